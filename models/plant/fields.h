@@ -1,0 +1,52 @@
+/* The kernel's named values, declared once. Python reads these names and fills them by name.
+ * R(name) is a real number and C(name) a complex one, which takes two slots. */
+#ifndef NAIM_FIELDS_H
+#define NAIM_FIELDS_H
+
+#define NAIM_GRID_FIELDS(R, C)                                                                  \
+    R(period_angle)   /* nominal angle per control period, rad */                               \
+    C(period_turn)    /* exp(j period_angle) */                                                 \
+    R(fifth) R(seventh)                                                                         \
+    C(angle)          /* the grid source's unit vector */                                       \
+    R(phase_offset)   /* the part of the drive's phase that `angle` already holds */            \
+    C(clock)          /* a unit vector at nominal frequency, to demodulate with */              \
+    R(edge_direction) /* +1 while legs rise, -1 while they fall */                              \
+    R(opening_state) R(opening_periods) R(open_poles)                                           \
+    C(open_axis)      /* the axis of the pole that opened first */                              \
+    C(last_breaker_current)
+
+#define NAIM_INVERTER_FIELDS(R, C)                                                              \
+    /* Bridge and sensors. */                                                                   \
+    R(dc_voltage) R(inverse_dc_voltage) R(zero_sequence)                                        \
+    R(dead_time)   /* in half periods */                                                        \
+    R(ripple_gain) /* bridge current per volt and half period */                                \
+    R(sensor_step) R(inverse_sensor_step)                                                       \
+    R(sensor_noise)    /* width of the uniform noise, in steps */                               \
+    R(sensor_rounding) /* adding and removing it rounds to a step; 0 for no rounding */         \
+    R(random_0) R(random_1)                                                                     \
+    /* Gains. Each `rate` is the share of an error that is taken in one period. */              \
+    R(power_rate) R(frequency_rate) R(voltage_rate) R(p_droop) R(q_droop) R(v_ref)              \
+    R(p_max) R(p_min) R(overload_kp) R(overload_rate) R(resync_gain)                            \
+    R(virtual_resistance) R(high_pass_rate)                                                     \
+    R(voltage_kp) R(voltage_ki_period) R(current_feedforward) R(filter_susceptance)             \
+    R(current_limit) R(current_kp) R(current_ki_period) R(voltage_feedforward)                  \
+    R(filter_reactance) C(angle_advance)                                                        \
+    /* State. */                                                                                \
+    C(angle) C(power) R(droop_frequency) R(frequency) R(voltage)                                \
+    R(overload_high) R(overload_low)                                                            \
+    C(slow_current) C(voltage_integral) C(current_integral) C(command)
+
+#define NAIM_GRID_DRIVE(R, C) R(frequency) R(phase) R(voltage) C(negative_sequence)
+#define NAIM_INVERTER_DRIVE(R, C) R(p_ref) R(q_ref) R(frequency_noise) R(voltage_noise)
+
+#define NAIM_GRID_OUT(R, C) C(breaker_power)
+#define NAIM_INVERTER_OUT(R, C)                                                                 \
+    R(frequency) R(voltage) C(power) C(terminal_voltage) C(terminal_current) R(limited) R(overload)
+
+#define NAIM_ONE_SLOT(name) +1
+#define NAIM_TWO_SLOTS(name) +2
+#define NAIM_COUNT(FIELDS) (0 FIELDS(NAIM_ONE_SLOT, NAIM_TWO_SLOTS))
+#define NAIM_GRID_SLOTS NAIM_COUNT(NAIM_GRID_FIELDS)
+#define NAIM_INVERTER_SLOTS NAIM_COUNT(NAIM_INVERTER_FIELDS)
+
+#endif

@@ -1,0 +1,72 @@
+/* One number per run, for as many runs as the instruction set holds side by side.
+ *
+ * The kernel is written once against `vec` and compiled once per instruction set. With one
+ * lane, `vec` is a plain double and the kernel is plain C99.
+ */
+#ifndef NAIM_LANES_H
+#define NAIM_LANES_H
+
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+
+#ifndef NAIM_LANES
+#define NAIM_LANES 1
+#endif
+
+#if defined(__GNUC__)
+#define INLINE static inline __attribute__((always_inline))
+#define UNROLL _Pragma("GCC unroll 16")
+#else
+#define INLINE static inline
+#define UNROLL
+#endif
+
+#if NAIM_LANES == 1
+typedef double vec;
+typedef uint64_t bits;
+#else
+typedef double vec __attribute__((vector_size(8 * NAIM_LANES)));
+typedef uint64_t bits __attribute__((vector_size(8 * NAIM_LANES)));
+#endif
+
+#define LANE(v, lane) (((double *)&(v))[lane])
+
+INLINE vec splat(double x) { const vec zero = {0}; return x - zero; }
+INLINE bits as_bits(vec x) { bits b; memcpy(&b, &x, sizeof b); return b; }
+INLINE vec as_vec(bits b) { vec x; memcpy(&x, &b, sizeof x); return x; }
+
+/* a < b ? yes : no, lane by lane. */
+INLINE vec if_less(vec a, vec b, vec yes, vec no)
+{
+#if NAIM_LANES == 1
+    return a < b ? yes : no;
+#else
+    const bits mask = (bits)(a < b);
+    return as_vec((mask & as_bits(yes)) | (~mask & as_bits(no)));
+#endif
+}
+
+#if NAIM_LANES == 8
+#include <immintrin.h>
+INLINE vec vmin(vec a, vec b) { return _mm512_min_pd(a, b); }
+INLINE vec vmax(vec a, vec b) { return _mm512_max_pd(a, b); }
+INLINE vec vsqrt(vec a) { return _mm512_sqrt_pd(a); }
+#elif NAIM_LANES == 4
+#include <immintrin.h>
+INLINE vec vmin(vec a, vec b) { return _mm256_min_pd(a, b); }
+INLINE vec vmax(vec a, vec b) { return _mm256_max_pd(a, b); }
+INLINE vec vsqrt(vec a) { return _mm256_sqrt_pd(a); }
+#else
+INLINE vec vmin(vec a, vec b) { return if_less(a, b, a, b); }
+INLINE vec vmax(vec a, vec b) { return if_less(b, a, a, b); }
+INLINE vec vsqrt(vec a)
+{
+    for (int lane = 0; lane < NAIM_LANES; lane++) LANE(a, lane) = sqrt(LANE(a, lane));
+    return a;
+}
+#endif
+
+INLINE vec clamp(vec x, vec low, vec high) { return vmin(vmax(x, low), high); }
+
+#endif

@@ -1,0 +1,20 @@
+/* The lists of fields.h as structs of lanes. */
+#ifndef NAIM_RECORDS_H
+#define NAIM_RECORDS_H
+
+#include "plant.h"
+#include "space_vector.h"
+
+#define REAL_FIELD(name) vec name;
+#define COMPLEX_FIELD(name) cvec name;
+#define RECORD(FIELDS) struct { FIELDS(REAL_FIELD, COMPLEX_FIELD) }
+#define SLOTS_OF(type) ((int)(sizeof(type) / sizeof(vec)))
+
+typedef RECORD(NAIM_GRID_FIELDS) grid;
+typedef RECORD(NAIM_INVERTER_FIELDS) inverter;
+typedef RECORD(NAIM_GRID_DRIVE) grid_drive;
+typedef RECORD(NAIM_INVERTER_DRIVE) inverter_drive;
+typedef RECORD(NAIM_GRID_OUT) grid_out;
+typedef RECORD(NAIM_INVERTER_OUT) inverter_out;
+
+#endif

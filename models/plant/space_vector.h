@@ -1,0 +1,57 @@
+/* Complex space vectors: re is the alpha (or d) axis, im the beta (or q) axis. */
+#ifndef NAIM_SPACE_VECTOR_H
+#define NAIM_SPACE_VECTOR_H
+
+#include "lanes.h"
+
+#define HALF_SQRT3 0.86602540378443864676
+
+typedef struct { vec re, im; } cvec;
+typedef struct { vec phase[3]; } abc;
+
+INLINE cvec cx(vec re, vec im) { const cvec z = {re, im}; return z; }
+INLINE cvec czero(void) { return cx(splat(0), splat(0)); }
+INLINE cvec add(cvec a, cvec b) { return cx(a.re + b.re, a.im + b.im); }
+INLINE cvec sub(cvec a, cvec b) { return cx(a.re - b.re, a.im - b.im); }
+INLINE cvec scale(vec k, cvec a) { return cx(k * a.re, k * a.im); }
+INLINE cvec conjugate(cvec a) { return cx(a.re, -a.im); }
+INLINE cvec times_j(cvec a) { return cx(-a.im, a.re); }
+INLINE cvec add_scaled(cvec a, vec k, cvec b) { return add(a, scale(k, b)); }
+INLINE vec norm2(cvec a) { return a.re * a.re + a.im * a.im; }
+
+INLINE cvec mul(cvec a, cvec b)
+{
+    return cx(a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re);
+}
+
+/* a times the conjugate of b: a power, or a in the frame of the unit vector b. */
+INLINE cvec mul_conj(cvec a, cvec b)
+{
+    return cx(a.re * b.re + a.im * b.im, a.im * b.re - a.re * b.im);
+}
+
+/* exp(j angle), for the small angle that a frequency deviation adds in one control period. */
+INLINE cvec small_turn(vec angle)
+{
+    const vec square = angle * angle;
+    return cx(1 - 0.5 * square, angle - angle * square * (1.0 / 6));
+}
+
+/* Undo the rounding that a rotation by recurrence gathers. */
+INLINE cvec renormalise(cvec a) { return scale(1.5 - 0.5 * norm2(a), a); }
+
+INLINE abc to_phases(cvec a)
+{
+    const vec shared = -0.5 * a.re;
+    const abc x = {{a.re, shared + HALF_SQRT3 * a.im, shared - HALF_SQRT3 * a.im}};
+    return x;
+}
+
+/* The Clarke transform times `gain`. It drops the zero sequence, which has no path. */
+INLINE cvec from_phases(abc x, vec gain)
+{
+    return cx((x.phase[0] - 0.5 * (x.phase[1] + x.phase[2])) * (gain * (2.0 / 3)),
+              (x.phase[1] - x.phase[2]) * (gain * (0.5 / HALF_SQRT3)));
+}
+
+#endif

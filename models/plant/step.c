@@ -1,0 +1,202 @@
+/* The time loop. Compiled once per lane count; see lanes.h. */
+#include "breaker.h"
+#include "bridge.h"
+#include "control.h"
+#include "sensors.h"
+#include "source.h"
+
+#define MAX_COLUMNS (NAIM_MAX_STATES + NAIM_EDGE_DEGREE * NAIM_MAX_INVERTERS + 2 + NAIM_MAX_LOADS)
+
+typedef struct { int states, inverters, loads; } sizes;
+
+/* One group of runs, and the drive and outputs of the sample under way. */
+typedef struct {
+    grid_drive grid_in;
+    inverter_drive inverter_in[NAIM_MAX_INVERTERS];
+    vec load_conductance[NAIM_MAX_LOADS];
+    grid_out grid_sums;
+    inverter_out inverter_sums[NAIM_MAX_INVERTERS];
+    cvec source, source_turn;
+    cvec inputs[MAX_COLUMNS];
+    abc edges[NAIM_MAX_INVERTERS];
+    const naim_shape *shape;
+    vec *memory;
+    int first_run;
+} group;
+
+/* state = matrix * inputs, on both axes. Rows go in sixes to keep twelve sums in flight. */
+INLINE void apply(const vec *restrict matrix, const cvec *restrict inputs, cvec *restrict state,
+                  int rows, int columns)
+{
+    int row = 0;
+    for (; row + 6 <= rows; row += 6) {
+        cvec sum[6];
+        UNROLL for (int k = 0; k < 6; k++) sum[k] = scale(matrix[(row + k) * columns], inputs[0]);
+        for (int column = 1; column < columns; column++) {
+            UNROLL for (int k = 0; k < 6; k++)
+                sum[k] = add_scaled(sum[k], matrix[(row + k) * columns + column], inputs[column]);
+        }
+        UNROLL for (int k = 0; k < 6; k++) state[row + k] = sum[k];
+    }
+    for (; row < rows; row++) {
+        cvec sum = czero();
+        for (int column = 0; column < columns; column++)
+            sum = add_scaled(sum, matrix[row * columns + column], inputs[column]);
+        state[row] = sum;
+    }
+}
+
+/* Switch the bridge on last period's command, then measure and compute the next command. */
+INLINE void step_inverter(group *w, int index, const grid *g, inverter *inv, const cvec *state,
+                          cvec *powers)
+{
+    const int32_t *at = w->shape->sensor_states[index];
+    inverter_out *sums = &w->inverter_sums[index];
+    w->edges[index] = delayed_edges(inv, g->edge_direction, commanded_edges(inv, g->edge_direction),
+                                    state[at[NAIM_BRIDGE_CURRENT]], state[at[NAIM_FILTER_VOLTAGE]]);
+    edge_powers(inv, g->edge_direction, w->edges[index], powers);
+
+    cvec sensed[NAIM_SENSORS];
+    UNROLL for (int k = 0; k < NAIM_SENSORS; k++) sensed[k] = sense(inv, state[at[k]]);
+    control(inv, g, &w->inverter_in[index], sensed, sums);
+    sums->terminal_voltage = add(sums->terminal_voltage, mul_conj(sensed[NAIM_TERMINAL_VOLTAGE], g->clock));
+    sums->terminal_current = add(sums->terminal_current, mul_conj(sensed[NAIM_OUTPUT_CURRENT], g->clock));
+}
+
+static double *record(const group *w, sizes n, const grid *g, double *trace)
+{
+    for (int i = 0; i < naim_columns(n.states, n.inverters, n.loads); i++) {
+        *trace++ = LANE(w->inputs[i].re, 0);
+        *trace++ = LANE(w->inputs[i].im, 0);
+    }
+    for (int i = 0; i < n.inverters; i++) {
+        for (int k = 0; k < 3; k++) *trace++ = LANE(w->edges[i].phase[k], 0);
+        *trace++ = LANE(g->edge_direction, 0);
+    }
+    return trace;
+}
+
+static void step_opening(group *w, sizes n)
+{
+    const naim_layout at = naim_layout_of(n.states, n.inverters, n.loads);
+    grid *g = (grid *)w->memory;
+    cvec *state = (cvec *)(w->memory + at.state), open[NAIM_MAX_STATES];
+    apply(w->memory + at.next_matrix, w->inputs, open, n.states,
+          naim_columns(n.states, n.inverters, n.loads));
+    blend_open_axes(g, state, open, n.states);
+    advance_opening(g, state, w->memory + at.matrix, w->memory + at.next_matrix,
+                    at.end - at.next_matrix);
+}
+
+INLINE void step_period(group *restrict w, vec *restrict memory, sizes n)
+{
+    const naim_layout at = naim_layout_of(n.states, n.inverters, n.loads);
+    grid *g = (grid *)memory;
+    inverter *inverters = (inverter *)(memory + at.inverters);
+    cvec *state = (cvec *)(memory + at.state), *input = w->inputs;
+
+    UNROLL for (int i = 0; i < n.states; i++) *input++ = cx(state[i].re, state[i].im);
+    for (int i = 0; i < n.inverters; i++, input += NAIM_EDGE_DEGREE)
+        step_inverter(w, i, g, &inverters[i], state, input);
+    g->angle = mul(g->angle, w->source_turn);
+    *input++ = w->source;
+    *input++ = w->source = source_voltage(g, &w->grid_in);
+    for (int i = 0; i < n.loads; i++)
+        *input++ = scale(w->load_conductance[i], state[w->shape->load_states[i]]);
+
+    const cvec flow = mul_conj(state[w->shape->breaker_voltage], state[w->shape->breaker_current]);
+    w->grid_sums.breaker_power = add(w->grid_sums.breaker_power, flow);
+    g->clock = mul(g->clock, g->period_turn);
+    apply(memory + at.matrix, w->inputs, state, n.states, naim_columns(n.states, n.inverters, n.loads));
+}
+
+/* Lanes past the last run repeat it, so that they hold sane numbers. */
+INLINE const double *gather(const group *w, const double *from, int64_t stride, void *to, int slots)
+{
+    const int runs = w->shape->runs;
+    for (int slot = 0; slot < slots; slot++, from += stride * runs) {
+        UNROLL for (int lane = 0; lane < NAIM_LANES; lane++) {
+            const int run = w->first_run + lane < runs ? w->first_run + lane : runs - 1;
+            LANE(((vec *)to)[slot], lane) = from[stride * run];
+        }
+    }
+    return from;
+}
+
+INLINE double *scatter(const group *w, double *to, int64_t stride, const void *from, int slots)
+{
+    const int runs = w->shape->runs;
+    for (int slot = 0; slot < slots; slot++, to += stride * runs)
+        for (int lane = 0; lane < NAIM_LANES && w->first_run + lane < runs; lane++)
+            to[stride * (w->first_run + lane)] = LANE(((const vec *)from)[slot], lane);
+    return to;
+}
+
+INLINE void begin_sample(group *w, sizes n, const double *drive, int64_t stride)
+{
+    grid *g = (grid *)w->memory;
+    drive = gather(w, drive, stride, &w->grid_in, SLOTS_OF(grid_drive));
+    drive = gather(w, drive, stride, w->inverter_in, n.inverters * SLOTS_OF(inverter_drive));
+    gather(w, drive, stride, w->load_conductance, n.loads);
+    follow_phase(g, w->grid_in.phase);
+    g->angle = renormalise(g->angle);
+    g->clock = renormalise(g->clock);
+    w->source = source_voltage(g, &w->grid_in);
+    w->source_turn = mul(g->period_turn, small_turn(g->period_angle * w->grid_in.frequency));
+    memset(&w->grid_sums, 0, sizeof w->grid_sums);
+    memset(w->inverter_sums, 0, (size_t)n.inverters * sizeof(inverter_out));
+}
+
+/* Controller states are sampled. Waveforms are averaged, so that ripple does not alias. */
+INLINE void end_sample(group *w, sizes n, double *out, int64_t stride)
+{
+    const vec mean = splat(1.0 / w->shape->periods_per_sample);
+    inverter *inverters = (inverter *)(w->memory + NAIM_GRID_SLOTS);
+    w->grid_sums.breaker_power = scale(mean, w->grid_sums.breaker_power);
+    for (int i = 0; i < n.inverters; i++) {
+        inverter_out *sums = &w->inverter_sums[i];
+        inverters[i].angle = renormalise(inverters[i].angle);
+        sums->frequency = inverters[i].frequency;
+        sums->voltage = inverters[i].voltage;
+        sums->power = inverters[i].power;
+        sums->terminal_voltage = scale(mean, sums->terminal_voltage);
+        sums->terminal_current = scale(mean, sums->terminal_current);
+        sums->limited *= mean;
+    }
+    out = scatter(w, out, stride, &w->grid_sums, SLOTS_OF(grid_out));
+    scatter(w, out, stride, w->inverter_sums, n.inverters * SLOTS_OF(inverter_out));
+}
+
+INLINE void advance_group(group *w, sizes n, const naim_stretch *stretch, double *trace)
+{
+    grid *g = (grid *)w->memory;
+    for (int64_t sample = 0; sample < stretch->samples; sample++) {
+        const int opening = any_opening(g);
+        begin_sample(w, n, stretch->drive + sample, stretch->stride);
+        for (int period = 0; period < w->shape->periods_per_sample; period++) {
+            step_period(w, w->memory, n);
+            if (opening) step_opening(w, n);
+            if (trace) trace = record(w, n, g, trace);
+            g->edge_direction = -g->edge_direction;
+        }
+        end_sample(w, n, stretch->out + sample, stretch->stride);
+    }
+}
+
+#define JOIN(a, b) a##b
+#define ADVANCE(lanes) JOIN(naim_advance_, lanes)
+
+void ADVANCE(NAIM_LANES)(const naim_shape *shape, double *memory, const naim_stretch *stretch)
+{
+    const sizes n = {shape->states, shape->inverters, shape->loads}, single = {6, 1, 1};
+    group w;
+    w.shape = shape;
+    w.memory = (vec *)memory;
+    for (w.first_run = 0; w.first_run < shape->runs; w.first_run += NAIM_LANES) {
+        double *trace = w.first_run == 0 ? stretch->trace : NULL;
+        /* The same code twice: constant sizes let the compiler unroll the common case. */
+        if (memcmp(&n, &single, sizeof n) == 0) advance_group(&w, single, stretch, trace);
+        else advance_group(&w, n, stretch, trace);
+        w.memory += naim_slots(shape);
+    }
+}

@@ -1,0 +1,1 @@
+"""Switching-level islanding studies for grid-forming inverters."""

@@ -1,0 +1,1 @@
+"""Argument parsing. Heavy imports stay inside the commands, so that help is quick."""

@@ -1,0 +1,1 @@
+"""Observers of signals: one file per detector, one protocol, one registry."""

@@ -1,0 +1,73 @@
+"""The protocol that every detector follows."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from naim_cosim.arrays import Bools, Floats
+from naim_cosim.settings import Settings
+from naim_cosim.signals import Signals
+from naim_cosim.theory.droop import Droop
+
+
+class Label(IntEnum):
+    """What a detector takes an event for. It may give a label without raising its flag."""
+
+    NORMAL = 0
+    ISLAND = 1
+    FREQUENCY = 2
+    VOLTAGE = 3
+    MIXED = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Site:
+    """What a detector may know before its first sample: the inverter's own data."""
+
+    rate_hz: float = 1000.0
+    f_nominal_hz: float = 50.0
+    droop: Droop = field(default_factory=Droop)
+    rated_va: float = 100e3
+    rated_v: float = 400.0
+
+
+@dataclass(frozen=True)
+class Decision:
+    """A detector's answer for each sample of a block. Each array is (runs, samples)."""
+
+    statistic: Floats
+    flag: Bools
+    label: NDArray[np.int8] | None = None  # values of Label
+    details: Mapping[str, Floats] = field(default_factory=dict)  # such as "voltage_share"
+
+
+class Detector(ABC):
+    """A causal observer, fed block after block. How blocks are cut never changes its answer.
+
+    One instance watches one batch of runs, whose number it learns from the first block.
+    """
+
+    name: ClassVar[str]
+    settings_type: ClassVar[type[Settings]] = Settings
+    statistic_label: str = "statistic"  # with its unit, for an axis
+    needs: frozenset[str] = frozenset({"f_hz", "v_pu"})  # fields of Signals
+    threshold: float = 1.0  # the statistic at which it trips
+    history_s: float = 0.0  # it cannot trip before it has seen this much
+    min_rate_hz: float = 0.0  # it cannot work on slower samples
+
+    def __init__(self, site: Site | None = None, settings: Any = None) -> None:
+        self.site = site or Site()
+        self.settings = settings or self.settings_type()
+        self.setup()
+
+    def setup(self) -> None:  # noqa: B027 - optional
+        """Derive constants and create state from `self.site` and `self.settings`."""
+
+    @abstractmethod
+    def update(self, block: Signals) -> Decision:
+        """Take the next block and answer for each of its samples."""

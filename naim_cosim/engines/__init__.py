@@ -1,0 +1,1 @@
+"""Scenario to signals: one module per engine."""

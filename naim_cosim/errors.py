@@ -1,0 +1,33 @@
+"""The errors that a user is meant to read. The command prints them without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class NaimError(Exception):
+    """Base of every error that the product raises on purpose."""
+
+    exit_status = 2
+
+
+class InputError(NaimError, ValueError):
+    """A file, option or value cannot be used. The message names the place and the cause."""
+
+
+class SimulationError(NaimError, RuntimeError):
+    """A simulation diverged, or its plant is unstable at rest."""
+
+    exit_status = 3
+
+
+class NaimWarning(UserWarning):
+    """A setting is usable, but probably not what was meant."""
+
+
+def suggestion(wrong: str, known: Iterable[str]) -> str:
+    """Return a sentence that names the nearest known word, or lists them all."""
+    by_lower_case = {word.lower(): word for word in known}
+    near = get_close_matches(wrong.lower(), by_lower_case, n=1, cutoff=0.6)
+    if near:
+        return f"Did you mean '{by_lower_case[near[0]]}'?"
+    return f"Choose from: {', '.join(by_lower_case.values())}."

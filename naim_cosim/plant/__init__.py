@@ -1,0 +1,1 @@
+"""What is simulated: parameters, scenarios, networks, operating points and ambient noise."""

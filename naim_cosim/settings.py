@@ -1,0 +1,108 @@
+"""Declare a parameter once, and check users' values against that declaration."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic_core import ErrorDetails
+
+from naim_cosim.errors import InputError, suggestion
+
+Model = TypeVar("Model", bound=BaseModel)
+REQUIRED: Any = ...
+
+
+class Settings(BaseModel):
+    """A frozen table of parameters that refuses unknown keys, NaN and infinity."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+def parameter(
+    default: Any, unit: str, meaning: str, low: float | None = None, high: float | None = None
+) -> Any:
+    """Declare a parameter with its default, unit, meaning and inclusive range."""
+    strict = True if low is not None or high is not None else None  # or true would pass as 1
+    extra: dict[str, Any] = {"unit": unit, "low": low, "high": high}
+    return Field(
+        default, description=meaning, ge=low, le=high, strict=strict, json_schema_extra=extra
+    )
+
+
+def declared(model: type[BaseModel], name: str) -> dict[str, Any]:
+    """Return the `unit`, `low` and `high` of a field, as far as it declares them."""
+    extra = model.model_fields[name].json_schema_extra
+    return dict(extra) if isinstance(extra, dict) else {}
+
+
+def validate(model: type[Model], values: Mapping[str, Any], where: str, prefix: str = "") -> Model:
+    """Build `model`, or raise one InputError that names `where`, the key and the cause."""
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        # A misspelt key also makes the right one missing; the misspelling is the news.
+        first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+        raise InputError(f"{where}: {_explain(model, first, prefix)}") from None
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _models_in(argument)
+
+
+def _locate(model: type[BaseModel], location: tuple[int | str, ...]) -> tuple[type[BaseModel], str]:
+    """Return the model that owns the location's last key, and the location as users write it."""
+    owner, candidates, path = model, [model], []
+    for part in location:
+        tagged = [m for m in candidates if getattr(m.model_fields.get("kind"), "default", 0) == part]
+        if len(candidates) > 1 and tagged:
+            candidates = tagged
+            continue
+        path.append(str(part))
+        owner = candidates[0] if candidates else owner
+        if isinstance(part, str) and part in owner.model_fields:
+            candidates = list(_models_in(owner.model_fields[part].annotation))
+    return owner, ".".join(path)
+
+
+def _explain(model: type[BaseModel], error: ErrorDetails, prefix: str) -> str:
+    owner, path = _locate(model, error["loc"])
+    key, name, kind = prefix + path, path.rpartition(".")[2], error["type"]
+    if kind == "extra_forbidden":
+        return f"unknown key '{key}'. {_key_hint(model, owner, name)}"
+    if kind == "missing":
+        return f"'{key}' is missing."
+    if kind == "union_tag_not_found":
+        return f"'{key}.kind' is missing."
+    if kind == "union_tag_invalid":
+        known = error["ctx"]["expected_tags"].replace("'", "").split(", ")
+        tag = error["ctx"]["tag"]
+        return f"'{key}.kind' cannot be '{tag}'. {suggestion(tag, known)}"
+    if kind == "value_error":
+        return f"{key}: {error['ctx']['error']}" if key else str(error["ctx"]["error"])
+    if kind == "model_type":
+        return f"'{key}' is a table, with the keys that `naim new` lists; it cannot be one value."
+    return f"{key} = {error['input']!r:.60}: {_value_hint(owner, name, error)}"
+
+
+def _key_hint(root: type[BaseModel], owner: type[BaseModel], name: str) -> str:
+    """Point to the same quantity in its right unit, its right table, or the nearest spelling."""
+    stem = name.lower().rpartition("_")[0]
+    same = [key for key in owner.model_fields if key.rpartition("_")[0] in (stem, name.lower())]
+    if len(same) == 1 and (unit := declared(owner, same[0]).get("unit")):
+        return f"Did you mean '{same[0]}'? Its unit is {unit}."
+    for table, field in root.model_fields.items():
+        if [name in m.model_fields for m in _models_in(field.annotation)] == [True]:
+            return f"Did you mean '{table}.{name}'?"
+    return suggestion(name, owner.model_fields)
+
+
+def _value_hint(owner: type[BaseModel], name: str, error: ErrorDetails) -> str:
+    facts = declared(owner, name) if name in owner.model_fields else {}
+    if facts.get("low") is None or facts.get("high") is None:
+        return f"{error['msg'].replace('Input', 'it', 1)}."
+    number = "a whole number" if error["type"] == "int_type" else "a plain number"
+    unit = f", in {facts['unit']}" if facts["unit"] else ""
+    return f"it must be {number} from {facts['low']:g} to {facts['high']:g}{unit}."

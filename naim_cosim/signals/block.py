@@ -1,0 +1,76 @@
+"""A block of evenly spaced samples."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from naim_cosim.arrays import Complexes, Floats
+from naim_cosim.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Signals:
+    """What one inverter can measure, for one run or many. Each array is (runs, samples).
+
+    A signal that the source lacks is None. `f_hz` and `v_pu` are the controller's ω and V where
+    there is a controller, and otherwise the measured values.
+    """
+
+    rate_hz: float
+    start_s: float = 0.0
+    f_hz: Floats
+    v_pu: Floats
+    p_pu: Floats | None = None  # as the controller filters them
+    q_pu: Floats | None = None
+    f_ref_hz: Floats | None = None  # ω*; the nominal frequency where None
+    v_ref_pu: Floats | None = None  # V*; 1 pu where None
+    terminal_f_hz: Floats | None = None  # from the phasor estimator
+    terminal_v_pu: Floats | None = None
+    terminal_phasor_pu: Complexes | None = None  # positive sequence, in the nominal frame
+    current_phasor_pu: Complexes | None = None  # out of the inverter, in the same frame
+    terminal_wave_pu: Complexes | None = None  # the voltage's space vector, α + jβ
+
+    @property
+    def runs(self) -> int:
+        return int(self.f_hz.shape[0])
+
+    @property
+    def samples(self) -> int:
+        return int(self.f_hz.shape[1])
+
+    @property
+    def t_s(self) -> Floats:
+        return self.start_s + np.arange(self.samples) / self.rate_hz
+
+    @property
+    def available(self) -> frozenset[str]:
+        return frozenset(name for name in SIGNAL_NAMES if getattr(self, name) is not None)
+
+    def require(self, name: str) -> Any:
+        """Return a signal that must be there."""
+        values = getattr(self, name)
+        if values is None:
+            raise InputError(f"the signal {name} is needed, and this source does not have it")
+        return values
+
+    def cut(self, start: int, stop: int) -> "Signals":
+        """Return the samples from `start` up to `stop`."""
+        part = self._mapped(lambda name: getattr(self, name)[:, start:stop])
+        return replace(part, start_s=self.start_s + start / self.rate_hz)
+
+    def run(self, index: int) -> "Signals":
+        """Return a copy of one run."""
+        return self._mapped(lambda name: getattr(self, name)[[index]])
+
+    @staticmethod
+    def join(blocks: Sequence["Signals"]) -> "Signals":
+        """Return consecutive blocks as one."""
+        return blocks[0]._mapped(lambda name: np.hstack([getattr(b, name) for b in blocks]))
+
+    def _mapped(self, make: Callable[[str], Any]) -> "Signals":
+        return replace(self, **{name: make(name) for name in self.available})
+
+
+SIGNAL_NAMES = tuple(f.name for f in fields(Signals) if f.name not in ("rate_hz", "start_s"))

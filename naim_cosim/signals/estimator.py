@@ -1,0 +1,86 @@
+"""The P-class phasor estimator, after IEEE C37.118.1."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from naim_cosim.arrays import Complexes, Floats
+
+_OUTPUTS_PER_PRODUCT = 40
+
+
+def triangular_taps(rate_hz: float, nominal_hz: float) -> Floats:
+    """Return the two-cycle triangular filter, with unit gain at zero frequency.
+
+    When a cycle is no whole number of samples, the plain triangle leaks at the harmonics. The
+    smallest change that puts those zeros back is added.
+    """
+    cycle = rate_hz / nominal_hz
+    reach = int(np.ceil(cycle - 1e-9)) - 1
+    offsets = np.arange(-reach, reach + 1)
+    taps = (1 - np.abs(offsets) / cycle) / cycle
+    orders = np.arange(int(cycle / 2 + 1e-9) + 1)
+    gains = np.cos(2 * np.pi * np.outer(orders, offsets) / cycle)
+    correction = np.linalg.lstsq(gains, (orders == 0) - gains @ taps, rcond=None)[0]
+    return np.asarray(taps + correction)
+
+
+class PhasorFilter:
+    """Filter a space vector, already demodulated at nominal frequency, into its phasor.
+
+    It is causal, so its output is one cycle late. It starts as if its first input had always held.
+    """
+
+    def __init__(self, rate_hz: float, nominal_hz: float) -> None:
+        self.taps = triangular_taps(rate_hz, nominal_hz)
+        # A banded matrix product is several times quicker than a convolution.
+        self._band = np.zeros((_OUTPUTS_PER_PRODUCT + len(self.taps) - 1, _OUTPUTS_PER_PRODUCT))
+        for column in range(_OUTPUTS_PER_PRODUCT):
+            self._band[column : column + len(self.taps), column] = self.taps
+        self._history: Complexes | None = None
+
+    def update(self, baseband: Complexes) -> Complexes:
+        runs, samples = baseband.shape
+        if self._history is None:
+            self._history = np.repeat(baseband[:, :1], len(self.taps) - 1, axis=1)
+        padding = np.zeros((runs, -samples % _OUTPUTS_PER_PRODUCT))
+        joined = np.hstack([self._history, baseband, padding])
+        self._history = joined[:, samples : samples + len(self.taps) - 1]
+        phasor = np.empty((runs, samples), complex)
+        phasor.real = self._filter(joined.real)[:, :samples]
+        phasor.imag = self._filter(joined.imag)[:, :samples]
+        return phasor
+
+    def _filter(self, values: Floats) -> Floats:
+        windows = sliding_window_view(values, len(self._band), axis=1)[:, ::_OUTPUTS_PER_PRODUCT]
+        return (windows.reshape(-1, len(self._band)) @ self._band).reshape(len(values), -1)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The positive-sequence phasor, its frequency and its magnitude."""
+
+    phasor_pu: Complexes
+    f_hz: Floats
+    v_pu: Floats
+
+
+class PhasorEstimator:
+    """Estimate the voltage phasor and its frequency. Its first `warm_up` samples are not valid."""
+
+    def __init__(self, rate_hz: float, nominal_hz: float) -> None:
+        self._filter = PhasorFilter(rate_hz, nominal_hz)
+        self._rate_hz, self._nominal_hz = rate_hz, nominal_hz
+        self._last: Complexes | None = None
+        self.warm_up = len(self._filter.taps)
+
+    def update(self, baseband: Complexes) -> Estimate:
+        phasor = self._filter.update(baseband)
+        previous = np.hstack([phasor[:, :1] if self._last is None else self._last, phasor[:, :-1]])
+        self._last = phasor[:, -1:]
+        offset_hz = np.angle(phasor * previous.conj()) * (self._rate_hz / (2 * np.pi))
+        # Undo the filter's droop off nominal, sinc²(Δf/f₀), to second order.
+        droop = np.minimum(np.abs(offset_hz) * (np.pi / self._nominal_hz), 0.4) ** 2 / 3
+        corrected = phasor * (1 + droop)
+        return Estimate(corrected, self._nominal_hz + offset_hz, np.abs(corrected))

@@ -1,0 +1,1 @@
+"""Many runs, scored: what the commands compute."""

@@ -1,0 +1,108 @@
+"""What `run` returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from naim_cosim.arrays import Floats
+from naim_cosim.detectors.base import Decision
+from naim_cosim.engines.waveforms import Waveforms
+from naim_cosim.plant.scenario import Scenario
+from naim_cosim.signals import Signals
+from naim_cosim.studies.rates import Share
+
+
+@dataclass(frozen=True, kw_only=True)
+class DetectorResult:
+    """One detector on one scenario. Delay, peak and share are medians over runs, or None."""
+
+    detector: str
+    runs: int  # 0 when it was not run
+    not_run: str | None = None  # the reason
+    expected: str = ""  # such as "trip within 0.667 s"
+    met: bool | None = None  # None when it was not run, or nothing is expected
+    reason: str = ""  # one sentence, from these runs' own numbers
+    threshold: float | None = None
+    statistic_label: str = ""
+    trips: Share | None = None  # runs that trip after the event starts
+    false_trips: Share | None = None  # runs that trip before it
+    as_expected: Share | None = None  # runs that do all that is expected
+    alarm_windows: Share | None = None  # back-to-back windows that end with the flag up
+    delay_s: float | None = None
+    peak_statistic: float | None = None
+    voltage_share: float | None = None
+    label: str | None = None  # the commonest label after the event
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlantResult:
+    """What the plant did, whatever the detectors made of it. None where an engine cannot tell."""
+
+    imbalance_p_pu: tuple[float, float, float] | None  # least, median, most flow at the opening
+    imbalance_q_pu: tuple[float, float, float] | None
+    frequency_shift_hz: float  # median change from just before the event to the run's end
+    lost_synchronism: Share | None
+    current_limited: Share | None  # runs that left the linear region in the current limit
+    overloaded: Share | None  # runs in which the overload control shifted the frequency
+
+
+@dataclass(frozen=True, kw_only=True)
+class Example:
+    """The first run in full."""
+
+    signals: Signals
+    decisions: Mapping[str, Decision]  # by detector
+    trip_times_s: Mapping[str, list[float]]
+    waveforms: Waveforms | None  # around the first event, on the kernel's engines
+
+
+@dataclass(frozen=True, kw_only=True)
+class ComparedMetric:
+    """One figure of `naim`, as the OU model predicts it and as the plant gave it."""
+
+    name: str  # "false-alarm share", "detection share", "delay", "peak D" or "voltage share"
+    unit: str  # "", "s" or "share"
+    noisy: bool  # σ against the plant under ambient `ou`; otherwise both without noise
+    model: float | Share | None
+    plant: float | Share | None
+    agrees: bool  # within the preprint's ±10 %
+
+
+@dataclass(frozen=True, kw_only=True)
+class OuComparison:
+    """The preprint's claim for a scenario, beside its own model and the plant."""
+
+    claim: str
+    claim_holds: bool | None  # on the plant, under the scenario's own ambient
+    metrics: tuple[ComparedMetric, ...]
+    t_s: Floats
+    model_statistic: Floats  # D without noise
+    plant_statistic: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScenarioResult:
+    """One scenario on one engine."""
+
+    scenario: Scenario
+    engine: str
+    runs: int
+    plant: PlantResult
+    detectors: tuple[DetectorResult, ...]
+    example: Example | None
+    comparison: OuComparison | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunResult:
+    """Every scenario of one job."""
+
+    scenarios: tuple[ScenarioResult, ...]
+    seed: int
+    detector_specs: tuple[str, ...]  # as they were asked for, to repeat the job
+    simulated_s: float  # of the scored runs, without settling and the OU comparison
+    elapsed_s: float
+
+    @property
+    def all_met(self) -> bool:
+        """Whether no detector missed what a scenario expects."""
+        return all(row.met is not False for s in self.scenarios for row in s.detectors)

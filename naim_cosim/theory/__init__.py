@@ -1,0 +1,1 @@
+"""The mathematics of the OU model: pure functions, no I/O."""
