@@ -46,3 +46,4 @@ if(NOT MSVC)
 endif()
 
 install(TARGETS naim_kernel LIBRARY DESTINATION naim_cosim/_native)
+install(DIRECTORY ../scenarios DESTINATION naim_cosim/_native)
