@@ -1,0 +1,211 @@
+"""Write files whole or not at all, and never over anything that the product did not write."""
+
+import hashlib
+import json
+import os
+import re
+import tempfile
+import uuid
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+from typing import BinaryIO
+
+from naim_cosim.errors import InputError, NaimError, NaimWarning
+
+RESULTS_ROOT = Path("naim-results")
+MANIFEST = ".naim-manifest.json"
+FORMAT = 1  # of the manifest and of the files that it lists
+USUAL_NAMES = ("report.html", "results.json", "results.csv")
+_DEVICE_NAME = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
+
+
+def safe_name(text: str) -> str:
+    """Return `text` if it is a portable file name, or else what is left of it and its hash."""
+    name = re.sub(r"[^A-Za-z0-9._-]+", "_", text)[:60].strip("._-")
+    if _DEVICE_NAME.match(name):
+        name = f"_{name}"
+    if name and name == text:
+        return name
+    digest = hashlib.sha256(text.encode(errors="surrogatepass")).hexdigest()
+    return f"{name or 'unnamed'}-{digest[:10]}"
+
+
+def write_atomic(path: Path, data: str | bytes) -> None:
+    """Create or replace `path`. A reader sees the old content or the new, never a part."""
+    with _draft(path) as draft:
+        draft.write_bytes(_encoded(data))
+        draft.replace(path)
+
+
+def write_new(path: Path, data: str | bytes) -> None:
+    """Create `path`, and refuse if anything is there already."""
+    with _draft(path) as draft:
+        draft.write_bytes(_encoded(data))
+        try:
+            path.open("x").close()  # claims the name, even against another process
+        except FileExistsError:
+            raise InputError(f"{path} exists already. Choose another name.") from None
+        draft.replace(path)
+
+
+class OutputFolder:
+    """The folder of one job: checked at once, and created by the first write.
+
+    With no `path` it is a fresh `naim-results/<job>-001`, -002 and so on. `names` are the files
+    known to be coming, so that a clash is refused before any work.
+    """
+
+    def __init__(self, path: Path | None, job: str, names: Iterable[str] = USUAL_NAMES) -> None:
+        self._job = job
+        self._needs_number = path is None
+        self._written: set[str] = set()
+        with _explained(path or RESULTS_ROOT):
+            self.path = self._next_free() if path is None else Path(path)
+            _check_writable(self.path)
+            self._entries = _read_manifest(self.path / MANIFEST)
+        self.expect(names)
+
+    def expect(self, names: Iterable[str]) -> None:
+        """Refuse now if one of these files could not be written under its name."""
+        for name in names:
+            if self._is_taken(name):
+                raise InputError(f"{self._clash(name)}. Move it, or choose another --out.")
+
+    def write(self, name: str, data: str | bytes) -> Path:
+        """Write one file and return where it went."""
+        with self.open(name) as file:
+            file.write(_encoded(data))
+        return self._last_written
+
+    @contextmanager
+    def open(self, name: str) -> Iterator[BinaryIO]:
+        """Stream one file. It appears when the block ends without an error."""
+        self._create()
+        with _draft(self._inside(name)) as draft:
+            with draft.open("wb") as file:
+                yield file
+            name = self._free_name(name)
+            self._entries[name] = {"sha256": _digest(draft), "job": self._job}
+            self._last_written = draft.replace(self.path / name)
+        self._written.add(name)
+        self._save_manifest()
+
+    def finish(self) -> None:
+        """Remove the unchanged files of an earlier job of this kind that this one did not write.
+
+        Those of other kinds stay: a replay may have been given the signals of a run as its input.
+        """
+        stale = [name for name, entry in self._entries.items() if entry["job"] == self._job]
+        for name in set(stale) - self._written:
+            with _explained(self.path / name):
+                if self._is_ours(name):
+                    (self.path / name).unlink()
+            del self._entries[name]
+        if stale:
+            self._save_manifest()
+
+    def _next_free(self) -> Path:
+        stem = safe_name(self._job)
+        found = (path.name.removeprefix(f"{stem}-") for path in RESULTS_ROOT.glob(f"{stem}-*"))
+        last = max((int(number) for number in found if number.isdecimal()), default=0)
+        return RESULTS_ROOT / f"{stem}-{last + 1:03d}"
+
+    def _create(self) -> None:
+        with _explained(self.path):
+            while self._needs_number:  # another job may have taken the number meanwhile
+                RESULTS_ROOT.mkdir(exist_ok=True)
+                self.path = self._next_free()
+                with suppress(FileExistsError):
+                    self.path.mkdir()
+                    self._needs_number = False
+
+    def _inside(self, name: str) -> Path:
+        path = self.path / name
+        if not path.parent.resolve().is_relative_to(self.path.resolve()) or path.name == "..":
+            raise InputError(f"{name} would lie outside the folder {self.path}")
+        return path
+
+    def _is_ours(self, name: str) -> bool:
+        path = self.path / name
+        if name not in self._entries or path.is_symlink() or not path.is_file():
+            return False
+        inside = path.resolve().is_relative_to(self.path.resolve())
+        return inside and _digest(path) == self._entries[name]["sha256"]
+
+    def _is_taken(self, name: str) -> bool:
+        with suppress(OSError):  # what cannot be read cannot be shown to be ours
+            if self._is_ours(name):
+                return False
+        return os.path.lexists(self.path / name)
+
+    def _clash(self, name: str) -> str:
+        why = "was changed after naim wrote it" if name in self._entries else "is not naim's file"
+        return f"{self.path / name} {why}, and will not be overwritten"
+
+    def _free_name(self, name: str) -> str:
+        """The work is done by now, so a clash moves the result aside and does not lose it."""
+        if not self._is_taken(name):
+            return name
+        others = (Path(name).with_stem(f"{Path(name).stem}.new{n}").as_posix() for n in count(1))
+        other = next(other for other in others if not self._is_taken(other))
+        warnings.warn(f"{self._clash(name)}. The new one is {other}.", NaimWarning, stacklevel=2)
+        return other
+
+    def _save_manifest(self) -> None:
+        manifest = {"format": FORMAT, "files": self._entries}
+        write_atomic(self.path / MANIFEST, json.dumps(manifest, indent=1, sort_keys=True) + "\n")
+
+
+def _read_manifest(path: Path) -> dict[str, dict[str, str]]:
+    if not os.path.lexists(path):
+        return {}
+    with suppress(ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        manifest = json.loads(path.read_bytes())
+        if manifest["format"] == FORMAT:
+            files = manifest["files"].items()
+            return {name: {key: entry[key] for key in ("sha256", "job")} for name, entry in files}
+    raise InputError(f"{path} is damaged, or from a newer version. Choose another --out.")
+
+
+def _check_writable(folder: Path) -> None:
+    nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise InputError(f"cannot write to {folder}: {nearest} is not a folder")
+    with suppress(FileNotFoundError):
+        folder.stat()  # finds a name that is too long
+    with tempfile.TemporaryFile(dir=nearest, buffering=0) as probe:
+        probe.write(b"?")
+
+
+@contextmanager
+def _draft(path: Path) -> Iterator[Path]:
+    """Yield a temporary name beside `path`, and leave nothing under it."""
+    draft = path.parent / f".naim-{uuid.uuid4().hex}.part"
+    with _explained(path):
+        if os.path.lexists(path.parent) and not path.parent.is_dir():
+            raise InputError(f"cannot write to {path}: {path.parent} is not a folder")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield draft
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise NaimError(f"cannot write to {path}: {error.strerror or error}") from error
+
+
+def _encoded(data: str | bytes) -> bytes:
+    return data.encode(errors="replace") if isinstance(data, str) else data
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
