@@ -1,0 +1,104 @@
+"""What a report says, apart from how it is shown. Every string is plain text, never markup."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Control codes, direction overrides and what is no character at all.
+_UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(text: str) -> str:
+    """Return `text` on one line, without anything that could steer a terminal or break XML."""
+    return _UNPRINTABLE.sub(" ", text)
+
+
+class Tone(StrEnum):
+    GOOD = "good"
+    BAD = "bad"
+    NEUTRAL = "neutral"
+
+    @staticmethod
+    def of(met: bool | None) -> "Tone":
+        return Tone.NEUTRAL if met is None else Tone.GOOD if met else Tone.BAD
+
+    @property
+    def mark(self) -> str:
+        """A sign that carries the tone where there is no colour."""
+        return {Tone.GOOD: "✓ ", Tone.BAD: "✗ ", Tone.NEUTRAL: ""}[self]
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+    quiet: bool = False  # small print
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A finding, and the reason for it."""
+
+    headline: str
+    reason: str = ""
+    tone: Tone = Tone.NEUTRAL
+
+
+@dataclass(frozen=True)
+class Code:
+    """Text to copy, such as a command. A terminal gets it without added line breaks."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    tone: Tone = Tone.NEUTRAL
+    detail: str = ""  # a second, smaller line
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first column names the row."""
+
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str | Cell]]
+    caption: str = ""
+
+    @property
+    def cells(self) -> list[list[Cell]]:
+        return [[Cell(c) if isinstance(c, str) else c for c in row] for row in self.rows]
+
+
+@dataclass(frozen=True)
+class Figure:
+    """One panel, drawn only when a page is made. Neighbouring figures share a row if they fit."""
+
+    title: str
+    draw: Callable[["Axes"], None]
+    caption: str = ""
+    size_in: tuple[float, float] = (4.0, 2.2)
+    right_margin_in: float = 0.15  # widen it for a colour bar
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading and what stands under it, which may be further sections."""
+
+    title: str
+    blocks: Sequence["Block"]
+
+
+Block = Paragraph | Verdict | Code | Table | Figure | Section
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    sections: Sequence[Section]
+    subtitle: str = ""

@@ -1,0 +1,99 @@
+"""Numbers as text, as strict JSON and as CSV."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from naim_cosim.report.document import printable
+from naim_cosim.studies.rates import HourlyRate, Share
+
+MISSING = "–"
+
+
+def number_text(value: float | None, unit: str = "", digits: int = 3) -> str:
+    """Return `value` to so many significant digits, with no exponent at everyday sizes."""
+    if value is None or math.isnan(value):
+        return MISSING
+    whole = 10**digits - 0.5 <= abs(value) < 1e6
+    return f"{f'{value:.0f}' if whole else f'{value + 0.0:.{digits}g}'} {unit}".rstrip()
+
+
+def count_text(share: Share | None) -> str:
+    return MISSING if share is None else f"{share.count}/{share.total}"
+
+
+def interval_text(share: Share | None) -> str:
+    """Return the 95 % interval, such as "98.2–100 %"."""
+    if share is None:
+        return MISSING
+    low, high = share.interval
+    return f"{_percent(low)}–{_percent(high)} %"
+
+
+def share_text(share: Share | None) -> str:
+    """Return the count and its interval, such as "200/200 (98.2–100 %)"."""
+    return MISSING if share is None else f"{count_text(share)} ({interval_text(share)})"
+
+
+def rate_text(rate: HourlyRate) -> str:
+    """Return the count, the rate and its interval, such as "0 in 10 h: 0/h (0–0.369)"."""
+    hours, value, low, high = map(number_text, (rate.hours, rate.value, *rate.interval))
+    return f"{rate.count} in {hours} h: {value}/h ({low}–{high})"
+
+
+def _percent(fraction: float) -> str:
+    """Only none reads as 0, and only all as 100."""
+    if fraction in (0, 1):
+        return f"{100 * fraction:.0f}"
+    decimals = max(1, math.ceil(-math.log10(100 * min(fraction, 1 - fraction))))
+    return f"{100 * fraction:.{decimals}f}"
+
+
+def jsonable(value: Any) -> Any:
+    """Return plain Python data. A rate keeps its count and interval; NaN and ±∞ become None."""
+    match value:
+        case Share(count, total):
+            fields = {"count": count, "total": total, "share": value.value if total else None}
+            return jsonable(fields | {"interval": value.interval})
+        case HourlyRate(count, hours):
+            rate = {"count": count, "hours": hours, "per_hour": value.value}
+            return jsonable(rate | {"interval": value.interval})
+        case np.ndarray() | np.generic():
+            return jsonable(value.tolist())
+        case Mapping():
+            return {str(key): jsonable(item) for key, item in value.items()}
+        case list() | tuple():
+            return [jsonable(item) for item in value]
+        case PurePath():
+            return str(value)
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def json_text(data: Mapping[str, Any]) -> str:
+    """Return strict JSON in ASCII, which any console can carry."""
+    return json.dumps(jsonable(data), indent=2, allow_nan=False) + "\n"
+
+
+def csv_text(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Return a table in which a spreadsheet finds no formula."""
+    text = io.StringIO()
+    lines = ([_csv_cell(cell) for cell in row] for row in (columns, *rows))
+    csv.writer(text, lineterminator="\n").writerows(lines)
+    return text.getvalue()
+
+
+def _csv_cell(value: object) -> object:
+    value = jsonable(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    if not isinstance(value, str):
+        return value
+    # Where the list separator is a semicolon, a spreadsheet starts a new cell after each.
+    parts = printable(value).split(";")
+    return ";".join(f"'{p}" if p.lstrip(' "').startswith(tuple("=+-@")) else p for p in parts)

@@ -1,0 +1,138 @@
+"""How figures look. Matplotlib is loaded only to draw one, and pyplot never."""
+
+import io
+import re
+import warnings
+import zlib
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from naim_cosim.arrays import Floats
+from naim_cosim.report.document import Figure, printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+INK, GREY, ALARM = "#1c2733", "#76818d", "#b3261e"
+DETECTOR_COLOURS = {
+    "naim": "#0072b2",
+    "naim-sync": "#009e73",
+    "rocof": "#d55e00",
+    "rocof-fast": "#e69f00",
+    "vector-surge": "#cc79a7",
+    "ouv-ouf": "#5d6670",
+    "impedance": "#8c564b",
+    "kalman": "#6a3d9a",
+    "svm": "#56b4e9",
+}
+_SPARE_COLOURS = ("#117733", "#882255", "#999933", "#332288", "#44aa99", "#aa4499")
+# Curves that share a panel differ in dash as well as in colour.
+SERIES = (("#0072b2", "-"), ("#d55e00", "--"), ("#009e73", "-."), ("#6a3d9a", ":"))
+
+_LEFT_IN, _BOTTOM_IN, _TOP_IN = 0.72, 0.44, 0.24
+_RC: Any = {
+    "text.parse_math": False,  # a user's "$" is a dollar sign
+    "text.usetex": False,
+    "text.hinting": "no_hinting",
+    "svg.fonttype": "none",
+    "svg.hashsalt": "naim",
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans"],
+    "font.size": 8.5,
+    "axes.titley": 1.0,  # a fixed place saves measuring every label
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.use_mathtext": False,
+    "axes.formatter.limits": (-5, 6),
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.xmargin": 0.0,
+    "grid.color": "#e4e8ec",
+    "xtick.bottom": False,
+    "ytick.left": False,
+    "xtick.major.pad": 1.0,
+    "ytick.major.pad": 0.0,
+    "lines.linewidth": 1.1,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+}
+
+
+def detector_colour(name: str) -> str:
+    """Return the colour that a detector has in every figure, whatever options follow its name."""
+    spare = _SPARE_COLOURS[zlib.crc32(name.encode(errors="replace")) % len(_SPARE_COLOURS)]
+    return DETECTOR_COLOURS.get(re.split(r"[^\w-]", name)[0], spare)
+
+
+def decimate(x: Floats, y: Floats, bins: int = 400) -> tuple[Floats, Floats]:
+    """Keep both ends and each bin's least and greatest sample, so that no spike is lost."""
+    if len(y) <= 2 * bins:
+        return x, y
+    width = -(-len(y) // bins)
+    rows = np.pad(y, (0, -len(y) % width), mode="edge").reshape(-1, width)
+    starts, gaps = width * np.arange(len(rows)), np.isnan(rows)
+    lows = starts + np.where(gaps, np.inf, rows).argmin(axis=1)
+    highs = starts + np.where(gaps, -np.inf, rows).argmax(axis=1)
+    keep = np.unique(np.r_[0, lows, highs, len(y) - 1])
+    return x[keep], y[keep]
+
+
+def trace(
+    axes: "Axes", x: Floats, y: Floats, look: tuple[str, str] = SERIES[0], label: str = ""
+) -> None:
+    """Draw a curve of any length. `look` is its colour and dash."""
+    axes.plot(*decimate(x, y), color=look[0], linestyle=look[1], label=printable(label))
+
+
+def label_axes(axes: "Axes", x_label: str, y_label: str) -> None:
+    axes.set_xlabel(printable(x_label))
+    axes.set_ylabel(printable(y_label))
+
+
+def legend(axes: "Axes") -> None:
+    """Name the labelled curves in one row above the panel, where it hides nothing."""
+    handles, labels = axes.get_legend_handles_labels()
+    if handles:
+        axes.legend(
+            handles,
+            labels,
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            ncols=len(handles),
+            frameon=False,
+            fontsize=8,
+            borderaxespad=0,
+            borderpad=0.2,
+            columnspacing=1,
+            handletextpad=0.4,
+        )
+
+
+def render_svg(figure: Figure) -> bytes:
+    """Draw one figure. The margins are fixed, because automatic layout would double the time."""
+    import matplotlib
+    import matplotlib.figure
+    from matplotlib.backends.backend_svg import FigureCanvasSVG
+
+    svg = io.BytesIO()
+    with matplotlib.rc_context(_RC), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser supplies the font
+        canvas: Any = FigureCanvasSVG(matplotlib.figure.Figure(figsize=figure.size_in))
+        figure.draw(_add_axes(canvas.figure, figure))
+        canvas.print_svg(svg, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    return svg.getvalue()
+
+
+def _add_axes(sheet: Any, figure: Figure) -> "Axes":
+    width, height = figure.size_in
+    inner = (width - _LEFT_IN - figure.right_margin_in, height - _BOTTOM_IN - _TOP_IN)
+    box = (_LEFT_IN / width, _BOTTOM_IN / height, inner[0] / width, inner[1] / height)
+    axes: Axes = sheet.add_axes(box)
+    axes.locator_params(axis="x", nbins=5)
+    axes.locator_params(axis="y", nbins=4)
+    axes.xaxis.set_label_coords(0.5, -0.25 / inner[1])
+    axes.yaxis.set_label_coords(-0.56 / inner[0], 0.5)
+    return axes
