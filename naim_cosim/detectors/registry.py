@@ -1,0 +1,139 @@
+"""Find a detector by its name or its file, and check its settings."""
+
+import hashlib
+import inspect
+import re
+import sys
+from collections.abc import Mapping
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from pkgutil import resolve_name
+from types import ModuleType
+from typing import Any
+
+from naim_cosim.detectors.base import Detector
+from naim_cosim.detectors.checked import describe
+from naim_cosim.errors import InputError, suggestion
+from naim_cosim.settings import Settings, validate
+
+ENTRY_POINT_GROUP = "naim_cosim.detectors"
+BUILT_IN = {
+    "naim": "naim_cosim.detectors.naim:Naim",
+    "rocof": "naim_cosim.detectors.rocof:Rocof",
+    "rocof-fast": "naim_cosim.detectors.rocof:RocofFast",
+    "vector-surge": "naim_cosim.detectors.vector_surge:VectorSurge",
+    "ouv-ouf": "naim_cosim.detectors.ouv_ouf:OuvOuf",
+}
+DEFAULT_DETECTORS: tuple[str, ...] = ("naim", "rocof", "rocof-fast", "vector-surge", "ouv-ouf")
+
+_FILE_SPEC = re.compile(r"(?P<path>.+\.py)(:(?P<member>\w+))?")
+_NAME = re.compile(r"\w[\w-]{0,39}")  # it becomes a key of --set, a column and a file name
+
+
+def resolve(spec: str | type[Detector]) -> type[Detector]:
+    """Return the class for a built-in name, an entry point, `FILE.py` or `FILE.py:Class`."""
+    if not isinstance(spec, str):
+        return _usable(spec, "detectors")
+    if spec in BUILT_IN:
+        return _usable(resolve_name(BUILT_IN[spec]), spec)
+    if match := _FILE_SPEC.fullmatch(spec):
+        return _from_file(Path(match["path"]), match["member"])
+    plugins = {point.name: point for point in entry_points(group=ENTRY_POINT_GROUP)}
+    if spec in plugins:
+        return _from_entry_point(plugins[spec])
+    hint = suggestion(spec, [*BUILT_IN, *plugins])
+    raise InputError(f"unknown detector '{spec}'. {hint} Give your own as FILE.py.")
+
+
+def settings_for(cls: type[Detector], values: Mapping[str, Any], where: str) -> Settings:
+    """Return the detector's settings, or raise an InputError that names `where` and the key."""
+    table = f"detectors.{cls.name}"
+    if not isinstance(values, Mapping):
+        raise InputError(f"{where}: '{table}' is a table of settings; it cannot be one value.")
+    if values and not cls.settings_type.model_fields:
+        raise InputError(
+            f"{where}: unknown key '{table}.{next(iter(values))}'. It has no settings."
+        )
+    return validate(cls.settings_type, values, where, f"{table}.")
+
+
+def why_not_run(detector: Detector, available: frozenset[str]) -> str | None:
+    """Return why the detector cannot watch a source that has these signals, or None if it can."""
+    if missing := sorted(set(detector.needs) - available):
+        return f"needs {' and '.join(missing)}, which this source does not have"
+    least_hz, rate_hz = detector.min_rate_hz, detector.site.rate_hz
+    if rate_hz < least_hz * (1 - 1e-9):
+        return f"needs {least_hz:g} samples a second or more, and this source has {rate_hz:g}"
+    return None
+
+
+def _is_detector(found: object) -> bool:
+    return isinstance(found, type) and issubclass(found, Detector)
+
+
+def _usable(found: Any, where: str) -> type[Detector]:
+    if not _is_detector(found):
+        raise InputError(f"{where}: {found!r:.80} is not a subclass of Detector.")
+    cls: type[Detector] = found
+    subject = f"{where}: class {cls.__name__}"
+    if inspect.isabstract(cls):
+        raise InputError(f"{subject} has no method update(self, block).")
+    if not isinstance(name := getattr(cls, "name", None), str) or not _NAME.fullmatch(name):
+        raise InputError(f'{subject} needs a name = "..." of up to 40 letters, digits, - and _.')
+    if not (isinstance(cls.settings_type, type) and issubclass(cls.settings_type, Settings)):
+        raise InputError(f"{subject} has a settings_type that is not a subclass of Settings.")
+    return cls
+
+
+def _from_entry_point(point: EntryPoint) -> type[Detector]:
+    where = f"detector '{point.name}' ({point.value})"
+    try:
+        found = point.load()
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{where} failed to import with {describe(error)}") from error
+    return _usable(found, where)
+
+
+def _from_file(path: Path, member: str | None) -> type[Detector]:
+    module = _load(path)
+    classes = {key: value for key, value in vars(module).items() if _is_detector(value)}
+    own = [key for key, value in classes.items() if value.__module__ == module.__name__]
+    if member in classes:
+        return _usable(classes[member], str(path))
+    if not own:
+        raise InputError(f"{path}: it defines no subclass of Detector.")
+    if member:
+        raise InputError(f"{path}: it has no detector class '{member}'. {suggestion(member, own)}")
+    complete = [key for key in own if not inspect.isabstract(classes[key])] or own[:1]
+    if len({classes[key] for key in complete}) > 1:
+        names = ", ".join(complete)
+        raise InputError(f"{path}: it defines {names}. Choose one, as in {path}:{complete[0]}.")
+    return _usable(classes[complete[0]], str(path))
+
+
+def _load(path: Path) -> ModuleType:
+    """Import a file, once for each content, so that its classes can travel to other processes."""
+    import cloudpickle
+
+    try:
+        source = path.expanduser().read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the detector's file: {error.strerror}.") from None
+    digest = hashlib.sha256(bytes(path.resolve()) + source).hexdigest()
+    name = f"_naim_detector_{digest[:16]}"
+    if name not in sys.modules:
+        cloudpickle.register_pickle_by_value(_execute(source, path, name))
+    return sys.modules[name]
+
+
+def _execute(source: bytes, path: Path, name: str) -> ModuleType:
+    module = sys.modules[name] = ModuleType(name)  # dataclasses and pydantic look it up there
+    module.__file__ = str(path)
+    try:
+        exec(compile(source, path, "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        del sys.modules[name]
+        raise InputError(
+            f"{path}: it failed to import with {describe(error, str(path))}"
+        ) from error
+    return module

@@ -1,0 +1,171 @@
+"""Pieces with memory, for detectors. Time runs along the last axis.
+
+Each learns its shape from its first block, costs O(block) a call on average, and gives the same
+bits however the blocks are cut.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from naim_cosim.arrays import Bools, Floats, Ints
+
+
+class DelayLine:
+    """Give back each sample `samples` later, and zeros until then."""
+
+    def __init__(self, samples: int) -> None:
+        self._samples, self._oldest = samples, 0
+        self._ring: NDArray[Any] | None = None
+
+    def update(self, values: NDArray[Any]) -> NDArray[Any]:
+        if self._ring is None:
+            self._ring = np.zeros((*values.shape[:-1], self._samples), values.dtype)
+        count = values.shape[-1]
+        swapped = min(count, self._samples)
+        to_end = min(swapped, self._samples - self._oldest)
+        first = self._ring[..., self._oldest : self._oldest + to_end]
+        wrapped = self._ring[..., : swapped - to_end]
+        delayed = np.concatenate([first, wrapped, values[..., : count - swapped]], axis=-1)
+        newest = values[..., count - swapped :]
+        first[...], wrapped[...] = newest[..., :to_end], newest[..., to_end:]
+        self._oldest = (self._oldest + swapped) % max(self._samples, 1)
+        return delayed
+
+
+class WindowSum:
+    """Sum the last `samples` integers exactly.
+
+    The running total may wrap around: the difference of two totals is still right, as long as
+    the window's own sum fits in 64 bits.
+    """
+
+    def __init__(self, samples: int) -> None:
+        self._delay = DelayLine(samples)
+        self._total: Ints | int = 0
+
+    def update(self, values: Ints) -> Ints:
+        totals = np.cumsum(values, axis=-1)
+        totals += self._total
+        if totals.shape[-1]:
+            self._total = totals[..., -1:].copy()
+        return np.asarray(totals - self._delay.update(totals))
+
+
+class WindowMean:
+    """Average the last `samples` values without drift, in fixed point with steps of 2⁻⁴⁰.
+
+    Values must be finite and smaller in size than `limit`. Those before the first count as zero.
+    """
+
+    SCALE = 2.0**40
+
+    def __init__(self, samples: int) -> None:
+        self._sum = WindowSum(samples)
+        self._divisor = self.SCALE * samples
+        self.limit = 2.0**62 / self._divisor
+
+    def update(self, values: Floats) -> Floats:
+        return self._sum.update(np.rint(values * self.SCALE).astype(np.int64)) / self._divisor
+
+
+class WarmUp:
+    """Count off the first `samples` samples of a stream."""
+
+    def __init__(self, samples: int) -> None:
+        self._left = samples
+
+    def update(self, samples: int) -> slice:
+        """Return the part of the next block that still belongs to the warm-up."""
+        early = min(self._left, samples)
+        self._left -= early
+        return slice(0, early)
+
+
+class PickUpTimer:
+    """Give the level that has been sustained for `delay_samples`: a sliding minimum.
+
+    It exceeds a threshold just when a definite-time relay with that setting has timed out, so one
+    pass serves every threshold. The level before the first sample counts as zero.
+
+    After van Herk: time is cut into window-long spans, and a window is the end of one span and
+    the start of the next. The new span overwrites the last one's minima as they are used up.
+    """
+
+    def __init__(self, delay_samples: int) -> None:
+        self._length, self._filled = delay_samples + 1, 0
+        self._span = self._lowest = np.empty(0)
+
+    def update(self, level: Floats) -> Floats:
+        if self._length == 1:
+            return level
+        if not self._span.size:
+            self._span = np.zeros((*level.shape[:-1], self._length + 1))
+            self._span[..., -1] = np.inf  # a window that is one whole span has no older part
+        sustained, start = np.empty(level.shape), 0
+        while start < level.shape[-1]:
+            stop = start + self._length - self._filled
+            self._extend_span(level[..., start:stop], sustained[..., start:stop])
+            start = stop
+        return sustained
+
+    def _extend_span(self, level: Floats, sustained: Floats) -> None:
+        start, stop = self._filled, self._filled + level.shape[-1]
+        np.fmin.accumulate(level, axis=-1, out=sustained)
+        if start:
+            np.minimum(sustained, self._lowest, out=sustained)
+        self._lowest = sustained[..., -1:].copy()
+        np.minimum(sustained, self._span[..., start + 1 : stop + 1], out=sustained)
+        self._span[..., start:stop] = level
+        self._filled = stop % self._length
+        if not self._filled:
+            backwards = self._span[..., ::-1]
+            np.fmin.accumulate(backwards, axis=-1, out=backwards)
+
+
+class Hysteresis:
+    """Rise when the level exceeds `pick_up`, and fall when it no longer exceeds `drop_out`."""
+
+    def __init__(self, pick_up: float, drop_out: float) -> None:
+        self._pick_up, self._drop_out = pick_up, drop_out
+        self._up: Bools = np.zeros(1, bool)
+
+    def update(self, level: Floats) -> Bools:
+        flag = level > self._pick_up
+        if flag.size and (flag.any() or self._up.any()):
+            # Each deciding sample gets a rising number, odd for "up"; the latest one rules.
+            numbers = np.arange(2, 2 * level.shape[-1] + 2, 2, dtype=np.int32)
+            events = (flag | (level <= self._drop_out)) * numbers + flag
+            events[..., :1] = np.maximum(events[..., :1], self._up)
+            flag = (np.maximum.accumulate(events, axis=-1) & 1).astype(bool)
+            self._up = flag[..., -1:].copy()
+        return flag
+
+
+class Hold:
+    """Stay true for `samples` more samples after a condition was last true."""
+
+    def __init__(self, samples: int) -> None:
+        self._samples = samples
+        self._until: Ints = np.zeros(1, np.int64)  # counted from the next block's start
+
+    def update(self, condition: Bools) -> Bools:
+        if not condition.size or not (condition.any() or self._until.any()):
+            return condition
+        index = np.arange(condition.shape[-1])
+        ends = np.maximum.accumulate(condition * (index + self._samples + 1), axis=-1)
+        until = np.maximum(ends, self._until)
+        self._until = np.maximum(until[..., -1:] - len(index), 0)
+        return np.asarray(index < until)
+
+
+def gaps_within_runs(runs: Ints, times: Floats, latest: Floats) -> Floats:
+    """Return the time since the previous event of the same run, for events sorted by run and time.
+
+    `latest` holds each run's last event before these, and is brought up to date.
+    """
+    first_of_run = np.diff(runs, prepend=-1) != 0
+    previous = np.where(first_of_run, latest[runs], np.roll(times, 1))
+    np.maximum.at(latest, runs, times)
+    return np.asarray(times - previous)

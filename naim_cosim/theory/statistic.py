@@ -1,0 +1,50 @@
+"""The NAIM test on a window mean m = (δω, δV). A `mean_pu` has the shape (2, ...)."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from naim_cosim.arrays import Bools, Floats
+
+DOMINANT_SHARE = 0.70
+
+
+def threshold(alpha: float) -> float:
+    """Return −2 ln α, which a χ²(2) variable exceeds with probability α."""
+    return -2 * math.log(alpha)
+
+
+def statistic(mean_pu: ArrayLike, covariance: Floats, window_s: float) -> Floats:
+    """Return D = T·mᵀ Σ_long⁻¹ m."""
+    omega, voltage = np.asarray(mean_pu, float)
+    (c11, c12), (_, c22) = covariance
+    # Plain products, not a matrix library: the rounding must not depend on the array's shape.
+    scale = window_s / (c11 * c22 - c12 * c12)
+    total = (scale * c22) * (omega * omega) + (scale * c11) * (voltage * voltage)
+    return np.asarray(total - (2 * scale * c12) * (omega * voltage) if c12 else total)
+
+
+def p_value(statistic: ArrayLike) -> Floats:
+    """Return e^(−D/2), the chance of a larger D in one window of the undisturbed process."""
+    return np.asarray(np.exp(-0.5 * np.asarray(statistic, float)))
+
+
+def modal_contributions(
+    mean_pu: ArrayLike, covariance: Floats, window_s: float
+) -> tuple[Floats, Floats]:
+    """Return d_ω = T·δω²/Σ₁₁ and d_V = T·δV²/Σ₂₂. To leading order their sum is D."""
+    omega, voltage = np.asarray(mean_pu, float)
+    return window_s / covariance[0, 0] * omega**2, window_s / covariance[1, 1] * voltage**2
+
+
+def voltage_share(mean_pu: ArrayLike, covariance: Floats) -> Floats:
+    """Return d_V/(d_ω + d_V), or 0 where both are 0. The frequency's share is the rest."""
+    d_omega, d_voltage = modal_contributions(mean_pu, covariance, 1.0)
+    return np.asarray(d_voltage / np.maximum(d_omega + d_voltage, np.finfo(float).tiny))
+
+
+def dominance(voltage_share: ArrayLike) -> tuple[Bools, Bools]:
+    """Return where frequency dominates, and where voltage does. Elsewhere the event is mixed."""
+    share = np.asarray(voltage_share, float)
+    return share < 1 - DOMINANT_SHARE, share > DOMINANT_SHARE
