@@ -1,0 +1,146 @@
+"""The report of `naim run`."""
+
+from collections.abc import Sequence
+
+from naim_cosim.report import run_figures, run_verdicts
+from naim_cosim.report.document import Block, Code, Document, Paragraph, Section
+from naim_cosim.report.formats import number_text
+from naim_cosim.report.publish import Report
+from naim_cosim.report.run_data import Case, group_cases, repeat_command, run_files, run_json
+from naim_cosim.resources import version
+from naim_cosim.studies.results import RunResult, ScenarioResult
+
+MOST_SCENARIOS_DRAWN = 8
+_MOST_EVENTS_LISTED = 4
+_TITLE = "Islanding detection study"
+_MEDIANS = "Delay counts from the event's start. Delay and peak are medians over the runs."
+
+
+def run_report(result: RunResult) -> Report:
+    cases = group_cases(result)
+    return Report(
+        summary=_summary(result),
+        document=_document(result, cases),
+        data=run_json(result, cases),
+        files=run_files(result, cases),
+    )
+
+
+def _summary(result: RunResult) -> Document:
+    results, names = result.scenarios, _names(result)
+    sections = [
+        Section(_heading(name, one), run_verdicts.glance_blocks(one))
+        for name, one in zip(names, results, strict=True)
+    ]
+    sections += _findings(result)
+    timing = f"Simulated {result.simulated_s:,.0f} s in {number_text(result.elapsed_s, 's')}."
+    closing = [run_verdicts.tally_paragraph(results), Paragraph(f"{_MEDIANS} {timing}", quiet=True)]
+    return Document(_TITLE, [*sections, Section("", closing)], _subtitle(result))
+
+
+def _document(result: RunResult, cases: Sequence[Case]) -> Document:
+    drawn = {case.stem for case in sorted(cases, key=_misses, reverse=True)[:MOST_SCENARIOS_DRAWN]}
+    verdicts: list[Block] = [run_verdicts.verdict_matrix(result.scenarios, _names(result))]
+    verdicts += _findings(result)
+    if len(drawn) < len(cases):
+        note = f"Figures are drawn for {len(drawn)} of the {len(cases)} scenarios, those with the "
+        verdicts.append(
+            Paragraph(note + "most failed verdicts first. Run another alone to see it.")
+        )
+    details = [_case_section(case, case.stem in drawn) for case in cases]
+    repeat = [
+        Paragraph("Run this in the folder of this page:"),
+        Code(repeat_command(result, cases)),
+    ]
+    sections = [Section("Verdicts", verdicts), *details, Section("To repeat", repeat)]
+    return Document(_TITLE, sections, _subtitle(result))
+
+
+def _misses(case: Case) -> int:
+    return sum(row.met is False for one in case.results for row in one.detectors)
+
+
+def _names(result: RunResult) -> list[str]:
+    """Name the engine beside each scenario only if there are several."""
+    if len({one.engine for one in result.scenarios}) == 1:
+        return [one.scenario.name for one in result.scenarios]
+    return [f"{one.scenario.name} ({one.engine})" for one in result.scenarios]
+
+
+def _heading(name: str, one: ScenarioResult) -> str:
+    return f"{name} · {one.scenario.title}" if one.scenario.title else name
+
+
+def _subtitle(result: RunResult) -> str:
+    engines = ", ".join(dict.fromkeys(one.engine for one in result.scenarios))
+    ambients = ", ".join(dict.fromkeys(one.scenario.ambient.model for one in result.scenarios))
+    runs = ", ".join(dict.fromkeys(str(one.runs) for one in result.scenarios))
+    each = f"{runs} {'run' if runs == '1' else 'runs'} each"
+    return f"{each} · engine {engines} · ambient {ambients} · seed {result.seed} · v{version()}"
+
+
+def _findings(result: RunResult) -> list[Section]:
+    named = zip(_names(result), result.scenarios, strict=True)
+    claims = [verdict for name, one in named for verdict in run_verdicts.claim_verdicts(name, one)]
+    notes = run_verdicts.plant_notes(result.scenarios, _names(result))
+    found = {"The preprint's claims": claims, "Notes on the plant": notes}
+    return [Section(title, blocks) for title, blocks in found.items() if blocks]
+
+
+def _case_section(case: Case, drawn: bool) -> Section:
+    first = case.results[0]
+    blocks: list[Block] = [Paragraph(f"{_setting(first)} {run_verdicts.expectation(first)}.")]
+    blocks += [Paragraph(_plant_response(one)) for one in case.results]
+    blocks += [run_verdicts.detector_table(case.results), Paragraph(_MEDIANS, quiet=True)]
+    if drawn:
+        blocks += _figure_sections(case.results)
+    for one in case.results:
+        blocks += _comparison_sections(one, drawn)
+    return Section(_heading(first.scenario.name, first), blocks)
+
+
+def _setting(one: ScenarioResult) -> str:
+    scenario, inverter = one.scenario, one.scenario.inverter
+    rating = f"{inverter.rated_kva:g} kVA, {inverter.rated_v:g} V, {inverter.f_nominal_hz:g} Hz"
+    events = [f"At {e.at_s:g} s: {e.describe().rstrip('.')}." for e in scenario.events]
+    if len(events) > _MOST_EVENTS_LISTED:
+        events[_MOST_EVENTS_LISTED - 1 :] = [
+            f"{len(events) - _MOST_EVENTS_LISTED + 1} more follow."
+        ]
+    start = f"{rating}; {scenario.duration_s:g} s under ambient {scenario.ambient.model}."
+    return " ".join([start, *events])
+
+
+def _plant_response(one: ScenarioResult) -> str:
+    plant = one.plant
+    text = f"On {one.engine}, the frequency ended {plant.frequency_shift_hz:+.3f} Hz from its "
+    text += "value before the event (median)."
+    flows = {"P": plant.imbalance_p_pu, "Q": plant.imbalance_q_pu}
+    if parts := [f"{name} {_flow_text(flow)}" for name, flow in flows.items() if flow]:
+        text += f" Flow through the breaker as it opened, on the rating: {', '.join(parts)}."
+    return text
+
+
+def _flow_text(flow_pu: tuple[float, float, float]) -> str:
+    least, median, most = (f"{100 * value:+z.2f}" for value in flow_pu)
+    return f"{median} % ({least} to {most})"
+
+
+def _figure_sections(results: Sequence[ScenarioResult]) -> list[Section]:
+    groups = {
+        "The first run: signals": run_figures.signal_figures(results),
+        "The first run: detectors": run_figures.detector_figures(results),
+    }
+    for one in results:
+        groups[f"The first run: waveforms ({one.engine})"] = run_figures.waveform_figures(one)
+    return [Section(title, figures) for title, figures in groups.items() if figures]
+
+
+def _comparison_sections(one: ScenarioResult, drawn: bool) -> list[Section]:
+    if one.comparison is None:
+        return []
+    blocks: list[Block] = [*run_verdicts.claim_verdicts("The preprint's claim", one)]
+    blocks.append(run_verdicts.comparison_table(one.comparison, one.engine))
+    if drawn:
+        blocks.append(run_figures.comparison_figure(one, one.comparison))
+    return [Section("The preprint, its OU model and the plant", blocks)]
