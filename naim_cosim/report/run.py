@@ -14,6 +14,8 @@ MOST_SCENARIOS_DRAWN = 8
 _MOST_EVENTS_LISTED = 4
 _TITLE = "Islanding detection study"
 _MEDIANS = "Delay counts from the event's start. Delay and peak are medians over the runs."
+_TABLE_KEY = f"Counts are of runs, with 95 % intervals. Early trips precede the event. {_MEDIANS}"
+_FIGURE_KEY = "Dotted lines mark events, red dashes the threshold, and ▼ each trip."
 
 
 def run_report(result: RunResult) -> Report:
@@ -48,7 +50,7 @@ def _document(result: RunResult, cases: Sequence[Case]) -> Document:
             Paragraph(note + "most failed verdicts first. Run another alone to see it.")
         )
     details = [_case_section(case, case.stem in drawn) for case in cases]
-    repeat = [
+    repeat: list[Block] = [
         Paragraph("Run this in the folder of this page:"),
         Code(repeat_command(result, cases)),
     ]
@@ -91,7 +93,7 @@ def _case_section(case: Case, drawn: bool) -> Section:
     first = case.results[0]
     blocks: list[Block] = [Paragraph(f"{_setting(first)} {run_verdicts.expectation(first)}.")]
     blocks += [Paragraph(_plant_response(one)) for one in case.results]
-    blocks += [run_verdicts.detector_table(case.results), Paragraph(_MEDIANS, quiet=True)]
+    blocks += [run_verdicts.detector_table(case.results), Paragraph(_TABLE_KEY, quiet=True)]
     if drawn:
         blocks += _figure_sections(case.results)
     for one in case.results:
@@ -126,20 +128,21 @@ def _flow_text(flow_pu: tuple[float, float, float]) -> str:
     return f"{median} % ({least} to {most})"
 
 
-def _figure_sections(results: Sequence[ScenarioResult]) -> list[Section]:
+def _figure_sections(results: Sequence[ScenarioResult]) -> list[Block]:
     groups = {
         "The first run: signals": run_figures.signal_figures(results),
         "The first run: detectors": run_figures.detector_figures(results),
     }
     for one in results:
         groups[f"The first run: waveforms ({one.engine})"] = run_figures.waveform_figures(one)
-    return [Section(title, figures) for title, figures in groups.items() if figures]
+    sections: list[Block] = [Section(title, panels) for title, panels in groups.items() if panels]
+    return [*sections, Paragraph(_FIGURE_KEY, quiet=True)] if sections else []
 
 
 def _comparison_sections(one: ScenarioResult, drawn: bool) -> list[Section]:
     if one.comparison is None:
         return []
-    blocks: list[Block] = [*run_verdicts.claim_verdicts("The preprint's claim", one)]
+    blocks: list[Block] = [*run_verdicts.claim_verdicts(one.scenario.name, one)]
     blocks.append(run_verdicts.comparison_table(one.comparison, one.engine))
     if drawn:
         blocks.append(run_figures.comparison_figure(one, one.comparison))

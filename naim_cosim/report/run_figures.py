@@ -81,7 +81,7 @@ def signal_figures(results: Sequence[ScenarioResult]) -> list[Figure]:
     for title, name, y_label in _SIGNALS:
         if curves := _signal_curves(results, name):
             panel = _Panel(curves, y_label, _event_times(results[0]))
-            figures.append(Figure(title, panel))
+            figures.append(Figure(title, panel, size_in=(3.2, 2.1)))
     return figures
 
 

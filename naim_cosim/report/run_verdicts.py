@@ -60,7 +60,7 @@ def _matrix_cell(row: DetectorResult) -> Cell:
 def _tally(results: Sequence[ScenarioResult], detector: str) -> str:
     rows = [row for one in results for row in one.detectors if row.detector == detector]
     met = [row.met for row in rows if row.met is not None]
-    return f"{sum(met)} of {len(met)}" if met else MISSING
+    return f"{sum(met)}/{len(met)}" if met else MISSING
 
 
 def tally_paragraph(results: Sequence[ScenarioResult]) -> Paragraph:
@@ -100,6 +100,8 @@ def _peak(row: DetectorResult) -> str:
 def _row_notes(row: DetectorResult) -> list[str]:
     """What the row's own numbers would hide."""
     notes = [f"not run: {row.not_run}"] if row.not_run else []
+    if row.alarm_windows and row.alarm_windows.count and "window" in row.expected:
+        notes.append(f"alarm in {share_text(row.alarm_windows)} of windows")
     if row.false_trips and row.false_trips.count:
         notes.append(f"tripped before the event in {share_text(row.false_trips)} of runs")
     return notes
@@ -110,13 +112,15 @@ def detector_table(results: Sequence[ScenarioResult]) -> Table:
     order = list(dict.fromkeys(row.detector for one in results for row in one.detectors))
     pairs = [(one.engine if len(results) > 1 else "", r) for one in results for r in one.detectors]
     pairs.sort(key=lambda pair: order.index(pair[1].detector))
-    columns = ["Detector", "Verdict", "Trips", "Trips before the event", "Delay"]
+    columns = ["Detector", "Verdict", "Trips", "Early trips", "Delay"]
     columns += ["Peak / threshold", "Why"]
     return Table(columns, [_detector_row(engine, row) for engine, row in pairs])
 
 
 def _detector_row(engine: str, row: DetectorResult) -> list[str | Cell]:
     seen = [f"label: {row.label}"] if row.label else []
+    if row.alarm_windows:
+        seen.append(f"windows in alarm: {share_text(row.alarm_windows)}")
     if row.voltage_share is not None:
         seen.append(f"voltage share: {row.voltage_share:.2f}")
     return [
@@ -141,9 +145,10 @@ def claim_verdicts(name: str, one: ScenarioResult) -> list[Verdict]:
     if one.comparison is None or not one.comparison.claim:
         return []
     holds = one.comparison.claim_holds
-    word = {True: "holds", False: "fails", None: "not tested"}[holds]
+    word = {True: "holds", False: "fails", None: "was not tested"}[holds]
     reason = next((row.reason for row in one.detectors if row.detector == "naim"), "")
-    return [Verdict(f"{name} {word}: {one.comparison.claim.rstrip('.')}.", reason, Tone.of(holds))]
+    headline = f"{name}: the claim “{one.comparison.claim.rstrip('.')}” {word}."
+    return [Verdict(headline, reason, Tone.of(holds))]
 
 
 def comparison_table(comparison: OuComparison, engine: str) -> Table:
