@@ -136,10 +136,15 @@ def waveform_figures(one: ScenarioResult) -> list[Figure]:
     panel = partial(_Panel, events=events, x_label=x_label)
     ripple = _around_peak(waves)
     current = {"a": (t_ms[ripple], waves.bridge_a[0, ripple])}
+    no_ripple = "The averaged bridge does not switch." if one.engine == "averaged" else ""
     return [
         Figure("Terminal voltage", panel(_phases(t_ms, waves.terminal_v), "voltage (V)")),
         Figure("Breaker current", panel(_phases(t_ms, waves.breaker_a), "current (A)")),
-        Figure("PWM ripple: bridge current, phase a", _Panel(current, "current (A)", [], x_label)),
+        Figure(
+            "PWM ripple: bridge current, phase a",
+            _Panel(current, "current (A)", [], x_label),
+            no_ripple,
+        ),
     ]
 
 
