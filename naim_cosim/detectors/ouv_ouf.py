@@ -1,6 +1,5 @@
 """Over- and under-voltage and -frequency protection, after IEEE 1547-2018's default trips."""
 
-import math
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from naim_cosim.arrays import Floats
 from naim_cosim.detectors.base import Decision, Detector, Label
 from naim_cosim.detectors.checked import finite_signal
-from naim_cosim.detectors.streaming import PickUpTimer
+from naim_cosim.detectors.timers import bounded_timer, delay_samples
 from naim_cosim.settings import Settings, parameter
 from naim_cosim.signals import Signals
 
@@ -78,7 +77,7 @@ class _Element:
     def __init__(self, stages: tuple[Stage, ...], nominal: float, rate_hz: float) -> None:
         self._nominal = nominal
         self._allowed = [stage.limit_pu * nominal - nominal for stage in stages]
-        self._timers = [PickUpTimer(math.ceil(s.delay_s * rate_hz - 1e-9)) for s in stages]
+        self._timers = [bounded_timer(delay_samples(s.delay_s, rate_hz)) for s in stages]
 
     def update(self, values: Floats) -> Floats:
         excursion, worst = values - self._nominal, np.zeros(values.shape)

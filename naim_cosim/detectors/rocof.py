@@ -1,13 +1,12 @@
 """Rate-of-change-of-frequency relays, after ENA G59 and G99."""
 
-import math
-
 import numpy as np
 
 from naim_cosim.arrays import Floats
 from naim_cosim.detectors.base import Decision, Detector
 from naim_cosim.detectors.checked import finite_signal
-from naim_cosim.detectors.streaming import DelayLine, Hold, Hysteresis, PickUpTimer, WarmUp
+from naim_cosim.detectors.streaming import DelayLine, Hold, Hysteresis, WarmUp
+from naim_cosim.detectors.timers import PickUpTimer, delay_samples
 from naim_cosim.settings import Settings, parameter
 from naim_cosim.signals import Signals
 
@@ -74,7 +73,7 @@ class Rocof(RocofFast):
 
     def setup(self) -> None:
         super().setup()
-        delay = math.ceil(self.settings.delay_s * self.site.rate_hz - 1e-9)
+        delay = delay_samples(self.settings.delay_s, self.site.rate_hz)
         self.history_s += delay / self.site.rate_hz
         self._rising, self._falling = PickUpTimer(delay), PickUpTimer(delay)
 

@@ -83,47 +83,6 @@ class WarmUp:
         return slice(0, early)
 
 
-class PickUpTimer:
-    """Give the level that has been sustained for `delay_samples`: a sliding minimum.
-
-    It exceeds a threshold just when a definite-time relay with that setting has timed out, so one
-    pass serves every threshold. The level before the first sample counts as zero.
-
-    After van Herk: time is cut into window-long spans, and a window is the end of one span and
-    the start of the next. The new span overwrites the last one's minima as they are used up.
-    """
-
-    def __init__(self, delay_samples: int) -> None:
-        self._length, self._filled = delay_samples + 1, 0
-        self._span = self._lowest = np.empty(0)
-
-    def update(self, level: Floats) -> Floats:
-        if self._length == 1:
-            return level
-        if not self._span.size:
-            self._span = np.zeros((*level.shape[:-1], self._length + 1))
-            self._span[..., -1] = np.inf  # a window that is one whole span has no older part
-        sustained, start = np.empty(level.shape), 0
-        while start < level.shape[-1]:
-            stop = start + self._length - self._filled
-            self._extend_span(level[..., start:stop], sustained[..., start:stop])
-            start = stop
-        return sustained
-
-    def _extend_span(self, level: Floats, sustained: Floats) -> None:
-        start, stop = self._filled, self._filled + level.shape[-1]
-        np.fmin.accumulate(level, axis=-1, out=sustained)
-        if start:
-            np.minimum(sustained, self._lowest, out=sustained)
-        self._lowest = sustained[..., -1:].copy()
-        np.minimum(sustained, self._span[..., start + 1 : stop + 1], out=sustained)
-        self._span[..., start:stop] = level
-        self._filled = stop % self._length
-        if not self._filled:
-            backwards = self._span[..., ::-1]
-            np.fmin.accumulate(backwards, axis=-1, out=backwards)
-
-
 class Hysteresis:
     """Rise when the level exceeds `pick_up`, and fall when it no longer exceeds `drop_out`."""
 

@@ -110,4 +110,4 @@ def _surges_deg(times: Floats) -> Floats:
     """Return the change of each cycle that has a full reference, and zero where that is unknown."""
     start, end = times[:, _KEPT - 2 : -1], times[:, _KEPT - 1 :]
     reference = (start - times[:, : 1 - _KEPT]) / _REFERENCE_CYCLES
-    return np.fmax(360 * np.abs((end - start) / reference - 1), 0.0)
+    return np.asarray(np.fmax(360 * np.abs((end - start) / reference - 1), 0.0))

@@ -48,9 +48,9 @@ def contraction_rate_per_s(droop: Droop) -> float:
     return (droop.omega_f_rad_s + droop.omega_v_rad_s) / 2
 
 
-def spectral_gap_per_s(droop: Droop, tangential_rate_per_s: float = 0.0) -> float:
-    """Return β − ρ, where ρ is the rate at which the operating point itself moves."""
-    return contraction_rate_per_s(droop) - tangential_rate_per_s
+def spectral_gap_per_s(droop: Droop, synchronising_rate_per_s: float) -> float:
+    """Return β − ρ, where ρ is the slow rate of synchronisation with the grid."""
+    return contraction_rate_per_s(droop) - synchronising_rate_per_s
 
 
 def minimum_window_s(droop: Droop) -> float:

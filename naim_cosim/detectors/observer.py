@@ -1,0 +1,167 @@
+"""Watch a simulation of your own with the detectors."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from naim_cosim.detectors.base import Detector, Label, Site
+from naim_cosim.detectors.checked import checked_create, checked_update
+from naim_cosim.detectors.registry import DEFAULT_DETECTORS, resolve, settings_for, why_not_run
+from naim_cosim.detectors.resampler import Resampler
+from naim_cosim.detectors.trips import TripFinder
+from naim_cosim.errors import InputError, suggestion
+from naim_cosim.signals import Signals
+
+Spec = str | type[Detector]
+_SCALARS = (float, int, np.number)
+_MOST_WAITING = 10_000
+
+
+@dataclass(frozen=True)
+class Trip:
+    """One trip, on the simulation's own clock. `label` is None if the detector gives none."""
+
+    detector: str
+    time_s: float
+    label: Label | None
+
+
+class Observer:
+    """Feed one run to detectors, as single samples or as arrays, at any steps.
+
+    Single samples wait until `evaluate_every_s` of simulated time has passed, so `on_trip` may be
+    called that much after the trip. The trip's own time does not depend on it.
+    """
+
+    def __init__(
+        self,
+        detectors: Spec | Iterable[Spec] = DEFAULT_DETECTORS,
+        site: Site | None = None,
+        *,
+        settings: Mapping[str, Mapping[str, Any]] | None = None,
+        on_trip: Callable[[Trip], object] | None = None,
+        evaluate_every_s: float = 0.005,
+    ) -> None:
+        self.site = site or Site()
+        _check_timing(self.site, evaluate_every_s)
+        specs = [detectors] if isinstance(detectors, str | type) else detectors
+        self.detectors = _create([resolve(spec) for spec in specs], self.site, settings or {})
+        self._on_trip, self._every_s = on_trip, evaluate_every_s
+        self._resampler = Resampler(self.site)
+        self._finders = {name: TripFinder(self.site.rate_hz) for name in self.detectors}
+        self._trips: list[Trip] = []
+        self._not_run: dict[str, str] = {}
+        self._waiting: list[dict[str, Any]] = []
+        self._latest_s = self._due_s = -math.inf
+        self._seen = 0
+
+    @property
+    def trips(self) -> list[Trip]:
+        """Every trip in what has been pushed, in order of time."""
+        self.flush()
+        return list(self._trips)
+
+    @property
+    def not_run(self) -> dict[str, str]:
+        """The detectors that cannot work on what has been pushed, each with the reason."""
+        self.flush()
+        return dict(self._not_run)
+
+    def push(
+        self,
+        t_s: ArrayLike,
+        *,
+        f_hz: ArrayLike,
+        v_pu: ArrayLike,
+        p_pu: ArrayLike | None = None,
+        q_pu: ArrayLike | None = None,
+        f_ref_hz: ArrayLike | None = None,
+        v_ref_pu: ArrayLike | None = None,
+        terminal_f_hz: ArrayLike | None = None,
+        terminal_v_pu: ArrayLike | None = None,
+        terminal_phasor_pu: ArrayLike | None = None,
+        current_phasor_pu: ArrayLike | None = None,
+        terminal_wave_pu: ArrayLike | None = None,
+    ) -> None:
+        """Take the signals at one time, or at an array of times. `Signals` explains each."""
+        given = {
+            "t_s": t_s,
+            "f_hz": f_hz,
+            "v_pu": v_pu,
+            "p_pu": p_pu,
+            "q_pu": q_pu,
+            "f_ref_hz": f_ref_hz,
+            "v_ref_pu": v_ref_pu,
+            "terminal_f_hz": terminal_f_hz,
+            "terminal_v_pu": terminal_v_pu,
+            "terminal_phasor_pu": terminal_phasor_pu,
+            "current_phasor_pu": current_phasor_pu,
+            "terminal_wave_pu": terminal_wave_pu,
+        }
+        if isinstance(t_s, _SCALARS):
+            self._wait(given)
+        else:
+            self.flush()
+            self._evaluate(given)
+
+    def flush(self) -> None:
+        """Evaluate the samples that are still waiting."""
+        rows, self._waiting = self._waiting, []
+        if rows:
+            self._due_s = self._latest_s + self._every_s
+            columns = {name: [row[name] for row in rows] for name in rows[0]}
+            self._evaluate({k: c for k, c in columns.items() if any(v is not None for v in c)})
+
+    def _wait(self, row: dict[str, Any]) -> None:
+        self._waiting.append(row)
+        early = self._latest_s <= row["t_s"] < self._due_s  # false for a bad time too
+        self._latest_s = row["t_s"]
+        if not early or len(self._waiting) >= _MOST_WAITING:
+            self.flush()
+
+    def _evaluate(self, given: Mapping[str, Any]) -> None:
+        required = {name: given.get(name) for name in ("t_s", "f_hz", "v_pu")}
+        present = {name: values for name, values in given.items() if values is not None}
+        blocks = self._resampler.update(required | present)
+        found = [trip for block in blocks for trip in self._watch(block)]
+        found.sort(key=lambda trip: trip.time_s)
+        self._trips += found
+        if self._on_trip:
+            for trip in found:
+                self._on_trip(trip)
+
+    def _watch(self, block: Signals) -> Iterator[Trip]:
+        start, self._seen = self._seen, self._seen + block.samples
+        for name, detector in self.detectors.items():
+            if not start and (reason := why_not_run(detector, block.available)):
+                self._not_run[name] = reason
+            if name not in self._not_run:
+                decision = checked_update(detector, block)
+                for index in self._finders[name].update(decision.flag)[1] - start:
+                    label = None if decision.label is None else Label(decision.label[0, index])
+                    yield Trip(name, float(block.t_s[index]), label)
+
+
+def _check_timing(site: Site, evaluate_every_s: float) -> None:
+    for name in ("rate_hz", "f_nominal_hz"):
+        if not 0 < (value := getattr(site, name)) <= 1e6:
+            raise InputError(f"Observer: site.{name} = {value}: it must be above 0, up to 1e6 Hz.")
+    if not evaluate_every_s >= 0:
+        raise InputError(f"Observer: evaluate_every_s = {evaluate_every_s}: it must be 0 or more.")
+
+
+def _create(
+    classes: list[type[Detector]], site: Site, settings: Mapping[str, Mapping[str, Any]]
+) -> dict[str, Detector]:
+    names = [cls.name for cls in classes]
+    if not names or len(set(names)) < len(names):
+        raise InputError(f"Observer: give one or more detectors of different names, not {names}.")
+    if unused := [name for name in settings if name not in names]:
+        hint = suggestion(unused[0], names)
+        raise InputError(f"Observer: '{unused[0]}' has settings but is not chosen. {hint}")
+    chosen = {cls: settings_for(cls, settings.get(cls.name, {}), "Observer") for cls in classes}
+    return {cls.name: checked_create(cls, site, values) for cls, values in chosen.items()}

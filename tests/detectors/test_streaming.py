@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+from detector_inputs import pieces
+from numpy.lib.stride_tricks import sliding_window_view
+
+from naim_cosim.detectors.streaming import DelayLine, Hold, Hysteresis, WindowSum
+from naim_cosim.detectors.timers import PickUpTimer, SteppedTimer
+from naim_cosim.detectors.trips import TripFinder
+
+LEVEL = np.random.default_rng(2).normal(size=(3, 900)).cumsum(axis=1)
+pytestmark = pytest.mark.parametrize("longest", [1, 40, 700])
+
+
+def streamed(piece, values, longest):
+    return np.hstack([piece.update(values[:, a:b]) for a, b in pieces(values.shape[1], longest)])
+
+
+def windows(values, delay):
+    return sliding_window_view(np.pad(values, ((0, 0), (delay, 0))), delay + 1, axis=1)
+
+
+@pytest.mark.parametrize("delay", [0, 1, 7, 255, 300])
+def test_pieces_match_their_plain_definitions(delay, longest):
+    past, rare = windows(LEVEL, delay), np.sin(LEVEL * 100) > 0.999
+    assert np.array_equal(streamed(DelayLine(delay), LEVEL, longest), past[..., 0])
+    assert np.array_equal(streamed(PickUpTimer(delay), LEVEL, longest), past.min(axis=2))
+    assert np.array_equal(streamed(Hold(delay), rare, longest), windows(rare, delay).any(axis=2))
+
+
+def test_window_sum_is_exact_after_its_total_has_wrapped(longest):
+    values = np.random.default_rng(3).integers(2**58, 2**59, (2, 900))
+    assert np.array_equal(streamed(WindowSum(8), values, longest), windows(values, 7).sum(axis=2))
+
+
+@pytest.mark.parametrize("onset", [0, 33, 40, 41])
+def test_stepped_timer_is_never_early_and_at_most_two_steps_late(onset, longest):
+    level = (np.arange(900) >= onset)[None] * 2.0
+    sustained = streamed(SteppedTimer(305, 10), level, longest)[0]
+    assert 305 <= sustained.argmax() - onset <= 325
+    assert sustained[-1] == 2
+    level[:, 301::300] = 0
+    assert not streamed(SteppedTimer(305, 10), level, longest).any()
+
+
+def test_hysteresis(longest):
+    level, up = np.sin(LEVEL), np.zeros(3, bool)
+    expected = [up := np.where(up, column > -0.5, column > 0.9) for column in level.T]
+    assert np.array_equal(streamed(Hysteresis(0.9, -0.5), level, longest).T, expected)
+
+
+def test_edges_less_than_a_second_after_the_fall_are_one_trip(longest):
+    flag = np.zeros((3, 900), bool)
+    flag[0, :5] = flag[0, 104:110] = flag[0, 209:220] = flag[0, 320:] = flag[2, 50] = True
+    finder = TripFinder(100.0)
+    found = np.hstack([finder.update(flag[:, a:b]) for a, b in pieces(900, longest)])
+    assert sorted(found.T.tolist()) == [[0, 0], [0, 320], [2, 50]]
