@@ -56,7 +56,9 @@ def _locate(model: type[BaseModel], location: tuple[int | str, ...]) -> tuple[ty
     """Return the model that owns the location's last key, and the location as users write it."""
     owner, candidates, path = model, [model], []
     for part in location:
-        tagged = [m for m in candidates if getattr(m.model_fields.get("kind"), "default", 0) == part]
+        tagged = [
+            m for m in candidates if getattr(m.model_fields.get("kind"), "default", 0) == part
+        ]
         if len(candidates) > 1 and tagged:
             candidates = tagged
             continue

@@ -8,6 +8,8 @@ class Droop(Settings):
 
     kp_pu: float = parameter(0.05, "pu", "frequency droop kP; 0.05 is 5 %", 1e-4, 0.5)
     kq_pu: float = parameter(0.05, "pu", "voltage droop kQ; 0.05 is 5 %", 0, 0.5)
-    omega_f_rad_s: float = parameter(10.0, "rad/s", "bandwidth ωf of the frequency droop", 0.1, 1000)
+    omega_f_rad_s: float = parameter(
+        10.0, "rad/s", "bandwidth ωf of the frequency droop", 0.1, 1000
+    )
     omega_v_rad_s: float = parameter(20.0, "rad/s", "bandwidth ωv of the voltage droop", 0.1, 1000)
     power_filter_rad_s: float = parameter(300.0, "rad/s", "filter on the measured P and Q", 1, 1e4)

@@ -1,0 +1,109 @@
+"""The engines on the C kernel: `emt` with exact PWM edges, `averaged` with the pulses spread."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from naim_cosim.engines.base import Engine, block_bounds
+from naim_cosim.engines.stability import check_stable
+from naim_cosim.engines.waveforms import Waveforms, rebuild, to_phases
+from naim_cosim.engines.witness import Witness
+from naim_cosim.plant.plan import SETTLE_S, make_plan
+from naim_cosim.plant.scenario import Scenario
+from naim_cosim.plant.stepping import Outputs, Stepper
+from naim_cosim.plant.timeline import sample_at
+from naim_cosim.signals import Signals
+from naim_cosim.signals.terminal import TERMINAL_SIGNALS, TerminalMeter
+
+_ZOOM_BEFORE_S, _ZOOM_AFTER_S, _POINTS_PER_PERIOD = 0.04, 0.06, 10
+
+
+class EmtEngine(Engine):
+    """The switching-level plant."""
+
+    switched: ClassVar[bool] = True
+
+    @classmethod
+    def check(cls, scenarios: Sequence[Scenario]) -> None:
+        super().check(scenarios)
+        check_stable(scenarios)
+
+    def blocks(self) -> Iterator[tuple[Signals, ...]]:
+        scenario, plans = self.scenario, [make_plan(run) for run in self.runs]
+        stepper, witness = Stepper(plans, self.switched, self._zoom()), Witness(plans)
+        self.facts = witness.facts
+        meters = [
+            TerminalMeter(scenario.rate_hz, scenario.inverter.f_nominal_hz, self.request.signals)
+            for _ in plans[0].circuit.units
+        ]
+        settling = (1 - round(SETTLE_S * scenario.rate_hz), 0)
+        for start, stop in [settling, *block_bounds(0, scenario.samples)]:
+            out = stepper.advance(start, stop)
+            witness.watch(start, out)
+            block = tuple(
+                self._signals(stepper, out, start, index, meter)
+                for index, meter in enumerate(meters)
+            )
+            if start >= 0:
+                yield block
+        if stepper.traces:
+            self.waveforms = self._rebuild(stepper)
+
+    def _signals(
+        self, stepper: Stepper, out: Outputs, start: int, index: int, meter: TerminalMeter
+    ) -> Signals:
+        rate_hz, nominal_hz = self.scenario.rate_hz, self.scenario.inverter.f_nominal_hz
+        size = out.values.shape[1:]
+        terminal: dict[str, Any] = {}
+        if self.request.signals & TERMINAL_SIGNALS:
+            # The kernel's clock starts with the settling time, so that it need not divide a cycle.
+            t_s = (start + np.arange(size[1])) / rate_hz + round(SETTLE_S * rate_hz) / rate_hz
+            voltage = out.complex("terminal_voltage", index)
+            terminal = meter.update(t_s, voltage, out.complex("terminal_current", index))
+        v_refs = [[plan.circuit.units[index].v_ref_pu] for plan in stepper.plans]
+        return Signals(
+            rate_hz=rate_hz,
+            start_s=start / rate_hz,
+            f_hz=nominal_hz + nominal_hz * out.real("frequency", index),
+            v_pu=out.real("voltage", index),
+            p_pu=out.real("power", index),
+            q_pu=out.real("power.im", index),
+            f_ref_hz=np.broadcast_to(nominal_hz, size),
+            v_ref_pu=np.broadcast_to(v_refs, size),
+            **terminal,
+        )
+
+    def _zoom(self) -> range:
+        if not self.request.waveforms:
+            return range(0)
+        scenario = self.scenario
+        event_s = max(scenario.event_start_s or 0.0, _ZOOM_BEFORE_S)
+        first = sample_at(event_s - _ZOOM_BEFORE_S, scenario.rate_hz) + 1
+        return range(first, sample_at(event_s + _ZOOM_AFTER_S, scenario.rate_hz) + 1)
+
+    def _rebuild(self, stepper: Stepper) -> Waveforms:
+        plan, points = stepper.plans[0], _POINTS_PER_PERIOD if self.switched else 1
+        inverter, wiring = plan.circuit.units[0].inverter, plan.network.wiring
+        dc_pu = np.array([unit.inverter.dc_pu for unit in plan.circuit.units])
+        states = np.vstack(
+            [rebuild(trace, net, inverter.period_s, dc_pu, points) for trace, net in stepper.traces]
+        )
+        start_s = (stepper.traced.start - 1) / self.scenario.rate_hz
+        t_s = start_s + np.arange(len(states)) * (inverter.period_s / points)
+        # Poles open between two calls of the kernel, and only its own samples know when.
+        breaker = states[::points, wiring.breaker_current]
+        sensors = wiring.sensors[0]
+        return Waveforms(
+            t_s=t_s,
+            terminal_v=inverter.peak_v * to_phases(states[:, sensors.terminal_voltage]),
+            bridge_a=inverter.peak_a * to_phases(states[:, sensors.bridge_current]),
+            output_a=inverter.peak_a * to_phases(states[:, sensors.output_current]),
+            breaker_a=inverter.peak_a * to_phases(np.interp(t_s, t_s[::points], breaker)),
+        )
+
+
+class AveragedEngine(EmtEngine):
+    """The same plant and controller, without PWM ripple."""
+
+    switched = False

@@ -1,0 +1,122 @@
+"""The standard circuit: one inverter, a parallel RLC load, a breaker and the grid."""
+
+import cmath
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from naim_cosim.arrays import Floats
+from naim_cosim.errors import InputError
+from naim_cosim.plant.events import Switching
+from naim_cosim.plant.network import Network, Sensors, Unit, Wiring, newton
+from naim_cosim.plant.scenario import Scenario
+
+BRIDGE_CURRENT, FILTER_VOLTAGE, OUTPUT_CURRENT, PCC_VOLTAGE, LOAD_CURRENT, GRID_CURRENT = range(6)
+WIRING = Wiring(
+    sensors=(Sensors(BRIDGE_CURRENT, FILTER_VOLTAGE, OUTPUT_CURRENT, PCC_VOLTAGE),),
+    load_states=(PCC_VOLTAGE,),
+    breaker_current=GRID_CURRENT,
+    breaker_voltage=PCC_VOLTAGE,
+)
+_LEAST_LOAD_PU = 0.01
+
+
+@dataclass(frozen=True)
+class RlcLoad:
+    """Per-unit admittances at nominal frequency."""
+
+    conductance: float
+    inductive: float  # 1/X of the inductor
+    capacitive: float
+
+
+@dataclass(frozen=True)
+class StandardCircuit:
+    """A scenario's circuit, with its load sized."""
+
+    scenario: Scenario
+    load: RlcLoad
+    source_pu: complex
+    units: tuple[Unit, ...]
+
+    def network(self, switching: Switching) -> Network:
+        inverter = self.scenario.inverter
+        grid = self.scenario.grid.impedance_pu * switching.impedance_factor
+        inductive = self.load.inductive + max(switching.load_q_pu, 0)
+        capacitive = self.load.capacitive + max(-switching.load_q_pu, 0)
+        conductance = self.load.conductance + switching.load_p_pu
+        if conductance < 0:
+            raise InputError(
+                f"{self.scenario.name}: a load event takes away {-switching.load_p_pu:g} pu, but "
+                f"the load is only {self.load.conductance:.3g} pu."
+            )
+        inductor_r = 1 / (inductive * self.scenario.load.inductor_x_over_r)
+        masses = [inverter.filter_x_pu, inverter.filter_b_pu, inverter.transformer_x_pu]
+        masses += [capacitive, 1 / inductive, grid.imag if switching.breaker_closed else math.inf]
+        coupling = [  # columns: the six states, the bridge, the grid source, the load current
+            [-inverter.filter_r_pu, -1, 0, 0, 0, 0, 1, 0, 0],
+            [1, 0, -1, 0, 0, 0, 0, 0, 0],
+            [0, 1, -inverter.transformer_r_pu, -1, 0, 0, 0, 0, 0],
+            [0, 0, 1, -conductance, -1, -1, 0, 0, -1],
+            [0, 0, 0, 1, -inductor_r, 0, 0, 0, 0],
+            [0, 0, 0, 1, 0, -grid.real, 0, -1, 0],
+        ]
+        return Network(WIRING, inverter.omega_rad_s / np.array(masses), np.array(coupling, float))
+
+
+def size_circuit(
+    scenario: Scenario, frequency_pu: float = 0.0, voltage: float = 1.0, load_pu: float = 0.0
+) -> StandardCircuit:
+    """Size the load so that the wanted imbalance flows under the given ambient.
+
+    V* and the grid source are those that put the PCC at 1 pu and δV at zero without noise.
+    """
+    inverter, droop = scenario.inverter, scenario.droop
+    flow = complex(scenario.load.imbalance_p_pu, scenario.load.imbalance_q_pu)
+    source = 1 - scenario.grid.impedance_pu * flow.conjugate()
+    v_ref = abs(1 + inverter.transformer_pu * complex(inverter.p_ref_pu, -inverter.q_ref_pu))
+
+    speed = 1 + frequency_pu
+    grid = _at_speed(scenario.grid.impedance_pu, speed)
+    transformer = _at_speed(inverter.transformer_pu, speed)
+    p_pu = inverter.p_ref_pu - frequency_pu / droop.kp_pu
+
+    def residual(unknowns: Floats) -> Floats:
+        pcc, q_pu = float(unknowns[0]), float(unknowns[1])
+        behind_grid = abs(pcc - grid * flow.conjugate() / pcc)
+        at_filter = abs(pcc + transformer * complex(p_pu, -q_pu) / pcc)
+        droop_error = at_filter - v_ref + droop.kq_pu * (q_pu - inverter.q_ref_pu)
+        return np.array([behind_grid - voltage * abs(source), droop_error])
+
+    root = newton(residual, [1.0, inverter.q_ref_pu])
+    # Past the nose of the P–V curve, the PCC at 1 pu is the solution that cannot be held.
+    if root is None or abs(grid * flow) >= 1 or abs(cmath.phase(source)) >= math.pi / 2:
+        raise InputError(
+            f"{scenario.name}: no operating point: a grid of SCR {scenario.grid.scr:.3g} cannot "
+            f"carry {flow.real:g} pu P and {flow.imag:g} pu Q."
+        )
+    admittance = (complex(p_pu, root[1]) - flow).conjugate() / root[0] ** 2 - load_pu
+    unit = Unit(inverter, droop, scenario.control, v_ref)
+    return StandardCircuit(scenario, _rlc_load(scenario, admittance, speed), source, (unit,))
+
+
+def _at_speed(impedance: complex, speed: float) -> complex:
+    return complex(impedance.real, impedance.imag * speed)
+
+
+def _rlc_load(scenario: Scenario, admittance: complex, speed: float) -> RlcLoad:
+    """Split an admittance into R, L and C of the wanted quality factor, with L's loss counted."""
+    total, load = admittance.real, scenario.load
+    if total < _LEAST_LOAD_PU:
+        raise InputError(
+            f"{scenario.name}: no operating point: with load.imbalance_p_pu = "
+            f"{load.imbalance_p_pu:g} and inverter.p_ref_pu = {scenario.inverter.p_ref_pu:g}, the "
+            f"load would have to take {total:.3g} pu, and it needs at least {_LEAST_LOAD_PU:g} pu."
+        )
+    per_inductive = 1 / complex(1 / load.inductor_x_over_r, speed)
+    # inductive · capacitive = (quality factor · total)², and the susceptances add up.
+    a, b, c = -per_inductive.imag, admittance.imag, -speed * (load.quality_factor * total) ** 2
+    inductive = (-b + math.sqrt(b * b - 4 * a * c)) / (2 * a)
+    capacitive = (load.quality_factor * total) ** 2 / inductive
+    return RlcLoad(total - inductive * per_inductive.real, inductive, capacitive)

@@ -1,0 +1,186 @@
+"""The binding to the C kernel: memory for a batch of runs, and the two calls that act on it."""
+
+import ctypes
+import os
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from naim_cosim.arrays import Floats
+from naim_cosim.errors import InputError
+from naim_cosim.plant.network import Network, Wiring
+from naim_cosim.resources import resource
+
+MAX_STATES, MAX_INVERTERS, MAX_LOADS, EDGE_DEGREE = 256, 16, 64, 4  # as in plant.h
+INSTRUCTION_SETS = {"avx512": 8, "avx2": 4, "portable": 2, "scalar": 1}  # runs side by side
+
+
+class Shape(ctypes.Structure):
+    _fields_ = (
+        ("period_s", ctypes.c_double),
+        *((name, ctypes.c_int32) for name in ("lanes", "runs", "states", "inverters", "loads")),
+        *((name, ctypes.c_int32) for name in ("periods_per_sample", "switched")),
+        *((name, ctypes.c_int32) for name in ("breaker_current", "breaker_voltage")),
+        ("sensor_states", ctypes.c_int32 * 4 * MAX_INVERTERS),
+        ("load_states", ctypes.c_int32 * MAX_LOADS),
+    )
+
+
+class _Stretch(ctypes.Structure):
+    _fields_ = (
+        *((name, ctypes.c_void_p) for name in ("drive", "out", "trace")),
+        *((name, ctypes.c_int64) for name in ("stride", "samples")),
+    )
+
+
+@cache
+def _library() -> ctypes.CDLL:
+    library = ctypes.CDLL(str(resource("naim_kernel.bin")))
+    pointer, integer = ctypes.c_void_p, ctypes.c_int32
+    library.naim_field_names.restype = ctypes.c_char_p
+    library.naim_slots.restype = library.naim_scratch_size.restype = ctypes.c_size_t
+    library.naim_connect.restype = library.naim_advance.restype = None
+    library.naim_connect.argtypes = [pointer] * 2 + [
+        integer,
+        pointer,
+        pointer,
+        integer,
+        integer,
+        pointer,
+    ]
+    return library
+
+
+@cache
+def fields(table: str) -> dict[str, int]:
+    """Return the slot of each name in one of the lists of fields.h."""
+    lines = (line.split() for line in _library().naim_field_names().decode().splitlines())
+    names = next(words[1:] for words in lines if words[0] == table)
+    return {name: slot for slot, name in enumerate(names)}
+
+
+def instruction_sets() -> list[str]:
+    """Return those that this build and processor offer, quickest first."""
+    return [name for name, n in INSTRUCTION_SETS.items() if _library().naim_supports_lanes(n)]
+
+
+def instruction_set() -> str:
+    """Return the one in use: the quickest, unless NAIM_INSTRUCTION_SET names another."""
+    offered = instruction_sets()
+    chosen = os.environ.get("NAIM_INSTRUCTION_SET") or offered[0]
+    if chosen not in offered:
+        raise InputError(f"NAIM_INSTRUCTION_SET={chosen}: this machine has {', '.join(offered)}.")
+    return chosen
+
+
+def make_shape(network: Network, period_s: float, periods_per_sample: int, switched: bool) -> Shape:
+    wiring: Wiring = network.wiring
+    shape = Shape(
+        period_s=period_s,
+        states=len(network.inverse_mass),
+        inverters=len(wiring.sensors),
+        loads=len(wiring.load_states),
+        periods_per_sample=periods_per_sample,
+        switched=switched,
+        breaker_current=wiring.breaker_current,
+        breaker_voltage=wiring.breaker_voltage,
+    )
+    if shape.states > MAX_STATES or shape.inverters > MAX_INVERTERS or shape.loads > MAX_LOADS:
+        raise InputError(
+            f"the network has {shape.states} states, {shape.inverters} inverters and {shape.loads} "
+            f"loads; the limits are {MAX_STATES}, {MAX_INVERTERS} and {MAX_LOADS}."
+        )
+    for index, sensors in enumerate(wiring.sensors):
+        shape.sensor_states[index][:] = sensors
+    shape.load_states[: shape.loads] = wiring.load_states
+    return shape
+
+
+class Kernel:
+    """A batch of runs in the kernel's memory."""
+
+    def __init__(self, shape: Shape, runs: int) -> None:
+        self.shape = shape
+        shape.runs, shape.lanes = runs, INSTRUCTION_SETS[instruction_set()]
+        slots = _library().naim_slots(ctypes.byref(shape))
+        size = -(-runs // shape.lanes) * slots * shape.lanes
+        raw = np.zeros(size + 8)
+        self._memory = raw[-raw.ctypes.data % 64 // 8 :][:size].reshape(-1, slots, shape.lanes)
+        self._scratch = np.empty(_library().naim_scratch_size(ctypes.byref(shape)))
+        self.columns = shape.states + EDGE_DEGREE * shape.inverters + 2 + shape.loads
+        self.trace_width = 2 * self.columns + 4 * shape.inverters
+        self.drive_channels = self.channel("drive", None, shape.inverters) + shape.loads
+        self.out_channels = self.channel("out", None, shape.inverters)
+
+    @staticmethod
+    def channel(table: str, name: str | None, inverter: int | None = None) -> int:
+        """Return the row of a grid's or an inverter's name in the table "drive" or "out"."""
+        grid, own = fields(f"grid_{table}"), fields(f"inverter_{table}")
+        if inverter is None:
+            return grid[str(name)]
+        return len(grid) + inverter * len(own) + (own[name] if name else 0)
+
+    def slots(self, run: int) -> Floats:
+        """Return a view of one run's memory."""
+        return self._memory[run // self.shape.lanes, :, run % self.shape.lanes]
+
+    def write(self, run: int, values: dict[str, Any], inverter: int | None = None) -> None:
+        """Set named fields of the grid or of one inverter."""
+        names = fields("grid" if inverter is None else "inverter")
+        own = self.slots(run)[0 if inverter is None else self._inverter_slot(inverter) :]
+        for name, value in values.items():
+            own[names[name]] = value.real
+            if isinstance(value, complex):
+                own[names[f"{name}.im"]] = value.imag
+
+    def write_states(self, run: int, states: Any) -> None:
+        start = self._inverter_slot(self.shape.inverters)
+        self.slots(run)[start : start + 2 * len(states)] = np.asarray(states, complex).view(float)
+
+    def _inverter_slot(self, inverter: int) -> int:
+        return len(fields("grid")) + inverter * len(fields("inverter"))
+
+    def connect(self, run: int, network: Network, opening_periods: int = 0) -> None:
+        """Give a run a network: at once, or pole by pole within `opening_periods`."""
+        inverse_mass = np.ascontiguousarray(network.inverse_mass, float)
+        coupling = np.ascontiguousarray(network.coupling, float)
+        _library().naim_connect(
+            ctypes.addressof(self.shape),
+            self._memory.ctypes.data,
+            run,
+            inverse_mass.ctypes.data,
+            coupling.ctypes.data,
+            network.wiring.breaker_current if opening_periods else -1,
+            opening_periods,
+            self._scratch.ctypes.data,
+        )
+
+    def fill_spare_lanes(self) -> None:
+        """Copy the last run into the lanes beyond it, which would otherwise divide by zero."""
+        last = (self.shape.runs - 1) % self.shape.lanes
+        self._memory[-1, :, last + 1 :] = self._memory[-1, :, last : last + 1]
+
+    def advance(self, drive: Floats, out: Floats, part: slice, trace: Floats | None = None) -> None:
+        """Step through `part` of the samples. Both arrays are (channels, runs, samples)."""
+        runs, samples = self.shape.runs, drive.shape[2]
+        start, stop, _ = part.indices(samples)
+        rows = (stop - start) * self.shape.periods_per_sample
+        expected = [
+            (drive, (self.drive_channels, runs, samples)),
+            (out, (self.out_channels, runs, samples)),
+        ]
+        for array, size in expected + (
+            [] if trace is None else [(trace, (rows, self.trace_width))]
+        ):
+            if array.shape != size or array.dtype != float or not array.flags.c_contiguous:
+                raise ValueError(f"the kernel needs a contiguous float array of shape {size}")
+        stretch = _Stretch(
+            drive.ctypes.data + 8 * start,
+            out.ctypes.data + 8 * start,
+            None if trace is None else trace.ctypes.data,
+            samples,
+            stop - start,
+        )
+        memory = ctypes.c_void_p(self._memory.ctypes.data)
+        _library().naim_advance(ctypes.byref(self.shape), memory, ctypes.byref(stretch))

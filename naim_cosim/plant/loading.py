@@ -1,0 +1,135 @@
+"""Translate plans into the kernel's gains and starting state."""
+
+import cmath
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from naim_cosim.plant.kernel import Kernel, make_shape
+from naim_cosim.plant.network import Unit
+from naim_cosim.plant.parameters import Nonideal
+from naim_cosim.plant.plan import Plan
+from naim_cosim.plant.timeline import Stream
+
+_SENSOR_RANGE_PU = 4.0
+_ROUNDING = 1.5 * 2.0**52  # doubles of this size have no fractional bits
+_OPENING_CYCLES = 3  # a pole that finds no current zero in this time is forced open
+
+
+def load_kernel(plans: Sequence[Plan], switched: bool) -> Kernel:
+    """Return a kernel with each run in its steady state."""
+    scenario = plans[0].run.scenario
+    period_s, periods = scenario.inverter.period_s, scenario.periods_per_sample
+    kernel = Kernel(make_shape(plans[0].network, period_s, periods, switched), len(plans))
+    for run, plan in enumerate(plans):
+        nonideal = plan.run.scenario.nonideal.in_force()
+        kernel.write(run, _grid_fields(plan, nonideal))
+        seeds = plan.run.seed_for(Stream.SENSORS).generate_state(
+            2 * len(plan.circuit.units), np.uint64
+        )
+        # Clearing one exponent bit keeps the seeds from being NaNs on their way in.
+        streams = (seeds & ~np.uint64(1 << 62)).view(float).reshape(-1, 2)
+        for index, unit in enumerate(plan.circuit.units):
+            values = _hardware(unit, nonideal) | _gains(unit) | _state(plan, index, nonideal)
+            values["random_0"], values["random_1"] = streams[index]
+            kernel.write(run, values, index)
+        kernel.connect(run, plan.network)
+        kernel.write_states(run, plan.start.states * cmath.exp(1j * plan.start_angle_rad))
+    kernel.fill_spare_lanes()
+    return kernel
+
+
+def opening_periods(plan: Plan) -> int:
+    """Return how long the breaker may take to open, in control periods."""
+    scenario = plan.run.scenario
+    if not scenario.nonideal.in_force().open_at_current_zero:
+        return 0
+    return round(_OPENING_CYCLES / scenario.inverter.f_nominal_hz / scenario.inverter.period_s)
+
+
+def _grid_fields(plan: Plan, nonideal: Nonideal) -> dict[str, Any]:
+    inverter = plan.run.scenario.inverter
+    period_angle = inverter.omega_rad_s * inverter.period_s
+    return {
+        "period_angle": period_angle,
+        "period_turn": cmath.exp(1j * period_angle),
+        "fifth": nonideal.fifth_harmonic_pu,
+        "seventh": nonideal.seventh_harmonic_pu,
+        "angle": cmath.exp(1j * (cmath.phase(plan.circuit.source_pu) + plan.start_angle_rad)),
+        "clock": 1 + 0j,
+        "edge_direction": 1.0,
+    }
+
+
+def _hardware(unit: Unit, nonideal: Nonideal) -> dict[str, Any]:
+    inverter = unit.inverter
+    step = _SENSOR_RANGE_PU / 2**nonideal.sensor_bits if nonideal.sensor_bits else 1.0
+    return {
+        "dc_voltage": inverter.dc_pu,
+        "inverse_dc_voltage": 1 / inverter.dc_pu,
+        "zero_sequence": 1.0,
+        "dead_time": 2 * nonideal.dead_time_s / inverter.period_s,
+        "ripple_gain": inverter.omega_rad_s / inverter.filter_x_pu * inverter.period_s / 2,
+        "sensor_step": step,
+        "inverse_sensor_step": 1 / step,
+        "sensor_noise": math.sqrt(12) * nonideal.sensor_noise_pu / step,
+        "sensor_rounding": _ROUNDING if nonideal.sensor_bits else 0.0,
+    }
+
+
+def _gains(unit: Unit) -> dict[str, Any]:
+    inverter, droop, control = unit.inverter, unit.droop, unit.control
+    period_s = inverter.period_s
+    return {
+        "power_rate": -math.expm1(-droop.power_filter_rad_s * period_s),
+        "frequency_rate": -math.expm1(-droop.omega_f_rad_s * period_s),
+        "voltage_rate": -math.expm1(-droop.omega_v_rad_s * period_s),
+        "high_pass_rate": -math.expm1(-control.high_pass_rad_s * period_s),
+        "p_droop": droop.kp_pu,
+        "q_droop": droop.kq_pu,
+        "v_ref": unit.v_ref_pu,
+        "p_max": control.p_max_pu,
+        "p_min": control.p_min_pu,
+        "overload_kp": control.overload_kp_pu,
+        "overload_rate": control.overload_ki_per_s * period_s,
+        "resync_gain": control.resync_gain_pu,
+        "virtual_resistance": control.virtual_resistance_pu,
+        "voltage_kp": control.voltage_kp_pu,
+        "voltage_ki_period": control.voltage_ki_per_s * period_s,
+        "current_feedforward": control.current_feedforward,
+        "filter_susceptance": inverter.filter_b_pu,
+        "current_limit": control.current_limit_pu,
+        "current_kp": control.current_kp_pu,
+        "current_ki_period": control.current_ki_per_s * period_s,
+        "voltage_feedforward": 1.0,
+        "filter_reactance": inverter.filter_x_pu,
+        "angle_advance": cmath.exp(1.5j * inverter.omega_rad_s * period_s),
+    }
+
+
+def _state(plan: Plan, index: int, nonideal: Nonideal) -> dict[str, Any]:
+    """Give each integrator the value that it has in the steady state."""
+    unit, sensors, start = plan.circuit.units[index], plan.network.wiring.sensors[index], plan.start
+    inverter = unit.inverter
+    voltage, angle_rad = cmath.polar(start.states[sensors.filter_voltage])
+    to_dq = cmath.exp(-1j * angle_rad)
+    current = complex(start.states[sensors.bridge_current]) * to_dq
+    output = complex(start.states[sensors.output_current]) * to_dq
+    dead_time_loss = 4 / math.pi * inverter.dc_pu * nonideal.dead_time_s * inverter.carrier_hz
+    bridge = complex(start.bridge_voltages[index]) * to_dq
+    bridge += cmath.rect(dead_time_loss, cmath.phase(current))
+    angle = cmath.exp(1j * (angle_rad + plan.start_angle_rad))
+    fed_forward = unit.control.current_feedforward * output + 1j * inverter.filter_b_pu * voltage
+    return {
+        "angle": angle,
+        "power": start.power(sensors),
+        "droop_frequency": start.frequency_pu,
+        "frequency": start.frequency_pu,
+        "voltage": voltage,
+        "slow_current": output,
+        "voltage_integral": current - fed_forward,
+        "current_integral": bridge - voltage - 1j * inverter.filter_x_pu * current,
+        "command": bridge * angle * cmath.exp(0.5j * inverter.omega_rad_s * inverter.period_s),
+    }

@@ -1,0 +1,145 @@
+"""A balanced linear network in state-space form, and its droop-controlled steady state."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from naim_cosim.arrays import Complexes, Floats
+from naim_cosim.plant.parameters import Control, Inverter
+from naim_cosim.theory.droop import Droop
+
+
+class Sensors(NamedTuple):
+    """The states that one inverter measures, in the kernel's order."""
+
+    bridge_current: int
+    filter_voltage: int
+    output_current: int
+    terminal_voltage: int
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """Which state is what. It is the same for every run of a batch and every switch position."""
+
+    sensors: tuple[Sensors, ...]
+    load_states: tuple[int, ...]
+    breaker_current: int
+    breaker_voltage: int
+
+
+@dataclass(frozen=True)
+class Network:
+    """dx/dt = inverse_mass · (coupling @ [x, bridge voltages, grid voltage, load currents]).
+
+    An inverse mass is 1/L or 1/C in per unit and seconds, and 0 for an open branch.
+    """
+
+    wiring: Wiring
+    inverse_mass: Floats
+    coupling: Floats
+
+    def response(self, omega_rad_s: float, load_pu: float = 0.0) -> Complexes:
+        """Return the states' phasors per unit of each filter voltage and of the grid voltage.
+
+        Further rows give the bridge voltages that hold the filter voltages there.
+        """
+        states, inverters = len(self.inverse_mass), len(self.wiring.sensors)
+        size, is_open = states + inverters, self.inverse_mass == 0
+        rates = self.inverse_mass[:, None] * self.coupling
+        system, inputs = np.zeros((size, size), complex), np.zeros((size, inverters + 1), complex)
+        system[:states] = -rates[:, :size]
+        system[:states, self.wiring.load_states] -= load_pu * rates[:, size + 1 :]
+        system[range(states), range(states)] += np.where(is_open, 1, 1j * omega_rad_s)
+        inputs[:states, -1] = rates[:, size]
+        for index, sensors in enumerate(self.wiring.sensors):
+            system[states + index, sensors.filter_voltage] = inputs[states + index, index] = 1
+        return np.asarray(np.linalg.solve(system, inputs), complex)
+
+
+@dataclass(frozen=True)
+class Unit:
+    """One grid-forming inverter with its set-points."""
+
+    inverter: Inverter
+    droop: Droop
+    control: Control
+    v_ref_pu: float
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """The drive at one instant."""
+
+    source_pu: complex
+    frequency_pu: float = 0.0  # above nominal
+    load_pu: float = 0.0
+    set_point_step_pu: complex = 0j
+
+
+@dataclass(frozen=True)
+class SteadyState:
+    """Phasors at a common frequency."""
+
+    frequency_pu: float
+    states: Complexes
+    bridge_voltages: Complexes
+
+    def power(self, sensors: Sensors) -> complex:
+        voltage, current = self.states[[sensors.terminal_voltage, sensors.output_current]]
+        return complex(voltage * current.conjugate())
+
+
+def newton(residual: Callable[[Floats], Floats], guess: Sequence[float]) -> Floats | None:
+    """Return a root near the guess, or None. These systems are tiny, and solved once per run."""
+    point = np.array(guess, float)
+    for _ in range(40):
+        error = residual(point)
+        if not np.isfinite(error).all():
+            return None
+        if np.abs(error).max() < 1e-11:
+            return point
+        slopes = [(residual(point + nudge) - error) / 1e-7 for nudge in 1e-7 * np.eye(len(point))]
+        try:
+            step = np.linalg.solve(np.transpose(slopes), error)
+        except np.linalg.LinAlgError:
+            return None
+        point -= step * min(1.0, 0.3 / max(np.abs(step).max(), 1e-300))
+    return None
+
+
+def steady_state(
+    network: Network, units: Sequence[Unit], around: Surroundings
+) -> SteadyState | None:
+    """Solve the droop laws against the network, on the grid or islanded. None if they cannot hold.
+
+    The unknowns are each filter voltage's angle and size. An island has no reference angle, so
+    there the frequency takes the first angle's place.
+    """
+    wiring, count = network.wiring, len(units)
+    islanded = network.inverse_mass[wiring.breaker_current] == 0
+    omega_rad_s = units[0].inverter.omega_rad_s
+    on_grid = network.response(omega_rad_s * (1 + around.frequency_pu), around.load_pu)
+
+    def solution(unknowns: Floats) -> SteadyState:
+        angles, frequency, response = unknowns[:count].copy(), around.frequency_pu, on_grid
+        if islanded:
+            frequency, angles[0] = float(angles[0]), 0
+            response = network.response(omega_rad_s * (1 + frequency), around.load_pu)
+        phasors = response[:, :-1] @ (unknowns[count:] * np.exp(1j * angles))
+        phasors += response[:, -1] * around.source_pu
+        return SteadyState(frequency, phasors[:-count], phasors[-count:])
+
+    def residual(unknowns: Floats) -> Floats:
+        state, errors = solution(unknowns), []
+        for unit, sensors, voltage in zip(units, wiring.sensors, unknowns[count:], strict=True):
+            wanted = complex(unit.inverter.p_ref_pu, unit.inverter.q_ref_pu)
+            excess = state.power(sensors) - wanted - around.set_point_step_pu
+            errors.append(state.frequency_pu + unit.droop.kp_pu * excess.real)
+            errors.append(voltage - unit.v_ref_pu + unit.droop.kq_pu * excess.imag)
+        return np.array(errors)
+
+    root = newton(residual, [0.0] * count + [unit.v_ref_pu for unit in units])
+    return None if root is None else solution(root)

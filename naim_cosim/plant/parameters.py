@@ -1,0 +1,123 @@
+"""The plant's parameters, each declared once. Per unit is on the inverter's rating."""
+
+import math
+
+from naim_cosim.settings import Settings, parameter
+
+
+class Inverter(Settings):
+    """Rating, bridge, filter and transformer."""
+
+    rated_kva: float = parameter(100.0, "kVA", "rated apparent power", 0.1, 1e6)
+    rated_v: float = parameter(400.0, "V", "rated voltage, line to line, rms", 50, 1e6)
+    f_nominal_hz: float = parameter(50.0, "Hz", "nominal frequency", 40, 70)
+    dc_v: float | None = parameter(None, "V", "DC link voltage; 1.875 × rated_v if unset", 50, 3e6)
+    carrier_hz: float = parameter(
+        10e3, "Hz", "PWM carrier; the controller runs at both of its peaks", 2e3, 1e5
+    )
+    p_ref_pu: float = parameter(0.8, "pu", "active-power set-point P*", -1.2, 1.2)
+    q_ref_pu: float = parameter(0.0, "pu", "reactive-power set-point Q*", -1.2, 1.2)
+    filter_r_pu: float = parameter(0.005, "pu", "resistance of the filter inductor", 0, 0.2)
+    filter_x_pu: float = parameter(0.10, "pu", "reactance of the filter inductor", 0.01, 0.5)
+    filter_b_pu: float = parameter(0.05, "pu", "susceptance of the filter capacitor", 0.005, 0.5)
+    transformer_r_pu: float = parameter(0.01, "pu", "transformer resistance", 0, 0.2)
+    transformer_x_pu: float = parameter(0.06, "pu", "transformer reactance", 0.01, 0.5)
+
+    @property
+    def peak_v(self) -> float:
+        return self.rated_v * math.sqrt(2 / 3)
+
+    @property
+    def peak_a(self) -> float:
+        return self.rated_kva * 1e3 / self.rated_v * math.sqrt(2 / 3)
+
+    @property
+    def dc_pu(self) -> float:
+        return (self.dc_v or 1.875 * self.rated_v) / self.peak_v
+
+    @property
+    def period_s(self) -> float:
+        return 0.5 / self.carrier_hz
+
+    @property
+    def omega_rad_s(self) -> float:
+        return 2 * math.pi * self.f_nominal_hz
+
+    @property
+    def transformer_pu(self) -> complex:
+        return complex(self.transformer_r_pu, self.transformer_x_pu)
+
+
+class Control(Settings):
+    """The inner loops and the limits."""
+
+    voltage_kp_pu: float = parameter(0.5, "pu", "voltage loop's proportional gain", 0, 20)
+    voltage_ki_per_s: float = parameter(30.0, "1/s", "voltage loop's integral gain", 0, 1e4)
+    current_feedforward: float = parameter(0.99, "", "share of output current fed forward", 0, 1.2)
+    virtual_resistance_pu: float = parameter(0.05, "pu", "transient virtual resistance", 0, 1)
+    high_pass_rad_s: float = parameter(60.0, "rad/s", "high-pass before that resistance", 0, 1e3)
+    current_kp_pu: float = parameter(2.0, "pu", "current loop's proportional gain", 0, 50)
+    current_ki_per_s: float = parameter(100.0, "1/s", "current loop's integral gain", 0, 1e5)
+    current_limit_pu: float = parameter(1.5, "pu", "radius of the current reference", 0.1, 100)
+    resync_gain_pu: float = parameter(
+        0.1, "pu", "frequency per q-axis voltage, in the current limit only", 0, 1
+    )
+    p_max_pu: float = parameter(1.1, "pu", "overload control holds P below this", -1, 100)
+    p_min_pu: float = parameter(-1.1, "pu", "overload control holds P above this", -100, 1)
+    overload_kp_pu: float = parameter(0.03, "pu", "overload control's proportional gain", 0, 1)
+    overload_ki_per_s: float = parameter(0.3, "1/s", "overload control's integral gain", 0, 10)
+
+
+class Grid(Settings):
+    """The source impedance. The defaults make 0.1 + j0.3 pu."""
+
+    scr: float = parameter(math.sqrt(10), "", "short-circuit ratio, 1/|Z|", 0.5, 100)
+    x_over_r: float = parameter(3.0, "", "X/R of the grid impedance", 0.1, 100)
+
+    @property
+    def impedance_pu(self) -> complex:
+        return complex(1, self.x_over_r) / (self.scr * math.hypot(1, self.x_over_r))
+
+
+class Load(Settings):
+    """The parallel RLC load. It is sized to leave the imbalance flowing through the breaker."""
+
+    imbalance_p_pu: float = parameter(0.0, "pu", "P into the grid; 0.03 is a 3 % surplus", -2, 2)
+    imbalance_q_pu: float = parameter(0.0, "pu", "Q into the grid", -2, 2)
+    quality_factor: float = parameter(1.0, "", "√(Q_L·Q_C)/P", 0.05, 5)
+    inductor_x_over_r: float = parameter(100.0, "", "X/R of the load's inductor", 5, 1e9)
+
+
+class Nonideal(Settings):
+    """What makes the plant less than ideal. A zero switches one off."""
+
+    enabled: bool = parameter(True, "", "false switches all of them off")
+    dead_time_s: float = parameter(2e-6, "s", "dead time of each leg", 0, 2e-5)
+    sensor_noise_pu: float = parameter(0.001, "pu", "rms noise of each sensor sample", 0, 0.05)
+    sensor_bits: int = parameter(12, "bits", "converter resolution over ±2 pu", 0, 24)
+    fifth_harmonic_pu: float = parameter(0.01, "pu", "fifth harmonic of the grid source", 0, 0.1)
+    seventh_harmonic_pu: float = parameter(0.01, "pu", "its seventh harmonic", 0, 0.1)
+    unbalance_pu: float = parameter(0.005, "pu", "its negative sequence", 0, 0.1)
+    open_at_current_zero: bool = parameter(True, "", "breaker poles wait for their current zeros")
+
+    def in_force(self) -> "Nonideal":
+        """Return these settings with the master switch applied."""
+        if self.enabled:
+            return self
+        return self.model_copy(update={name: type(value)(0) for name, value in self})
+
+
+class Ambient(Settings):
+    """The noise that the grid and the load make when nothing happens."""
+
+    model: str = parameter("quiet", "", "none, quiet, noisy, ou, or the path of a recording")
+    frequency_hz: float | None = parameter(
+        None, "Hz", "rms wander of grid frequency; the model's if unset", 0, 0.5
+    )
+    voltage_pu: float | None = parameter(
+        None, "pu", "rms wander of grid voltage; the model's if unset", 0, 0.05
+    )
+    load_pu: float | None = parameter(
+        None, "pu", "rms wander of the load; the model's if unset", 0, 0.1
+    )
+    sigma_pu: float = parameter(0.02, "pu/√s", "σ of the model ou and of the engine ou", 1e-6, 0.2)

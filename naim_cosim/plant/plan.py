@@ -1,0 +1,91 @@
+"""Everything about a run that is settled before its first step."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from naim_cosim.errors import InputError
+from naim_cosim.plant.circuit import size_circuit
+from naim_cosim.plant.events import Switching
+from naim_cosim.plant.network import Network, SteadyState, Surroundings, Unit, steady_state
+from naim_cosim.plant.scenario import Scenario
+from naim_cosim.plant.timeline import Run, Stream, Timeline, switchings
+
+SETTLE_S = 1.0  # unrecorded, for harmonics and noise to reach their steady state too
+
+
+class Circuit(Protocol):
+    """Inverters in a network that can be switched."""
+
+    @property
+    def source_pu(self) -> complex: ...
+
+    @property
+    def units(self) -> tuple[Unit, ...]: ...
+
+    def network(self, switching: Switching) -> Network: ...
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A run's circuit, sized for its own ambient, and the steady state that it starts in."""
+
+    run: Run
+    timeline: Timeline
+    circuit: Circuit
+    network: Network
+    start: SteadyState
+    start_angle_rad: float  # turns the whole system, so that events meet any point on the wave
+
+
+def make_plan(run: Run) -> Plan:
+    scenario, timeline = run.scenario, Timeline(run)
+
+    def ambient_at(time_s: float) -> tuple[float, float, float]:
+        frequency_hz, voltage, load = (float(v[0]) for v in timeline.ambient.at(np.array([time_s])))
+        return frequency_hz / scenario.inverter.f_nominal_hz, 1 + voltage, load
+
+    frequency_pu, voltage, load_pu = ambient_at(-SETTLE_S)
+    if scenario.opening_s is None:
+        circuit = size_circuit(scenario)
+    else:
+        circuit = size_circuit(scenario, *ambient_at(scenario.opening_s))
+    network = circuit.network(Switching())
+    around = Surroundings(circuit.source_pu * voltage, frequency_pu, load_pu)
+    start = steady_state(network, circuit.units, around)
+    if start is None:
+        raise InputError(f"{scenario.name}: no operating point: the power flow has no solution.")
+    angle_rad = run.random(Stream.POINT_ON_WAVE).uniform(0, 2 * math.pi) if run.index else 0.0
+    return Plan(run, timeline, circuit, network, start, angle_rad)
+
+
+def at_rest(scenario: Scenario) -> Scenario:
+    """Return the scenario without ambient noise."""
+    silent = {"model": "none", "frequency_hz": None, "voltage_pu": None, "load_pu": None}
+    return scenario.model_copy(update={"ambient": scenario.ambient.model_copy(update=silent)})
+
+
+def check_operating_point(scenario: Scenario) -> None:
+    """Refuse a scenario whose inverters could not hold its starting point."""
+    Timeline(Run(scenario))
+    plan = make_plan(Run(at_rest(scenario)))
+    for _, switching in switchings(scenario):
+        plan.circuit.network(switching)
+    for index, unit in enumerate(plan.circuit.units):
+        if problem := _beyond_limits(plan, index, unit):
+            raise InputError(f"{scenario.name}: no operating point: {problem}.")
+
+
+def _beyond_limits(plan: Plan, index: int, unit: Unit) -> str | None:
+    inverter, control = unit.inverter, unit.control
+    current = abs(plan.start.states[plan.network.wiring.sensors[index].bridge_current])
+    needed_dc_v = math.sqrt(3) * abs(plan.start.bridge_voltages[index]) * inverter.peak_v
+    if current >= control.current_limit_pu:
+        return f"it takes {current:.3g} pu of current, above control.current_limit_pu"
+    if not control.p_min_pu < inverter.p_ref_pu < control.p_max_pu:
+        return "inverter.p_ref_pu lies outside control.p_min_pu to control.p_max_pu"
+    if needed_dc_v > inverter.dc_pu * inverter.peak_v:
+        return f"the bridge needs at least {needed_dc_v:.0f} V in inverter.dc_v"
+    return None

@@ -1,0 +1,126 @@
+"""The scenario schema: a plant, its events, and what is expected of a detector."""
+
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from naim_cosim.detectors.base import Site
+from naim_cosim.plant.events import MAX_DURATION_S, Breaker, Event, FrequencyRamp
+from naim_cosim.plant.parameters import Ambient, Control, Grid, Inverter, Load, Nonideal
+from naim_cosim.settings import Settings, parameter
+from naim_cosim.theory.droop import Droop
+
+FORMAT = 1
+MAX_FREQUENCY_SHIFT_HZ = 10.0
+
+
+class Expectation(Settings):
+    """What a good detector does."""
+
+    trip: bool | None = parameter(None, "", "whether it trips after the event starts")
+    within_s: float | None = parameter(None, "s", "the longest acceptable delay", 0.001, 1e4)
+    label: Literal["island", "frequency", "voltage", "mixed"] | None = parameter(
+        None, "", "the label that it gives the event"
+    )
+    share: float = parameter(0.95, "", "share of runs that must trip or be labelled so", 0, 1)
+    alarm_share_below: float | None = parameter(
+        None, "", "limit on the share of windows that end in an alarm", 0, 1
+    )
+
+
+class Expectations(Expectation):
+    """What is expected of every detector, and what replaces that for some."""
+
+    detectors: dict[str, Expectation] = Field(default_factory=dict)
+
+    def of(self, detector: str) -> Expectation:
+        return self.detectors.get(detector, self)
+
+
+class Scenario(Settings):
+    """Everything that defines a run, except its seed."""
+
+    format: Literal[1] = parameter(FORMAT, "", "version of the file format")
+    name: str = Field("scenario", min_length=1, max_length=200, description="short name")
+    title: str = parameter("", "", "one line on what happens")
+    preprint_claim: str = parameter(
+        "", "", "what the preprint expects; if set, the report compares with the OU model"
+    )
+    duration_s: float = parameter(8.0, "s", "length of a run", 0.05, MAX_DURATION_S)
+    sample_rate_hz: float = parameter(
+        1000.0, "Hz", "rate of the signals, rounded to divide the control rate", 500, 1e4
+    )
+    inverter: Inverter = Field(default_factory=Inverter)
+    droop: Droop = Field(default_factory=Droop)
+    control: Control = Field(default_factory=Control)
+    grid: Grid = Field(default_factory=Grid)
+    load: Load = Field(default_factory=Load)
+    nonideal: Nonideal = Field(default_factory=Nonideal)
+    ambient: Ambient = Field(default_factory=Ambient)
+    events: tuple[Event, ...] = Field((), max_length=200)
+    expect: Expectations = Field(default_factory=Expectations)
+    detectors: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _events_fit(self) -> Self:
+        for index, event in enumerate(self.events):
+            if (last_s := event.starts_s()[-1]) >= self.duration_s:
+                raise ValueError(
+                    f"events.{index} ({event.kind}) comes at {last_s:g} s, but the run ends at "
+                    f"duration_s = {self.duration_s:g} s."
+                )
+            if isinstance(event, FrequencyRamp):
+                shift_hz = event.change_hz(self.duration_s - np.array(event.starts_s())).sum()
+                if abs(shift_hz) > MAX_FREQUENCY_SHIFT_HZ:
+                    raise ValueError(
+                        f"events.{index} moves the frequency by {shift_hz:+.3g} Hz; the limit is "
+                        f"{MAX_FREQUENCY_SHIFT_HZ:g} Hz. Give it a shorter duration_s."
+                    )
+        if sum(isinstance(event, Breaker) for event in self.events) > 1:
+            raise ValueError("there are two breaker events, but the breaker can open only once.")
+        return self
+
+    @model_validator(mode="after")
+    def _dead_time_fits(self) -> Self:
+        if self.nonideal.in_force().dead_time_s > self.inverter.period_s / 4:
+            raise ValueError("nonideal.dead_time_s is over an eighth of the carrier's period.")
+        return self
+
+    @property
+    def event_start_s(self) -> float | None:
+        """When the event that is scored starts: the opening if there is one, else the first."""
+        if self.opening_s is not None:
+            return self.opening_s
+        return self.first_event_s
+
+    @property
+    def first_event_s(self) -> float | None:
+        return min((event.at_s for event in self.events), default=None)
+
+    @property
+    def opening_s(self) -> float | None:
+        return next((event.at_s for event in self.events if isinstance(event, Breaker)), None)
+
+    @property
+    def periods_per_sample(self) -> int:
+        return max(1, round(2 * self.inverter.carrier_hz / self.sample_rate_hz))
+
+    @property
+    def rate_hz(self) -> float:
+        """The signals' true sample rate."""
+        return 2 * self.inverter.carrier_hz / self.periods_per_sample
+
+    @property
+    def samples(self) -> int:
+        return round(self.duration_s * self.rate_hz)
+
+    @property
+    def site(self) -> Site:
+        return Site(
+            rate_hz=self.rate_hz,
+            f_nominal_hz=self.inverter.f_nominal_hz,
+            droop=self.droop,
+            rated_va=self.inverter.rated_kva * 1e3,
+            rated_v=self.inverter.rated_v,
+        )

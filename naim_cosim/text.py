@@ -1,0 +1,68 @@
+"""Decode text as people save it."""
+
+import codecs
+from pathlib import Path
+
+from naim_cosim.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def encoding_of(head: bytes) -> str:
+    """Return the encoding of a text that starts with these bytes."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if zeros.count(0) > 0.6 * len(zeros) > 0:
+            return encoding
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return _legacy_encoding(head)
+    return "utf-8"
+
+
+def _legacy_encoding(head: bytes) -> str:
+    # Lone high bytes are accents and signs of Western text, which statistics often misjudge.
+    high = [index for index, byte in enumerate(head) if byte > 127]
+    if not set(high) & {index + 2 for index in high} & {index + 1 for index in high}:
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(head).best()
+    return best.encoding if best else "cp1252"
+
+
+def read_text(path: Path, limit_bytes: int) -> str:
+    """Return a small file's text with plain newlines, or refuse with the cause."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit_bytes + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    if len(data) > limit_bytes:
+        raise InputError(f"{path}: is over the limit of {limit_bytes / 1e6:g} MB for such a file.")
+    text = data.decode(encoding_of(data), errors="replace").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_toml(path: Path) -> dict[str, object]:
+    """Return a TOML file's tables, or refuse with the line and the cause."""
+    import tomllib
+
+    try:
+        return tomllib.loads(read_text(path, 1_000_000))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path}: is not valid TOML: {error}. Write numbers with a decimal point and no "
+            "unit, and put text in quotes."
+        ) from None
+    except RecursionError:
+        raise InputError(f"{path}: is nested too deeply to be a settings file.") from None

@@ -1,0 +1,119 @@
+import csv
+import io
+import json
+import shlex
+import tomllib
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from naim_cosim.studies.run import run
+from rich.console import Console
+
+from naim_cosim.files import OutputFolder
+from naim_cosim.report.document import Figure, Section
+from naim_cosim.report.formats import json_text
+from naim_cosim.report.publish import save
+from naim_cosim.report.run import MOST_SCENARIOS_DRAWN, run_report
+from naim_cosim.report.terminal import show
+from naim_cosim.studies.rates import Share
+from naim_cosim.studies.results import DetectorResult
+
+
+@pytest.fixture(scope="module")
+def result():
+    return run(["S2.4"], runs=4)
+
+
+def renamed(one, name, title="", **changes):
+    scenario = one.scenario.model_copy(update={"name": name, "title": title})
+    return replace(one, scenario=scenario, **changes)
+
+
+def figures(blocks):
+    inner = [figures(b.blocks) for b in blocks if isinstance(b, Section)]
+    return [b for b in blocks if isinstance(b, Figure)] + [f for found in inner for f in found]
+
+
+def printed(report):
+    console = Console(file=io.StringIO(), width=80, force_terminal=False)
+    show(report.summary, console)
+    return console.file.getvalue()
+
+
+def test_the_folder_holds_the_results_and_repeats_them(result, tmp_path):
+    page = save(run_report(result), OutputFolder(tmp_path, "run")).read_text("utf-8")
+    assert all(text in page for text in ("Verdicts", "PWM ripple", "OU model"))
+    data = json.loads((tmp_path / "results.json").read_text())
+    naim = next(row for row in data["results"] if row["detector"] == "naim")
+    assert (data["format"], naim["runs"], naim["trips"], naim["false_trips"]) == (1, 4, 4, 0)
+    assert naim["trips_interval"] == pytest.approx([0.025**0.25, 1])
+    rows = list(csv.DictReader((tmp_path / "results.csv").read_text("utf-8").splitlines()))
+    assert [row["trips"] for row in rows] == [str(row["trips"]) for row in data["results"]]
+    assert shlex.split(data["command"])[:3] == ["naim", "run", "S2.4.toml"]
+    again = run([str(tmp_path / "S2.4.toml")], runs=4, seed=data["seed"])
+    assert json.loads(json_text(run_report(again).data)) == data
+
+
+def test_the_signal_table_holds_the_first_run(result):
+    lines = "".join(run_report(result).files["S2.4.signals.csv"]()).splitlines()
+    assert lines[0].startswith("t_s,f_hz,v_pu,p_pu,q_pu,f_ref_hz,v_ref_pu,terminal_f_hz,")
+    wanted = result.scenarios[0].example.signals.f_hz[0]
+    np.testing.assert_allclose(np.loadtxt(lines[1:], delimiter=",")[:, 1], wanted, rtol=1e-12)
+
+
+def test_the_terminal_gives_each_detector_one_line(result):
+    line = next(line for line in printed(run_report(result)).splitlines() if line[:5] == "naim ")
+    assert all(text in line for text in ("4/4", "39.8–100 %", "/ 5.99", "met"))
+
+
+def test_a_detector_that_was_not_run_has_no_count(result):
+    row = DetectorResult(detector="rocof", runs=0, not_run="no terminal phasor")
+    one = replace(result.scenarios[0], detectors=(row,), example=None, comparison=None)
+    report = run_report(replace(result, scenarios=(one,)))
+    assert [report.data["results"][0][key] for key in ("trips", "false_trips")] == [None, None]
+    assert "not run: no terminal phasor" in printed(report)
+
+
+def test_leaving_the_linear_region_is_explained(result):
+    one = result.scenarios[0]
+    limited = replace(one, plant=replace(one.plant, current_limited=Share(3, 4)))
+    assert "current limit: S2.4 3/4" in printed(run_report(replace(result, scenarios=(limited,))))
+    assert "current limit" not in printed(run_report(result))
+
+
+def test_odd_names_stay_text_and_get_their_own_files(result, tmp_path):
+    names = ["../up", "=1+1", "<script>[/b]$\\x$", "same", "SAME", "same"]
+    first = result.scenarios[0]
+    odd = tuple(renamed(first, name, name, example=None, comparison=None) for name in names)
+    report = run_report(replace(result, scenarios=odd))
+    page = save(report, OutputFolder(tmp_path / "out", "run")).read_text("utf-8")
+    assert "<script" not in page and names[2] in printed(report)
+    assert [path.name for path in tmp_path.iterdir()] == ["out"]
+    files = [row["scenario_file"] for row in report.data["scenarios"]]
+    assert len({name.lower() for name in files}) == len(names)
+    texts = [(tmp_path / "out" / name).read_text("utf-8") for name in files]
+    assert [tomllib.loads(text)["name"] for text in texts] == names
+    assert "\n'=1+1," in report.files["results.csv"]
+
+
+def test_engines_share_a_section_and_its_figures(result):
+    from matplotlib.figure import Figure as Sheet
+
+    one = result.scenarios[0]
+    report = run_report(replace(result, scenarios=(one, replace(one, engine="fmu"))))
+    assert len(report.document.sections) == 3
+    assert {"S2.4.emt.signals.csv", "S2.4.fmu.signals.csv"} < set(report.files)
+    axes = Sheet().add_subplot()
+    figures(report.document.sections)[0].draw(axes)
+    assert axes.get_legend_handles_labels()[1] == ["emt", "fmu"]
+
+
+def test_a_large_suite_draws_its_misses_first(result):
+    one = result.scenarios[0]
+    met, missed = ((replace(one.detectors[0], met=met),) for met in (True, False))
+    many = [renamed(one, f"s{n}", detectors=missed if n == 29 else met) for n in range(30)]
+    sections = run_report(replace(result, scenarios=tuple(many))).document.sections
+    drawn = [section.title for section in sections if figures(section.blocks)]
+    assert len(drawn) == MOST_SCENARIOS_DRAWN and "s29" in drawn
+    assert "8 of the 30" in sections[0].blocks[-1].text
