@@ -1,7 +1,8 @@
 """Declare a parameter once, and check users' values against that declaration."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, TypeVar, get_args
+from types import UnionType
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from pydantic_core import ErrorDetails
@@ -45,11 +46,23 @@ def validate(model: type[Model], values: Mapping[str, Any], where: str, prefix: 
         raise InputError(f"{where}: {_explain(model, first, prefix)}") from None
 
 
-def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+def models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    """Yield the tables that a field can hold."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation
     for argument in get_args(annotation):
-        yield from _models_in(argument)
+        yield from models_in(argument)
+
+
+def types_in(annotation: Any) -> tuple[Any, ...]:
+    """Return the members of a union, or the one type."""
+    return get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
+
+
+def choices_in(annotation: Any) -> list[Any]:
+    """Return the values that a field lists, if it does."""
+    literals = [one for one in types_in(annotation) if get_origin(one) is Literal]
+    return [choice for literal in literals for choice in get_args(literal)]
 
 
 def _locate(model: type[BaseModel], location: tuple[int | str, ...]) -> tuple[type[BaseModel], str]:
@@ -65,7 +78,7 @@ def _locate(model: type[BaseModel], location: tuple[int | str, ...]) -> tuple[ty
         path.append(str(part))
         owner = candidates[0] if candidates else owner
         if isinstance(part, str) and part in owner.model_fields:
-            candidates = list(_models_in(owner.model_fields[part].annotation))
+            candidates = list(models_in(owner.model_fields[part].annotation))
     return owner, ".".join(path)
 
 
@@ -73,38 +86,58 @@ def _explain(model: type[BaseModel], error: ErrorDetails, prefix: str) -> str:
     owner, path = _locate(model, error["loc"])
     key, name, kind = prefix + path, path.rpartition(".")[2], error["type"]
     if kind == "extra_forbidden":
-        return f"unknown key '{key}'. {_key_hint(model, owner, name)}"
+        return f"unknown key '{key:.200}'. {_key_hint(model, owner, name)}"
     if kind == "missing":
         return f"'{key}' is missing."
     if kind == "union_tag_not_found":
         return f"'{key}.kind' is missing."
     if kind == "union_tag_invalid":
         known = error["ctx"]["expected_tags"].replace("'", "").split(", ")
-        tag = error["ctx"]["tag"]
+        tag = error["ctx"]["tag"][:60]
         return f"'{key}.kind' cannot be '{tag}'. {suggestion(tag, known)}"
     if kind == "value_error":
         return f"{key}: {error['ctx']['error']}" if key else str(error["ctx"]["error"])
-    if kind == "model_type":
+    if kind in ("model_type", "model_attributes_type", "dict_type"):
         return f"'{key}' is a table, with the keys that `naim new` lists; it cannot be one value."
-    return f"{key} = {error['input']!r:.60}: {_value_hint(owner, name, error)}"
+    if kind == "tuple_type" and isinstance(error["input"], Mapping):
+        return f"'{key}' is a list of tables. Start each with [[{key}]], in double brackets."
+    if kind == "too_long":
+        return f"'{key}' has too many entries; the limit is {error['ctx']['max_length']}."
+    return f"{key} = {_shown(error['input'])}: {_value_hint(owner, name, error)}"
+
+
+def _shown(value: Any) -> str:
+    try:
+        return f"{value!r:.60}"
+    except (ValueError, RecursionError):  # thousands of digits, or of brackets
+        return "…"
 
 
 def _key_hint(root: type[BaseModel], owner: type[BaseModel], name: str) -> str:
     """Point to the same quantity in its right unit, its right table, or the nearest spelling."""
-    stem = name.lower().rpartition("_")[0]
-    same = [key for key in owner.model_fields if key.rpartition("_")[0] in (stem, name.lower())]
-    if len(same) == 1 and (unit := declared(owner, same[0]).get("unit")):
-        return f"Did you mean '{same[0]}'? Its unit is {unit}."
     for table, field in root.model_fields.items():
-        if [name in m.model_fields for m in _models_in(field.annotation)] == [True]:
+        if [name in m.model_fields for m in models_in(field.annotation)] == [True]:
             return f"Did you mean '{table}.{name}'?"
-    return suggestion(name, owner.model_fields)
+    for stem in (name.lower(), name.lower().rpartition("_")[0]):
+        same = [key for key in owner.model_fields if key.startswith(f"{stem}_")]
+        if len(same) == 1 and (unit := declared(owner, same[0]).get("unit")):
+            return f"Did you mean '{same[0]}'? Its unit is {unit}."
+    if name in root.model_fields and "kind" not in owner.model_fields:
+        return f"'{name}' belongs at the top of the file, above the first [table]."
+    return suggestion(name[:100], owner.model_fields)
 
 
 def _value_hint(owner: type[BaseModel], name: str, error: ErrorDetails) -> str:
     facts = declared(owner, name) if name in owner.model_fields else {}
+    if error["type"] == "string_type":
+        return "it must be text, in quotes."
+    if error["type"] in ("bool_type", "bool_parsing"):
+        return "it must be true or false."
+    if error["type"] == "tuple_type":
+        return "it must be a list, in square brackets."
     if facts.get("low") is None or facts.get("high") is None:
-        return f"{error['msg'].replace('Input', 'it', 1)}."
-    number = "a whole number" if error["type"] == "int_type" else "a plain number"
+        return f"{error['msg'].replace('Input', 'it', 1).replace('String', 'it', 1)}."
+    whole = int in types_in(owner.model_fields[name].annotation)
+    number = "a whole number" if whole else "a plain number"
     unit = f", in {facts['unit']}" if facts["unit"] else ""
     return f"it must be {number} from {facts['low']:g} to {facts['high']:g}{unit}."

@@ -1,6 +1,7 @@
 """Decode text as people save it."""
 
 import codecs
+import re
 from pathlib import Path
 
 from naim_cosim.errors import InputError
@@ -12,6 +13,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_TOML_LIMIT_BYTES = 1_000_000
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+[\w"'-]++[ \t]*+){40}""")  # the parser is quadratic in these
 
 
 def encoding_of(head: bytes) -> str:
@@ -47,9 +50,14 @@ def read_text(path: Path, limit_bytes: int) -> str:
             data = file.read(limit_bytes + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    except ValueError:
+        raise InputError(f"{str(path)!r} is not a file name.") from None
     if len(data) > limit_bytes:
         raise InputError(f"{path}: is over the limit of {limit_bytes / 1e6:g} MB for such a file.")
-    text = data.decode(encoding_of(data), errors="replace").rstrip("\x1a")
+    text = data.decode(encoding_of(data), errors="replace").rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError(f"{path}: is not a text file.")
+    text = text.lstrip("\ufeff")  # a second mark, from converting a file that had one
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -57,12 +65,31 @@ def read_toml(path: Path) -> dict[str, object]:
     """Return a TOML file's tables, or refuse with the line and the cause."""
     import tomllib
 
+    text = read_text(path, _TOML_LIMIT_BYTES)
     try:
-        return tomllib.loads(read_text(path, 1_000_000))
+        if not _DEEP_KEY.search(text):
+            return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path}: is not valid TOML: {error}. Write numbers with a decimal point and no "
-            "unit, and put text in quotes."
-        ) from None
+        raise InputError(f"{path}: is not valid TOML: {_toml_fault(str(error), text)}") from None
+    except ValueError:
+        raise InputError(f"{path}: holds a number with thousands of digits.") from None
     except RecursionError:
-        raise InputError(f"{path}: is nested too deeply to be a settings file.") from None
+        pass
+    raise InputError(f"{path}: is nested too deeply to be a settings file.")
+
+
+def _toml_fault(message: str, text: str) -> str:
+    """Add the line itself and the likely remedy to the parser's message."""
+    place = re.search(r"at line (\d+), column \d+\)$", message)
+    line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()
+    quoted = f", in {line[:80]!r}" if line else ""
+    if message.startswith(("Cannot overwrite", "Cannot declare", "Duplicate")):
+        return f"{message:.200}{quoted}. Give each key and each [table] once."
+    if re.search(r"[^\S \t]|[\u200b\ufeff“”‘’−–]", line.partition("#")[0]):
+        return f"{message:.200}{quoted}. Retype its spaces, quotes and minus signs as plain ones."
+    if "\\" in line:
+        return f"{message:.200}{quoted}. Put text with a backslash in 'single quotes'."
+    return (
+        f"{message:.200}{quoted}. Write key = value: numbers with a decimal point and no unit, "
+        "true and false in lower case, and text in quotes."
+    )

@@ -1,0 +1,109 @@
+"""The commented scenario file that `naim new` writes."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from naim_cosim.plant.keys import Key, Table, tables, toml_value
+from naim_cosim.plant.scenario import FORMAT, Scenario
+from naim_cosim.settings import choices_in, types_in, validate
+
+_INTRODUCTION = """\
+## A naim-cosim scenario. Run it with `naim run FILE.toml`.
+## A line with one # shows a key at its default, or an example. Remove the # to change it.
+## Per unit is on the inverter's rating."""
+_OWN_EXPECTATION = """\
+## A detector's own table replaces all of [expect] for it, and takes the same keys.
+# [expect.detectors.ouv-ouf]
+# trip = false"""
+
+# The working scenario, by table and kind of event.
+_ISLAND: dict[tuple[str, str | None], dict[str, Any]] = {
+    ("", None): {"format": FORMAT, "title": "Island, 20 % surplus", "duration_s": 8.0},
+    ("load", None): {"imbalance_p_pu": 0.2},
+    ("events", "breaker"): {"at_s": 5.0},
+    ("expect", None): {"trip": True, "within_s": 2.0},
+}
+# Values to show where the default is no use. A key that is not here gets one from its range.
+_EXAMPLES = {
+    "at_s": 3.0,
+    "every_s": 1.0,
+    "duration_s": 0.2,
+    "p_pu": 0.05,
+    "factor": 2.0,
+    "depth_pu": 0.1,
+    "rate_hz_s": -0.5,
+    "amplitude_hz": 0.05,
+    "oscillation.frequency_hz": 0.5,
+    "angle_deg": 10.0,
+    "dc_v": 750.0,
+    "frequency_hz": 0.02,
+    "voltage_pu": 0.001,
+    "load_pu": 0.002,
+    "alarm_share_below": 0.05,
+}
+_COMMENT_COLUMN = 30
+
+
+def scenario_template(name: str) -> str:
+    """Return a working islanding scenario, followed by every other key as a comment."""
+    validate(Scenario, {"name": name}, "the new scenario")
+    island = {**_ISLAND, ("", None): {"name": name, **_ISLAND["", None]}}
+    sections = [_INTRODUCTION]
+    for table in sorted(tables(), key=_place):
+        sections.append("\n".join(_section(table, island.get((table.path, table.kind), {}))))
+    return "\n\n".join([*sections, _OWN_EXPECTATION]) + "\n"
+
+
+def _place(table: Table) -> int:
+    if (table.path, table.kind) in _ISLAND:
+        return list(_ISLAND).index((table.path, table.kind))
+    return len(_ISLAND) + _is_optional(table)
+
+
+def _is_optional(table: Table) -> bool:
+    """Other tables keep a live header, so that uncommenting one key is enough."""
+    return table.kind is not None or "." in table.path
+
+
+def _section(table: Table, live: Mapping[str, Any]) -> Iterator[str]:
+    mark = "# " if _is_optional(table) and not live else ""
+    if table.path:
+        yield f"## {table.about}"
+        yield f"{mark}[[{table.path}]]" if table.kind else f"{mark}[{table.path}]"
+    if table.kind:
+        yield f"{mark}kind = {toml_value(table.kind)}"
+    for key in sorted(table.keys, key=lambda key: (key.name not in live, not key.required)):
+        if key.name in live:
+            yield _line(f"{key.name} = {toml_value(live[key.name])}", key, live[key.name])
+        else:
+            value = _shown(key, table)
+            yield _line(f"# {key.name} = {toml_value(value)}", key, value)
+
+
+def _line(assignment: str, key: Key, value: Any) -> str:
+    facts = [f"{key.allowed} {key.unit}".strip()]
+    if key.required:
+        facts.append("required")
+    elif key.default is None:
+        facts.append("unset by default")
+    elif value != key.default and not isinstance(value, str):
+        facts.append(f"default {toml_value(key.default)}")
+    note = "; ".join(filter(None, facts))
+    return f"{assignment:<{_COMMENT_COLUMN}}  # {key.meaning}" + (f" ({note})" if note else "")
+
+
+def _shown(key: Key, table: Table) -> Any:
+    if key.default is not None and not (table.kind and key.name in _EXAMPLES):
+        return key.default
+    example = _EXAMPLES.get(f"{table.kind}.{key.name}", _EXAMPLES.get(key.name, 1.0))
+    return _nearest_allowed(key, example)
+
+
+def _nearest_allowed(key: Key, number: float) -> Any:
+    if choices := choices_in(key.annotation):
+        return choices[0]
+    low = -math.inf if key.low is None else key.low
+    high = math.inf if key.high is None else key.high
+    kind = types_in(key.annotation)[0]
+    return kind(min(max(number, low), high)) if kind in (bool, int, float) else kind()
