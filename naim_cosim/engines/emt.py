@@ -30,6 +30,8 @@ class EmtEngine(Engine):
         check_stable(scenarios)
 
     def blocks(self) -> Iterator[tuple[Signals, ...]]:
+        if len({(r.scenario.samples, r.scenario.inverter.f_nominal_hz) for r in self.runs}) > 1:
+            raise ValueError("the runs of a batch must share their length and nominal frequency")
         scenario, plans = self.scenario, [make_plan(run) for run in self.runs]
         stepper, witness = Stepper(plans, self.switched, self._zoom()), Witness(plans)
         self.facts = witness.facts

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from naim_cosim.arrays import Bools
 from naim_cosim.engines.base import Facts
 from naim_cosim.errors import SimulationError
 from naim_cosim.plant.plan import Plan
@@ -42,23 +43,25 @@ class Witness:
             last_cycle = (samples <= openings) & (samples > openings - self._cycle)
             self._flow += (out.complex("breaker_power") * last_cycle).sum(axis=1) / self._cycle
         for inverter in range(self._inverters):
-            slip = (out.real("frequency", inverter) - out.grid_frequency_pu) * (samples <= openings)
-            drift = self._drift_rad[inverter, :, None] + self._sample_angle_rad * slip.cumsum(
-                axis=1
-            )
-            self._drift_rad[inverter] = drift[:, -1]
-            self._lost |= np.abs(drift - out.grid_phase_rad).max(axis=1) > 1.001 * np.pi
+            self._watch_angle(out, inverter, on_grid=samples <= openings)
             if start >= 0:
                 self._limited |= out.real("limited", inverter).any(axis=1)
                 self._overloaded |= out.real("overload", inverter).any(axis=1)
+
+    def _watch_angle(self, out: Outputs, inverter: int, on_grid: Bools) -> None:
+        """Synchronism is lost once the angle to the grid has moved by over half a turn."""
+        slip = self._sample_angle_rad * (out.real("frequency", inverter) - out.grid_frequency_pu)
+        drift = self._drift_rad[inverter, :, None] + slip.cumsum(axis=1)
+        self._drift_rad[inverter] = drift[:, -1]
+        self._lost |= (on_grid & (np.abs(drift - out.grid_phase_rad) > 1.001 * np.pi)).any(axis=1)
 
     def _check_bounded(self, start: int, out: Outputs) -> None:
         if out.values.max() < _DIVERGED_PU and out.values.min() > -_DIVERGED_PU:
             return
         wild = ~(np.abs(out.values) < _DIVERGED_PU).all(axis=0)
         sample, lane = np.argwhere(wild.T)[0]
-        run = self._plans[lane].run
+        run, time_s = self._plans[lane].run, (start + sample) / self._rate_hz
         raise SimulationError(
-            f"{run.scenario.name}: the simulation diverged at {(start + sample) / self._rate_hz:.3f}"
-            f" s in run {run.index}. Check the control gains against the filter and the grid."
+            f"{run.scenario.name}: the simulation diverged at {time_s:.3f} s in run {run.index}. "
+            "Check the control gains against the filter and the grid."
         )

@@ -1,6 +1,7 @@
 """Everything about a run that is settled before its first step."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -38,6 +39,13 @@ class Plan:
     network: Network
     start: SteadyState
     start_angle_rad: float  # turns the whole system, so that events meet any point on the wave
+
+    @property
+    def kernel_layout(self) -> Hashable:
+        """What the runs in one kernel must have in common."""
+        scenario, network = self.run.scenario, self.network
+        timing = scenario.inverter.period_s, scenario.periods_per_sample
+        return timing, network.wiring, network.coupling.shape
 
 
 def make_plan(run: Run) -> Plan:
