@@ -1,5 +1,6 @@
 """Find, read, override and write scenario files."""
 
+import json
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -106,7 +107,21 @@ def _checked(values: Mapping[str, Any], where: str) -> Scenario:
     for name, settings in scenario.detectors.items():
         if name in BUILT_IN:  # only the job knows any other detector
             settings_for(resolve(name), settings, where)
+        elif not _can_be_saved(scenario, name):
+            raise InputError(
+                f"{where}: detectors.{name} may hold only finite numbers, true, false, text and "
+                "lists of them."
+            )
     return scenario
+
+
+def _can_be_saved(scenario: Scenario, detector: str) -> bool:
+    try:
+        json.dumps(scenario.detectors[detector], allow_nan=False, ensure_ascii=False).encode()
+        scenario.model_dump(mode="json", include={"detectors": {detector}})
+    except (TypeError, ValueError, RecursionError):
+        return False
+    return True
 
 
 def override(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:

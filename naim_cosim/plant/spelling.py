@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, get_args, get_origin
 
+import numpy as np
+
 from naim_cosim.detectors.registry import BUILT_IN, resolve
 from naim_cosim.errors import InputError
 from naim_cosim.settings import choices_in, models_in, types_in
@@ -50,6 +52,8 @@ def _fields(annotation: Any, table: Any) -> dict[str, Any]:
 
 def tidy(value: Any, annotation: Any, where: str) -> Any:
     """Return the value with its keys and choices spelt as declared."""
+    if isinstance(value, np.generic):  # as from a sweep over np.arange
+        value = value.item()
     if annotation is Any:
         return value
     if isinstance(value, list | tuple):
