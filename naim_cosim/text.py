@@ -28,8 +28,14 @@ def encoding_of(head: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
-        return _legacy_encoding(head)
+        return "utf-8" if _mostly_utf8(head) else _legacy_encoding(head)
     return "utf-8"
+
+
+def _mostly_utf8(head: bytes) -> bool:
+    """A stray byte should not garble the rest. A code page seldom makes valid UTF-8 by chance."""
+    signs = [sign for sign in head.decode(errors="replace") if not sign.isascii()]
+    return 3 * signs.count("\ufffd") < len(signs)
 
 
 def _legacy_encoding(head: bytes) -> str:

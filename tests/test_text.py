@@ -38,6 +38,10 @@ def test_doubled_marks_and_end_of_file_padding_are_dropped(tmp_path):
     assert read_text(saved(tmp_path, data), 1000) == TEXT
 
 
+def test_a_stray_byte_does_not_garble_the_rest(tmp_path):
+    assert read_text(saved(tmp_path, b"#\xb5\n" + TEXT.encode()), 1000) == "#\ufffd\n" + TEXT
+
+
 def test_the_limit_is_inclusive(tmp_path):
     assert read_text(saved(tmp_path, "abc"), 3) == "abc"
     with pytest.raises(InputError, match="over the limit"):

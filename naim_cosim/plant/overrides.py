@@ -10,6 +10,7 @@ from typing import Any
 from naim_cosim.errors import InputError
 from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.spelling import is_text, member
+from naim_cosim.settings import models_in
 
 _MAX_DEPTH = 20
 _UNSET = "default"
@@ -64,10 +65,12 @@ def assign(values: dict[str, Any], key: str, value: Any, where: str) -> None:
     annotation: Any = Scenario
     parts = _parts(key)
     for depth, part in enumerate(parts):
-        name, annotation = member(annotation, part, node)
+        owner = annotation
+        name, annotation = member(owner, part, node)
         slot = _open_slot(node, name, f"{where}: cannot set '{key:.80}': {'.'.join(parts[:depth])}")
         parent, node = node, node[slot]
-    if value is None and annotation is not Any:
+    misspelt = annotation is Any and any(models_in(owner))  # kept, for validation to name it
+    if value is None and not misspelt:
         del parent[slot]
     else:
         parent[slot] = copy.deepcopy(value)
