@@ -1,1 +1,66 @@
 """Switching-level islanding studies for grid-forming inverters."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from naim_cosim.detectors.base import Decision, Detector, Label, Site
+    from naim_cosim.detectors.observer import Observer, Trip
+    from naim_cosim.errors import InputError, NaimError, NaimWarning, SimulationError
+    from naim_cosim.plant.scenario import Scenario
+    from naim_cosim.plant.starter import new
+    from naim_cosim.report.outlets import save, show, to_dict
+    from naim_cosim.settings import Settings, parameter
+    from naim_cosim.signals import Signals
+    from naim_cosim.studies.run import run
+    from naim_cosim.theory.droop import Droop
+
+# Each name is imported on first use, so that the command starts quickly.
+_HOMES = {
+    "detectors.base": ("Decision", "Detector", "Label", "Site"),
+    "detectors.observer": ("Observer", "Trip"),
+    "errors": ("InputError", "NaimError", "NaimWarning", "SimulationError"),
+    "plant.scenario": ("Scenario",),
+    "plant.starter": ("new",),
+    "report.outlets": ("save", "show", "to_dict"),
+    "settings": ("Settings", "parameter"),
+    "signals": ("Signals",),
+    "studies.run": ("run",),
+    "theory.droop": ("Droop",),
+}
+
+__all__ = [
+    "Decision",
+    "Detector",
+    "Droop",
+    "InputError",
+    "Label",
+    "NaimError",
+    "NaimWarning",
+    "Observer",
+    "Scenario",
+    "Settings",
+    "Signals",
+    "SimulationError",
+    "Site",
+    "Trip",
+    "new",
+    "parameter",
+    "run",
+    "save",
+    "show",
+    "to_dict",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    if name == "__version__":
+        return import_module(f"{__name__}.resources").version()
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from numbers import Integral
 
 
 class NaimError(Exception):
@@ -31,3 +32,12 @@ def suggestion(wrong: str, known: Iterable[str]) -> str:
     if near:
         return f"Did you mean '{by_lower_case[near[0]]}'?"
     return f"Choose from: {', '.join(by_lower_case.values())}."
+
+
+def whole_number(name: str, value: object, low: int, high: int) -> int:
+    """Return an option's value, or refuse it."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise InputError(
+            f"{name} = {value!r:.60}: it must be a whole number from {low} to {high:,}."
+        )
+    return int(value)

@@ -1,7 +1,7 @@
 """The protocol that every detector follows."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, ClassVar
@@ -44,6 +44,24 @@ class Decision:
     flag: Bools
     label: NDArray[np.int8] | None = None  # values of Label
     details: Mapping[str, Floats] = field(default_factory=dict)  # such as "voltage_share"
+
+    def run(self, index: int) -> "Decision":
+        """Return a copy of one run."""
+        label = None if self.label is None else self.label[[index]]
+        details = {name: values[[index]] for name, values in self.details.items()}
+        return Decision(self.statistic[[index]], self.flag[[index]], label, details)
+
+    @staticmethod
+    def join(parts: Sequence["Decision"]) -> "Decision":
+        """Return the answers to consecutive blocks as one."""
+        labels = [np.zeros(p.flag.shape, np.int8) if p.label is None else p.label for p in parts]
+        names = [name for name in parts[0].details if all(name in p.details for p in parts)]
+        return Decision(
+            np.hstack([part.statistic for part in parts]),
+            np.hstack([part.flag for part in parts]),
+            np.hstack(labels) if any(part.label is not None for part in parts) else None,
+            {name: np.hstack([part.details[name] for part in parts]) for name in names},
+        )
 
 
 class Detector(ABC):

@@ -55,6 +55,12 @@ class Naim(Detector):
         self._mean = WindowMean(self.window_samples)
         self._warm_up = WarmUp(self.window_samples - 1)
 
+    @property
+    def frequency_band_hz(self) -> float:
+        """The steady frequency offset at which D reaches its threshold."""
+        per_pu = statistic(np.array([1.0, 0.0]), self.covariance, self.window_s)
+        return self.site.f_nominal_hz * float(np.sqrt(self.threshold / per_pu))
+
     def update(self, block: Signals) -> Decision:
         mean_pu = self._mean.update(self._deviations_pu(block))
         mean_pu[..., self._warm_up.update(block.samples)] = 0

@@ -58,8 +58,8 @@ class QuasiStaticShift:
             state = steady_state(network, circuit.units, around)
             if state is None:
                 raise SimulationError(
-                    f"{self.plan.run.scenario.name}: the engine ou needs a steady state during each "
-                    "event, and the phasor network has none. Use the engine emt."
+                    f"{self.plan.run.scenario.name}: the engine ou needs a steady state during "
+                    "each event, and the phasor network has none. Use the engine emt."
                 )
             voltage_pu = abs(state.states[network.wiring.sensors[0].filter_voltage])
             self._solved[key] = state.frequency_pu, voltage_pu - circuit.units[0].v_ref_pu

@@ -153,7 +153,8 @@ def claim_verdicts(name: str, one: ScenarioResult) -> list[Verdict]:
 
 def comparison_table(comparison: OuComparison, engine: str) -> Table:
     columns = ["Figure", "OU model", f"Plant ({engine})", "Within ±10 %"]
-    caption = "With noise: the model with its σ, against the plant under ambient ou."
+    caption = "With noise: the model with its σ, against the plant under ambient ou. "
+    caption += "Detection is a trip after the event, by the scenario's deadline if it has one."
     return Table(columns, [_metric_row(metric) for metric in comparison.metrics], caption)
 
 

@@ -1,0 +1,30 @@
+"""What every study's command does around its one call to the API."""
+
+import sys
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import TypeVar
+
+Result = TypeVar("Result")
+
+
+def deliver(job: str, study: Callable[[], Result], out: Path | None, as_json: bool) -> Result:
+    """Check the folder, do the study, write its files and print it."""
+    from naim_cosim.files import OutputFolder
+    from naim_cosim.report import outlets, publish, terminal
+    from naim_cosim.report.formats import json_text
+
+    folder = OutputFolder(out, job)
+    with redirect_stdout(sys.stderr):  # a user's detector or a host tool may print
+        result = study()
+    report = outlets.report_of(result)
+    try:
+        page = publish.save(report, folder)
+    finally:  # a full disk must not cost the numbers too
+        if as_json:
+            sys.stdout.write(json_text(report.data))
+        else:
+            terminal.show(report.summary)
+    print(f"Report: {page}", file=sys.stderr if as_json else sys.stdout)
+    return result

@@ -1,0 +1,57 @@
+"""`naim run` and `naim new`."""
+
+from typing import Annotated
+
+import typer
+
+import naim_cosim
+from naim_cosim.cli import options
+from naim_cosim.cli.delivery import deliver
+
+
+def run(
+    scenarios: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[SUITE|SCENARIO|FILE.toml]...",
+            help="The suite s2 if none is given; S2.1 to S2.5; your own files or folders.",
+        ),
+    ] = None,
+    engine: options.Engine = "emt",
+    detectors: options.Detectors = None,
+    runs: options.Runs = None,
+    seed: options.Seed = 0,
+    ambient: options.Ambient = None,
+    assignments: options.Assignments = None,
+    workers: options.Workers = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+    check: options.Check = False,
+) -> None:
+    """Simulate scenarios, 200 runs each, and compare detectors."""
+    result = deliver(
+        "run",
+        lambda: naim_cosim.run(
+            scenarios or "s2",
+            engine=engine,
+            detectors=detectors,
+            runs=runs,
+            seed=seed,
+            ambient=ambient,
+            overrides=options.overrides(assignments),
+            workers=workers,
+            progress=True,
+        ),
+        out,
+        as_json,
+    )
+    if check and not result.all_met:
+        raise typer.Exit(1)
+
+
+def new(name: Annotated[str, typer.Argument(metavar="NAME", help="It becomes NAME.toml.")]) -> None:
+    """Write a commented scenario file to start from."""
+    import shlex
+
+    path = naim_cosim.new(name)
+    print(f"Wrote {path}. Edit it, then: naim run {shlex.quote(str(path))}")

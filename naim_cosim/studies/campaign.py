@@ -1,0 +1,98 @@
+"""Check a set of jobs, cut it into chunks, and give each job its outcomes back."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+
+from naim_cosim.engines.base import Engine
+from naim_cosim.errors import InputError, whole_number
+from naim_cosim.plant.scenario import Scenario
+from naim_cosim.plant.timeline import Run
+from naim_cosim.studies.chunk import Chunk, Outcomes
+from naim_cosim.studies.panel import Panel
+from naim_cosim.studies.parallel import Execution
+
+MAX_RUNS = 1_000_000
+MAX_SIMULATED_S = 3e7
+MAX_SEED = 2**63 - 1
+
+
+@dataclass(frozen=True)
+class Job:
+    """Some runs of one scenario on one engine."""
+
+    scenario: Scenario
+    engine: type[Engine]
+    runs: int
+    panel: Panel
+    example: bool = False
+
+    @property
+    def simulated_s(self) -> float:
+        return self.runs * self.scenario.duration_s
+
+    @property
+    def batch(self) -> Hashable:
+        """Runs can share a chunk if this is equal."""
+        scenario = self.scenario
+        shape = scenario.samples, scenario.site, scenario.inverter.carrier_hz
+        return self.engine, self.panel, shape, repr(scenario.detectors), scenario.opening_s is None
+
+
+def check_jobs(jobs: Sequence[Job]) -> None:
+    """Refuse, before any work, what is too large or cannot run."""
+    runs = sum(whole_number("runs", job.runs, 1, MAX_RUNS) for job in jobs)
+    simulated_s = sum(job.simulated_s for job in jobs)
+    if runs > MAX_RUNS or simulated_s > MAX_SIMULATED_S:
+        raise InputError(
+            f"the job has {runs:,} runs and {simulated_s:,.0f} simulated seconds; the limits are "
+            f"{MAX_RUNS:,} and {MAX_SIMULATED_S:,.0f}. Use fewer runs or a shorter duration_s."
+        )
+    for job in {job.batch: job for job in jobs}.values():
+        job.panel.check(job.scenario)
+        job.panel.create(job.scenario)
+    for engine in dict.fromkeys(job.engine for job in jobs):
+        engine.check([job.scenario for job in jobs if job.engine is engine])
+
+
+def simulate(jobs: Sequence[Job], seed: int, execution: Execution) -> list[Outcomes]:
+    """Return each job's outcomes. Chunks depend on the jobs alone, never on the workers."""
+    whole_number("seed", seed, 0, MAX_SEED)
+    groups = list(_groups(jobs))
+    chunks = [_chunk(jobs, group, seed) for group in groups]
+    parts: list[list[Outcomes]] = [[] for _ in jobs]
+    for group, outcomes in zip(groups, execution.map(chunks, "Simulating"), strict=True):
+        row = 0
+        for index, runs in group:
+            parts[index].append(outcomes.part(slice(row, row + len(runs))))
+            row += len(runs)
+    return [Outcomes.join(each) for each in parts]
+
+
+_Group = list[tuple[int, range]]  # some runs of each of some jobs
+
+
+def _groups(jobs: Sequence[Job]) -> Iterator[_Group]:
+    """Fill chunks in order. A job that keeps an example starts a new one."""
+    batches: dict[Hashable, list[int]] = defaultdict(list)
+    for index, job in enumerate(jobs):
+        batches[job.batch].append(index)
+    for indices in batches.values():
+        group: _Group = []
+        room = 0
+        for index in indices:
+            job, done = jobs[index], 0
+            while done < job.runs:
+                if not room or (job.example and not done):
+                    yield from [group] if group else []
+                    group, room = [], job.engine.runs_per_chunk
+                taken = min(room, job.runs - done)
+                group.append((index, range(done, done + taken)))
+                done, room = done + taken, room - taken
+        yield group
+
+
+def _chunk(jobs: Sequence[Job], group: _Group, seed: int) -> Chunk:
+    first, first_runs = jobs[group[0][0]], group[0][1]
+    runs = tuple(Run(jobs[index].scenario, seed, run) for index, span in group for run in span)
+    return Chunk(first.engine, runs, first.panel, first.example and first_runs.start == 0)
