@@ -16,7 +16,13 @@ REQUIRED: Any = ...
 class Settings(BaseModel):
     """A frozen table of parameters that refuses unknown keys, NaN and infinity."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        defer_build=True,
+        str_max_length=10_000,  # any limit also refuses undecodable bytes from a command line
+    )
 
 
 def parameter(
