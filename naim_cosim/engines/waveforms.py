@@ -43,7 +43,7 @@ def rebuild(
     poles = np.where(np.abs(poles) < 1e-3, -1e-3, poles).astype(complex)  # a lossless loop
     into_modes = np.linalg.inv(modes)
     gains = (into_modes @ rates[live, states:]).T
-    t_s = np.arange(points)[:, None] * (period_s / points)
+    t_s: Floats = np.arange(points, dtype=float)[:, None] * (period_s / points)
 
     def step_response(age_s: Floats) -> Complexes:
         return np.asarray(np.expm1(poles * np.maximum(age_s, 0)) / poles)

@@ -41,7 +41,7 @@ def _library() -> ctypes.CDLL:
     library.naim_field_names.restype = ctypes.c_char_p
     library.naim_slots.restype = library.naim_scratch_size.restype = ctypes.c_size_t
     library.naim_connect.restype = library.naim_advance.restype = None
-    library.naim_connect.argtypes = [pointer, pointer, integer] * 2 + [integer, pointer]
+    library.naim_connect.argtypes = (pointer, pointer, integer) * 2 + (integer, pointer)
     return library
 
 
