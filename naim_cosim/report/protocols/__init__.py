@@ -1,0 +1,1 @@
+"""What each protocol reports, beside the published values."""

@@ -1,0 +1,1 @@
+"""The preprint's Monte Carlo protocols, and the trials that it lacks."""
