@@ -1,0 +1,164 @@
+"""How often the test fires in one window, with and without a shift of the mean.
+
+A `shift_pu` is the steady (δω, δV) after an event, with the shape (2, ...).
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from naim_cosim.arrays import Floats
+from naim_cosim.theory import ou
+from naim_cosim.theory.droop import Droop
+from naim_cosim.theory.quadratic import exceedance
+from naim_cosim.theory.statistic import statistic, threshold
+
+Normalisation = Literal["leading-order", "exact", "finite-window"]
+_LONGEST_WINDOW_S = 1e6
+
+
+@dataclass(frozen=True)
+class WindowTest:
+    """The test T·mᵀC⁻¹m > −2 ln α, where `normalisation` says which covariance C is."""
+
+    droop: Droop
+    sigma_pu: float = 0.02
+    window_s: float = 1.0
+    alpha: float = 0.05
+    normalisation: Normalisation = "leading-order"
+
+    @property
+    def threshold(self) -> float:
+        return threshold(self.alpha)
+
+    @property
+    def covariance(self) -> Floats:
+        """C, in pu²·s."""
+        if self.normalisation == "finite-window":
+            return ou.window_covariance(self.droop, self.sigma_pu, self.window_s)
+        if self.normalisation == "exact":
+            return ou.long_run_covariance(self.droop, self.sigma_pu)
+        return ou.leading_order_covariance(self.droop, self.sigma_pu)
+
+
+def imbalance_shift(droop: Droop, p_pu: ArrayLike, q_pu: ArrayLike = 0.0) -> Floats:
+    """Return −A⁻¹b with b = (kP·ωf·P, kQ·ωv·Q), for an island's surplus of P and Q."""
+    p, q = np.broadcast_arrays(np.asarray(p_pu, float), np.asarray(q_pu, float))
+    push = np.stack([droop.kp_pu * droop.omega_f_rad_s * p, droop.kq_pu * droop.omega_v_rad_s * q])
+    return np.asarray(np.tensordot(-np.linalg.inv(ou.drift_matrix(droop)), push, 1), float)
+
+
+def false_alarm_share(test: WindowTest, *, from_rest: bool = False) -> float:
+    """Return the exact share of windows that fire with no event.
+
+    The noise is stationary, or with `from_rest` starts at ξ = 0 as the window opens.
+    """
+    return float(power_with_rise(test, (0.0, 0.0), from_rest=from_rest))
+
+
+def asymptotic_power(test: WindowTest, shift_pu: ArrayLike) -> Floats:
+    """Return the preprint's power: the tail of a χ²(2) with non-centrality T·shiftᵀC⁻¹shift."""
+    root = np.sqrt(statistic(shift_pu, test.covariance, test.window_s))
+    return exceedance(np.stack([root, np.zeros_like(root)]), np.eye(2), np.eye(2), test.threshold)
+
+
+def power_with_rise(
+    test: WindowTest,
+    shift_pu: ArrayLike,
+    elapsed_s: float | None = None,
+    *,
+    from_rest: bool = False,
+) -> Floats:
+    """Return the exact chance that the window which ends `elapsed_s` after the event fires.
+
+    The mean rises as (I − e^(At))·shift. By default the window opens at the event.
+    `from_rest` starts the noise at ξ = 0 as the window opens, as the preprint's simulations do.
+    """
+    window_s = test.window_s
+    end_s = window_s if elapsed_s is None else elapsed_s
+    area = _rise_area(test.droop, end_s) - _rise_area(test.droop, max(end_s - window_s, 0))
+    mean = np.tensordot(area / math.sqrt(window_s), np.asarray(shift_pu, float), 1)
+    return exceedance(mean, _true_covariance(test, from_rest), test.covariance, test.threshold)
+
+
+def noncentrality_for_power(alpha: float, power: float) -> float:
+    """Return the D of the shift at which `asymptotic_power` reaches `power`."""
+    from scipy.special import chndtrinc
+
+    return float(chndtrinc(threshold(alpha), 2, 1 - power)) if power > alpha else 0.0
+
+
+def threshold_time_s(test: WindowTest, shift_pu: ArrayLike) -> float:
+    """Return threshold ÷ (D per second), the preprint's 50 % time. It ignores the rise."""
+    rate = float(statistic(shift_pu, test.covariance, 1.0))
+    return test.threshold / rate if rate else math.inf
+
+
+def asymptotic_delay_s(test: WindowTest, shift_pu: ArrayLike, power: float = 0.9) -> float:
+    """Return the window length at which `asymptotic_power` reaches `power`, with C held."""
+    rate = float(statistic(shift_pu, test.covariance, 1.0))
+    return noncentrality_for_power(test.alpha, power) / rate if rate else math.inf
+
+
+def delay_with_rise_s(
+    test: WindowTest, shift_pu: ArrayLike, power: float = 0.9, *, from_rest: bool = False
+) -> float:
+    """Return the shortest window, opened at the event, that fires with the chance `power`."""
+
+    def chance(window_s: float) -> float:
+        resized = replace(test, window_s=window_s)
+        return float(power_with_rise(resized, shift_pu, from_rest=from_rest))
+
+    shortest_s = 0.01 / ou.contraction_rate_per_s(test.droop)
+    return _first_time_s(chance, power, shortest_s, _LONGEST_WINDOW_S)
+
+
+def sliding_delay_s(test: WindowTest, shift_pu: ArrayLike, power: float = 0.9) -> float:
+    """Return how long after the event the test's own window fires with the chance `power`.
+
+    This is the chance at one instant; that of a trip at some time until then is higher.
+    """
+    settled_s = test.window_s + 4 * ou.conservative_window_s(test.droop)
+    return _first_time_s(
+        lambda elapsed_s: float(power_with_rise(test, shift_pu, elapsed_s)), power, 1e-4, settled_s
+    )
+
+
+def _first_time_s(
+    chance: Callable[[float], float], wanted: float, first_s: float, last_s: float
+) -> float:
+    """Return when `chance` first reaches `wanted`, or infinity if it has not by `last_s`."""
+    from scipy.optimize import brentq
+
+    before_s = 0.0
+    for time_s in np.geomspace(first_s, last_s, 2 + int(math.log2(last_s / first_s))):
+        if chance(time_s) >= wanted:
+            return before_s and float(brentq(lambda t: chance(t) - wanted, before_s, time_s))
+        before_s = float(time_s)
+    return math.inf
+
+
+def _decay_area(droop: Droop, time_s: float) -> Floats:
+    """Return the integral of e^(At) from 0 to `time_s`."""
+    from scipy.linalg import expm
+
+    drift = ou.drift_matrix(droop)
+    return np.asarray(np.linalg.solve(drift, expm(drift * time_s) - np.eye(2)), float)
+
+
+def _rise_area(droop: Droop, time_s: float) -> Floats:
+    return time_s * np.eye(2) - _decay_area(droop, time_s)
+
+
+def _true_covariance(test: WindowTest, from_rest: bool) -> Floats:
+    """Return Cov(√T·m). From rest, it lacks the part that the first state contributes."""
+    stationary = ou.window_covariance(test.droop, test.sigma_pu, test.window_s)
+    if not from_rest:
+        return stationary
+    memory = _decay_area(test.droop, test.window_s)
+    first_state = ou.instantaneous_covariance(test.droop, test.sigma_pu)
+    return np.asarray(stationary - memory @ first_state @ memory.T / test.window_s)
