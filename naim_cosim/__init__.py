@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from naim_cosim.report.outlets import save, show, to_dict
     from naim_cosim.settings import Settings, parameter
     from naim_cosim.signals import Signals
+    from naim_cosim.studies.design import design
     from naim_cosim.studies.run import run
     from naim_cosim.theory.droop import Droop
 
@@ -25,6 +26,7 @@ _HOMES = {
     "report.outlets": ("save", "show", "to_dict"),
     "settings": ("Settings", "parameter"),
     "signals": ("Signals",),
+    "studies.design": ("design",),
     "studies.run": ("run",),
     "theory.droop": ("Droop",),
 }
@@ -44,6 +46,7 @@ __all__ = [
     "SimulationError",
     "Site",
     "Trip",
+    "design",
     "new",
     "parameter",
     "run",

@@ -6,6 +6,8 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TypeVar
 
+import naim_cosim
+
 Result = TypeVar("Result")
 
 
@@ -27,4 +29,18 @@ def deliver(job: str, study: Callable[[], Result], out: Path | None, as_json: bo
         else:
             terminal.show(report.summary)
     print(f"Report: {page}", file=sys.stderr if as_json else sys.stdout)
+    return result
+
+
+def answer(job: str, calculation: Callable[[], Result], out: Path | None, as_json: bool) -> Result:
+    """Deliver a calculation, which writes no folder unless one is named."""
+    if out is not None:
+        return deliver(job, calculation, out, as_json)
+    result = calculation()
+    if as_json:
+        from naim_cosim.report.formats import json_text
+
+        sys.stdout.write(json_text(naim_cosim.to_dict(result)))
+    else:
+        naim_cosim.show(result)
     return result

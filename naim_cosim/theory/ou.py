@@ -14,12 +14,23 @@ def drift_matrix(droop: Droop) -> Floats:
     return np.array([[-omega_f, droop.kp_pu * omega_f], [-droop.kq_pu * omega_v, -omega_v]])
 
 
+def eigenvalues_per_s(droop: Droop) -> tuple[complex, ...]:
+    """Return the eigenvalues of A, the slower first."""
+    roots = map(complex, np.linalg.eigvals(drift_matrix(droop)))
+    return tuple(sorted(roots, key=lambda root: (-root.real, -root.imag)))
+
+
 def instantaneous_covariance(droop: Droop, sigma_pu: float) -> Floats:
     """Return the Σ that solves AΣ + ΣAᵀ + σ²I = 0, in pu²."""
     drift, identity = drift_matrix(droop), np.eye(2)
     lyapunov = np.kron(drift, identity) + np.kron(identity, drift)
     solution = np.linalg.solve(lyapunov, -(sigma_pu**2) * identity.ravel())
     return np.asarray(solution, float).reshape(2, 2)
+
+
+def leading_order_instantaneous_covariance(droop: Droop, sigma_pu: float) -> Floats:
+    """Return (σ²/2) diag(1/ωf, 1/ωv), which is Σ for small droop gains, in pu²."""
+    return np.diag(sigma_pu**2 / 2 / np.array([droop.omega_f_rad_s, droop.omega_v_rad_s]))
 
 
 def long_run_covariance(droop: Droop, sigma_pu: float) -> Floats:

@@ -6,12 +6,13 @@ A `shift_pu` is the steady (δω, δV) after an event, with the shape (2, ...).
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from naim_cosim.arrays import Floats
+from naim_cosim.errors import InputError, suggestion
 from naim_cosim.theory import ou
 from naim_cosim.theory.droop import Droop
 from naim_cosim.theory.quadratic import exceedance
@@ -30,6 +31,15 @@ class WindowTest:
     window_s: float = 1.0
     alpha: float = 0.05
     normalisation: Normalisation = "leading-order"
+
+    def __post_init__(self) -> None:
+        for name, high in (("sigma_pu", math.inf), ("window_s", math.inf), ("alpha", 1)):
+            if not 0 < (value := getattr(self, name)) < high:
+                limit = "below 1" if high == 1 else "finite"
+                raise InputError(f"{name} = {value!r}: it must be above 0 and {limit}.")
+        if self.normalisation not in (known := get_args(Normalisation)):
+            hint = suggestion(self.normalisation, known)
+            raise InputError(f"there is no closed form for '{self.normalisation}'. {hint}")
 
     @property
     def threshold(self) -> float:
@@ -83,6 +93,12 @@ def power_with_rise(
     area = _rise_area(test.droop, end_s) - _rise_area(test.droop, max(end_s - window_s, 0))
     mean = np.tensordot(area / math.sqrt(window_s), np.asarray(shift_pu, float), 1)
     return exceedance(mean, _true_covariance(test, from_rest), test.covariance, test.threshold)
+
+
+def settled_power(test: WindowTest, shift_pu: ArrayLike) -> Floats:
+    """Return the exact chance that a window fires once the mean has finished its rise."""
+    mean = math.sqrt(test.window_s) * np.asarray(shift_pu, float)
+    return exceedance(mean, _true_covariance(test, False), test.covariance, test.threshold)
 
 
 def noncentrality_for_power(alpha: float, power: float) -> float:

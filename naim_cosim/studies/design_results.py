@@ -1,0 +1,93 @@
+"""What the design calculator finds. Every number is of the OU model, in closed form."""
+
+from dataclasses import dataclass
+
+from naim_cosim.arrays import Floats
+from naim_cosim.plant.scenario import Scenario
+from naim_cosim.theory.codesign import Objectives
+from naim_cosim.theory.mismatch import Mismatch
+from naim_cosim.theory.ndz import Ellipse
+from naim_cosim.theory.power import WindowTest
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    drift_per_s: Floats
+    eigenvalues_per_s: tuple[complex, ...]  # the slowest first
+    contraction_rate_per_s: float
+    synchronising_rate_per_s: float
+    gap_per_s: float
+    minimum_window_s: float
+    conservative_window_s: float
+
+
+@dataclass(frozen=True)
+class Covariances:
+    instantaneous_pu2: Floats
+    instantaneous_leading_order_pu2: Floats
+    long_run_pu2_s: Floats
+    long_run_leading_order_pu2_s: Floats
+    finite_window_pu2_s: Floats
+
+
+@dataclass(frozen=True)
+class FalseAlarms:
+    share: float  # of single windows
+    trips_per_hour: float  # of the sliding test
+    frequency_band_hz: float  # the steady offset at which D reaches the threshold
+    voltage_band_v: float
+
+
+@dataclass(frozen=True)
+class Detection:
+    """For one imbalance. A time is infinite where the wanted power is never reached."""
+
+    imbalance_p_pu: float
+    imbalance_q_pu: float
+    shift_pu: Floats
+    steady_statistic: float
+    wanted_power: float
+    asymptotic_power: float
+    power_with_rise: float  # in the window that opens at the event
+    settled_power: float  # in any window long after it
+    threshold_time_s: float
+    asymptotic_delay_s: float
+    delay_with_rise_s: float
+    sliding_delay_s: float
+
+
+@dataclass(frozen=True)
+class Codesign:
+    separation: float
+    max_squared_ratio: float
+    present: Objectives
+    optimum: Objectives
+
+
+@dataclass(frozen=True)
+class Observation:
+    """A window mean, scored. The p-value, share and label are the chosen test's."""
+
+    omega_pu: float
+    voltage_pu: float
+    statistic: float
+    leading_order_statistic: float
+    exact_statistic: float
+    p_value: float
+    voltage_share: float
+    label: str  # no alarm, frequency, voltage or mixed
+
+
+@dataclass(frozen=True, kw_only=True)
+class DesignResult:
+    scenario: Scenario
+    test: WindowTest
+    dynamics: Dynamics
+    covariances: Covariances
+    false_alarms: FalseAlarms
+    detection: Detection
+    ndz: Ellipse
+    ndz_at_power: Ellipse
+    mismatch: Mismatch
+    codesign: Codesign
+    observations: tuple[Observation, ...]
