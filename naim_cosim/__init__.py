@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from naim_cosim.settings import Settings, parameter
     from naim_cosim.signals import Signals
     from naim_cosim.studies.design import design
+    from naim_cosim.studies.reproduce import reproduce
     from naim_cosim.studies.run import run
     from naim_cosim.theory.droop import Droop
 
@@ -27,6 +28,7 @@ _HOMES = {
     "settings": ("Settings", "parameter"),
     "signals": ("Signals",),
     "studies.design": ("design",),
+    "studies.reproduce": ("reproduce",),
     "studies.run": ("run",),
     "theory.droop": ("Droop",),
 }
@@ -49,6 +51,7 @@ __all__ = [
     "design",
     "new",
     "parameter",
+    "reproduce",
     "run",
     "save",
     "show",

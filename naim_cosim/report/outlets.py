@@ -13,6 +13,7 @@ from naim_cosim.report.formats import jsonable
 # For each type of result: the name of its job, and the function that makes its Report.
 _REPORTS = {
     "DesignResult": ("design", "naim_cosim.report.design:design_report"),
+    "ReproduceResult": ("reproduce", "naim_cosim.report.reproduce:reproduce_report"),
     "RunResult": ("run", "naim_cosim.report.run:run_report"),
 }
 
