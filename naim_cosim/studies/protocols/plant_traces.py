@@ -1,0 +1,103 @@
+"""Whole traces of the switched plant, and averages over its independent runs."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from naim_cosim.arrays import Bools, Floats
+from naim_cosim.engines.base import block_bounds
+from naim_cosim.engines.emt import EmtEngine
+from naim_cosim.engines.witness import Witness
+from naim_cosim.errors import whole_number
+from naim_cosim.plant.plan import SETTLE_S, make_plan
+from naim_cosim.plant.scenario import Scenario
+from naim_cosim.plant.stepping import Stepper
+from naim_cosim.plant.timeline import Run
+from naim_cosim.studies.campaign import MAX_SEED
+from naim_cosim.studies.rates import CONFIDENCE
+
+DEFAULT_RUNS, MAX_RUNS = 40, 1000
+_CHANNELS = ("frequency", "voltage", "power", "limited", "overload")
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value and its 95 % interval."""
+
+    value: float
+    low: float
+    high: float
+
+    @staticmethod
+    def of_mean(per_run: Floats) -> "Estimate":
+        """Return Student's interval. Samples within a run are correlated, but runs are not."""
+        mean, runs, half = float(per_run.mean()), len(per_run), math.inf
+        if runs > 1:
+            half = float(stdtrit(runs - 1, (1 + CONFIDENCE) / 2) * per_run.std(ddof=1) / runs**0.5)
+        return Estimate(mean, mean - half, mean + half)
+
+    @staticmethod
+    def of_size(per_run: Floats) -> "Estimate":
+        """Return the mean of something that cannot be negative."""
+        mean = Estimate.of_mean(per_run)
+        return Estimate(mean.value, max(mean.low, 0.0), mean.high)
+
+    @staticmethod
+    def of_root(squares_per_run: Floats) -> "Estimate":
+        """Return the root of a mean square."""
+        square = Estimate.of_size(squares_per_run)
+        return Estimate(square.value**0.5, square.low**0.5, square.high**0.5)
+
+
+@dataclass(frozen=True)
+class Traces:
+    """Each array ends in (runs, samples), from t = 0."""
+
+    rate_hz: float
+    deviation_pu: Floats  # the controller's δω and δV
+    power_pu: Floats
+    current_limited: Bools
+    overloaded: Bools
+    lost_synchronism: Bools  # one per run
+
+    def between(self, start_s: float, stop_s: float) -> "Traces":
+        span = slice(round(start_s * self.rate_hz), round(stop_s * self.rate_hz))
+        arrays = (self.deviation_pu, self.power_pu, self.current_limited, self.overloaded)
+        deviation, power, limited, overloaded = (np.asarray(each[..., span]) for each in arrays)
+        return Traces(self.rate_hz, deviation, power, limited, overloaded, self.lost_synchronism)
+
+
+def block_means(values: Floats, samples: int) -> Floats:
+    """Return the means of whole windows that do not overlap, along the last axis."""
+    whole = values[..., : values.shape[-1] // samples * samples]
+    return np.asarray(whole.reshape(*values.shape[:-1], -1, samples).mean(axis=-1))
+
+
+def checked_runs(seed: int, runs: int | None) -> int:
+    whole_number("seed", seed, 0, MAX_SEED)
+    return DEFAULT_RUNS if runs is None else whole_number("runs", runs, 1, MAX_RUNS)
+
+
+def batches(scenario: Scenario, seed: int, runs: int) -> list[list[Run]]:
+    every, size = [Run(scenario, seed, index) for index in range(runs)], EmtEngine.runs_per_chunk
+    return [every[first : first + size] for first in range(0, runs, size)]
+
+
+def record(runs: Sequence[Run], may_diverge: bool = False) -> Traces:
+    """Simulate runs side by side. Unlike an engine, keep when each limit acted."""
+    scenario, plans = runs[0].scenario, [make_plan(run) for run in runs]
+    stepper, witness = Stepper(plans, switched=True), Witness(plans)
+    values = np.empty((len(_CHANNELS), len(runs), scenario.samples))
+    settling = (1 - round(SETTLE_S * scenario.rate_hz), 0)
+    for start, stop in [settling, *block_bounds(0, scenario.samples)]:
+        out = stepper.advance(start, stop)
+        if not may_diverge:
+            witness.watch(start, out)
+        if start >= 0:
+            values[..., start:stop] = [out.real(name, 0) for name in _CHANNELS]
+    values[1] -= [[plan.circuit.units[0].v_ref_pu] for plan in plans]
+    lost = np.asarray(witness.facts.lost_synchronism, bool)
+    return Traces(scenario.rate_hz, values[:2], values[2], values[3] != 0, values[4] != 0, lost)
