@@ -65,9 +65,14 @@ class Traces:
 
     def between(self, start_s: float, stop_s: float) -> "Traces":
         span = slice(round(start_s * self.rate_hz), round(stop_s * self.rate_hz))
-        arrays = (self.deviation_pu, self.power_pu, self.current_limited, self.overloaded)
-        deviation, power, limited, overloaded = (np.asarray(each[..., span]) for each in arrays)
-        return Traces(self.rate_hz, deviation, power, limited, overloaded, self.lost_synchronism)
+        return Traces(
+            self.rate_hz,
+            self.deviation_pu[..., span],
+            self.power_pu[..., span],
+            self.current_limited[..., span],
+            self.overloaded[..., span],
+            self.lost_synchronism,
+        )
 
 
 def block_means(values: Floats, samples: int) -> Floats:

@@ -49,7 +49,7 @@ def swings(scenarios: Sequence[Scenario], seed: int) -> list[Swing]:
     traces = record(runs, may_diverge=True)
     cycle = round(traces.rate_hz / scenarios[0].inverter.f_nominal_hz)
     added = traces.power_pu[::2] - traces.power_pu[1::2]
-    acting = 1.0 * (traces.current_limited | traces.overloaded)[::2]
+    acting = (traces.current_limited | traces.overloaded)[::2].astype(np.float64)
     power, limits = (
         block_means(each, cycle).reshape(len(scenarios), _REPEATS, -1).mean(axis=1)
         for each in (added, acting)
