@@ -15,7 +15,7 @@ MAX_RUNS = 100_000
 # A part is the function of that name in the module of that name under studies/protocols/.
 # The module of the same name under report/protocols/ shows its result.
 PARTS = {
-    "s1": ("worked", "s1"),
+    "s1": ("s1", "worked"),
     "s3": ("s3",),
     "s4": ("s4", "plant_sweep"),
     "s5": ("s5",),

@@ -89,12 +89,14 @@ def _published() -> dict[str, Any]:
     return tomllib.loads((files(__package__) / "published.toml").read_text(encoding="utf-8"))
 
 
-def topic_verdicts(topics: Sequence[Topic]) -> list[Verdict]:
+def topic_verdicts(topics: Sequence[Topic], kind: str = "values") -> list[Verdict]:
     """Return one verdict for all that agrees, and one for each topic that does not."""
     whole = [topic for topic in topics if all(check.agrees for check in topic.checks)]
     count = sum(len(topic.checks) for topic in whole)
     titles = "; ".join(topic.title for topic in whole)
-    agreed = [Verdict(f"As published ({count} values):", f"{titles}.", Tone.GOOD)] if whole else []
+    agreed = (
+        [Verdict(f"{count} {kind} are as published:", f"{titles}.", Tone.GOOD)] if whole else []
+    )
     return agreed + [_difference(topic) for topic in topics if topic not in whole]
 
 
@@ -112,7 +114,7 @@ def _difference(topic: Topic) -> Verdict:
 def value_text(value: Value) -> str:
     """Return a value, with its count and interval if it has them."""
     if not isinstance(value, Share | Estimate):
-        return number_text(value, digits=5)
+        return f"{value:.0f}" if abs(value) >= 1e5 else number_text(value, digits=5)
     middle, low, high = (number_text(x, digits=4) for x in (value.value, *value.interval))
     count = f"{count_text(value)}, " if isinstance(value, Share) else ""
     return f"{middle} ({count}{low}–{high})"

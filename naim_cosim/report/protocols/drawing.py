@@ -45,6 +45,9 @@ class Curves:
             _make_logarithmic(axes, self.log_axes)
         axes.margins(x=0.03)
         self._draw_intervals(axes)
+        if "y" not in self.log_axes:
+            top = axes.get_ylim()[1]
+            axes.set_ylim(-0.03 * top, 1.03 * top)
         label_axes(axes, *self.labels)
         legend(axes)
 

@@ -74,7 +74,7 @@ def _false_alarm_table(result: S1Result) -> Table:
 
 def _false_alarm_figure(result: S1Result, alpha: float) -> Figure:
     simulated = {"simulated": result.false_alarms[alpha]}
-    theory: dict[str, Any] = {"exact": result.exact_false_alarms[alpha], "α": alpha}
+    theory: dict[str, Any] = {"theory": result.exact_false_alarms[alpha], "α": alpha}
     curves = Curves(scaled_windows(WINDOWS_S), ("βT", "share of windows"), simulated, theory, "x")
     return curves.figure(f"False alarms at α = {alpha}")
 

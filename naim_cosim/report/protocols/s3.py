@@ -67,7 +67,7 @@ def verdicts(result: S3Result) -> list[Verdict]:
 def sections(result: S3Result) -> list[Section]:
     method = f"{result.runs:,} runs at each of 41 × 41 imbalances, with a 2 s window and α = 0.05."
     caption = "White: the preprint's ellipse. Red dashes: 95 % power in theory. Dots: scenarios."
-    zone = Figure("Detection rate", lambda axes: _draw_map(axes, result), caption, (4.0, 3.2), 0.75)
+    zone = Figure("Detection rate", lambda axes: _draw_map(axes, result), caption, (9.0, 5.6), 0.75)
     cuts = [_cut_figure(name, cut) for name, cut in result.cuts.items()]
     return [
         Section("Simulated values", [Paragraph(method), check_table(topics(result))]),
@@ -84,13 +84,13 @@ def _draw_map(axes: "Axes", result: S3Result) -> None:
         place = (100 * cut.p_pu, 100 * cut.q_pu)
         axes.plot(*place, "o", color="white", mec="black", ms=4)
         box = {"fc": "white", "ec": "none", "alpha": 0.8, "pad": 1}
-        axes.annotate(name, place, (-22, -3), textcoords="offset points", bbox=box)
+        axes.annotate(name, place, (0, 7), textcoords="offset points", bbox=box, ha="center")
     axes.set(xlim=(-27, 27), ylim=(-24, 24))
 
 
 def _cut_figure(name: str, cut: Cut) -> Figure:
     held = f"Q = {100 * cut.q_pu:.1f}" if cut.along == "P" else f"P = {100 * cut.p_pu:.1f}"
-    theory: dict[str, Any] = {"exact": cut.exact, "95 %": DETECTED_SHARE}
+    theory: dict[str, Any] = {"theory": cut.exact, "95 %": DETECTED_SHARE}
     labels = (f"{cut.along} imbalance, %", "detection rate")
     curves = Curves(_PERCENTS, labels, {"simulated": cut.detections}, theory)
     return curves.figure(f"Through {name}, at {held} %")

@@ -27,7 +27,7 @@ def topics(result: WorkedResult) -> list[Topic]:
 
 
 def verdicts(result: WorkedResult) -> list[Verdict]:
-    return topic_verdicts(topics(result))
+    return topic_verdicts(topics(result), "worked values")
 
 
 def sections(result: WorkedResult) -> list[Section]:

@@ -25,7 +25,7 @@ class Estimate:
 
 def scaled_windows(windows_s: Sequence[float]) -> Floats:
     """Return βT."""
-    return contraction_rate_per_s(BASELINE.droop) * np.array(windows_s)
+    return np.asarray(contraction_rate_per_s(BASELINE.droop) * np.array(windows_s), float)
 
 
 def ks_distance(statistics: Floats) -> Estimate:

@@ -22,7 +22,7 @@ from naim_cosim.theory.power import asymptotic_power
 RUNS = 10_000
 WINDOWS_S = (0.033, 0.067, 0.133, 0.2, 0.333, 0.467, 0.667, 1.0, 1.333, 2.0, 3.333)
 # A distance cannot pass 1, so C/(βT) must fail at the shortest windows. This starts at βT = 3.
-_TAIL = slice(3, None)
+_TAIL = WINDOWS_S.index(0.2)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,5 +71,5 @@ def _table(event: str, pairs: Sequence[Floats], seed: int) -> Calibration:
         detections=[above(d, BASELINE.threshold) for d in shifted],
         asymptotic_power=[float(asymptotic_power(resized(w), SHIFTS_PU[event])) for w in WINDOWS_S],
         constant=fitted_constant(WINDOWS_S, null, random),
-        tail_constant=fitted_constant(WINDOWS_S[_TAIL], null[_TAIL], random),
+        tail_constant=fitted_constant(WINDOWS_S[_TAIL:], null[_TAIL:], random),
     )
