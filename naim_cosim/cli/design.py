@@ -25,6 +25,9 @@ def design(
     omega_v: Annotated[str | None, _value("Voltage bandwidth: 20 (rad/s) or 3.2Hz.")] = None,
     sigma: Annotated[str | None, _value("Noise intensity: 0.02 or 2%.")] = None,
     alpha: Annotated[str | None, _value("False alarms per window: 0.05 or 5%.")] = None,
+    false_trips_per_hour: Annotated[
+        str | None, _value("A budget in place of alpha, such as 0.01 or 1/year. Default: none.")
+    ] = None,
     window: Annotated[str | None, _value("Window, in s or ms. Default: 10/beta.")] = None,
     covariance: Annotated[
         str | None, Option(metavar="NAME", help="leading-order (default), exact or finite-window.")
@@ -58,8 +61,8 @@ def design(
 ) -> None:
     """Calculate a detector's threshold, false alarms, power and non-detection zone.
 
-    A plain number is in per unit unless its option says otherwise. The first example of each
-    option is its default.
+    A plain number is in per unit unless its option says otherwise. Where no default is named,
+    it is the scenario's value, or else the first one listed.
     """
     answer(
         "design",
@@ -71,6 +74,7 @@ def design(
             omega_v=omega_v,
             sigma=sigma,
             alpha=alpha,
+            false_trips_per_hour=false_trips_per_hour,
             window=window,
             covariance=covariance,
             rated_kva=rated_kva,

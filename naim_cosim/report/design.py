@@ -16,7 +16,7 @@ from naim_cosim.theory import Ellipse
 FORMAT = 1
 _SCOPE = (
     "Every number here is of the OU model, which describes an island better than a "
-    "grid-connected inverter. Check a design on the switched plant with `naim run`."
+    "grid-connected inverter. Check a design on the switched plant with naim run."
 )
 
 
@@ -51,7 +51,7 @@ def _findings(result: DesignResult) -> list[Block]:
     in_q = f"±{percent(zone.q_half_axis_pu)}" if math.isfinite(zone.q_half_axis_pu) else "any"
     return [
         Verdict(
-            f"False trips: about {number_text(alarms.trips_per_hour, digits=2)} an hour.",
+            f"False trips: {design_tables.hourly(alarms.trips_per_hour)}.",
             f"α is per window: {percent(alarms.share)} of {result.test.window_s:.3g} s windows "
             "fire on noise alone, and the window slides.",
         ),

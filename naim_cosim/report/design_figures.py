@@ -16,7 +16,7 @@ from naim_cosim.studies.design_results import DesignResult
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SIZE_IN = (4.6, 2.8)
+_SIZE_IN = (5.6, 2.8)
 
 
 def figures(result: DesignResult) -> list[Figure]:

@@ -15,6 +15,11 @@ def percent(fraction: float) -> str:
     return number_text(100 * fraction, "%")
 
 
+def hourly(trips_per_hour: float) -> str:
+    """The rate is good to about 10 %, so two digits are shown."""
+    return f"about {float(f'{trips_per_hour:.2g}'):g} an hour"
+
+
 def _seconds(time_s: float) -> str:
     return number_text(time_s, "s") if math.isfinite(time_s) else "never"
 
@@ -95,7 +100,7 @@ def false_alarms(result: DesignResult) -> Table:
         ("Threshold, −2 ln α", f"{result.test.threshold:.3f}"),
         ("Steady offset that reaches it", f"±{hertz} Hz, or ±{volts} V"),
         ("Windows that fire, exactly", percent(found.share)),
-        ("False trips of the sliding test", f"about {number_text(found.trips_per_hour)} an hour"),
+        ("False trips of the sliding test", hourly(found.trips_per_hour)),
     ]
     return Table(_PAIR, rows)
 

@@ -29,6 +29,7 @@ def design(
     omega_v: Amount | None = None,
     sigma: Amount | None = None,
     alpha: Amount | None = None,
+    false_trips_per_hour: Amount | None = None,
     window: Amount | None = None,
     covariance: str | None = None,
     rated_kva: Amount | None = None,
@@ -57,6 +58,7 @@ def design(
         "droop.omega_v_rad_s": omega_v,
         "detectors.naim.sigma_pu": sigma,
         "detectors.naim.alpha": alpha,
+        "detectors.naim.false_trips_per_hour": false_trips_per_hour,
         "detectors.naim.window_s": window,
         "detectors.naim.covariance": covariance,
         "inverter.rated_kva": rated_kva,
@@ -65,7 +67,7 @@ def design(
     }
     case = inputs.prepare(scenario, named, overrides or {})
     test, imbalance = _test_of(case), inputs.imbalance_pu(case, imbalance_p, imbalance_q)
-    wanted = _wanted_power(power, test)
+    wanted = bounded("power", power, FRACTION, 0.01, 0.999999)
     rho = bounded("sync_rate", sync_rate, RATE, 0, 1000)
     listed = [observations] if isinstance(observations, str) else observations
     means = [inputs.observation_pu(case.inverter, one) for one in listed]
@@ -92,18 +94,17 @@ def _test_of(scenario: Scenario) -> WindowTest:
     values = scenario.detectors.get(Naim.name, {})
     detector = Naim(scenario.site, settings_for(Naim, values, scenario.name))
     settings = detector.settings
-    alpha = settings.alpha
-    if detector.threshold != theory.threshold(alpha):  # it comes from a false-trip budget
-        alpha = float(theory.p_value(detector.threshold))
+    if settings.spectrum or settings.covariance_pu2_s:
+        key = "spectrum" if settings.spectrum else "covariance_pu2_s"
+        raise InputError(
+            f"{scenario.name}: a design needs white noise of intensity sigma_pu, but "
+            f"detectors.naim.{key} is set. Remove it, or study this detector by simulation."
+        )
+    budgeted = settings.false_trips_per_hour is not None
+    alpha = float(theory.p_value(detector.threshold)) if budgeted else settings.alpha
     return WindowTest(
         scenario.droop, settings.sigma_pu, detector.window_s, alpha, settings.covariance
     )
-
-
-def _wanted_power(power: Amount, test: WindowTest) -> float:
-    if (wanted := bounded("power", power, FRACTION, 0.01, 0.999999)) <= test.alpha:
-        raise InputError(f"power = {wanted:g}: it must be above α = {test.alpha:g}.")
-    return wanted
 
 
 def _ratio(limit: Amount | None) -> float:

@@ -27,8 +27,8 @@ _RATINGS: Mapping[str, Units] = {
 }
 _KEYS_READ = (
     *_RATINGS,
-    *("droop", "detectors.naim", "load.imbalance_", "sample_rate_hz", "inverter.carrier_hz"),
-    "name",
+    *("droop", "load.imbalance_", "sample_rate_hz", "inverter.carrier_hz"),
+    *(f"detectors.naim.{key}" for key in ("sigma", "alpha", "false", "window", "cov", "spectrum")),
 )
 _AMOUNT = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?)\s*(.*)")
 
@@ -96,6 +96,7 @@ class Bases:
             "droop.power_filter_rad_s": _BANDWIDTH,
             "detectors.naim.sigma_pu": PER_UNIT,
             "detectors.naim.alpha": FRACTION,
+            "detectors.naim.false_trips_per_hour": {"/h": 1.0, "/day": 1 / 24, "/year": 1 / 8766},
             "detectors.naim.window_s": {"s": 1.0, "ms": 1e-3},
         }
 

@@ -40,7 +40,7 @@ def objectives(
         droop.omega_f_rad_s,
         droop.omega_v_rad_s,
         ou.spectral_gap_per_s(droop, synchronising_rate_per_s),
-        float(np.trace(np.linalg.inv(test.covariance))),
+        float(np.trace(np.linalg.inv(test.long_window_covariance))),
         asymptotic_delay_s(test, imbalance_shift(droop, *imbalance_pu), power),
     )
 

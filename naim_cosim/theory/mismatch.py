@@ -35,10 +35,8 @@ def mismatched_covariance(test: WindowTest, error_per_s: Floats) -> Floats:
 
 def mismatched_share(test: WindowTest, error_per_s: Floats) -> float:
     """Return the long-window false-alarm share of a test built for A where the drift is A + δA."""
-    long_run = test.normalisation != "leading-order"
-    assumed = ou.long_run_covariance(test.droop, test.sigma_pu) if long_run else test.covariance
     true = mismatched_covariance(test, error_per_s)
-    return float(exceedance((0.0, 0.0), true, assumed, test.threshold))
+    return float(exceedance((0.0, 0.0), true, test.long_window_covariance, test.threshold))
 
 
 def model_mismatch(test: WindowTest, epsilon: float = 0.1) -> Mismatch:

@@ -50,9 +50,14 @@ class WindowTest:
         """C, in pu²·s."""
         if self.normalisation == "finite-window":
             return ou.window_covariance(self.droop, self.sigma_pu, self.window_s)
-        if self.normalisation == "exact":
-            return ou.long_run_covariance(self.droop, self.sigma_pu)
-        return ou.leading_order_covariance(self.droop, self.sigma_pu)
+        return self.long_window_covariance
+
+    @property
+    def long_window_covariance(self) -> Floats:
+        """What C tends to as the window grows, in pu²·s."""
+        if self.normalisation == "leading-order":
+            return ou.leading_order_covariance(self.droop, self.sigma_pu)
+        return ou.long_run_covariance(self.droop, self.sigma_pu)
 
 
 def imbalance_shift(droop: Droop, p_pu: ArrayLike, q_pu: ArrayLike = 0.0) -> Floats:
@@ -110,13 +115,13 @@ def noncentrality_for_power(alpha: float, power: float) -> float:
 
 def threshold_time_s(test: WindowTest, shift_pu: ArrayLike) -> float:
     """Return threshold ÷ (D per second), the preprint's 50 % time. It ignores the rise."""
-    rate = float(statistic(shift_pu, test.covariance, 1.0))
+    rate = float(statistic(shift_pu, test.long_window_covariance, 1.0))
     return test.threshold / rate if rate else math.inf
 
 
 def asymptotic_delay_s(test: WindowTest, shift_pu: ArrayLike, power: float = 0.9) -> float:
-    """Return the window length at which `asymptotic_power` reaches `power`, with C held."""
-    rate = float(statistic(shift_pu, test.covariance, 1.0))
+    """Return the window length at which `asymptotic_power` reaches `power`."""
+    rate = float(statistic(shift_pu, test.long_window_covariance, 1.0))
     return noncentrality_for_power(test.alpha, power) / rate if rate else math.inf
 
 

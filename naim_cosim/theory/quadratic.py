@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from naim_cosim.arrays import Floats
 
-_REACH = 12.0  # standard deviations; the density beyond is below 1e-31
+_LEAST_REACH, _MOST_REACH = 8.0, 38.0  # standard deviations; beyond 38 the density underflows
 
 
 def exceedance(mean: ArrayLike, covariance: Floats, assumed: Floats, level: float) -> Floats:
@@ -22,8 +22,9 @@ def exceedance(mean: ArrayLike, covariance: Floats, assumed: Floats, level: floa
 def _outside_circle(centre: Floats, spread: Floats, radius: float) -> Floats:
     """Integrate over the narrower variable, as radius·sin θ; the wider one has a closed form."""
     narrow, wide = centre[..., np.newaxis]
+    reach = min(_LEAST_REACH + radius / spread[1], _MOST_REACH)  # a rare event lies far out
     low, high = (
-        np.arcsin(np.clip((narrow + side * _REACH * spread[0]) / radius, -1, 1)) for side in (-1, 1)
+        np.arcsin(np.clip((narrow + side * reach * spread[0]) / radius, -1, 1)) for side in (-1, 1)
     )
     nodes, weights = _gauss_legendre()
     angle = (high + low) / 2 + (high - low) / 2 * nodes
@@ -41,5 +42,5 @@ def _both_tails(mean: Floats, spread: float, limit: Floats | float) -> Floats:
 
 @cache
 def _gauss_legendre() -> tuple[Floats, Floats]:
-    nodes, weights = np.polynomial.legendre.leggauss(96)
+    nodes, weights = np.polynomial.legendre.leggauss(160)
     return np.asarray(nodes, float), np.asarray(weights, float)
