@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 
@@ -12,11 +12,12 @@ from naim_cosim.report.design_tables import percent
 from naim_cosim.report.document import Figure
 from naim_cosim.report.style import ALARM, GREY, INK, SERIES, label_axes, legend, trace
 from naim_cosim.studies.design_results import DesignResult
+from naim_cosim.theory.power import Normalisation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SIZE_IN = (5.6, 2.8)
+_SIZE_IN = (4.0, 2.7)
 
 
 def figures(result: DesignResult) -> list[Figure]:
@@ -81,7 +82,7 @@ def _share(result: DesignResult, axes: "Axes") -> None:
     test, least_s = result.test, result.dynamics.minimum_window_s
     ends_s = min(least_s / 10, test.window_s / 2), max(30 * least_s, 2 * test.window_s)
     windows_s = np.geomspace(*ends_s, 60)
-    for form, look in zip(("leading-order", "exact", "finite-window"), SERIES, strict=False):
+    for form, look in zip(get_args(Normalisation), SERIES, strict=False):
         tests = [replace(test, window_s=one, normalisation=form) for one in windows_s]
         trace(axes, windows_s, 100 * np.array([*map(theory.false_alarm_share, tests)]), look, form)
     axes.axhline(100 * test.alpha, color=GREY, linewidth=0.7, zorder=1)
@@ -90,5 +91,6 @@ def _share(result: DesignResult, axes: "Axes") -> None:
     axes.xaxis.set_major_formatter("{x:g}")
     axes.minorticks_off()
     axes.set_ylim(bottom=0)
+    axes.yaxis.set_major_formatter("{x:.3g}")
     label_axes(axes, "Window (s)", "Windows that fire (%)")
     legend(axes)

@@ -4,6 +4,7 @@ import math
 import re
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -38,8 +39,9 @@ def number(name: str, amount: object, units: Units) -> float:
     value = math.nan
     if isinstance(amount, str) and (match := _AMOUNT.fullmatch(amount.replace("−", "-").strip())):
         value = float(match[1]) * _worth(match[2].replace(" ", ""), units)
-    elif isinstance(amount, Real) and not isinstance(amount, bool) and not abs(amount) > 1e300:
-        value = float(amount)
+    elif isinstance(amount, Real) and not isinstance(amount, bool):
+        with suppress(OverflowError):
+            value = float(amount)
     if not math.isfinite(value):
         choices = f", plain or followed by one of: {', '.join(units)}" if units else ""
         raise InputError(f"{name} = {amount!r:.60}: it must be a finite number{choices}.")

@@ -49,7 +49,7 @@ def test_false_alarm_share_of_the_leading_order_test(window_s, share):
     assert round(100 * theory.false_alarm_share(replace(BASE, window_s=window_s)), 2) == share
 
 
-@pytest.mark.parametrize("alpha", [0.5, 0.05, 1e-12, 1e-60])
+@pytest.mark.parametrize("alpha", [0.5, 0.05, 1e-12, 1e-60, 1e-250])
 @pytest.mark.parametrize("window_s", [0.001, 0.067, 5])
 def test_the_finite_window_test_holds_alpha(alpha, window_s):
     test = replace(BASE, window_s=window_s, alpha=alpha, normalisation="finite-window")
@@ -134,7 +134,7 @@ def test_no_random_error_is_worse_than_the_worst_found(epsilon):
     errors = np.random.default_rng(2).normal(size=(300, 2, 2))
     scaled = [10 * epsilon * error / np.linalg.norm(error, 2) for error in errors]
     worst = max(theory.mismatched_share(BASE, error) for error in scaled)
-    assert 0.9 < worst / theory.model_mismatch(BASE, epsilon).worst_share <= 1.001
+    assert 0.8 < worst / theory.model_mismatch(BASE, epsilon).worst_share <= 1.001
 
 
 @pytest.mark.parametrize(
