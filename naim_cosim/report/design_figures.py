@@ -74,7 +74,7 @@ def _rise(result: DesignResult, axes: "Axes") -> None:
 
 def _power_axes(result: DesignResult, axes: "Axes", x_label: str) -> None:
     axes.axhline(100 * result.detection.wanted_power, color=GREY, linewidth=0.7)
-    axes.set_ylim(0, 102)
+    axes.set_ylim(-2, 102)
     label_axes(axes, x_label, "Windows that fire (%)")
 
 
