@@ -68,7 +68,9 @@ def test_the_posterior_follows_bayes_rule(mean, label):
     decision = feed(detector, ideal(50 * (1 + mean[0]) * ONES, 1 + mean[1]), pieces(700, 90))
     shifts = np.array([[0, 0], [0.015, 0.0075], [0, 0.03]])
     spreads = np.array([4e-6, 1e-6]) / 0.667 + shifts**2
-    weights = [multivariate_normal.pdf(mean, cov=each) for each in spreads] * np.r_[0.75, 0.2, 0.05]
+    weights = [multivariate_normal.pdf(mean, [0, 0], each) for each in spreads] * np.r_[
+        0.75, 0.2, 0.05
+    ]
     found = [decision.details[f"p_{name}"][0, -1] for name in ("normal", "island", "voltage_fault")]
     assert found == pytest.approx(weights / weights.sum(), abs=1e-6)
     assert decision.label[0, -1] == label
