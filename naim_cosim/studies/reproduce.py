@@ -10,6 +10,7 @@ from naim_cosim.errors import InputError, suggestion, whole_number
 from naim_cosim.studies.campaign import MAX_SEED
 from naim_cosim.studies.panel import split_names
 from naim_cosim.studies.parallel import Execution
+from naim_cosim.studies.protocols.plant_traces import MAX_RUNS as MAX_PLANT_RUNS
 
 MAX_RUNS = 100_000
 # A part is the function of that name in the module of that name under studies/protocols/.
@@ -22,6 +23,7 @@ PARTS = {
     "ou-model": ("ou_trial",),
     "labels": ("label_trial",),
 }
+_ON_THE_PLANT = ("s4", "ou-model", "labels")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +50,7 @@ def reproduce(
     started = time.perf_counter()
     names, execution = _chosen(protocols), Execution(workers=workers, progress=progress)
     seed = whole_number("seed", seed, 0, MAX_SEED)
-    runs = None if runs is None else whole_number("runs", runs, 1, MAX_RUNS)
+    runs = None if runs is None else _checked_runs(runs, names)
 
     def run_part(part: str) -> Any:
         return resolve_name(f"naim_cosim.studies.protocols.{part}:{part}")(seed, execution, runs)
@@ -56,6 +58,17 @@ def reproduce(
     results = {name: {part: run_part(part) for part in PARTS[name]} for name in names}
     elapsed_s = time.perf_counter() - started
     return ReproduceResult(protocols=results, runs=runs, seed=seed, elapsed_s=elapsed_s)
+
+
+def _checked_runs(runs: int, names: Iterable[str]) -> int:
+    """Refuse now what a later part would refuse only after minutes of work."""
+    runs = whole_number("runs", runs, 1, MAX_RUNS)
+    if runs > MAX_PLANT_RUNS and (slow := [name for name in names if name in _ON_THE_PLANT]):
+        raise InputError(
+            f"runs = {runs}: the limit is {MAX_PLANT_RUNS:,} where the switched plant is "
+            f"simulated ({', '.join(slow)})."
+        )
+    return runs
 
 
 def _chosen(protocols: str | Iterable[str]) -> list[str]:

@@ -62,6 +62,7 @@ def test_the_seed_alone_decides_the_result(without_the_plant):
         ([","], ["no protocol"]),
         (["s1", "--runs", 0], ["runs = 0"]),
         (["s1", "--runs", 10**9], ["100,000"]),
+        (["all", "--runs", 5000], ["1,000", "s4, ou-model, labels"]),
         (["s1", "--seed", -1], ["seed = -1"]),
         (["s1", "--workers", 0], ["workers = 0"]),
     ],
