@@ -48,8 +48,9 @@ def check_jobs(jobs: Sequence[Job]) -> None:
             f"the job has {runs:,} runs and {simulated_s:,.0f} simulated seconds; the limits are "
             f"{MAX_RUNS:,} and {MAX_SIMULATED_S:,.0f}. Use fewer runs or a shorter duration_s."
         )
-    for job in {job.batch: job for job in jobs}.values():
+    for job in jobs:
         job.panel.check(job.scenario)
+    for job in {job.batch: job for job in jobs}.values():
         job.panel.create(job.scenario)
     for engine in dict.fromkeys(job.engine for job in jobs):
         engine.check([job.scenario for job in jobs if job.engine is engine])

@@ -1,12 +1,13 @@
 """The detectors of a job, set up for each scenario."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from naim_cosim.detectors import registry
 from naim_cosim.detectors.base import Detector
 from naim_cosim.detectors.checked import checked_create
-from naim_cosim.errors import InputError, suggestion
+from naim_cosim.errors import InputError, NaimWarning, suggestion
 from naim_cosim.plant.scenario import Scenario
 
 DetectorSpec = str | type[Detector]
@@ -53,23 +54,16 @@ class Panel:
         return detectors
 
     def check(self, scenario: Scenario) -> None:
-        """Refuse a misspelt detector or setting, even of a detector that is not in this job."""
+        """Refuse a misspelt detector. One that is merely left out of this job gets a warning."""
         known = [*self.names, *registry.BUILT_IN]
-        for name, values in scenario.detectors.items():
-            if name not in known and suggestion(name, known).startswith("Did"):
+        tables = {"detectors": scenario.detectors, "expect.detectors": scenario.expect.detectors}
+        for table, names in tables.items():
+            for name in (name for name in names if name not in known):
                 hint = suggestion(name, known)
-                raise InputError(f"{scenario.name}: unknown key 'detectors.{name}'. {hint}")
-            if name not in self.names:
-                registry.settings_for(_resolved(name, scenario), values, scenario.name)
-
-
-def _resolved(name: str, scenario: Scenario) -> type[Detector]:
-    if name not in registry.BUILT_IN:
-        raise InputError(
-            f"{scenario.name}: it has settings under 'detectors.{name}', but no detector of this "
-            "job has that name. Add it to --detectors."
-        )
-    return registry.resolve(name)
+                text = f"{scenario.name}: '{table}.{name}' names no detector of this job."
+                if hint.startswith("Did"):
+                    raise InputError(f"{text} {hint}")
+                warnings.warn(f"{text} It is not used.", NaimWarning, stacklevel=2)
 
 
 def split_names(text: str) -> Sequence[str]:

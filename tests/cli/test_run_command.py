@@ -47,6 +47,7 @@ def test_a_new_scenario_runs_with_a_detector_of_ones_own(naim):
         ("--ambient quite", ["'quiet'"]),
         ("--set grid.src=2", ["scr"]),
         ("--set detectors.niam.alpha=0.1", ["'naim'"]),
+        ("--set expect.detectors.niam.trip=true", ["'naim'"]),
         ("--detectors rocof --set detectors.naim.alpha=2", ["alpha"]),
         ("S2.2 --set events.0.at_s=9", ["9 s", "duration_s"]),
         ("S2.2 --set load.imbalance_p_pu=0.9", ["operating point"]),
