@@ -18,7 +18,7 @@ _HEADINGS = {
     "s3": "S3 · Non-detection zone",
     "s4": "S4 · Bandwidths",
     "s5": "S5 · Short windows",
-    "ou-model": "The OU model on trial",
+    "ou-model": "OU model and plant",
     "labels": "Event labels",
 }
 _CREDIT = (
@@ -99,7 +99,7 @@ def _document(result: ReproduceResult, protocols: Sequence[_Protocol]) -> Docume
 
 def _tally(protocols: Sequence[_Protocol]) -> list[Block]:
     agreed = [check.agrees for p in protocols for topic in p.topics for check in topic.checks]
-    count = Paragraph(f"{sum(agreed)} of {len(agreed)} published values agree with ours.")
+    count = Paragraph(f"{sum(agreed)} of {len(agreed)} comparisons with published values agree.")
     return [count, Paragraph(RULE, quiet=True)] if agreed else []
 
 
