@@ -19,12 +19,13 @@ from naim_cosim.settings import Settings, validate
 ENTRY_POINT_GROUP = "naim_cosim.detectors"
 BUILT_IN = {
     "naim": "naim_cosim.detectors.naim:Naim",
+    "naim-sync": "naim_cosim.detectors.naim_sync:NaimSync",
     "rocof": "naim_cosim.detectors.rocof:Rocof",
     "rocof-fast": "naim_cosim.detectors.rocof:RocofFast",
     "vector-surge": "naim_cosim.detectors.vector_surge:VectorSurge",
     "ouv-ouf": "naim_cosim.detectors.ouv_ouf:OuvOuf",
 }
-DEFAULT_DETECTORS: tuple[str, ...] = ("naim", "rocof", "rocof-fast", "vector-surge", "ouv-ouf")
+DEFAULT_DETECTORS: tuple[str, ...] = tuple(BUILT_IN)
 
 _FILE_SPEC = re.compile(r"(?P<path>.+\.py)(:(?P<member>\w+))?")
 _NAME = re.compile(r"\w[\w-]{0,39}")  # it becomes a key of --set, a column and a file name

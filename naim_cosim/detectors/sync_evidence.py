@@ -1,0 +1,124 @@
+"""The likelihood ratios of `naim-sync`, for a jump in P. docs/naim-sync.md derives them.
+
+Times are in hops of half a cycle, counted from the last one before the jump.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from naim_cosim.arrays import Bools, Floats
+from naim_cosim.theory.droop import Droop
+
+JUMP_HOPS = 4  # the poles open within a cycle, and the mean takes one more
+FIRST_CHANGE = 7  # the first change over a cycle that is clear of the jump
+JUMP_VARIANCE = 2.5  # of a random walk's cycle means over two cycles, against over one
+LOOKS_S = (0.56, 0.9, 1.3, 1.8)
+SWING_S = 0.3  # about one period of the swing against a grid
+NOISE_HISTORY_S = 2.5
+
+LEAST_JUMP_PU = 0.003
+LEAST_SIGNIFICANCE = 8.0  # smaller jumps, in standard deviations, are not followed up
+NOISE_FLOOR_PU = 1e-4
+LEAST_SHARPNESS = 0.6  # a swing has at most 0.3, a step 1
+SHAKEN_SHARE = 0.2  # P was shaking if its usual change is this share of the jump
+LAW_ERROR_SHARE = 0.4  # of the jump; beyond it, a limit has taken over from the droop
+DOUBT = 0.5  # the part of a doubtful jump that counts
+ANCHOR_SHARE = 0.25  # of ω's variance over a swing, which its mean keeps
+GOVERNOR_S = 0.5
+GIVE_UP = -1.0  # the sequential test's lower boundary
+
+
+@dataclass(frozen=True)
+class Jumps:
+    """The cycle means around some jumps, as (jumps, hops). Column `origin` is hop 0."""
+
+    frequency_pu: Floats
+    power_pu: Floats
+    change_pu: Floats  # of P over the last cycle, less what V explains
+    origin: int
+
+    def span(self, values: Floats, first: int, last: int) -> Floats:
+        return values[:, self.origin + first : self.origin + last + 1]
+
+    def step_pu(self, first: int, last: int) -> Floats:
+        return self.power_pu[:, self.origin + last] - self.power_pu[:, self.origin + first]
+
+
+class SyncTest:
+    """Is the synchronising coefficient zero, or at least `least_sync_pu`?"""
+
+    def __init__(self, droop: Droop, nominal_hz: float, hop_s: float, least_sync_pu: float) -> None:
+        self._droop, self._hop_s = droop, hop_s
+        self._pull = least_sync_pu * 2 * math.pi * nominal_hz * 2 * hop_s  # ΔP a cycle, per slip
+        self.looks = [FIRST_CHANGE - 2 + round(look_s / hop_s) for look_s in LOOKS_S]
+        self.swing = round(SWING_S / hop_s)
+        self.before = round(NOISE_HISTORY_S / hop_s)
+
+    def evidence(self, jumps: Jumps, look: int) -> tuple[Floats, Floats]:
+        """Return the log-likelihood ratios for a jump and for no answer, at one of the looks."""
+        answers = [self._no_answer(jumps, last) for last in self.looks[: look + 1]]
+        answered = np.min(answers, axis=0) < GIVE_UP
+        return np.where(answered, 0.0, self._jump(jumps, self.looks[look])), answers[-1]
+
+    def _noise(self, jumps: Jumps, last: int) -> Floats:
+        changes = jumps.span(jumps.change_pu, FIRST_CHANGE, last)
+        return np.asarray((changes**2).mean(axis=1) + NOISE_FLOOR_PU**2)
+
+    def _jump(self, jumps: Jumps, last: int) -> Floats:
+        """Student's t as a likelihood ratio: a step, against one more change like those after."""
+        noise = np.maximum(self._noise(jumps, last), self._noise(jumps, FIRST_CHANGE + self.swing))
+        jump_pu, cycles = jumps.step_pu(0, JUMP_HOPS), _cycles(last)
+        size_pu = jump_pu * self._shape_credit(jumps, jump_pu) * self._law_credit(jumps, jump_pu)
+        return np.asarray(cycles / 2 * np.log1p(size_pu**2 / (JUMP_VARIANCE * cycles * noise)))
+
+    def _shape_credit(self, jumps: Jumps, jump_pu: Floats) -> Floats:
+        """Count a jump that is sharp. If P was shaking anyway, count half of one that is not."""
+        trend_pu = jumps.step_pu(-2, 0) + jumps.step_pu(JUMP_HOPS, JUMP_HOPS + 2)
+        sharp: Bools = trend_pu * jump_pu < (1 - LEAST_SHARPNESS) * jump_pu**2
+        usual_pu = np.abs(jumps.span(jumps.change_pu, -self.before, -2 * self.swing)).mean(axis=1)
+        shaken = 2 * usual_pu > SHAKEN_SHARE * np.abs(jump_pu)
+        return np.where(sharp, 1.0, DOUBT * shaken)
+
+    def _law_credit(self, jumps: Jumps, jump_pu: Floats) -> Floats:
+        """If ω moved less than droop demands, no probe was sent. More is the overload control."""
+        after_pu = self._set_point_pu(jumps, FIRST_CHANGE, self.looks[0])
+        error = (after_pu - self._set_point_pu(jumps, -self.swing, 0)) / jump_pu
+        return np.where(error < -LAW_ERROR_SHARE, DOUBT, 1.0 * (error < LAW_ERROR_SHARE))
+
+    def _set_point_pu(self, jumps: Jumps, first: int, last: int) -> Floats:
+        """P* = P + (δω + ω̇/ωf)/kP, averaged."""
+        frequency_pu = jumps.span(jumps.frequency_pu, first, last)
+        slope = (frequency_pu[:, -1] - frequency_pu[:, 0]) / ((last - first) * self._hop_s)
+        pulled_pu = frequency_pu.mean(axis=1) + slope / self._droop.omega_f_rad_s
+        power_pu = jumps.span(jumps.power_pu, first, last).mean(axis=1)
+        return np.asarray(power_pu + pulled_pu / self._droop.kp_pu)
+
+    def _no_answer(self, jumps: Jumps, last: int) -> Floats:
+        """Hold ΔP = noise against ΔP = K·ω₀·(ω − ω_grid)·Δt + noise, for the likeliest ω_grid."""
+        earlier_pu = jumps.span(jumps.frequency_pu, 1 - self.swing, 0)
+        slip_pu = jumps.span(jumps.frequency_pu, FIRST_CHANGE - 1, last - 1)
+        slip_pu = slip_pu - earlier_pu.mean(axis=1, keepdims=True)
+        residual = jumps.span(jumps.change_pu, FIRST_CHANGE, last) - self._pull * slip_pu
+        noise = self._noise(jumps, last)
+        # The grid's frequency at the jump is known as well as ω was steady before it.
+        anchor = 2 * noise / (ANCHOR_SHARE * self._pull**2 * earlier_pu.var(axis=1) + 1e-16)
+        t_s = np.arange(FIRST_CHANGE - 3, last - 2) * self._hop_s
+        shapes = t_s, -np.expm1(-t_s / GOVERNOR_S)
+        misfit = np.min([_misfit(residual, shape, anchor) for shape in shapes], axis=0)
+        return np.asarray(_cycles(last) / 2 * np.log((misfit + NOISE_FLOOR_PU**2) / noise))
+
+
+def _cycles(last: int) -> float:
+    """Changes over a cycle overlap, so only every second one is new."""
+    return (last - FIRST_CHANGE + 1) / 2
+
+
+def _misfit(values: Floats, shape: Floats, anchor: Floats) -> Floats:
+    """Return the least mean square of values − a − b·shape, with anchor·a² added to the sum."""
+    count, energy, total = len(shape), (shape**2).sum(), shape.sum()
+    along = (values * shape).sum(axis=1)
+    offset = values.sum(axis=1) - along * total / energy
+    explained = along**2 / energy + offset**2 / (count - total**2 / energy + anchor)
+    return np.asarray(np.maximum((values**2).sum(axis=1) - explained, 0) / count)
