@@ -41,6 +41,7 @@ def test_the_terminal_gives_verdicts_then_the_table_and_the_rule(naim):
     answer = naim("reproduce", "S5", "--runs", 50, "--workers", 1)
     places = [answer.out.index(words) for words in ("within 0.02", "0.3866", "agrees if")]
     assert (answer.status, places) == (0, sorted(places))
+    assert "✗ The tables" not in answer.out  # so few runs cannot fail the tolerance
     assert "S5" in answer.err  # progress
 
 

@@ -60,5 +60,5 @@ def test_a_changed_published_value_changes_the_verdict_and_none_of_ours(monkeypa
     monkeypatch.setitem(rates, "βT = 50", "0.5000")
     after = naim_cosim.reproduce("s5", runs=300, workers=1).protocols["s5"]["s5"]
     assert after == before
-    assert s5.verdicts(after)[0].reason.endswith("0.5000.")
+    assert s5.verdicts(after)[0].reason.startswith("The largest of the 22 differences is 0.5000.")
     assert any("βT = 50, the preprint has 0.5000" in v.reason for v in s5.verdicts(after))

@@ -14,7 +14,7 @@ from naim_cosim.report.protocols.comparison import (
 from naim_cosim.report.protocols.drawing import Curves, distance_figure, plain, window_names
 from naim_cosim.studies.protocols.estimates import scaled_windows
 from naim_cosim.studies.protocols.euler import BASELINE
-from naim_cosim.studies.protocols.s5 import WINDOWS_S, Calibration, S5Result
+from naim_cosim.studies.protocols.s5 import RUNS, WINDOWS_S, Calibration, S5Result
 
 TOLERANCE = 0.02
 _NAMES = window_names(WINDOWS_S)
@@ -42,7 +42,11 @@ def verdicts(result: S5Result) -> list[Verdict]:
     close = largest <= TOLERANCE
     headline = f"The tables' detection rates are {'' if close else 'not '}all within {TOLERANCE}."
     reason = f"The largest of the {len(rates)} differences is {largest:.4f}."
-    return [Verdict(headline, reason, Tone.of(close)), *topic_verdicts(compared)]
+    tone = Tone.of(close)
+    if result.runs < RUNS:
+        reason += f" That tolerance and the constants need {RUNS:,} runs; fewer inflate C."
+        tone = Tone.of(close or None)
+    return [Verdict(headline, reason, tone), *topic_verdicts(compared)]
 
 
 def sections(result: S5Result) -> list[Section]:
