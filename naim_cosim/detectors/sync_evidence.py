@@ -26,7 +26,8 @@ SHAKEN_SHARE = 0.2  # P was shaking if its usual change is this share of the jum
 LAW_ERROR_SHARE = 0.4  # of the jump; beyond it, a limit has taken over from the droop
 DOUBT = 0.5  # the part of a doubtful jump that counts
 ANCHOR_SHARE = 0.25  # of ω's variance over a swing, which its mean keeps
-GOVERNOR_S = 0.5
+LEAST_ROUGHNESS = 0.55  # a wandering load has 1.5, a swing under 0.3
+GOVERNOR_S = 1.0
 GIVE_UP = -1.0  # the sequential test's lower boundary
 
 
@@ -71,6 +72,7 @@ class SyncTest:
         noise = np.maximum(self._noise(jumps, last), self._noise(jumps, FIRST_CHANGE + self.swing))
         jump_pu, cycles = jumps.step_pu(0, JUMP_HOPS), _cycles(last)
         size_pu = jump_pu * self._shape_credit(jumps, jump_pu) * self._law_credit(jumps, jump_pu)
+        size_pu *= self._roughness_credit(jumps)
         return np.asarray(cycles / 2 * np.log1p(size_pu**2 / (JUMP_VARIANCE * cycles * noise)))
 
     def _shape_credit(self, jumps: Jumps, jump_pu: Floats) -> Floats:
@@ -80,6 +82,12 @@ class SyncTest:
         usual_pu = np.abs(jumps.span(jumps.change_pu, -self.before, -2 * self.swing)).mean(axis=1)
         shaken = 2 * usual_pu > SHAKEN_SHARE * np.abs(jump_pu)
         return np.where(sharp, 1.0, DOUBT * shaken)
+
+    def _roughness_credit(self, jumps: Jumps) -> Floats:
+        """A load wanders roughly. If P moves smoothly, it may be what is left of an answer."""
+        changes = jumps.span(jumps.change_pu, FIRST_CHANGE, self.looks[0])
+        roughness = ((changes[:, 2:] - changes[:, :-2]) ** 2).mean(axis=1)
+        return np.where(roughness < LEAST_ROUGHNESS * (changes**2).mean(axis=1), DOUBT, 1.0)
 
     def _law_credit(self, jumps: Jumps, jump_pu: Floats) -> Floats:
         """If ω moved less than droop demands, no probe was sent. More is the overload control."""
