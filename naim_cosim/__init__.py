@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from naim_cosim.studies.design import design
     from naim_cosim.studies.reproduce import reproduce
     from naim_cosim.studies.run import run
+    from naim_cosim.studies.soak import soak
     from naim_cosim.theory.droop import Droop
 
 # Each name is imported on first use, so that the command starts quickly.
@@ -30,6 +31,7 @@ _HOMES = {
     "studies.design": ("design",),
     "studies.reproduce": ("reproduce",),
     "studies.run": ("run",),
+    "studies.soak": ("soak",),
     "theory.droop": ("Droop",),
 }
 
@@ -55,6 +57,7 @@ __all__ = [
     "run",
     "save",
     "show",
+    "soak",
     "to_dict",
 ]
 

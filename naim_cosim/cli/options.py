@@ -16,7 +16,11 @@ Runs = Annotated[int | None, Option(metavar="N", help="Seeded runs of each scena
 Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same result.")]
 Ambient = Annotated[
     str | None,
-    Option(metavar="NAME", help="none, quiet, noisy or ou. Default: the scenario's, or quiet."),
+    Option(
+        metavar="NAME|FILE",
+        help="none, quiet, noisy, ou, or a recording of a grid's frequency and voltage (a file or "
+        "a folder). Default: the scenario's, or quiet.",
+    ),
 ]
 Assignments = Annotated[
     list[str] | None,

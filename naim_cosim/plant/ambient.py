@@ -1,6 +1,8 @@
 """Ambient noise: what the grid and the load do when nothing happens."""
 
 import math
+import os
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +12,7 @@ from naim_cosim.errors import InputError, suggestion
 from naim_cosim.plant.parameters import Ambient
 from naim_cosim.theory.recursion import first_order
 
+SETTLE_S = 1.0  # unrecorded, for harmonics and noise to reach their steady state too
 START_S = -2.0  # runs settle before t = 0
 _STEP_S = 0.01
 _PIECE = 2000
@@ -33,10 +36,15 @@ MODELS = {
 
 
 def levels_of(ambient: Ambient) -> Levels:
-    if ambient.model not in MODELS:
-        raise InputError(f"unknown ambient '{ambient.model}'. {suggestion(ambient.model, MODELS)}")
+    """Return the modelled wander. Under a recording, that is the load's alone."""
+    if ambient.recorded and not os.path.exists(ambient.model):  # noqa: PTH110
+        if Path(ambient.model).is_absolute():
+            raise InputError(f"{ambient.model:.300}: there is no such recording for the ambient.")
+        hint = suggestion(ambient.model, MODELS)
+        raise InputError(f"unknown ambient '{ambient.model:.200}': no model, and no file. {hint}")
+    levels = MODELS.get(ambient.model, Levels(0, 0, MODELS["quiet"].load_pu))
     chosen = {name: getattr(ambient, name) for name in Levels._fields}
-    return MODELS[ambient.model]._replace(**{k: v for k, v in chosen.items() if v is not None})
+    return levels._replace(**{k: v for k, v in chosen.items() if v is not None})
 
 
 class Wander:

@@ -1,8 +1,14 @@
 """The plant's parameters, each declared once. Per unit is on the inverter's rating."""
 
 import math
+import os
+from pathlib import Path
+
+from pydantic import field_validator
 
 from naim_cosim.settings import Settings, parameter
+
+AMBIENT_MODELS = ("none", "quiet", "noisy", "ou")
 
 
 class Inverter(Settings):
@@ -121,3 +127,23 @@ class Ambient(Settings):
         None, "pu", "rms wander of the load; the model's if unset", 0, 0.1
     )
     sigma_pu: float = parameter(0.02, "pu/√s", "σ of the model ou and of the engine ou", 1e-6, 0.2)
+
+    @field_validator("model")
+    @classmethod
+    def _findable_from_anywhere(cls, model: str) -> str:
+        """A stored scenario must find its recording from the results folder too."""
+        return locate_ambient(model, Path())
+
+    @property
+    def recorded(self) -> bool:
+        return self.model not in AMBIENT_MODELS
+
+
+def locate_ambient(model: str, folder: Path) -> str:
+    """Return a recording's full path, taken from `folder`. A name, even misspelt, stays."""
+    if not model or model in AMBIENT_MODELS:
+        return model
+    # Unlike Path's methods, os.path answers for any name.
+    path = folder / os.path.expanduser(model)  # noqa: PTH111
+    is_path = os.path.exists(path) or any(sign in model for sign in "./\\")  # noqa: PTH110
+    return str(path.absolute()) if is_path else model

@@ -1,20 +1,21 @@
 """Everything about a run that is settled before its first step."""
 
 import math
+import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
-from naim_cosim.errors import InputError
+from naim_cosim.errors import InputError, NaimWarning
+from naim_cosim.plant.ambient import SETTLE_S as SETTLE_S
 from naim_cosim.plant.circuit import size_circuit
 from naim_cosim.plant.events import Switching
 from naim_cosim.plant.network import Network, SteadyState, Surroundings, Unit, steady_state
+from naim_cosim.plant.recorded_ambient import Playback, load_recording
 from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.timeline import Run, Stream, Timeline, switchings
-
-SETTLE_S = 1.0  # unrecorded, for harmonics and noise to reach their steady state too
 
 
 class Circuit(Protocol):
@@ -49,7 +50,21 @@ class Plan:
 
 
 def make_plan(run: Run) -> Plan:
-    scenario, timeline = run.scenario, Timeline(run)
+    timeline = Timeline(run)
+    try:
+        return _plan(run, timeline)
+    except InputError as error:
+        if not isinstance(ambient := timeline.ambient, Playback):
+            raise
+        frequency_hz, voltage, _ = ambient.at(np.array([run.scenario.opening_s or -SETTLE_S]))
+        raise InputError(
+            f"{error} The run starts {ambient.where}, where the grid is {frequency_hz[0]:+.3g} Hz "
+            f"off nominal and at {1 + voltage[0]:.3g} pu."
+        ) from None
+
+
+def _plan(run: Run, timeline: Timeline) -> Plan:
+    scenario = run.scenario
 
     def ambient_at(time_s: float) -> tuple[float, float, float]:
         frequency_hz, voltage, load = (float(v[0]) for v in timeline.ambient.at(np.array([time_s])))
@@ -84,6 +99,24 @@ def check_operating_point(scenario: Scenario) -> None:
     for index, unit in enumerate(plan.circuit.units):
         if problem := _beyond_limits(plan, index, unit):
             raise InputError(f"{scenario.name}: no operating point: {problem}.")
+    if scenario.ambient.recorded:
+        _warn_of_overload(scenario)
+
+
+def _warn_of_overload(scenario: Scenario) -> None:
+    """Droop turns a recording's frequency into power, which may be more than the inverter has."""
+    recording, inverter = load_recording(scenario.ambient.model), scenario.inverter
+    lowest_hz = min(stretch.frequency_hz.min() for stretch in recording.stretches)
+    highest_hz = max(stretch.frequency_hz.max() for stretch in recording.stretches)
+    for off_hz in (lowest_hz, highest_hz):
+        p_pu = inverter.p_ref_pu - off_hz / inverter.f_nominal_hz / scenario.droop.kp_pu
+        if not scenario.control.p_min_pu < p_pu < scenario.control.p_max_pu:
+            text = (
+                f"{recording.path} goes {off_hz:+.3g} Hz off nominal, where droop asks for "
+                f"{p_pu:.3g} pu of power. That is past the overload limit, so the plant leaves its "
+                "linear region there."
+            )
+            warnings.warn(text, NaimWarning, stacklevel=2)
 
 
 def _beyond_limits(plan: Plan, index: int, unit: Unit) -> str | None:

@@ -10,6 +10,7 @@ import numpy as np
 from naim_cosim.arrays import Floats
 from naim_cosim.plant.ambient import Wander, levels_of
 from naim_cosim.plant.events import Drive, Switching
+from naim_cosim.plant.recorded_ambient import Place, Playback, load_recording
 from naim_cosim.plant.scenario import Scenario
 
 
@@ -21,6 +22,7 @@ class Stream(IntEnum):
     DROOP_NOISE = 2
     POINT_ON_WAVE = 3
     PARAMETERS = 4
+    PLACE_IN_RECORDING = 5
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Run:
     scenario: Scenario
     seed: int = 0
     index: int = 0
+    place: Place | None = None  # in a recorded ambient; a random one if None
 
     def seed_for(self, stream: Stream) -> np.random.SeedSequence:
         name = zlib.crc32(self.scenario.name.encode(errors="replace"))
@@ -44,7 +47,7 @@ class Timeline:
 
     def __init__(self, run: Run) -> None:
         self.scenario = run.scenario
-        self.ambient = Wander(levels_of(run.scenario.ambient), run.seed_for(Stream.AMBIENT))
+        self.ambient = _ambient_of(run)
         self._acting = [
             (start_s, event)
             for event in run.scenario.events
@@ -64,6 +67,19 @@ class Timeline:
                 since = Drive(**{name: values[first:] for name, values in vars(drive).items()})
                 event.act(since, t_s[first:] - start_s)
         return drive
+
+
+def _ambient_of(run: Run) -> Wander | Playback:
+    scenario = run.scenario
+    wander = Wander(levels_of(scenario.ambient), run.seed_for(Stream.AMBIENT))
+    if not scenario.ambient.recorded:
+        return wander
+    recording, random = (
+        load_recording(scenario.ambient.model),
+        run.random(Stream.PLACE_IN_RECORDING),
+    )
+    place = run.place or recording.random_place(scenario.duration_s, random)
+    return Playback(recording, place, wander)
 
 
 def switchings(scenario: Scenario) -> list[tuple[float, Switching]]:

@@ -15,6 +15,7 @@ _REPORTS = {
     "DesignResult": ("design", "naim_cosim.report.design:design_report"),
     "ReproduceResult": ("reproduce", "naim_cosim.report.reproduce:reproduce_report"),
     "RunResult": ("run", "naim_cosim.report.run:run_report"),
+    "SoakResult": ("soak", "naim_cosim.report.soak:soak_report"),
 }
 
 
