@@ -93,7 +93,7 @@ class SyncTest:
         """If ω moved less than droop demands, no probe was sent. More is the overload control."""
         after_pu = self._set_point_pu(jumps, FIRST_CHANGE, self.looks[0])
         error = (after_pu - self._set_point_pu(jumps, -self.swing, 0)) / jump_pu
-        return np.where(error < -LAW_ERROR_SHARE, DOUBT, 1.0 * (error < LAW_ERROR_SHARE))
+        return np.where(error < -LAW_ERROR_SHARE, DOUBT**2, 1.0 * (error < LAW_ERROR_SHARE))
 
     def _set_point_pu(self, jumps: Jumps, first: int, last: int) -> Floats:
         """P* = P + (δω + ω̇/ωf)/kP, averaged."""
