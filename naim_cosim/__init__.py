@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from naim_cosim.settings import Settings, parameter
     from naim_cosim.signals import Signals
     from naim_cosim.studies.design import design
+    from naim_cosim.studies.ndz import ndz
     from naim_cosim.studies.reproduce import reproduce
+    from naim_cosim.studies.roc import roc
     from naim_cosim.studies.run import run
     from naim_cosim.studies.soak import soak
     from naim_cosim.theory.droop import Droop
@@ -29,7 +31,9 @@ _HOMES = {
     "settings": ("Settings", "parameter"),
     "signals": ("Signals",),
     "studies.design": ("design",),
+    "studies.ndz": ("ndz",),
     "studies.reproduce": ("reproduce",),
+    "studies.roc": ("roc",),
     "studies.run": ("run",),
     "studies.soak": ("soak",),
     "theory.droop": ("Droop",),
@@ -51,9 +55,11 @@ __all__ = [
     "Site",
     "Trip",
     "design",
+    "ndz",
     "new",
     "parameter",
     "reproduce",
+    "roc",
     "run",
     "save",
     "show",

@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from naim_cosim.cli import design, reproduce, run, soak
+from naim_cosim.cli import design, ndz, reproduce, roc, run, soak
 from naim_cosim.errors import NaimError, NaimWarning
 
 app = typer.Typer(
@@ -20,7 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (run.run, run.new, design.design, reproduce.reproduce, soak.soak):
+for command in (run.run, run.new, design.design, reproduce.reproduce, ndz.ndz, roc.roc, soak.soak):
     app.command()(command)
 
 

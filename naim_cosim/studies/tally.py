@@ -24,6 +24,7 @@ RECORD = np.dtype(
         ("early_alarms", np.int32),
         ("windows", np.int32),
         ("alarms", np.int32),
+        ("early_peak", float),
     ]
 )
 _DEFAULT_WINDOW_S = 1.0
@@ -40,13 +41,15 @@ class Tally:
         self._label_counts = np.zeros((len(event_samples), len(Label)), np.int64)
         self._records = np.zeros(len(event_samples), RECORD)
         self._records["delay_s"] = self._records["voltage_share"] = np.nan
-        self._records["peak"] = -np.inf
+        self._records["peak"] = self._records["early_peak"] = -np.inf
         self.first_run_trips_s: list[float] = []
 
     def update(self, decision: Decision) -> None:
         start, self._seen = self._seen, self._seen + decision.flag.shape[1]
         self._count_trips(decision, start)
         self._count_windows(decision.flag, start)
+        if start <= self._events.max():
+            self._follow_early_peak(decision, start)
         if self._seen > self._events.min() + 1:
             after = None
             if start <= self._events.max():
@@ -82,6 +85,11 @@ class Tally:
         for prefix, counted in (("early_", whole & ~after), ("", whole & after)):
             self._records[f"{prefix}windows"] += counted.sum(axis=1)
             self._records[f"{prefix}alarms"] += (counted & alarm).sum(axis=1)
+
+    def _follow_early_peak(self, decision: Decision, start: int) -> None:
+        early = np.arange(start, self._seen) <= self._events[:, None]
+        peak = np.where(early, decision.statistic, -np.inf).max(axis=1)
+        self._records["early_peak"] = np.maximum(self._records["early_peak"], peak)
 
     def _follow_peak(self, decision: Decision, after: Bools | None) -> None:
         values = decision.statistic
