@@ -74,10 +74,8 @@ def _ambient_of(run: Run) -> Wander | Playback:
     wander = Wander(levels_of(scenario.ambient), run.seed_for(Stream.AMBIENT))
     if not scenario.ambient.recorded:
         return wander
-    recording, random = (
-        load_recording(scenario.ambient.model),
-        run.random(Stream.PLACE_IN_RECORDING),
-    )
+    recording = load_recording(scenario.ambient.model)
+    random = run.random(Stream.PLACE_IN_RECORDING)
     place = run.place or recording.random_place(scenario.duration_s, random)
     return Playback(recording, place, wander)
 

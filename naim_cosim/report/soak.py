@@ -96,7 +96,8 @@ def _notes(result: SoakResult) -> list[Block]:
     for name, limit in result.limits.items():
         if limit.first_segment:
             headline = f"The inverter {_LIMITS[name]} in {limit.segments} of {result.segments}"
-            reason = f"It was out of its linear region. The first starts at {_when(limit.first_segment)}."
+            first = _when(limit.first_segment)
+            reason = f"That is outside its linear region. The first such segment starts at {first}."
             notes.append(Verdict(f"{headline} segments.", reason))
     return notes
 

@@ -2,6 +2,7 @@
 
 import os
 import time
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
@@ -10,11 +11,11 @@ from typing import Any
 from naim_cosim.detectors.base import Detector
 from naim_cosim.detectors.registry import why_not_run
 from naim_cosim.engines.registry import engine_type
-from naim_cosim.errors import InputError, whole_number
+from naim_cosim.errors import InputError, NaimWarning, whole_number
 from naim_cosim.plant.ambient import levels_of
 from naim_cosim.plant.plan import make_plan
 from naim_cosim.plant.recorded_ambient import Recording, load_recording
-from naim_cosim.plant.scenario import Expectations, Scenario
+from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.scenario_file import ScenarioSpec
 from naim_cosim.plant.timeline import Run
 from naim_cosim.studies.campaign import MAX_SEED, Job, check_jobs
@@ -30,6 +31,10 @@ MAX_HOURS, MAX_OVERLAP_S = 5000.0, 3600.0
 _MODEL_HOURS = 1.0
 _SPARE_OVERLAP_S = 5.0  # for what a detector remembers beyond the history that it must have
 _LANES = 16
+_DROPPED = (
+    *("title", "preprint_claim", "events", "expect"),
+    *("runs", "island_survives_s", "sweep", "random"),
+)
 
 
 def soak(
@@ -99,8 +104,11 @@ def _without_events(
         raise InputError(
             f"a soak takes one scenario, such as {first.name}, but {len(others) + 1} were given."
         )
-    dropped = {"events": (), "expect": Expectations(), "title": "", "preprint_claim": ""}
-    return first.model_copy(update=dropped)
+    if first.random:
+        text = f"{first.name}: a soak draws nothing from [random]; it uses the fixed values."
+        warnings.warn(text, NaimWarning, stacklevel=3)
+    plain = Scenario()
+    return first.model_copy(update={key: getattr(plain, key) for key in _DROPPED})
 
 
 def _recording(plant: Scenario, engine: str) -> Recording | None:

@@ -62,7 +62,7 @@ class SoakChunk:
             for detector in detectors:
                 watches[detector.name].update(checked_update(detector, block))
         limits = {
-            name: [self.segments[lane].index for lane in np.flatnonzero(met)]
+            name: [self.segments[lane].index for lane in np.flatnonzero(met).tolist()]
             for name in LIMITS
             if (met := getattr(engine.facts, name)) is not None
         }
