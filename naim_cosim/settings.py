@@ -90,7 +90,7 @@ def _locate(model: type[BaseModel], location: tuple[int | str, ...]) -> tuple[ty
 
 def _explain(model: type[BaseModel], error: ErrorDetails, prefix: str) -> str:
     owner, path = _locate(model, error["loc"])
-    key, name, kind = prefix + path, path.rpartition(".")[2], error["type"]
+    key, name, kind = (prefix + path).removesuffix("."), path.rpartition(".")[2], error["type"]
     if kind == "extra_forbidden":
         return f"unknown key '{key:.200}'. {_key_hint(model, owner, name)}"
     if kind == "missing":
@@ -139,7 +139,7 @@ def _value_hint(owner: type[BaseModel], name: str, error: ErrorDetails) -> str:
         return "it must be text, in quotes."
     if error["type"] in ("bool_type", "bool_parsing"):
         return "it must be true or false."
-    if error["type"] == "tuple_type":
+    if error["type"] in ("tuple_type", "list_type"):
         return "it must be a list, in square brackets."
     if facts.get("low") is None or facts.get("high") is None:
         return f"{error['msg'].replace('Input', 'it', 1).replace('String', 'it', 1)}."

@@ -52,7 +52,8 @@ def tables() -> list[Table]:
     """Return the top level, its tables, each kind of event, and each built-in detector's table."""
     found = [_table("", Scenario)]
     for name, field in Scenario.model_fields.items():
-        found += [_table(name, model) for model in models_in(field.annotation)]
+        if get_origin(field.annotation) is not dict:
+            found += [_table(name, model) for model in models_in(field.annotation)]
     return found + [_table(f"detectors.{name}", resolve(name).settings_type) for name in BUILT_IN]
 
 

@@ -4,16 +4,20 @@ import contextlib
 import copy
 import re
 import tomllib
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, get_origin
 
-from naim_cosim.errors import InputError
+import numpy as np
+
+from naim_cosim.errors import InputError, suggestion
 from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.spelling import is_text, member
+from naim_cosim.plant.spelling import is_text, member, spelt, tidy
+from naim_cosim.plant.variation import MAX_POINTS, Draw, keys_of, overlap, spread
 from naim_cosim.settings import models_in
 
 _MAX_DEPTH = 20
 _UNSET = "default"
+_VARYING = ("sweep", "random")
 
 
 def parse_assignments(assignments: Sequence[str]) -> dict[str, Any]:
@@ -57,6 +61,138 @@ def _value(text: str) -> Any:
         with contextlib.suppress(ValueError):
             return number(text.replace("−", "-"))
     return text
+
+
+def tables_of(scenario: Scenario) -> dict[str, Any]:
+    """Return the scenario as its file would hold it."""
+    values = scenario.model_dump(mode="json", exclude_none=True)
+    values["detectors"] = {  # exclude_none does not reach into plain dictionaries
+        name: {key: value for key, value in settings.items() if value is not None}
+        for name, settings in values["detectors"].items()
+    }
+    return {key: value for key, value in values.items() if value or key not in _VARYING}
+
+
+def declared_key(key: str) -> str:
+    """Return a dotted key, or several with commas between, spelt as declared."""
+    if "," in key:
+        return ", ".join(map(declared_key, keys_of(key)))
+    annotation: Any = Scenario
+    names = []
+    for part in _parts(key):
+        name, annotation = member(annotation, part)
+        names.append(name)
+    return ".".join(names)
+
+
+def tidy_scenario(values: Mapping[str, Any], where: str) -> dict[str, Any]:
+    """Spell a file's keys as declared. Quoted and bare dotted keys mean the same."""
+    tidied: dict[str, Any] = tidy(values, Scenario, where)
+    for table in _VARYING:
+        if isinstance(entries := tidied.get(table), Mapping):
+            flat = _flat(entries, "", f"{where}: [{table}]")
+            tidied[table] = dict(flat)
+            if len(tidied[table]) < len(flat):
+                raise InputError(f"{where}: [{table}] names a key twice. Keep one.")
+            if table == "random":
+                tidied[table] = {key: _tidy_draw(key, draw, where) for key, draw in flat}
+    return tidied
+
+
+def _flat(table: Mapping[str, Any], prefix: str, where: str) -> list[tuple[str, Any]]:
+    entries = []
+    for name, value in table.items():
+        try:
+            key = declared_key(f"{prefix}{name}")
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
+        if isinstance(value, Mapping) and value and not _is_draw(key, value):
+            entries += _flat(value, f"{key}.", where)
+        else:
+            entries.append((key, _plain(value)))
+    return entries
+
+
+def _is_draw(key: str, table: Mapping[str, Any]) -> bool:
+    named = any(spelt(str(name), Draw.model_fields) in Draw.model_fields for name in table)
+    annotation = Any if "," in key else _type_at(key)
+    is_value = annotation is not Any and get_origin(annotation) not in (dict, tuple)
+    return named or (is_value and not any(models_in(annotation)))
+
+
+def _plain(value: Any) -> Any:
+    """Python callers sweep over arrays and ranges."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [v.tolist() if isinstance(v, np.generic) else v for v in value[: MAX_POINTS**2]]
+    return value
+
+
+def _tidy_draw(key: str, draw: Any, where: str) -> Any:
+    if not isinstance(draw, Mapping):
+        raise InputError(
+            f"{where}: random.{key:.80} needs a distribution, such as {{ uniform = [1, 2] }} or "
+            "{ choice = [1, 2] }."
+        )
+    names = {name: spelt(str(name), Draw.model_fields) for name in draw}
+    if unknown := [name for name in names.values() if name not in Draw.model_fields]:
+        hint = suggestion(unknown[0], Draw.model_fields)
+        raise InputError(f"{where}: unknown key 'random.{key:.80}.{unknown[0]:.80}'. {hint}")
+    return {names[name]: _plain(value) for name, value in draw.items()}
+
+
+def apply_override(values: dict[str, Any], key: str, value: Any, where: str) -> None:
+    """Set a key and stop it from varying; or, as `sweep.KEY` or `random.KEY`, make it vary."""
+    table, _, entry = key.partition(".")
+    if (table := spelt(table, _VARYING)) in _VARYING and entry:
+        entry = declared_key(entry)
+        for one in keys_of(entry):
+            _pin(values, one)
+        if value is not None:
+            values.setdefault(table, {})[entry] = value
+        return
+    assign(values, key, value, where)
+    if table not in _VARYING:
+        _pin(values, key := declared_key(key))
+        if value is None and re.fullmatch(r"events\.\d+", key):
+            _renumber_events(values, int(key.partition(".")[2]))
+    values |= tidy_scenario({t: values[t] for t in _VARYING if t in values}, where)
+
+
+def _pin(values: dict[str, Any], key: str) -> None:
+    for table in _VARYING:
+        if isinstance(entries := values.get(table), dict):
+            narrowed = (_without(key, entry, rows) for entry, rows in entries.items())
+            values[table] = {entry: rows for entry, rows in narrowed if entry}
+
+
+def _without(pinned: str, entry: str, rows: Any) -> tuple[str, Any]:
+    """Take a key out of an entry, and its column out of the rows."""
+    keys = keys_of(entry)
+    kept = [index for index, key in enumerate(keys) if not overlap(key, pinned)]
+
+    def narrow(given: Any) -> Any:
+        if not isinstance(given, list):
+            return given
+        columns = [[v for k, v in enumerate(spread(r, len(keys))) if k in kept] for r in given]
+        return [row[0] if len(row) == 1 else row for row in columns]
+
+    if len(kept) < len(keys):
+        if isinstance(rows, dict):
+            rows = {k: narrow([v])[0] if k == "sign" else narrow(v) for k, v in rows.items()}
+        else:
+            rows = narrow(rows)
+    return ", ".join(keys[index] for index in kept), rows
+
+
+def _renumber_events(values: dict[str, Any], removed: int) -> None:
+    def lower(found: re.Match[str]) -> str:
+        return str(int(found[0]) - (int(found[0]) > removed))
+
+    for table in _VARYING:
+        if isinstance(entries := values.get(table), dict):
+            values[table] = {re.sub(r"(?<=events\.)\d+", lower, k): v for k, v in entries.items()}
 
 
 def assign(values: dict[str, Any], key: str, value: Any, where: str) -> None:

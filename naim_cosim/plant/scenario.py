@@ -8,10 +8,12 @@ from pydantic import Field, model_validator
 from naim_cosim.detectors.base import Site
 from naim_cosim.plant.events import MAX_DURATION_S, Breaker, Event, FrequencyRamp
 from naim_cosim.plant.parameters import Ambient, Control, Grid, Inverter, Load, Nonideal
+from naim_cosim.plant.variation import MAX_ENTRIES, Draw, check_variation
 from naim_cosim.settings import Settings, parameter
 from naim_cosim.theory.droop import Droop
 
 FORMAT = 1
+MAX_RUNS = 1_000_000
 MAX_FREQUENCY_SHIFT_HZ = 10.0
 
 
@@ -51,6 +53,12 @@ class Scenario(Settings):
     sample_rate_hz: float = parameter(
         1000.0, "Hz", "rate of the signals, rounded to divide the control rate", 500, 1e4
     )
+    runs: int | None = parameter(
+        None, "", "runs when the job names no number; the engine's own if unset", 1, MAX_RUNS
+    )
+    island_survives_s: float | None = parameter(
+        None, "s", "if set, the report counts the islands that last this long", 0.001, 1e4
+    )
     inverter: Inverter = Field(default_factory=Inverter)
     droop: Droop = Field(default_factory=Droop)
     control: Control = Field(default_factory=Control)
@@ -61,6 +69,22 @@ class Scenario(Settings):
     events: tuple[Event, ...] = Field((), max_length=200)
     expect: Expectations = Field(default_factory=Expectations)
     detectors: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    sweep: dict[str, list[Any]] = Field(default_factory=dict, max_length=MAX_ENTRIES)
+    random: dict[str, Draw] = Field(default_factory=dict, max_length=MAX_ENTRIES)
+
+    @model_validator(mode="after")
+    def _variation_fits(self) -> Self:
+        check_variation(self.sweep, self.random)
+        return self
+
+    @model_validator(mode="after")
+    def _survival_can_be_seen(self) -> Self:
+        if self.island_survives_s is not None:
+            if self.opening_s is None:
+                raise ValueError("island_survives_s needs a breaker event.")
+            if self.opening_s + self.island_survives_s > self.duration_s:
+                raise ValueError("the run ends before the island has lasted island_survives_s.")
+        return self
 
     @model_validator(mode="after")
     def _events_fit(self) -> Self:

@@ -1,18 +1,20 @@
 """Find, read, override and write scenario files."""
 
 import json
+import math
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import tomli_w
+from pydantic_core import to_jsonable_python
 
 from naim_cosim.detectors.registry import BUILT_IN, resolve, settings_for
 from naim_cosim.errors import InputError, suggestion
-from naim_cosim.plant.overrides import assign, parse_assignments
+from naim_cosim.plant.overrides import apply_override, parse_assignments, tables_of, tidy_scenario
+from naim_cosim.plant.sampling import check_keys, extremes, sweep_points
 from naim_cosim.plant.scenario import FORMAT, Scenario
-from naim_cosim.plant.spelling import tidy
 from naim_cosim.resources import resource
 from naim_cosim.settings import validate
 from naim_cosim.text import read_toml
@@ -28,6 +30,7 @@ __all__ = [
 ]
 
 ScenarioSpec = str | os.PathLike[str] | Scenario
+MAX_SCENARIOS = 10_000
 
 
 def suites() -> dict[str, list[Path]]:
@@ -68,7 +71,7 @@ def find_files(spec: str | os.PathLike[str]) -> list[Path]:
 def load_scenarios(
     specs: Iterable[ScenarioSpec], overrides: Mapping[str, Any] | None = None
 ) -> list[Scenario]:
-    """Return the scenarios that the specs name, once each, with the overrides applied."""
+    """Return the scenarios that the specs name, once each, overridden and with sweeps expanded."""
     if isinstance(specs, str | os.PathLike | Scenario):
         specs = [specs]
     found: list[tuple[str, Scenario]] = []
@@ -77,7 +80,21 @@ def load_scenarios(
             found.append((spec.name, spec))
         else:
             found += [(str(path), _read(path)) for path in find_files(spec)]
-    return _distinct((origin, override(one, overrides or {})) for origin, one in found)
+    found = [(origin, override(one, overrides or {})) for origin, one in found]
+    count = sum(math.prod(map(len, one.sweep.values())) for _, one in found)
+    if count > MAX_SCENARIOS:
+        raise InputError(f"the job has {count:,} scenarios; the limit is {MAX_SCENARIOS:,}.")
+    scenarios = _distinct((origin, point) for origin, one in found for point in _points(one))
+    for scenario in scenarios:
+        extremes(scenario, len(scenarios))
+    return scenarios
+
+
+def _points(scenario: Scenario) -> list[Scenario]:
+    check_keys(scenario, scenario.name)
+    if not scenario.sweep:
+        return [scenario]
+    return [_checked(tidy_scenario(p, p["name"]), p["name"]) for p in sweep_points(scenario)]
 
 
 def _distinct(found: Iterable[tuple[str, Scenario]]) -> list[Scenario]:
@@ -94,7 +111,7 @@ def _distinct(found: Iterable[tuple[str, Scenario]]) -> list[Scenario]:
 
 
 def _read(path: Path) -> Scenario:
-    values = tidy(read_toml(path), Scenario, str(path))
+    values = tidy_scenario(read_toml(path), str(path))
     if not values:
         raise InputError(f"{path}: is empty. `naim new NAME` writes a scenario to start from.")
     if isinstance(version := values.get("format"), int) and FORMAT < version < 1000:
@@ -104,10 +121,12 @@ def _read(path: Path) -> Scenario:
 
 def _checked(values: Mapping[str, Any], where: str) -> Scenario:
     scenario = validate(Scenario, values, where)
+    if not _is_plain_data(scenario.sweep):
+        raise InputError(f"{where}: [sweep] may hold only finite numbers, true, false and text.")
     for name, settings in scenario.detectors.items():
         if name in BUILT_IN:  # only the job knows any other detector
             settings_for(resolve(name), settings, where)
-        elif not _can_be_saved(scenario, name):
+        elif not _is_plain_data(settings):
             raise InputError(
                 f"{where}: detectors.{name} may hold only finite numbers, true, false, text and "
                 "lists of them."
@@ -115,10 +134,10 @@ def _checked(values: Mapping[str, Any], where: str) -> Scenario:
     return scenario
 
 
-def _can_be_saved(scenario: Scenario, detector: str) -> bool:
+def _is_plain_data(value: Any) -> bool:
     try:
-        json.dumps(scenario.detectors[detector], allow_nan=False, ensure_ascii=False).encode()
-        scenario.model_dump(mode="json", include={"detectors": {detector}})
+        json.dumps(value, allow_nan=False, ensure_ascii=False).encode()
+        to_jsonable_python(value)
     except (TypeError, ValueError, RecursionError):
         return False
     return True
@@ -128,21 +147,12 @@ def override(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
     """Return the scenario with dotted keys, such as `grid.scr` or `events.0.at_s`, replaced."""
     if not overrides:
         return scenario
-    values = _tables(scenario)
+    values = tables_of(scenario)
     for key, value in overrides.items():
-        assign(values, key, value, scenario.name)
-    return _checked(tidy(values, Scenario, scenario.name), scenario.name)
-
-
-def _tables(scenario: Scenario) -> dict[str, Any]:
-    values = scenario.model_dump(mode="json", exclude_none=True)
-    values["detectors"] = {  # exclude_none does not reach into plain dictionaries
-        name: {key: value for key, value in settings.items() if value is not None}
-        for name, settings in values["detectors"].items()
-    }
-    return values
+        apply_override(values, key, value, scenario.name)
+    return _checked(tidy_scenario(values, scenario.name), scenario.name)
 
 
 def to_toml(scenario: Scenario) -> str:
     """Return the scenario with every default written out."""
-    return tomli_w.dumps(_tables(scenario))
+    return tomli_w.dumps(tables_of(scenario))

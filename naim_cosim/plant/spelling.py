@@ -7,7 +7,10 @@ import numpy as np
 
 from naim_cosim.detectors.registry import BUILT_IN, resolve
 from naim_cosim.errors import InputError
+from naim_cosim.plant.variation import Draw
 from naim_cosim.settings import choices_in, models_in, types_in
+
+_VARYING = (dict[str, list[Any]], dict[str, Draw])
 
 
 def spelt(word: str, known: Iterable[str]) -> str:
@@ -31,6 +34,8 @@ def member(annotation: Any, key: str, table: Any = None) -> tuple[str, Any]:
     """
     if get_origin(annotation) in (tuple, list):
         return key, get_args(annotation)[0]
+    if annotation in _VARYING:
+        return key, Any  # its keys are dotted paths from the top
     if get_origin(annotation) is dict:
         name, inner = spelt(key, BUILT_IN), get_args(annotation)[1]
         is_settings = name in BUILT_IN and get_origin(inner) is dict
@@ -54,7 +59,7 @@ def tidy(value: Any, annotation: Any, where: str) -> Any:
     """Return the value with its keys and choices spelt as declared."""
     if isinstance(value, np.generic):  # as from a sweep over np.arange
         value = value.item()
-    if annotation is Any:
+    if annotation is Any or annotation in _VARYING:
         return value
     if isinstance(value, list | tuple):
         return [tidy(item, member(annotation, "0")[1], where) for item in value]

@@ -16,6 +16,14 @@ _OWN_EXPECTATION = """\
 ## A detector's own table replaces all of [expect] for it, and takes the same keys.
 # [expect.detectors.ouv-ouf]
 # trip = false"""
+_VARIATION = """\
+## One scenario for each value, or each combination of values.
+# [sweep]
+# grid.scr = [2.0, 6.0]
+
+## A new value for each run: uniform, log_uniform or choice, with or without a random sign.
+# [random]
+# load.imbalance_q_pu = { uniform = [0.0, 0.05], sign = "q" }"""
 
 # The working scenario, by table and kind of event.
 _ISLAND: dict[tuple[str, str | None], dict[str, Any]] = {
@@ -36,6 +44,9 @@ _EXAMPLES = {
     "amplitude_hz": 0.05,
     "oscillation.frequency_hz": 0.5,
     "angle_deg": 10.0,
+    "reference_hz": 50.0,
+    "runs": 200,
+    "island_survives_s": 2.0,
     "dc_v": 750.0,
     "frequency_hz": 0.02,
     "voltage_pu": 0.001,
@@ -52,7 +63,7 @@ def scenario_template(name: str) -> str:
     sections = [_INTRODUCTION]
     for table in sorted(tables(), key=_place):
         sections.append("\n".join(_section(table, island.get((table.path, table.kind), {}))))
-    return "\n\n".join([*sections, _OWN_EXPECTATION]) + "\n"
+    return "\n\n".join([*sections, _OWN_EXPECTATION, _VARIATION]) + "\n"
 
 
 def _place(table: Table) -> int:

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 from naim_cosim.engines.base import Engine
 from naim_cosim.errors import InputError, whole_number
-from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.timeline import Run
+from naim_cosim.plant.sampling import drawn_run, extremes
+from naim_cosim.plant.scenario import MAX_RUNS, Scenario
+from naim_cosim.plant.timeline import Run, switchings
 from naim_cosim.studies.chunk import Chunk, Outcomes
 from naim_cosim.studies.panel import Panel
 from naim_cosim.studies.parallel import Execution
 
-MAX_RUNS = 1_000_000
 MAX_SIMULATED_S = 3e7
 MAX_SEED = 2**63 - 1
 
@@ -53,7 +53,18 @@ def check_jobs(jobs: Sequence[Job]) -> None:
     for job in {job.batch: job for job in jobs}.values():
         job.panel.create(job.scenario)
     for engine in dict.fromkeys(job.engine for job in jobs):
-        engine.check([job.scenario for job in jobs if job.engine is engine])
+        engine.check(_plants([job.scenario for job in jobs if job.engine is engine]))
+
+
+def _plants(scenarios: Sequence[Scenario]) -> list[Scenario]:
+    """Replace each randomised scenario with those of its extremes that differ in their plant."""
+    corners: dict[Hashable, Scenario] = {}
+    for scenario in (one for one in scenarios if one.random):
+        for corner in extremes(scenario, len(scenarios)):
+            plant = corner.model_dump_json(exclude={"name", "title", "runs", "events"})
+            networks = frozenset(state for _, state in switchings(corner))
+            corners.setdefault((plant, networks), corner)
+    return [*(one for one in scenarios if not one.random), *corners.values()]
 
 
 def simulate(jobs: Sequence[Job], seed: int, execution: Execution) -> list[Outcomes]:
@@ -95,5 +106,5 @@ def _groups(jobs: Sequence[Job]) -> Iterator[_Group]:
 
 def _chunk(jobs: Sequence[Job], group: _Group, seed: int) -> Chunk:
     first, first_runs = jobs[group[0][0]], group[0][1]
-    runs = tuple(Run(jobs[index].scenario, seed, run) for index, span in group for run in span)
+    runs = tuple(drawn_run(Run(jobs[i].scenario, seed, run)) for i, span in group for run in span)
     return Chunk(first.engine, runs, first.panel, first.example and first_runs.start == 0)

@@ -35,7 +35,7 @@ def run(
 ) -> RunResult:
     """Simulate suites, scenarios or files, and score each detector on the same runs.
 
-    Several engines are run side by side. `runs` defaults to the engine's own number, and
+    Several engines are run side by side. `runs` defaults to the scenario's number or the engine's;
     `overrides` maps dotted keys, such as "grid.scr", to values.
     """
     started = time.perf_counter()
@@ -48,7 +48,7 @@ def run(
         Job(
             scenario,
             engines[name],
-            engines[name].default_runs if runs is None else runs,
+            (scenario.runs or engines[name].default_runs) if runs is None else runs,
             panel,
             example=index < MOST_EXAMPLES,
         )

@@ -132,7 +132,7 @@ def test_set_reaches_every_declared_default():
         node = written
         for part in filter(None, path.split(".")):
             node = node[part]
-        assert node[key.name] == key.default
+        assert node[key.name] == (list(key.default) if key.default == () else key.default)
 
 
 @pytest.mark.parametrize(
