@@ -29,9 +29,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _TITLE = "False trips on the grid"
-_COLUMNS = ("Detector", "Trips", "Hours", "Per hour", "At most", "Flag up", "Peak / threshold")
+_COLUMNS = ("Detector", "Trips", "Hours", "Per hour", "Bound", "Flag up", "Peak / threshold")
 _KEY = (
-    "The rate has its 95 % interval, and 'at most' is its one-sided 95 % bound. Both take trips "
+    "The rate has its 95 % interval, and then its one-sided 95 % upper bound. Both take trips "
     "to be independent; where they come in bursts, the rate is less certain."
 )
 _LIMITS = {
@@ -52,7 +52,7 @@ def soak_report(result: SoakResult) -> Report:
     key = Paragraph("Red dashes mark the threshold.", quiet=True)
     repeat: list[Block] = [Paragraph("In the folder of this page:"), Code(soak_command(result))]
     page = [
-        findings,
+        Section("Trips", findings.blocks),
         Section("The peak statistic of each segment", [*figures, key]),
         *_first_trips(result, None),
         Section("To repeat", repeat),
