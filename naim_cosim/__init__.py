@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from naim_cosim.studies.reproduce import reproduce
     from naim_cosim.studies.roc import roc
     from naim_cosim.studies.run import run
+    from naim_cosim.studies.svm_training import train_svm
     from naim_cosim.studies.soak import soak
     from naim_cosim.theory.droop import Droop
 
@@ -35,6 +36,7 @@ _HOMES = {
     "studies.reproduce": ("reproduce",),
     "studies.roc": ("roc",),
     "studies.run": ("run",),
+    "studies.svm_training": ("train_svm",),
     "studies.soak": ("soak",),
     "theory.droop": ("Droop",),
 }
@@ -65,6 +67,7 @@ __all__ = [
     "show",
     "soak",
     "to_dict",
+    "train_svm",
 ]
 
 

@@ -24,6 +24,9 @@ BUILT_IN = {
     "rocof-fast": "naim_cosim.detectors.rocof:RocofFast",
     "vector-surge": "naim_cosim.detectors.vector_surge:VectorSurge",
     "ouv-ouf": "naim_cosim.detectors.ouv_ouf:OuvOuf",
+    "impedance": "naim_cosim.detectors.impedance:Impedance",
+    "kalman": "naim_cosim.detectors.kalman:Kalman",
+    "svm": "naim_cosim.detectors.svm:Svm",
 }
 DEFAULT_DETECTORS: tuple[str, ...] = tuple(BUILT_IN)
 

@@ -1,0 +1,52 @@
+"""A support-vector machine on window features. `train_svm` makes its model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from naim_cosim.arrays import Floats
+from naim_cosim.detectors import svm_features
+from naim_cosim.detectors.hopping import HoppingDetector
+from naim_cosim.detectors.streaming import WarmUp
+from naim_cosim.detectors.svm_model import SHIPPED, Margin, read_model
+from naim_cosim.detectors.timers import PickUpTimer
+from naim_cosim.settings import Settings, parameter
+from naim_cosim.signals import Signals
+
+
+class SvmSettings(Settings):
+    """The settings of `svm`."""
+
+    model: str | None = parameter(
+        None, "", "a file from train_svm; the default plant's model if unset"
+    )
+    threshold: float = parameter(1.0, "", "score that trips; 1 is the trained boundary", 0.01, 100)
+    windows: int = parameter(2, "", "how many windows in a row must score above it", 1, 20)
+
+
+class Svm(HoppingDetector):
+    """Flag when several windows in a row lie on the islands' side of the boundary."""
+
+    name = "svm"
+    settings_type = SvmSettings
+    statistic_label = "sustained score"
+    needs = frozenset(svm_features.SIGNALS)
+    min_rate_hz = 100.0
+    settings: SvmSettings
+
+    def setup(self) -> None:
+        filling, delay = svm_features.FRAMES - 1, self.settings.windows - 1
+        self.hops = svm_features.frame_means(self.site)
+        self.threshold = self.settings.threshold
+        self.history_s = (filling + 1 + delay) * self.hops.hop_s
+        self._features = svm_features.WindowFeatures(self.site)
+        self._margin = Margin(read_model(self.settings.model or SHIPPED))
+        self._warm_up, self._timer = WarmUp(filling), PickUpTimer(delay)
+
+    def columns(self, block: Signals) -> Sequence[Floats]:
+        return svm_features.frame_columns(block)
+
+    def decide(self, means: Floats) -> Floats:
+        score = np.maximum(1 + self._margin.of(self._features.update(means)), 0.0)
+        score[:, self._warm_up.update(score.shape[1])] = 0
+        return self._timer.update(score)
