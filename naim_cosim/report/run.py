@@ -1,8 +1,13 @@
 """The report of `naim run`."""
 
+from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
-from naim_cosim.report import run_figures, run_verdicts
+from naim_cosim.plant.sampling import drawn_run, drawn_values, family_name
+from naim_cosim.plant.timeline import Run
+from naim_cosim.plant.variation import keys_of, values_text
+from naim_cosim.report import run_figures, run_suite, run_verdicts
 from naim_cosim.report.document import Block, Code, Document, Paragraph, Section
 from naim_cosim.report.formats import number_text
 from naim_cosim.report.publish import Report
@@ -15,6 +20,7 @@ _MOST_EVENTS_LISTED = 4
 _TITLE = "Islanding detection study"
 _MEDIANS = "Delay counts from the event's start. Delay and peak are medians over the runs."
 _TABLE_KEY = f"Counts are of runs, with 95 % intervals. Early trips precede the event. {_MEDIANS}"
+_IN_THE_REPORT = "The report has each scenario, what was swept or drawn, and runs that missed."
 _FIGURE_KEY = "Dotted lines mark events, red dashes the threshold, and ▼ each trip."
 
 
@@ -28,38 +34,73 @@ def run_report(result: RunResult) -> Report:
     )
 
 
+def _is_large(result: RunResult) -> bool:
+    return len({one.scenario.name for one in result.scenarios}) > MOST_SCENARIOS_DRAWN
+
+
 def _summary(result: RunResult) -> Document:
-    results, names = result.scenarios, _names(result)
-    sections = [
-        Section(_heading(name, one), run_verdicts.glance_blocks(one))
-        for name, one in zip(names, results, strict=True)
-    ]
-    sections += _findings(result)
+    results = result.scenarios
     timing = f"Simulated {result.simulated_s:,.0f} s in {number_text(result.elapsed_s, 's')}."
-    closing = [run_verdicts.tally_paragraph(results), Paragraph(f"{_MEDIANS} {timing}", quiet=True)]
-    return Document(_TITLE, [*sections, Section("", closing)], _subtitle(result))
+    if _is_large(result):
+        groups = run_suite.families(results)
+        sections = [Section("Runs missed", [run_suite.matrix(groups, narrow=True)])]
+        sections.append(Section("Totals", [run_suite.totals(groups)]))
+        closing = [Paragraph(f"{_IN_THE_REPORT} {timing}", quiet=True)]
+    else:
+        sections = [_glance(name, one) for name, one in zip(_names(result), results, strict=True)]
+        closing = [run_verdicts.tally_paragraph(results)]
+        closing.append(Paragraph(f"{_MEDIANS} {timing}", quiet=True))
+    sections += [*_findings(result), Section("", closing)]
+    return Document(_TITLE, sections, _subtitle(result))
+
+
+def _glance(name: str, one: ScenarioResult) -> Section:
+    blocks = [*run_suite.variation_blocks([one]), *run_verdicts.glance_blocks(one)]
+    return Section(_heading(name, one), blocks + run_suite.miss_lines(one, most=1))
 
 
 def _document(result: RunResult, cases: Sequence[Case]) -> Document:
-    drawn = {case.stem for case in sorted(cases, key=_misses, reverse=True)[:MOST_SCENARIOS_DRAWN]}
-    verdicts: list[Block] = [run_verdicts.verdict_matrix(result.scenarios, _names(result))]
-    verdicts += _findings(result)
+    kept = [case.stem for case in cases if any(one.example for one in case.results)]
+    drawn = kept[:MOST_SCENARIOS_DRAWN]
+    verdicts = [*_overview(result), *_findings(result)]
     if len(drawn) < len(cases):
-        note = f"Figures are drawn for {len(drawn)} of the {len(cases)} scenarios, those with the "
-        verdicts.append(
-            Paragraph(note + "most failed verdicts first. Run another alone to see it.")
-        )
-    details = [_case_section(case, case.stem in drawn) for case in cases]
+        note = f"Figures are drawn for {len(drawn)} of the {len(cases)} scenarios. "
+        verdicts.append(Paragraph(note + "Run another's file from this folder to see it."))
+    # A long sweep's points are rows of its table, and need no section each.
+    brief = _is_large(result)
+    detailed = [c for c in cases if c.stem in drawn or not (brief and c.results[0].scenario.sweep)]
+    details = [_case_section(case, case.stem in drawn, result.seed) for case in detailed]
     repeat: list[Block] = [
         Paragraph("Run this in the folder of this page:"),
         Code(repeat_command(result, cases)),
     ]
-    sections = [Section("Verdicts", verdicts), *details, Section("To repeat", repeat)]
-    return Document(_TITLE, sections, _subtitle(result))
+    sections = [Section("Verdicts", verdicts), *_sweep_sections(result), *details]
+    return Document(_TITLE, [*sections, Section("To repeat", repeat)], _subtitle(result))
 
 
-def _misses(case: Case) -> int:
-    return sum(row.met is False for one in case.results for row in one.detectors)
+def _overview(result: RunResult) -> list[Block]:
+    if not _is_large(result):
+        return [run_verdicts.verdict_matrix(result.scenarios, _names(result))]
+    groups = run_suite.families(result.scenarios)
+    return [run_suite.totals(groups), run_suite.matrix(groups, narrow=False)]
+
+
+def _sweep_sections(result: RunResult) -> list[Section]:
+    sweeps: dict[str, list[tuple[str, ScenarioResult]]] = defaultdict(list)
+    for name, one in zip(_names(result), result.scenarios, strict=True):
+        if one.scenario.sweep and _is_large(result):
+            sweeps[family_name(one.scenario)].append((name, one))
+    return [_sweep_section(family, points) for family, points in sweeps.items()]
+
+
+def _sweep_section(family: str, points: Sequence[tuple[str, ScenarioResult]]) -> Section:
+    results = [one for _, one in points]
+    rows = [
+        run_suite.Family(name.removeprefix(family).replace(",", ", ") or name, [one])
+        for name, one in points
+    ]
+    blocks = [*run_suite.variation_blocks(results), run_suite.matrix(rows, False, titles=False)]
+    return Section(_heading(family, results[0]), blocks)
 
 
 def _names(result: RunResult) -> list[str]:
@@ -78,24 +119,34 @@ def _subtitle(result: RunResult) -> str:
     ambients = ", ".join(dict.fromkeys(one.scenario.ambient.model for one in result.scenarios))
     runs = ", ".join(dict.fromkeys(str(one.runs) for one in result.scenarios))
     each = f"{runs} {'run' if runs == '1' else 'runs'} each"
+    if _is_large(result):
+        count = len({one.scenario.name for one in result.scenarios})
+        each = f"{count:,} scenarios, {sum(one.runs for one in result.scenarios):,} runs"
     return f"{each} · engine {engines} · ambient {ambients} · seed {result.seed} · v{version()}"
 
 
 def _findings(result: RunResult) -> list[Section]:
     named = zip(_names(result), result.scenarios, strict=True)
     claims = [verdict for name, one in named for verdict in run_verdicts.claim_verdicts(name, one)]
-    notes = run_verdicts.plant_notes(result.scenarios, _names(result))
+    notes = run_suite.survival_verdicts(result.scenarios)
+    notes += run_verdicts.plant_notes(run_suite.families(result.scenarios))
     found = {"The preprint's claims": claims, "Notes on the plant": notes}
     return [Section(title, blocks) for title, blocks in found.items() if blocks]
 
 
-def _case_section(case: Case, drawn: bool) -> Section:
+def _case_section(case: Case, drawn: bool, seed: int) -> Section:
     first = case.results[0]
     blocks: list[Block] = [Paragraph(f"{_setting(first)} {run_verdicts.expectation(first)}.")]
+    blocks += run_suite.variation_blocks([first])
     blocks += [Paragraph(_plant_response(one)) for one in case.results]
     blocks += [run_verdicts.detector_table(case.results), Paragraph(_TABLE_KEY, quiet=True)]
+    blocks += [section for one in case.results for section in run_suite.miss_sections(one)]
     if drawn:
-        blocks += _figure_sections(case.results)
+        run = Run(first.scenario, seed)
+        own = drawn_run(run).scenario
+        blocks += _figure_sections([replace(one, scenario=own) for one in case.results])
+        if values := drawn_values(run):
+            blocks.append(Paragraph(f"The first run drew {values_text(values)}.", quiet=True))
     for one in case.results:
         blocks += _comparison_sections(one, drawn)
     return Section(_heading(first.scenario.name, first), blocks)
@@ -105,6 +156,8 @@ def _setting(one: ScenarioResult) -> str:
     scenario, inverter = one.scenario, one.scenario.inverter
     rating = f"{inverter.rated_kva:g} kVA, {inverter.rated_v:g} V, {inverter.f_nominal_hz:g} Hz"
     events = [f"At {e.at_s:g} s: {e.describe().rstrip('.')}." for e in scenario.events]
+    if any(key.startswith("events") for entry in scenario.random for key in keys_of(entry)):
+        events = [f"Events: {', '.join(event.kind for event in scenario.events)}."]
     if len(events) > _MOST_EVENTS_LISTED:
         events[_MOST_EVENTS_LISTED - 1 :] = [
             f"{len(events) - _MOST_EVENTS_LISTED + 1} more follow."

@@ -9,6 +9,7 @@ from itertools import count
 from typing import Any
 
 from naim_cosim.files import FORMAT, safe_name
+from naim_cosim.plant.sampling import swept_values
 from naim_cosim.plant.scenario_file import to_toml
 from naim_cosim.report.formats import csv_text
 from naim_cosim.report.publish import Content
@@ -16,6 +17,7 @@ from naim_cosim.report.signal_table import signal_table
 from naim_cosim.resources import version
 from naim_cosim.studies.rates import CONFIDENCE, Share
 from naim_cosim.studies.results import DetectorResult, OuComparison, RunResult, ScenarioResult
+from naim_cosim.studies.scoring import pooled, scored
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,7 @@ def run_json(result: RunResult, cases: Sequence[Case]) -> dict[str, Any]:
         "simulated_s": result.simulated_s,
         "all_met": result.all_met,
         "results": _rows(result),
+        "totals": _totals(result),
         "scenarios": [_scenario(case, one) for case in cases for one in case.results],
     }
 
@@ -91,6 +94,20 @@ def run_files(result: RunResult, cases: Sequence[Case]) -> dict[str, Content]:
             if one.example and (name := case.signals_file(one)):
                 files[name] = partial(signal_table, one.example.signals)
     return files
+
+
+def _totals(result: RunResult) -> list[dict[str, Any]]:
+    groups: dict[tuple[str, str], list[DetectorResult]] = defaultdict(list)
+    for one in result.scenarios:
+        for row in one.detectors:
+            groups[one.engine, row.detector].append(row)
+    totals = []
+    for (engine, detector), rows in groups.items():
+        total = {"engine": engine, "detector": detector, "runs": sum(row.runs for row in rows)}
+        for name in ("trips", "false_trips", "as_expected"):
+            total |= _counted(name, pooled(getattr(row, name) for row in rows))
+        totals.append(total)
+    return totals
 
 
 def _rows(result: RunResult) -> list[dict[str, Any]]:
@@ -150,10 +167,21 @@ def _scenario(case: Case, one: ScenarioResult) -> dict[str, Any]:
         "event_start_s": one.scenario.event_start_s,
         "scenario_file": case.scenario_file,
         "signals_file": case.signals_file(one),
-        "first_run_trip_times_s": dict(one.example.trip_times_s) if one.example else None,
+        "first_run_trip_times_s": _first_trips(one),
+        "swept": swept_values(one.scenario),
+        "random": {k: d.model_dump(exclude_none=True) for k, d in one.scenario.random.items()},
+        "misses": {name: list(map(_by_field, runs)) for name, runs in scored(one).misses.items()},
+        "islands_survived": scored(one).survived,
         "plant": _by_field(one.plant),
         "comparison": _comparison(one.comparison) if one.comparison else None,
     }
+
+
+def _first_trips(one: ScenarioResult) -> dict[str, list[float]] | None:
+    if one.example is None:
+        return None
+    names = {row.detector for row in one.detectors}
+    return {name: times for name, times in one.example.trip_times_s.items() if name in names}
 
 
 def _comparison(comparison: OuComparison) -> dict[str, Any]:

@@ -4,9 +4,12 @@ from collections.abc import Sequence
 
 from naim_cosim.report.document import Block, Cell, Paragraph, Table, Tone, Verdict
 from naim_cosim.report.formats import MISSING, count_text, interval_text, number_text, share_text
+from naim_cosim.report.run_suite import Family
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.results import ComparedMetric, DetectorResult, OuComparison, ScenarioResult
+from naim_cosim.studies.scoring import pooled
 
+_MOST_PLACES_NAMED = 3
 # What each field of PlantResult means for whoever reads the verdicts.
 _PLANT_NOTES = {
     "lost_synchronism": (
@@ -167,12 +170,16 @@ def _metric_row(metric: ComparedMetric) -> list[str | Cell]:
     ]
 
 
-def plant_notes(results: Sequence[ScenarioResult], names: Sequence[str]) -> list[Verdict]:
+def plant_notes(groups: Sequence[Family]) -> list[Verdict]:
     """Say where the plant left its normal range, and what that means, once for each kind."""
     notes = []
     for field, (what, meaning) in _PLANT_NOTES.items():
-        shares = zip(names, (getattr(one.plant, field) for one in results), strict=True)
-        where = [f"{name} {share_text(share)}" for name, share in shares if share and share.count]
-        if where:
-            notes.append(Verdict(f"Runs that {what}:", f"{', '.join(where)}. {meaning}"))
+        shares = {g.name: pooled(getattr(one.plant, field) for one in g.results) for g in groups}
+        hit = {name: share for name, share in shares.items() if share and share.count}
+        where = ", ".join(f"{name} {share_text(share)}" for name, share in hit.items())
+        if len(hit) > _MOST_PLACES_NAMED:
+            most = sorted(hit, key=lambda name: -hit[name].value)[:_MOST_PLACES_NAMED]
+            where = f"{share_text(pooled(shares.values()))}, most often in {', '.join(most)}"
+        if hit:
+            notes.append(Verdict(f"Runs that {what}:", f"{where}. {meaning}"))
     return notes

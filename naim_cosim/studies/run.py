@@ -3,11 +3,13 @@
 import os
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import islice
+from dataclasses import replace
+from itertools import groupby, islice
 from typing import Any
 
 from naim_cosim.engines.registry import engine_type
 from naim_cosim.errors import InputError
+from naim_cosim.plant.sampling import family_name
 from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.scenario_file import ScenarioSpec, load_scenarios
 from naim_cosim.studies.campaign import Job, check_jobs, simulate
@@ -16,9 +18,16 @@ from naim_cosim.studies.comparison import compare, comparison_jobs
 from naim_cosim.studies.panel import DetectorSpec, Panel, split_names
 from naim_cosim.studies.parallel import Execution
 from naim_cosim.studies.results import RunResult, ScenarioResult
-from naim_cosim.studies.scoring import score_detectors, score_plant
+from naim_cosim.studies.scoring import (
+    ScoredScenario,
+    first_misses,
+    score_detectors,
+    score_plant,
+    score_survival,
+)
+from naim_cosim.studies.survival import Collapse
 
-MOST_EXAMPLES = 64
+MOST_EXAMPLES = 8
 
 
 def run(
@@ -41,25 +50,24 @@ def run(
     started = time.perf_counter()
     execution, panel = Execution(workers=workers, progress=progress), Panel.of(detectors)
     engines = {name: engine_type(name) for name in engine_names(engine)}
-    pairs = [
-        (s, name) for s in prepare_scenarios(scenarios, ambient, overrides) for name in engines
-    ]
+    prepared = prepare_scenarios(scenarios, ambient, overrides)
+    pairs, shown = [(s, name) for s in prepared for name in engines], _shown(prepared)
     jobs = [
         Job(
             scenario,
             engines[name],
             (scenario.runs or engines[name].default_runs) if runs is None else runs,
             panel,
-            example=index < MOST_EXAMPLES,
+            example=scenario.name in shown,
         )
-        for index, (scenario, name) in enumerate(pairs)
+        for scenario, name in pairs
     ]
     check_jobs(jobs)
-    families = [[job, *comparison_jobs(job)] for job in jobs]
+    families = [[_watched(job), *comparison_jobs(job)] for job in jobs]
     outcomes = iter(simulate([job for family in families for job in family], seed, execution))
     results = [
-        _result(family[0], name, list(islice(outcomes, len(family))))
-        for family, (_, name) in zip(families, pairs, strict=True)
+        _result(job, name, list(islice(outcomes, len(family))), seed)
+        for job, family, (_, name) in zip(jobs, families, pairs, strict=True)
     ]
     return RunResult(
         scenarios=tuple(results),
@@ -87,11 +95,30 @@ def prepare_scenarios(
     return scenarios
 
 
-def _result(job: Job, engine: str, outcomes: Sequence[Outcomes]) -> ScenarioResult:
+def _shown(scenarios: Sequence[Scenario]) -> set[str]:
+    """Name those whose first run is kept in full: of many, a few sweeps' middle points."""
+    if len(scenarios) <= MOST_EXAMPLES:
+        return {scenario.name for scenario in scenarios}
+    sweeps = [list(points) for _, points in groupby(scenarios, family_name)]
+    step = max(len(sweeps) / MOST_EXAMPLES, 1)
+    chosen = (sweeps[int(k * step)] for k in range(min(len(sweeps), MOST_EXAMPLES)))
+    return {points[len(points) // 2].name for points in chosen}
+
+
+def _watched(job: Job) -> Job:
+    """Add the observer that tells whether the island survives, if the scenario asks."""
+    if job.scenario.island_survives_s is None:
+        return job
+    panel = Panel((*job.panel.types, Collapse), (*job.panel.specs, Collapse.name))
+    return replace(job, panel=panel)
+
+
+def _result(job: Job, engine: str, outcomes: Sequence[Outcomes], seed: int) -> ScenarioResult:
     own, *compared = outcomes
     rows = score_detectors(job, own)
     naim = next((row for row in rows if row.detector == "naim"), None)
-    return ScenarioResult(
+    failed = [row.detector for row in rows if row.met is False and job.scenario.random]
+    return ScoredScenario(
         scenario=job.scenario,
         engine=engine,
         runs=job.runs,
@@ -99,4 +126,6 @@ def _result(job: Job, engine: str, outcomes: Sequence[Outcomes]) -> ScenarioResu
         detectors=rows,
         example=own.example,
         comparison=compare(job, compared, naim) if compared and naim else None,
+        misses={name: first_misses(job, own, name, seed) for name in failed},
+        survived=score_survival(job, own),
     )

@@ -1,18 +1,50 @@
 """Hold each detector's outcomes against what the scenario expects."""
 
-from dataclasses import replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from naim_cosim.arrays import Bools, Floats
 from naim_cosim.detectors.base import Detector, Label
+from naim_cosim.plant.sampling import drawn_values
 from naim_cosim.plant.scenario import Expectation
+from naim_cosim.plant.timeline import Run
+from naim_cosim.plant.variation import Values
 from naim_cosim.studies.campaign import Job
 from naim_cosim.studies.chunk import Outcomes, reason_not_run
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.reasons import expectation_text, reason
-from naim_cosim.studies.results import DetectorResult, PlantResult
+from naim_cosim.studies.results import DetectorResult, PlantResult, ScenarioResult
+from naim_cosim.studies.survival import Collapse, survived
 from naim_cosim.studies.tally import Records
+
+MOST_MISSES = 3
+
+
+@dataclass(frozen=True)
+class Miss:
+    """A run in which a detector missed what is expected, and the values that it drew."""
+
+    run: int
+    drawn: Values
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScoredScenario(ScenarioResult):
+    """A scenario's result, with what only some scenarios ask for."""
+
+    misses: Mapping[str, tuple[Miss, ...]] = field(default_factory=dict)  # by failed detector
+    survived: Share | None = None  # islands that lasted `island_survives_s`
+
+
+def scored(one: ScenarioResult) -> ScoredScenario:
+    return one if isinstance(one, ScoredScenario) else ScoredScenario(**vars(one))
+
+
+def pooled(shares: Iterable[Share | None]) -> Share | None:
+    known = [share for share in shares if share]
+    return Share(sum(s.count for s in known), sum(s.total for s in known)) if known else None
 
 
 def share_of(happened: Bools) -> Share:
@@ -54,6 +86,17 @@ def score_detectors(job: Job, outcomes: Outcomes) -> tuple[DetectorResult, ...]:
         row = _score(detector, outcomes.detectors[detector.name], expect)
         rows.append(replace(row, reason=reason(row, expect, plant, detector)))
     return tuple(rows)
+
+
+def first_misses(job: Job, outcomes: Outcomes, detector: str, seed: int) -> tuple[Miss, ...]:
+    good = _as_expected(outcomes.detectors[detector], job.scenario.expect.of(detector))
+    runs = [] if good is None else np.flatnonzero(~good)[:MOST_MISSES].tolist()
+    return tuple(Miss(run, drawn_values(Run(job.scenario, seed, run))) for run in runs)
+
+
+def score_survival(job: Job, outcomes: Outcomes) -> Share | None:
+    records, lasting_s = outcomes.detectors.get(Collapse.name), job.scenario.island_survives_s
+    return None if records is None or not lasting_s else share_of(survived(records, lasting_s))
 
 
 def _score(detector: Detector, records: Records, expect: Expectation) -> DetectorResult:
