@@ -112,7 +112,7 @@ class SyncTest:
         noise = self._noise(jumps, last)
         # The grid's frequency at the jump is known as well as ω was steady before it.
         anchor = 2 * noise / (ANCHOR_SHARE * self._pull**2 * earlier_pu.var(axis=1) + 1e-16)
-        t_s = np.arange(FIRST_CHANGE - 3, last - 2) * self._hop_s
+        t_s: Floats = np.arange(FIRST_CHANGE - 3, last - 2, dtype=float) * self._hop_s
         shapes = t_s, -np.expm1(-t_s / GOVERNOR_S)
         misfit = np.min([_misfit(residual, shape, anchor) for shape in shapes], axis=0)
         return np.asarray(_cycles(last) / 2 * np.log((misfit + NOISE_FLOOR_PU**2) / noise))

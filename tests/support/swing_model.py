@@ -21,7 +21,7 @@ def swing_signals(
     nominal_hz=50.0,
     seed=0,
 ):
-    """Step ω̇ = −10(δω + 0.05 ΔP), with ΔP = K·angle + load. In an island the grid's part freezes."""
+    """Step ω̇ = −10(δω + 0.05 ΔP), with ΔP = K·angle + load. An island freezes K·angle."""
     random, dt = np.random.default_rng(seed), 1 / rate_hz
     frequency, angle, flow, filtered = np.zeros((4, runs))
     load = load_noise_pu * random.standard_normal(runs)

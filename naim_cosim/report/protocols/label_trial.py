@@ -73,7 +73,7 @@ def _compared(result: LabelTrial, event: str, answer: str) -> Verdict:
     is_right = answer == RIGHT_ANSWERS[event]
     headline = (
         f"{_EVENT_NAMES[event]} {'rightly' if is_right else 'wrongly'} labelled {answer}: "
-        f"{new.count} of {new.total} by the Bayesian label, {old.count} by the 70 % rule"
+        f"{new.count} of {new.total} by the Bayesian label, {old.count} by the 70 % rule."
     )
     reason = f"The 95 % intervals are {_interval(new)} and {_interval(old)}."
     if not is_right:
