@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from naim_cosim.studies.reproduce import reproduce
     from naim_cosim.studies.roc import roc
     from naim_cosim.studies.run import run
-    from naim_cosim.studies.svm_training import train_svm
     from naim_cosim.studies.soak import soak
+    from naim_cosim.studies.svm_training import train_svm
     from naim_cosim.theory.droop import Droop
 
 # Each name is imported on first use, so that the command starts quickly.
