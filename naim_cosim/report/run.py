@@ -60,8 +60,8 @@ def _glance(name: str, one: ScenarioResult) -> Section:
 
 
 def _document(result: RunResult, cases: Sequence[Case]) -> Document:
-    kept = [case.stem for case in cases if any(one.example for one in case.results)]
-    drawn = kept[:MOST_SCENARIOS_DRAWN]
+    kept = [case for case in cases if any(one.example for one in case.results)] or cases
+    drawn = {case.stem for case in sorted(kept, key=_misses, reverse=True)[:MOST_SCENARIOS_DRAWN]}
     verdicts = [*_overview(result), *_findings(result)]
     if len(drawn) < len(cases):
         note = f"Figures are drawn for {len(drawn)} of the {len(cases)} scenarios. "
@@ -101,6 +101,10 @@ def _sweep_section(family: str, points: Sequence[tuple[str, ScenarioResult]]) ->
     ]
     blocks = [*run_suite.variation_blocks(results), run_suite.matrix(rows, False, titles=False)]
     return Section(_heading(family, results[0]), blocks)
+
+
+def _misses(case: Case) -> int:
+    return sum(row.met is False for one in case.results for row in one.detectors)
 
 
 def _names(result: RunResult) -> list[str]:

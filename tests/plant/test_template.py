@@ -1,5 +1,4 @@
 import re
-import tomllib
 from typing import get_args
 
 import key_reference
@@ -11,7 +10,6 @@ from naim_cosim.engines.emt import EmtEngine
 from naim_cosim.errors import InputError
 from naim_cosim.plant.events import AnyEvent
 from naim_cosim.plant.parameters import Control
-from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.scenario_file import load_scenarios
 from naim_cosim.plant.template import scenario_template
 from naim_cosim.plant.timeline import Run
@@ -68,7 +66,7 @@ def test_the_manual_lists_todays_keys():
     assert page == key_reference.refreshed(page), f"Stale. Run: {key_reference.COMMAND}"
 
 
-def test_the_manuals_examples_load():
+def test_the_manuals_examples_load(tmp_path):
     examples = re.findall(r"```toml\n(.*?)```", key_reference.PAGE.read_text("utf-8"), re.DOTALL)
     assert examples
-    assert Scenario.model_validate(tomllib.loads("\n".join(examples))).events
+    assert load(tmp_path, "\n".join(examples)).events
