@@ -87,6 +87,8 @@ def _verdicts(result: NdzResult) -> list[Verdict]:
 def _reach(zone: Zone) -> str:
     if not zone.misses.total:
         return "Every run tripped before the opening, so its zone is unknown."
+    if not zone.found.any():
+        return "It finds none, so its zone is at least the whole map."
     if (extent := zone.extent_pu) is None:
         return "It misses none at the map's points; a zone may still lie between them."
     p_text, q_text = (
@@ -94,11 +96,13 @@ def _reach(zone: Zone) -> str:
         for low, high in extent
     )
     edge = " They reach the map's edge, so the zone may be larger." * zone.reaches_edge
-    return f"Its misses lie within ΔP {p_text} and ΔQ {q_text}.{edge}"
+    thin = " The zone is thinner than the map's step, so more of it may lie between the points."
+    thin *= not zone.area.low_pu2
+    return f"Its misses lie within ΔP {p_text} and ΔQ {q_text}.{edge}{thin}"
 
 
 def _table(result: NdzResult) -> Table:
-    rows = [
+    rows: list[list[str | Cell]] = [
         [
             zone.detector,
             _area_cell(zone),
@@ -109,7 +113,7 @@ def _table(result: NdzResult) -> Table:
         for zone in sorted(result.zones, key=lambda zone: -zone.found.sum())
     ]
     area = f"NDZ area, of {_area_text(result.map_area_pu2)}"
-    return Table(["Detector", area, "Missed", "Early", "Delay"], rows, _TABLE_KEY)  # type: ignore[arg-type]
+    return Table(["Detector", area, "Missed", "Early", "Delay"], rows, _TABLE_KEY)
 
 
 def _area_cell(zone: Zone) -> Cell:

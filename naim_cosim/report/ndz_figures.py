@@ -34,8 +34,8 @@ def _draw_delay(zone: Zone, limit_s: float, axes: "Axes") -> None:
     from matplotlib.colors import LogNorm
     from matplotlib.patches import Rectangle
 
-    hatched = {"hatch": "////", "facecolor": "white", "edgecolor": GREY, "linewidth": 0}
-    axes.add_patch(Rectangle((0, 0), 1, 1, transform=axes.transAxes, zorder=-1, **hatched))  # type: ignore[arg-type]
+    hatched: Any = {"hatch": "////", "facecolor": "white", "edgecolor": GREY, "linewidth": 0}
+    axes.add_patch(Rectangle((0, 0), 1, 1, transform=axes.transAxes, zorder=-1, **hatched))
     image = _draw_map(axes, zone, zone.delay_s, _shades("viridis_r", 0, 1))
     image.set_norm(LogNorm(limit_s / 100, limit_s))
     bar = _colour_bar(axes, image, "delay (s)")
@@ -62,6 +62,8 @@ def _draw_map(axes: "Axes", zone: Zone, values: Floats, shades: Any) -> Any:
     axes.plot(100 * zone.p_pu[columns], 100 * zone.q_pu[rows], "x", color=ALARM, ms=size, mew=0.7)
     _draw_ellipse(axes, zone)
     axes.set(xlim=extent[:2], ylim=extent[2:])
+    axes.set_xticks(100 * zone.p_pu[-1] * np.linspace(-1, 1, 5))
+    axes.set_yticks(100 * zone.q_pu[-1] * np.linspace(-1, 1, 5))
     axes.grid(False)
     axes.spines[:].set_visible(True)
     axes.tick_params(bottom=True, left=True, length=2, pad=1)

@@ -33,7 +33,7 @@ _COLUMNS = (
 _FIGURE_KEY = (
     "Each detector's curve is bold, and the others are pale behind it. The circle is its shipped "
     "setting, with 95 % intervals. Both seeds are pooled. The axis is linear up to 1 and "
-    "logarithmic beyond. A curve falls again where trips before the opening spoil the islands."
+    "logarithmic beyond. A curve ends where lowering the threshold finds no more islands."
 )
 
 

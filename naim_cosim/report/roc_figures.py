@@ -44,8 +44,8 @@ def _draw(
     own: RocDetector, everyone: Sequence[RocDetector], axis: _FalseTrips, axes: "Axes"
 ) -> None:
     for other in everyone:
-        axes.plot(*_line(other.curve.points(), axis), color="#c9cfd6", linewidth=0.8)
-    colour, points = detector_colour(own.detector), own.curve.points()
+        axes.plot(*_line(_rising_part(other), axis), color="#c9cfd6", linewidth=0.8)
+    colour, points = detector_colour(own.detector), _rising_part(own)
     axes.plot(*_line(points, axis), color=colour, linewidth=2, label="as the threshold varies")
     (x,), (y,) = _line([own.shipped], axis)
     low, high = axis.of(own.shipped).interval
@@ -59,6 +59,13 @@ def _draw(
     axes.set_yticks([0, 25, 50, 75, 100])
     label_axes(axes, axis.label, "islands found (%)")
     legend(axes)
+
+
+def _rising_part(one: RocDetector) -> list[OperatingPoint]:
+    """Leave out the low thresholds at which trips before the opening only spoil more islands."""
+    points = one.curve.points()
+    best = max(points, key=lambda point: point.islands_found.count)
+    return [p for p in points if p.threshold >= min(best.threshold, one.shipped.threshold)]
 
 
 def _line(points: Sequence[OperatingPoint], axis: _FalseTrips) -> tuple[list[float], list[float]]:

@@ -15,9 +15,9 @@ from naim_cosim.detectors.base import Detector
 from naim_cosim.detectors.naim import Naim
 from naim_cosim.engines.registry import engine_type
 from naim_cosim.errors import NaimError, whole_number
-from naim_cosim.plant.scenario import Scenario
+from naim_cosim.plant.scenario import MAX_RUNS, Scenario
 from naim_cosim.plant.scenario_file import ScenarioSpec
-from naim_cosim.studies.campaign import MAX_RUNS, Job, check_jobs, simulate
+from naim_cosim.studies.campaign import Job, check_jobs, simulate
 from naim_cosim.studies.chunk import Outcomes
 from naim_cosim.studies.ndz_islands import (
     base_scenario,

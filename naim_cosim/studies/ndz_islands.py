@@ -40,9 +40,14 @@ def base_scenario(
     """Return the one scenario to island; without a spec, the standard plant."""
     for key in {P_KEY, Q_KEY, "duration_s"} & set(overrides or {}):
         raise InputError(f"{key} cannot be set here: this study's own options decide it.")
-    first, *others = prepare_scenarios(spec or Scenario(name="island"), ambient, overrides)
+    # Setting the imbalance also takes it out of the scenario's sweep and its random draws.
+    pinned = {**(overrides or {}), P_KEY: 0.0, Q_KEY: 0.0, "island_survives_s": None}
+    first, *others = prepare_scenarios(spec or Scenario(name="island"), ambient, pinned)
     if others:
-        raise InputError(f"'{spec}' holds {len(others) + 1} scenarios. Name one, such as S2.4.")
+        raise InputError(
+            f"{first.name} is one of {len(others) + 1} scenarios, and this study takes one. "
+            "Name a single one, and fix any key that it sweeps with --set."
+        )
     return first
 
 
@@ -58,8 +63,12 @@ def shortened(scenario: Scenario, panel: Panel, limit_s: float, lead_s: float | 
     rate_hz = scenario.rate_hz
     samples = sample_at(opening_s, rate_hz) + math.floor(limit_s * rate_hz + 1e-6) + 1
     kept = [event for event in moved if event.at_s < samples / rate_hz]
-    tables = [event.model_dump(mode="json", exclude_none=True) for event in kept]
-    return override(scenario, {"events": tables, "duration_s": samples / rate_hz})
+    changes: dict[str, Any] = {"duration_s": samples / rate_hz}
+    if len(kept) == len(scenario.events):  # the rest of each event may still be drawn at random
+        changes |= {f"events.{index}.at_s": event.at_s for index, event in enumerate(kept)}
+    else:
+        changes["events"] = [event.model_dump(mode="json", exclude_none=True) for event in kept]
+    return override(scenario, changes)
 
 
 def _lead_s(scenario: Scenario, panel: Panel, given_s: float | None) -> float:
@@ -72,7 +81,9 @@ def _lead_s(scenario: Scenario, panel: Panel, given_s: float | None) -> float:
 def island_at(scenario: Scenario, p_pu: float, q_pu: float) -> Scenario:
     """Return the scenario with this imbalance. Its new name gives it a random stream of its own."""
     name = f"{scenario.name:.140} at ΔP {100 * p_pu:+z.6g} %, ΔQ {100 * q_pu:+z.6g} %"
-    return override(scenario, {"name": name, P_KEY: float(p_pu), Q_KEY: float(q_pu)})
+    imbalance = {"imbalance_p_pu": float(p_pu), "imbalance_q_pu": float(q_pu)}
+    load = scenario.load.model_copy(update=imbalance)  # `override` would cost as much as the run
+    return scenario.model_copy(update={"name": name, "load": load})
 
 
 def runnable(

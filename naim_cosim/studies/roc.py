@@ -13,10 +13,11 @@ import numpy as np
 from naim_cosim.detectors.base import Detector
 from naim_cosim.engines.registry import engine_type
 from naim_cosim.errors import InputError, NaimWarning, whole_number
-from naim_cosim.plant.scenario import Scenario
+from naim_cosim.plant.sampling import drawn_run
+from naim_cosim.plant.scenario import MAX_RUNS, Scenario
 from naim_cosim.plant.scenario_file import ScenarioSpec
 from naim_cosim.plant.timeline import Run
-from naim_cosim.studies.campaign import MAX_RUNS, MAX_SEED, Job, check_jobs, simulate
+from naim_cosim.studies.campaign import MAX_SEED, Job, check_jobs, simulate
 from naim_cosim.studies.chunk import Outcomes
 from naim_cosim.studies.ndz_islands import (
     base_scenario,
@@ -151,7 +152,7 @@ class _Trial:
 
     def _ambient_chunks(self, seed: int) -> list[AmbientChunk]:
         job = self.ambient
-        runs = tuple(Run(job.scenario, seed, index) for index in range(job.runs))
+        runs = tuple(drawn_run(Run(job.scenario, seed, index)) for index in range(job.runs))
         starts = range(0, job.runs, _AMBIENT_RUNS)
         return [AmbientChunk(job.engine, runs[k : k + _AMBIENT_RUNS], job.panel) for k in starts]
 

@@ -98,7 +98,7 @@ class Curve:
         return [self.at(self.lowest + int(index)) for index in changes]
 
     def choose(self, per_hour: float, per_event: float = 1.0) -> int | None:
-        """Return the index that finds most islands within the budget; of equals, the middle one.
+        """Return the index that finds most islands within the budget; of equals, the midway one.
 
         Every higher threshold must keep the budget too, which rules out a flag that is stuck up.
         """
@@ -107,5 +107,8 @@ class Curve:
         first = max(self.lowest, int(np.flatnonzero(over).max(initial=-1)) + 1)
         if not (allowed := self.found[first:]).size:
             return None
-        best = np.flatnonzero(allowed == allowed.max())
-        return first + (int(best[len(best) // 2]) if allowed.any() else 0)
+        if not allowed.any():
+            return first
+        best = first + np.flatnonzero(allowed == allowed.max())
+        values = self.thresholds[best]
+        return int(best[np.abs(values - (values[0] + values[-1]) / 2).argmin()])
