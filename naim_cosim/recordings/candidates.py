@@ -1,0 +1,119 @@
+"""Choose the channels that measure a quantity, or say which ones might."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from naim_cosim.arrays import Floats
+from naim_cosim.errors import InputError, suggestion
+from naim_cosim.recordings.model import Channel, Recording
+from naim_cosim.recordings.names import Meaning, meaning
+
+_OWN_NAMES = {"frequency": "f_hz", "voltage": "v_pu", "p": "p_pu", "q": "q_pu"}
+
+
+class AmbiguityError(InputError):
+    """The file leaves a choice open. `choice` is the field of `Choices` that settles it."""
+
+    def __init__(self, message: str, choice: str = "") -> None:
+        super().__init__(message)
+        self.choice = choice
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A channel, what its name means, and some of its finite values."""
+
+    channel: Channel
+    meaning: Meaning
+    glimpse: Floats
+
+    @property
+    def median(self) -> float:
+        """The median of the samples that are not 0, which recorders write for "no value"."""
+        live = self.glimpse[self.glimpse != 0]
+        return float(np.median(live)) if live.size else 0.0
+
+    @property
+    def alternates(self) -> bool:
+        """Tell a waveform from an rms value."""
+        low, high = np.quantile(self.glimpse, [0.02, 0.98])
+        return bool(low < -0.3 * high and high > -0.3 * low)
+
+
+def titles(channels: Sequence[Channel]) -> str:
+    """List channels for a message."""
+    shown = [repr(channel.title) for channel in channels[:20]]
+    return ", ".join(shown) + (f" and {len(channels) - 20} more" if channels[20:] else "")
+
+
+def meanings(recording: Recording) -> dict[Channel, Meaning]:
+    """Return each channel's meaning, in the light of the others."""
+    found = {each: meaning(each.name, each.unit, each.phase) for each in recording.channels}
+    by_name = {channel.name.lower(): channel for channel in recording.channels}
+    for name, channel in by_name.items():
+        # Beside vcb and vcc, vca is phase a of "vc" and no line voltage.
+        if len(name) == 3 and name[2] in "abc" and all(name[:2] + x in by_name for x in "abc"):
+            found[channel] = replace(found[channel], phase=name[2], stem=name[:2])
+    return found
+
+
+def named(recording: Recording, wanted: Sequence[str]) -> list[Candidate]:
+    """Return the channels that the user gave by title or by number."""
+    known = meanings(recording)
+    chosen = []
+    for name in wanted:
+        key = " ".join(name.lower().split())
+        matches = [each for each in known if each.title.lower() == key]
+        matches = matches or [
+            each for each in known if key in (str(each.number), each.name.lower())
+        ]
+        if not matches:
+            advice = suggestion(name, [channel.title for channel in known][:400])
+            raise InputError(f"{recording.path}: has no channel {name!r:.60}. {advice:.600}")
+        if matches[1:]:
+            numbers = ", ".join(str(channel.number) for channel in matches)
+            raise InputError(f"{recording.path}: {name!r} names channels {numbers}. Give a number.")
+        if not (glimpse := matches[0].values.glimpse()).size:
+            raise InputError(f"{recording.path}: the channel {name!r} is empty.")
+        chosen.append(Candidate(matches[0], known[matches[0]], glimpse))
+    return chosen
+
+
+def measuring(recording: Recording, quantity: str) -> list[Candidate]:
+    """Return the filled channels whose name or unit says so. The signal table's own come alone."""
+    known = {c: m for c, m in meanings(recording).items() if m.quantity == quantity}
+    own = [
+        each for each in known if "_".join(each.title.lower().split()) == _OWN_NAMES.get(quantity)
+    ]
+    return _filled({each: known[each] for each in own or known if known[each].phase != "n"})
+
+
+def nameless(recording: Recording) -> list[Candidate]:
+    """Return the channels of a file that names none."""
+    if any(channel.name for channel in recording.channels):
+        return []
+    return _filled(dict.fromkeys(recording.channels, Meaning()))
+
+
+def _filled(known: dict[Channel, Meaning]) -> list[Candidate]:
+    found = (Candidate(each, sense, each.values.glimpse()) for each, sense in known.items())
+    return [candidate for candidate in found if candidate.glimpse.size]
+
+
+def one_set(
+    recording: Recording, candidates: list[Candidate], what: str, choice: str
+) -> list[Candidate]:
+    """Return the candidates, in order of phase, if they are phases of one measurement."""
+    sets: dict[tuple[str, str, int], list[Candidate]] = {}
+    for each in candidates:
+        key = each.channel.group, each.meaning.stem, len(each.meaning.phase)
+        sets.setdefault(key, []).append(each)
+    if len({key[:2] for key in sets}) == 1:  # one place: phases before lines before a total
+        candidates = sets[min(sets, key=lambda key: (-len(sets[key]), key[2]))]
+    phases = [each.meaning.phase for each in candidates]
+    if len({key[:2] for key in sets}) > 1 or len(set(phases)) < len(phases):
+        listed = titles([each.channel for each in candidates])
+        raise AmbiguityError(f"{recording.path}: the {what} could be any of {listed}.", choice)
+    return sorted(candidates, key=lambda each: each.meaning.phase)

@@ -1,0 +1,103 @@
+"""What every reader returns: named channels on one time axis, whatever the file's format."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from naim_cosim.arrays import Floats
+
+_GLIMPSES, _GLIMPSE_SAMPLES = 16, 8192
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Samples that are loaded when asked for. A missing one is NaN.
+
+    `load(start, stop)` is only asked for 0 ≤ start < stop ≤ count. It may raise InputError, so a
+    fault in a channel that nobody uses does not refuse the file.
+    """
+
+    count: int
+    load: Callable[[int, int], Floats]
+
+    @classmethod
+    def of(cls, values: Floats) -> "Series":
+        """Wrap samples that are in memory already."""
+        return cls(len(values), lambda start, stop: values[start:stop])
+
+    def read(self, start: int = 0, stop: int | None = None) -> Floats:
+        """Return the samples of a slice. They may be shared: do not write to them."""
+        start, stop, _ = slice(start, stop).indices(self.count)
+        return self.load(start, stop) if start < stop else np.empty(0)
+
+    def pieces(self, size: int = 1 << 18) -> Iterator[Floats]:
+        """Yield all samples, `size` at a time."""
+        return (self.read(start, start + size) for start in range(0, self.count, size))
+
+    def cut(self, start: int, stop: int) -> "Series":
+        """Return a part, without loading it."""
+        return Series(stop - start, lambda low, high: self.load(start + low, start + high))
+
+    def glimpse(self) -> Floats:
+        """Return the finite samples of a short series, or of windows spread over a long one."""
+        if self.count <= _GLIMPSES * _GLIMPSE_SAMPLES:
+            values = self.read()
+        else:
+            starts = np.linspace(0, self.count - _GLIMPSE_SAMPLES, _GLIMPSES).astype(int).tolist()
+            values = np.concatenate([self.read(at, at + _GLIMPSE_SAMPLES) for at in starts])
+        return values[np.isfinite(values)]
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """One signal, in the file's own unit. An empty hint means that the file does not say."""
+
+    name: str  # without its unit; empty if the file has no names
+    values: Series
+    number: int  # its column or channel number in the file, from 1
+    unit: str = ""  # as the file spells it
+    phase: str = ""  # as the file spells it: A, L1, R, AB, N
+    group: str = ""  # the bay, bus or device that it belongs to
+
+    @property
+    def title(self) -> str:
+        """The name by which a user knows and chooses it."""
+        return f"{self.group} {self.name}".strip() or f"column {self.number}"
+
+
+@dataclass(frozen=True)
+class Part:
+    """The samples `start:stop` are a recording of their own."""
+
+    name: str
+    start: int
+    stop: int
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """A file's channels. Within a part, time is finite, starts at 0 and strictly ascends."""
+
+    path: Path
+    name: str
+    t_s: Series
+    channels: tuple[Channel, ...]
+    parts: tuple[Part, ...] = ()  # empty if the file holds one recording
+    origin_s: float = 0.0  # the file's own time at the first sample; Unix time if it has dates
+    started: datetime | None = None  # in UTC if the file gives a zone, else naive
+    rate_hz: float | None = None  # only if the file declares one even rate with no gap
+    f_nominal_hz: float | None = None  # as declared, which may be wrong
+    notes: tuple[str, ...] = ()  # sentences for the user: what was assumed or left out
+
+    def separate(self) -> list["Recording"]:
+        """Return each part as a recording, without loading it."""
+        return [self._only(part) for part in self.parts] or [self]
+
+    def _only(self, part: Part) -> "Recording":
+        rows = part.start, part.stop
+        channels = tuple(replace(each, values=each.values.cut(*rows)) for each in self.channels)
+        t_s = self.t_s.cut(*rows)
+        return replace(self, name=part.name, t_s=t_s, channels=channels, parts=(), started=None)

@@ -1,0 +1,156 @@
+"""What a channel's name and unit say about it."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+from math import tau
+
+# A unit's plain spelling, to the unit that we work in and the factor that leads there.
+_UNITS = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "с"), ("s", 1.0)),
+    **dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds", "мс"), ("s", 1e-3)),
+    **dict.fromkeys(("us", "μs", "usec", "microsecond", "microseconds"), ("s", 1e-6)),
+    **dict.fromkeys(("ns", "nanoseconds"), ("s", 1e-9)),
+    **dict.fromkeys(("min", "minute", "minutes"), ("s", 60.0)),
+    **dict.fromkeys(("h", "hr", "hour", "hours"), ("s", 3600.0)),
+    **dict.fromkeys(("day", "days"), ("s", 86400.0)),
+    **dict.fromkeys(("hz", "hertz", "гц"), ("Hz", 1.0)),
+    **dict.fromkeys(("v", "volt", "volts", "vrms", "в"), ("V", 1.0)),
+    **dict.fromkeys(("a", "amp", "amps", "ampere", "arms", "а"), ("A", 1.0)),
+    **dict.fromkeys(("pu", "perunit", "ое"), ("pu", 1.0)),
+    **dict.fromkeys(("%", "pct", "percent"), ("pu", 0.01)),
+    **dict.fromkeys(("deg", "degrees", "°", "rad", "hz/s", "rpm", "kva", "mva"), ("other", 1.0)),
+    **{"mhz": ("Hz", 1e-3), "khz": ("Hz", 1e3), "rad/s": ("Hz", 1 / tau)},
+    **{"kv": ("V", 1e3), "кв": ("V", 1e3), "mv": ("V", 1e-3), "ka": ("A", 1e3), "ma": ("A", 1e-3)},
+    **{"w": ("W", 1.0), "kw": ("W", 1e3), "mw": ("W", 1e6)},
+    **{"var": ("var", 1.0), "kvar": ("var", 1e3), "mvar": ("var", 1e6)},
+}
+_QUANTITY_OF_UNIT = {"Hz": "frequency", "V": "voltage", "A": "current", "W": "p", "var": "q"}
+_QUANTITIES = {
+    "frequency": r"f|d?fre[qkc]\w*|\w*frequenz|fr[eé]q\w*|f(meas|hz|e|grid|pll|dev)|enf|omega|ω"
+    r"|df|δf|deltaf|частота|频率",
+    "voltage": r"[vu](rms|mag|t|pcc|pos|grid|meas|pu|ab?c)?|volt\w*|\w*spannung|tensi[oó]ne?|tensão"
+    r"|напряжение|电压",
+    "current": r"i(rms|mag|ab?c)?|currents?|strom|courant|corriente|ток|电流",
+    "q": r"q(meas|out|pcc|sum|pu)?|reactive|blindleistung",
+    "p": r"p(meas|out|pcc|sum|pu)?|active|power|wirkleistung",
+}
+_UNWANTED = re.compile(
+    r"ang|angle|ref|reference|set|setpoint|nom|nominal|rated|dc|[vui]dc|dt|dfdt|rocof|rate|status"
+    r"|flag|quality|thd|harmonic|factor|apparent|re|im|real|imag|neg|negative|zero|std|min|max"
+    r"|sampling|sample|error|unbalance|0|d"
+)
+_TIME = re.compile(
+    r"t|ts|tnow|tout|(date|unix|epoch|sim|local|utc)?time(stamp)?s?|utc|epoch|unix|elapsed|date"
+    r"|datum|(uhr)?zeit(stempel)?|temps|heure|tiempo|tempo|hora|tid|tijd|aika|czas|время|时间"
+)
+_PHASES = {
+    **{
+        spelt: phase
+        for row in ("abc", "rst", "123", ("an", "bn", "cn"), ("l1", "l2", "l3"), "авс")
+        for spelt, phase in zip(row, "abc", strict=True)
+    },
+    **{
+        spelt: phase
+        for row in (("ab", "bc", "ca"), ("rs", "st", "tr"), ("12", "23", "31"))
+        for spelt, phase in zip(row, ("ab", "bc", "ca"), strict=True)
+    },
+    **{"ba": "ba", "cb": "cb", "n": "n"},
+}
+_BRACKETED = re.compile(r"(.*?)[\[({]([^\[\](){}]*)[\])}](.*)")
+_TRAILING = re.compile(r"(.+?)(?: in |\s*[/,]\s*|[\s_]+)((?:rad|hz)[/_]s|[^\s_/,]+)", re.I)
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """`quantity` is frequency, voltage, current, p, q or empty. Phases of one set share `stem`."""
+
+    quantity: str = ""
+    phase: str = ""  # a, b, c, ab, bc, ca, ba, cb, n or empty
+    stem: str = ""
+    deviation: bool = False
+
+
+def unit_of(spelt: str) -> tuple[str, float] | None:
+    """Return s, Hz, V, A, W, var, pu or other, and the factor that leads there."""
+    plain = re.sub(r"[\s.\[\](){}]", "", unicodedata.normalize("NFKC", spelt))
+    return ("W", 1e-3) if plain == "mW" else _UNITS.get(plain.lower().replace("_", "/"))
+
+
+def split_unit(header: str) -> tuple[str, str]:
+    """Return a column's name and unit. `f_hz` keeps its name; `f [Hz]` becomes `f`."""
+    header = " ".join(header.split())[:200]
+    if (found := _BRACKETED.fullmatch(header)) and unit_of(found[2]):
+        name = f"{found[1].strip()} {found[3].strip()}".strip()
+        if found[2].lower() != "a" or meaning(name).quantity in ("", "current"):  # else a phase
+            return name or header, found[2].strip()
+    if (found := _TRAILING.fullmatch(header)) and (unit := unit_of(found[2])):
+        if header[len(found[1]) :].lower().startswith((" in ", "/", " /")):
+            return found[1], found[2]
+        if is_time(found[1]) if unit[0] == "s" else found[2].lower() != "a":
+            return header, found[2]
+    last = (words(header) or [""])[-1]
+    glued = last in ("hz", "pu") or (last in ("ms", "us", "ns") and is_time(header))
+    if last == "hz" and re.search(r"m[-_ ]?hz$", header, re.I):
+        last = "mhz"
+    return header, last if glued else header if unit_of(header) and len(header) > 1 else ""
+
+
+def words(name: str) -> list[str]:
+    """Split a name at signs, digits and capitals."""
+    name = re.sub(r"^[a-z]:(?=\w)", "", unicodedata.normalize("NFKC", name))  # PowerFactory's m:
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).lower())
+
+
+def is_time(name: str) -> bool:
+    """Tell whether a name is that of a time axis."""
+    parts = words(name)
+    if "t" in parts[1:] or {"zone", "step", "code", "quality", "delta"} & set(parts):
+        return False
+    return any(map(_TIME.fullmatch, parts))
+
+
+@lru_cache(maxsize=16384)
+def meaning(name: str, unit: str = "", phase: str = "") -> Meaning:
+    """Return what a channel measures. Its unit counts for more than its name."""
+    parts = [piece for word in words(name) for piece in _unglued(word)]
+    kind = (unit_of(unit) or ("", 1.0))[0]
+    if kind and len(parts) > 1 and parts[-1] == unit.lower() != "a":
+        parts.pop()
+    if kind in ("other", "s") or any(map(_UNWANTED.fullmatch, parts)):
+        return Meaning()
+    quantity = _QUANTITY_OF_UNIT.get(kind) or _named_quantity(parts)
+    deviation = any(re.fullmatch(r"δ\w*|d(f|freq)|delta\w*|f?dev(iation)?", x) for x in parts)
+    named_phase, rest = _take_phase(parts)
+    declared = _take_phase(words(phase))[0]
+    return Meaning(quantity, declared or named_phase, " ".join(rest), deviation)
+
+
+def _unglued(word: str) -> list[str]:
+    """Split `vab`, `ia`, `ul` and `vga` into the quantity, a stem and the phase."""
+    if word in ("in", "via") or word[1:] in ("dc", "ac", "abc", "pcc"):
+        return [word]
+    found = re.fullmatch(r"([vui])(ab|bc|ca|[abc]n|[abcrnl])(rms)?", word)
+    found = found or re.fullmatch(r"([vui])([a-z]|grid|pcc|inv|load|abc|rms)([abc])", word)
+    return [piece for piece in found.groups() if piece] if found else [word]
+
+
+def _named_quantity(parts: list[str]) -> str:
+    # Whole words decide before single letters do: "PMU F voltage" is a voltage.
+    for chosen in ([part for part in parts if len(part) > 2], parts):
+        for quantity, pattern in _QUANTITIES.items():
+            if any(re.fullmatch(pattern, part) for part in chosen):
+                return quantity
+    return ""
+
+
+def _take_phase(parts: list[str]) -> tuple[str, list[str]]:
+    """Return the phase and the other words. Letters count before digits, which may number a bus."""
+    text = re.sub(r"\bl (\d) l (\d)\b", r"\1\2", " ".join(parts))
+    parts = re.sub(r"\b([abc123]) n\b", r"\1", re.sub(r"\bl (?=\d)", "", text)).split()
+    places = [at for at, part in enumerate(parts) if part in _PHASES]
+    if not places:
+        return "", parts
+    at = max(places, key=lambda each: (parts[each].isalpha(), each))
+    return _PHASES[parts[at]], parts[:at] + parts[at + 1 :]
