@@ -47,7 +47,10 @@ _FIGURE_KEY = (
 def ndz_report(result: NdzResult) -> Report:
     verdicts = Section("Verdict", [*_verdicts(result), _table(result), *_notes(result)])
     maps = [Section(zone.detector, _zone_blocks(zone, result)) for zone in result.zones]
-    repeat = [Paragraph("Run this in the folder of this page:"), Code(_command(result))]
+    repeat: list[Block] = [
+        Paragraph("Run this in the folder of this page:"),
+        Code(_command(result)),
+    ]
     sections = [Section("Maps", [Paragraph(_FIGURE_KEY), *maps]), Section("To repeat", repeat)]
     timing = f"Simulated {result.simulated_s:,.0f} s in {number_text(result.elapsed_s, 's')}."
     closing = Section("", [Paragraph(timing, quiet=True)])

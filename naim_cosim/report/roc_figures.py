@@ -50,7 +50,8 @@ def _draw(
     (x,), (y,) = _line([own.shipped], axis)
     low, high = axis.of(own.shipped).interval
     axes.hlines(y, axis.factor * low, axis.factor * high, INK, linewidth=0.8, zorder=3)
-    axes.vlines(x, *(100 * end for end in own.shipped.islands_found.interval), INK, lw=0.8)
+    low, high = own.shipped.islands_found.interval
+    axes.vlines(x, 100 * low, 100 * high, INK, linewidth=0.8, zorder=3)
     axes.plot(x, y, "o", color=INK, markerfacecolor="white", label="shipped", zorder=4)
     axes.set_xscale("symlog", linthresh=axis.least, linscale=0.6)
     axes.set_xticks(axis.ticks, [f"{tick:g}" for tick in axis.ticks])

@@ -40,7 +40,7 @@ class Zone:
         p_pu, q_pu = axes_pu
         records = records.reshape(len(q_pu), len(p_pu), -1)
         hit, early = found(records), records["early_trips"] > 0
-        delay_s = np.ma.median(np.ma.array(records["delay_s"], mask=~hit), axis=2)
+        delay_s = np.ma.median(np.ma.array(records["delay_s"], mask=~hit), axis=2)  # type: ignore[no-untyped-call]
         return Zone(
             detector=detector,
             p_pu=p_pu,
