@@ -178,7 +178,7 @@ def _size_in_file(scenario: Scenario, key: str) -> Any:
 
 
 def _with(scenario: Scenario, drawn: Values, where: str) -> Scenario:
-    values = tables_of(scenario) | {"random": {}, "sweep": {}}
+    values: dict[str, Any] = tables_of(scenario) | {"random": {}, "sweep": {}}
     for key, value in drawn.items():
         assign(values, key, value, where)
     if any(isinstance(value, str) for value in drawn.values()):
