@@ -46,9 +46,9 @@ class Impedance(HoppingDetector):
         delay = delay_samples(settings.delay_s, 1 / hop_s)
         self._base_ohm = site.rated_v**2 / site.rated_va
         self.threshold = settings.limit_ohm or LIMIT_PU * self._base_ohm
-        self.history_s = (2 * step + 1 + delay) * hop_s
+        self.history_s = (2 * step + window + delay) * hop_s
         self._earlier, self._earliest = DelayLine(step), DelayLine(step)
-        self._warm_up, self._mean = WarmUp(2 * step), WindowMean(window)
+        self._warm_up, self._mean = WarmUp(2 * step + window - 1), WindowMean(window)
         self._timer = PickUpTimer(delay)
 
     def columns(self, block: Signals) -> Sequence[Floats]:
@@ -59,9 +59,9 @@ class Impedance(HoppingDetector):
         means = np.clip(means, -_LARGEST_PU, _LARGEST_PU)
         voltage, current = self._changes(means[:2] + 1j * means[2:])
         products = (np.array([voltage, current]) * current.conj()).real
-        products[..., self._warm_up.update(products.shape[-1])] = 0
         cross, square = self._mean.update(products)
         resistance_pu = cross / (square + self.settings.least_change_pu**2)
+        resistance_pu[:, self._warm_up.update(cross.shape[1])] = 0  # a short fit is noisy
         return self._timer.update(np.maximum(resistance_pu, 0.0) * self._base_ohm)
 
     def _changes(self, phasors: Complexes) -> Complexes:
