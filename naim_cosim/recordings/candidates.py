@@ -1,7 +1,7 @@
 """Choose the channels that measure a quantity, or say which ones might."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -53,9 +53,13 @@ def meanings(recording: Recording) -> dict[Channel, Meaning]:
     found = {each: meaning(each.name, each.unit, each.phase) for each in recording.channels}
     by_name = {channel.name.lower(): channel for channel in recording.channels}
     for name, channel in by_name.items():
-        # Beside vcb and vcc, vca is phase a of "vc" and no line voltage.
-        if len(name) == 3 and name[2] in "abc" and all(name[:2] + x in by_name for x in "abc"):
-            found[channel] = replace(found[channel], phase=name[2], stem=name[:2])
+        # Beside vcb and vcc, vca is phase a of "vc"; beside vr and vs, vt is no terminal voltage.
+        for letters in ("abc", "rst"):
+            stem, last = name[:-1], name[-1:]
+            siblings = all(stem + letter in by_name for letter in letters)
+            if siblings and last in letters and 0 < len(stem) < 3 and stem[0] in "vui":
+                quantity = meaning(stem[0], channel.unit).quantity
+                found[channel] = Meaning(quantity, "abc"[letters.index(last)], stem)
     return found
 
 

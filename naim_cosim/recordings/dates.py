@@ -54,7 +54,7 @@ def read_stamps(column: Column) -> Clock:
             origin = stamps[filled].iloc[0].floor("s")
             zoned = re.search(r":.*[-+Z]", first) is not None
             with suppress(OverflowError, ValueError):
-                t_s = (stamps - origin).dt.total_seconds().to_numpy()
+                t_s = np.asarray((stamps - origin).dt.total_seconds(), dtype=np.float64)
                 return Clock(t_s, origin.timestamp(), dated=True, zoned=zoned)
     return _read_parts(column, texts.str.lower())
 
@@ -113,7 +113,9 @@ def _with_days(column: Column, parts: pd.DataFrame, seconds: Floats) -> Clock:
     spans = {o: np.nanmax(d) - np.nanmin(d) for o, d in readings.items() if not faults[o].any()}
     order = min(spans, key=spans.__getitem__)
     days, first = readings[order], float(np.nanmin(readings[order]))
-    doubt = len(spans) > 1 and not np.array_equal(*readings.values(), equal_nan=True)
+    doubt = len(spans) > 1 and not np.array_equal(
+        readings["day"], readings["month"], equal_nan=True
+    )
     note = f"Dates such as {known[0]!r} are read with the {order} first."
     zoned = bool((parts["zone"].fillna("") != "").any())
     return Clock((days - first) * _DAY_S + seconds, first * _DAY_S, True, zoned, (note,) * doubt)

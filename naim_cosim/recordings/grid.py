@@ -15,6 +15,7 @@ from naim_cosim.recordings.layout import BLANKS, MISSING, Heading, Layout, is_va
 from naim_cosim.recordings.names import unit_of
 
 MAX_ROWS, MAX_CELLS = 20_000_000, 100_000_000
+_ENDLESS_EXPONENT = r"[eE](?=\s*[-+]?\d{9})"  # overflows in pandas' parser, which then crashes
 _SPARE_COLUMNS = 1  # for a separator at the end of some rows
 
 
@@ -84,6 +85,7 @@ def _plain_numbers(texts: "pd.Series[str]", decimal: str, unit: str) -> "pd.Seri
         if both.any() or decimal == mark == ".":
             whole = both | texts.str.fullmatch(grouped)
             texts = texts.mask(whole, texts.str.replace(grouping, "", regex=False))
+    texts = texts.str.replace(_ENDLESS_EXPONENT, "?", regex=True)
     return texts.str.replace(",", ".", regex=False).str.strip()
 
 
@@ -97,6 +99,8 @@ def read_columns(path: Path, data: bytes, layout: Layout) -> tuple[list[Column],
     frame = _parse(path, body, layout).dropna(how="all")
     frame.index += layout.skipped_lines + 1
     _check_widths(path, frame, layout)
+    if layout.separator == BLANKS:
+        _check_no_cell_is_lost(path, frame, body, layout)
     columns = [
         Column(path, at + 1, heading, frame[at], layout.decimal)
         for at, heading in enumerate(layout.headings)
@@ -111,6 +115,8 @@ def _body(data: bytes, layout: Layout) -> tuple[bytes, list[str]]:
         body = re.sub(rb"\n(?:#(?![A-Z/0]+[!?,;\t])|%|//)[^\n]*", b"\n", body)
     for line in set(filter(None, layout.header_lines[-5:])):
         body = body.replace(b"\n" + line.encode() + b"\n", b"\n\n")
+    if b"e" in body or b"E" in body:
+        body = re.sub(_ENDLESS_EXPONENT.encode(), rb"\g<0>_", body)
     return _without_footer(body[1:], layout)
 
 
@@ -169,4 +175,14 @@ def _check_widths(path: Path, frame: pd.DataFrame, layout: Layout) -> None:
     extra = frame.iloc[:, named if halves else width :].notna().any(axis="columns")
     if extra.any():
         shown = replace(layout, headings=layout.headings[: named if halves else width])
-        raise InputError(f"{path}: {_too_many(int(extra.idxmax()), shown)}")
+        raise InputError(f"{path}: {_too_many(int(frame.index[extra][0]), shown)}")
+
+
+def _check_no_cell_is_lost(path: Path, frame: pd.DataFrame, body: bytes, layout: Layout) -> None:
+    """Between blanks, an empty cell would move the next ones into the wrong columns."""
+    width = len(layout.headings)
+    suspects = frame.index[frame[width - 1].isna()]
+    lines = body.split(b"\n") if len(suspects) else []
+    for line in suspects:
+        if 1 < len(lines[line - layout.skipped_lines - 1].split()) < width:
+            raise InputError(f"{path}: line {line}: has fewer cells than the {width} columns.")

@@ -87,9 +87,11 @@ def split(line: str, separator: str) -> Row:
 def _head(data: bytes) -> list[str]:
     lines = data[:_HEAD_BYTES].decode(errors="replace").split("\n")
     lines = (lines[:-1] if len(data) > _HEAD_BYTES and lines[1:] else lines)[:_HEAD_LINES]
-    for at in range(len(lines) - 1):
-        if lines[at].count('"') % 2 and lines[at + 1].count('"') % 2:  # a name on two lines
-            lines[at], lines[at + 1] = "", f"{lines[at]} {lines[at + 1]}"
+    odd = [at for at, line in enumerate(lines) if line.count('"') % 2]
+    for first, last in zip(odd[::2], odd[1::2], strict=False):
+        joined = " ".join(lines[first : last + 1])
+        if last - first < 50 and not re.search(r"\d\s*$", lines[first]):  # names on several lines
+            lines[first : last + 1] = [""] * (last - first) + [joined]
     return lines
 
 
@@ -174,6 +176,7 @@ def _headings(header: list[Row], numeric: list[int], width: int) -> tuple[Headin
         if row is not units and 2 * sum(any(row[at : at + 1]) for at in numeric) > len(numeric)
     ]
     full = full or [row for row in rows[-1:] if len(row) == width and all(row[1:])]
+    full = full or [row for row in rows[-1:] if len(row) > 1 and _known_names(row) > 1]
     if not full:
         return (Heading(),) * width
     names = max(reversed(full), key=_known_names)

@@ -88,7 +88,7 @@ def split_unit(header: str) -> tuple[str, str]:
     if (found := _TRAILING.fullmatch(header)) and (unit := unit_of(found[2])):
         if header[len(found[1]) :].lower().startswith((" in ", "/", " /")):
             return found[1], found[2]
-        if is_time(found[1]) if unit[0] == "s" else found[2].lower() != "a":
+        if is_time(found[1]) if unit[0] == "s" else found[2].lower().strip("([{}])") != "a":
             return header, found[2]
     last = (words(header) or [""])[-1]
     glued = last in ("hz", "pu") or (last in ("ms", "us", "ns") and is_time(header))
@@ -148,6 +148,7 @@ def _named_quantity(parts: list[str]) -> str:
 def _take_phase(parts: list[str]) -> tuple[str, list[str]]:
     """Return the phase and the other words. Letters count before digits, which may number a bus."""
     text = re.sub(r"\bl (\d) l (\d)\b", r"\1\2", " ".join(parts))
+    text = re.sub(r"\b(a b|b c|c a|r s|s t|t r)\b", lambda pair: pair[0][::2], text)
     parts = re.sub(r"\b([abc123]) n\b", r"\1", re.sub(r"\bl (?=\d)", "", text)).split()
     places = [at for at, part in enumerate(parts) if part in _PHASES]
     if not places:

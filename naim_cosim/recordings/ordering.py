@@ -70,4 +70,4 @@ def _spread(stamps: Floats, firsts: Ints, counts: Ints) -> Floats:
     slots[[0, -1]] = np.maximum(counts[[0, -1]], usual)
     place = np.arange(counts.sum()) - np.repeat(firsts, counts)
     place[: counts[0]] += slots[0] - counts[0]
-    return np.repeat(stamps, counts) + place * np.repeat(tick / slots, counts)
+    return np.asarray(np.repeat(stamps, counts) + place * np.repeat(tick / slots, counts))

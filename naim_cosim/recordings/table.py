@@ -18,7 +18,6 @@ from naim_cosim.recordings.time_column import read_clock
 from naim_cosim.recordings.unpack import table_text
 
 MAX_PARTS = 10_000
-_LABEL = re.compile(r"record(ing)?|label|run|case|file|site|station|device|(term|pmu)?id|pmu|test")
 
 
 def read_table(path: Path) -> Recording:
@@ -75,29 +74,25 @@ def _groups(
     """
     disorder = _disorder(t_s[rows])
     for column in columns:
-        parts = words(column.heading.name)
-        explicit = parts[:1] == ["recording"]
-        if not explicit and not (disorder and _may_be_label(column, parts)):
+        explicit = words(column.heading.name)[:1] == ["recording"]
+        if not explicit and not (disorder and _may_be_label(column)):
             continue
         codes, labels = pd.factorize(_labels(column).iloc[rows])
         if len(labels) > MAX_PARTS or 2 * len(labels) > len(rows):
             continue
         order = rows[np.argsort(codes, kind="stable")]
         groups = np.split(order, np.cumsum(np.bincount(codes))[:-1])
-        if explicit or sum(_disorder(t_s[group]) for group in groups) <= disorder - _due(groups):
+        if explicit or sum(_disorder(t_s[group]) for group in groups) <= 0.1 * disorder:
             return column, {str(key)[:200]: each for key, each in zip(labels, groups, strict=True)}
     return None, {"": rows}
 
 
-def _due(groups: list[Ints]) -> int:
-    """Return how many breaks in the order of time a label must explain."""
-    return max(len(groups) - 1, 1)
-
-
-def _may_be_label(column: Column, parts: list[str]) -> bool:
-    return not _is_signal(column) or (
-        any(map(_LABEL.fullmatch, parts)) and not meaning(column.heading.name).quantity
-    )
+def _may_be_label(column: Column) -> bool:
+    heading = column.heading
+    if not _is_signal(column):
+        return True
+    whole = all(re.fullmatch(r"\d+(\.0)?", text) for text in column.examples())
+    return whole and not meaning(heading.name, heading.unit).quantity
 
 
 def _labels(column: Column) -> "pd.Series[str]":
@@ -106,8 +101,10 @@ def _labels(column: Column) -> "pd.Series[str]":
 
 
 def _disorder(t_s: Floats) -> int:
+    """Count the steps against the flow of time, and the repeats if they are the rule."""
     steps = np.diff(t_s)
-    return int(min(np.sum(steps <= 0), np.sum(steps >= 0)))
+    repeats = int(np.sum(steps == 0))
+    return int(min(np.sum(steps < 0), np.sum(steps > 0))) + repeats * (3 * repeats > len(steps))
 
 
 def _differ(signals: list[Column], these: Ints, those: Ints) -> bool:

@@ -75,7 +75,7 @@ def _ascending_column(candidates: list[Column], columns: list[Column]) -> Column
             continue
         if column.holds_values():
             steps = np.diff(column.numbers())
-            if np.sum(steps > 0) > max(20 * np.sum(steps < 0), 0.4 * len(steps)):
+            if np.sum(steps > 0) > max(20 * int(np.sum(steps < 0)), 0.4 * len(steps)):
                 rising.append((bool(np.all(steps == 1)), column))
     headed = any(column.heading.name for column in columns)
     # A column that counts in ones, under no name in a header, numbers the rows.
