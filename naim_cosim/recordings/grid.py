@@ -16,6 +16,7 @@ from naim_cosim.recordings.names import unit_of
 
 MAX_ROWS, MAX_CELLS = 20_000_000, 100_000_000
 _ENDLESS_EXPONENT = r"[eE](?=\s*[-+]?\d{9})"  # overflows in pandas' parser, which then crashes
+_SUMMARY = re.compile(rb'"?(total|sum|mean|average|avg|min|max|count)"?[:,;\t ]', re.I)
 _SPARE_COLUMNS = 1  # for a separator at the end of some rows
 
 
@@ -125,7 +126,7 @@ def _without_footer(body: bytes, layout: Layout) -> tuple[bytes, list[str]]:
     rows = [split(line.decode(errors="replace"), layout.separator) for line in tail]
     cut_off = len(rows) > 2 and len(rows[-1]) < min(len(rows[-2]), len(rows[-3]))
     kept = len(tail) - cut_off
-    while kept and not any(map(is_value, rows[kept - 1])):
+    while kept and (not any(map(is_value, rows[kept - 1])) or _SUMMARY.match(tail[kept - 1])):
         kept -= 1
     dropped = [line.decode(errors="replace") for line in tail[kept:] if line.strip(b' \t,;|"')]
     if not dropped:

@@ -94,6 +94,7 @@ FORMS = {
     "no header": "".join(BODY),
     "row numbers": table(",f_hz,v_pu,t_s", row="{n},{f},{v},{t}"),
     "footer": CLEAN + "\nEnd of export\n",
+    "totals": CLEAN + "Total,2000,40\n",
     "cut off": CLEAN + "20.0,4",
     "comments": HEADER + "\n" + "".join(BODY[:9]) + "# a, b, c, d, e\n" + "".join(BODY[9:]),
     "header twice": HEADER + "\n" + "".join([*BODY[:9], HEADER + "\n", *BODY[9:]]),
