@@ -14,6 +14,7 @@ from naim_cosim.signals import Signals
 class HoppingDetector(Detector):
     """Hold each hop's statistic until the next. `setup` must create `hops`."""
 
+    min_rate_hz = 100.0
     hops: HalfCycleMeans
     _latest: Floats | None = None
 

@@ -35,7 +35,6 @@ class Impedance(HoppingDetector):
     settings_type = ImpedanceSettings
     statistic_label = "sustained resistance (Ω)"
     needs = frozenset({"terminal_phasor_pu", "current_phasor_pu"})
-    min_rate_hz = 100.0
     settings: ImpedanceSettings
 
     def setup(self) -> None:

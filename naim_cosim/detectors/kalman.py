@@ -38,7 +38,6 @@ class Kalman(HoppingDetector):
     settings_type = KalmanSettings
     statistic_label = "sustained χ²"
     needs = frozenset({"f_hz", "p_pu"})
-    min_rate_hz = 100.0
     settings: KalmanSettings
 
     def setup(self) -> None:

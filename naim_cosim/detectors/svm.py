@@ -31,7 +31,6 @@ class Svm(HoppingDetector):
     settings_type = SvmSettings
     statistic_label = "sustained score"
     needs = frozenset(svm_features.SIGNALS)
-    min_rate_hz = 100.0
     settings: SvmSettings
 
     def setup(self) -> None:

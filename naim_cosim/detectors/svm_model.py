@@ -67,8 +67,9 @@ class Margin:
 
 def read_model(path: str | os.PathLike[str]) -> SvmModel:
     """Return the model in a file, or raise an InputError that names the file."""
+    content = _content(path)
     try:
-        values = json.loads(_content(path))
+        values = json.loads(content)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: it is not the JSON that train_svm saves: {error}.") from None
     if not isinstance(values, dict) or values.get("format") != 1:

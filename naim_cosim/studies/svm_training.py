@@ -20,14 +20,13 @@ from naim_cosim.signals import Signals
 from naim_cosim.studies.campaign import MAX_SEED
 from naim_cosim.studies.parallel import Execution
 from naim_cosim.studies.run import prepare_scenarios
-from naim_cosim.studies.svm_training_events import DURATION_S, draw_event
+from naim_cosim.studies.svm_training_events import DURATION_S, NOT_PLANT, draw_event
 
 FIRST_SEED = 10_000  # lower seeds are kept for scoring
 GAMMA, PENALTY, CENTRES = 1.0, 10.0, 96
 ISLAND_AGES_S = (0.28, 0.48)  # an island's windows are those that end this long after it began
 _GRID_RUNS_PER_ISLAND = 3
 _DECIMALS = 5
-_NOT_PLANT = {"name", "title", "preprint_claim", "duration_s", "events", "expect", "detectors"}
 
 
 class _Recipe(Settings):
@@ -58,7 +57,7 @@ def train_svm(
     execution = Execution(workers=workers, progress=progress)
     parts = execution.map(_batches(plant, recipe, seed), "Simulating")
     features, is_island = (np.concatenate(each) for each in zip(*parts, strict=True))
-    changes = plant.model_dump(mode="json", exclude=_NOT_PLANT, exclude_defaults=True)
+    changes = plant.model_dump(mode="json", exclude=NOT_PLANT, exclude_defaults=True)
     record = {**recipe.model_dump(), "seed": seed, "penalty": PENALTY, "plant": changes}
     return fit_model(features, is_island, record)
 

@@ -9,6 +9,8 @@ import numpy as np
 from naim_cosim.plant.scenario import Scenario
 
 EVENT_S, DURATION_S = 1.5, 3.5
+NOT_PLANT = {"name", "title", "preprint_claim", "duration_s", "events", "expect", "detectors"}
+NOT_PLANT |= {"sweep", "random"}
 _Table = dict[str, Any]
 
 
@@ -68,7 +70,7 @@ def draw_event(
     """Return the plant at a random operating point, with an island or a grid event."""
     dice = _Dice(seed, 2 * index + island)
     event = {"kind": "breaker"} if island else _GRID_EVENTS[index % len(_GRID_EVENTS)](dice)
-    values = plant.model_dump(exclude={"expect", "detectors", "preprint_claim"})
+    values = plant.model_dump(exclude=NOT_PLANT)
     values["name"] = f"svm-training-{event['kind']}-{index}"
     values["duration_s"] = DURATION_S
     values["events"] = [{**event, "at_s": EVENT_S + dice.between(0, 0.1)}]

@@ -83,7 +83,7 @@ def test_a_dead_terminal_gives_a_number(name):
     ],
 )
 def test_they_find_the_soft_island_and_ride_through_the_sag(plant):
-    result = naim_cosim.run(["S2.4", "S2.3"], detectors=NAMES, runs=4, overrides=plant, workers=1)
+    result = naim_cosim.run(["S2.2", "S2.3"], detectors=NAMES, runs=4, overrides=plant, workers=1)
     rows = naim_cosim.to_dict(result)["results"]
     assert [row["trips"] for row in rows] == [4, 4, 4, 0, 0, 0]
     assert max(row["delay_s"] for row in rows[:3]) < 0.667
@@ -156,5 +156,5 @@ def test_svm_refuses_a_damaged_model(tmp_path, change, message):
 def test_svm_refuses_what_is_no_model(tmp_path):
     (tmp_path / "binary").write_bytes(b"\x80\x04\x95")
     for name, message in [("binary", "not the JSON"), ("absent", "no such"), ("", "no such")]:
-        with pytest.raises(InputError, match=message):
+        with pytest.raises(InputError, match=f"^[^:]*: [^:]*: [^:]*{message}"):
             make("svm", settings={"model": str(tmp_path / name)})

@@ -19,7 +19,7 @@ def test_a_small_retraining_is_repeatable_and_finds_islands(tmp_path):
     with pytest.raises(InputError, match="exists already"):
         model.save(path)
     overrides = {**PLANT, "detectors.svm.model": str(path)}
-    result = naim_cosim.run(["S2.4", "S2.5"], detectors="svm", runs=5, overrides=overrides)
+    result = naim_cosim.run(["S2.2", "S2.5"], detectors="svm", runs=5, overrides=overrides)
     assert [row["trips"] for row in naim_cosim.to_dict(result)["results"]] == [5, 0]
 
 
