@@ -133,6 +133,7 @@ def _area_text(area_pu2: float) -> str:
 
 def _notes(result: NdzResult) -> list[Paragraph]:
     notes = [Paragraph(text) for zone in result.zones if (text := _ellipse_text(zone))]
+    notes.append(Paragraph("A small zone can be bought with false trips: `naim roc` shows both."))
     return notes + [Paragraph(f"{name} is not run: {why}.") for name, why in result.not_run.items()]
 
 
