@@ -10,7 +10,7 @@ from naim_cosim.plant.scenario import Scenario
 
 EVENT_S, DURATION_S = 1.5, 3.5
 NOT_PLANT = {"name", "title", "preprint_claim", "duration_s", "events", "expect", "detectors"}
-NOT_PLANT |= {"sweep", "random"}
+NOT_PLANT |= {"runs", "island_survives_s", "sweep", "random"}
 _Table = dict[str, Any]
 
 
