@@ -95,7 +95,7 @@ def _reach(zone: Zone) -> str:
     if (extent := zone.extent_pu) is None:
         return "It misses none at the map's points; a zone may still lie between them."
     p_text, q_text = (
-        f"{100 * low:+zg} %" if low == high else f"{100 * low:+zg} to {100 * high:+zg} %"
+        f"{100 * low:+z.3g} %" if low == high else f"{100 * low:+z.3g} to {100 * high:+z.3g} %"
         for low, high in extent
     )
     edge = " They reach the map's edge, so the zone may be larger." * zone.reaches_edge
