@@ -95,10 +95,11 @@ def measuring(recording: Recording, quantity: str) -> list[Candidate]:
 
 
 def nameless(recording: Recording) -> list[Candidate]:
-    """Return the channels of a file that names none."""
-    if any(channel.name for channel in recording.channels):
+    """Return the channels of a file whose names say nothing, as in "Time,Value"."""
+    channels = recording.channels
+    if any(each.unit or each.name.lower() not in ("", "value", "y") for each in channels):
         return []
-    return _filled(dict.fromkeys(recording.channels, Meaning()))
+    return _filled(dict.fromkeys(channels, Meaning()))
 
 
 def _filled(known: dict[Channel, Meaning]) -> list[Candidate]:
@@ -117,7 +118,14 @@ def one_set(
     if len({key[:2] for key in sets}) == 1:  # one place: phases before lines before a total
         candidates = sets[min(sets, key=lambda key: (-len(sets[key]), key[2]))]
     phases = [each.meaning.phase for each in candidates]
-    if len({key[:2] for key in sets}) > 1 or len(set(phases)) < len(phases):
+    several = len({key[:2] for key in sets}) > 1 or len(set(phases)) < len(phases)
+    if several or _only_numbered(candidates):
         listed = titles([each.channel for each in candidates])
         raise AmbiguityError(f"{recording.path}: the {what} could be any of {listed}.", choice)
     return sorted(candidates, key=lambda each: each.meaning.phase)
+
+
+def _only_numbered(candidates: list[Candidate]) -> bool:
+    """With no V3, V1 and V2 may be two buses, or the positive and the negative sequence."""
+    names = sorted(each.channel.name.lower() for each in candidates)
+    return len(names) == 2 and names[0].replace("1", "2") == names[1] and "l1" not in names[0]

@@ -11,7 +11,15 @@ import pandas as pd
 
 from naim_cosim.arrays import Bools, Floats, Ints
 from naim_cosim.errors import InputError
-from naim_cosim.recordings.layout import BLANKS, MISSING, Heading, Layout, is_value, split
+from naim_cosim.recordings.layout import (
+    BLANKS,
+    COMMENT_MARK,
+    MISSING,
+    Heading,
+    Layout,
+    is_value,
+    split,
+)
 from naim_cosim.recordings.names import unit_of
 
 MAX_ROWS, MAX_CELLS = 20_000_000, 100_000_000
@@ -113,7 +121,7 @@ def _body(data: bytes, layout: Layout) -> tuple[bytes, list[str]]:
     """Return the rows of data. Other lines are emptied, so that the line numbers hold."""
     body = b"\n" + b"".join(data.split(b"\n", layout.skipped_lines)[layout.skipped_lines :])
     if any(mark in body for mark in (b"\n#", b"\n%", b"\n//")):
-        body = re.sub(rb"\n(?:#(?![A-Z/0]+[!?,;\t])|%|//)[^\n]*", b"\n", body)
+        body = re.sub(rf"\n{COMMENT_MARK}.*".encode(), b"\n", body)
     for line in set(filter(None, layout.header_lines[-5:])):
         body = body.replace(b"\n" + line.encode() + b"\n", b"\n\n")
     if b"e" in body or b"E" in body:

@@ -12,6 +12,7 @@ from naim_cosim.recordings.names import is_time, meaning, split_unit, unit_of
 MAX_COLUMNS = 5000
 BLANKS = " "
 MISSING = ("", "-", "--", "---", "?", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "nat")
+COMMENT_MARK = r"(?:#(?!N/A|[A-Z/0]+[!?])|%|//)"  # but no spreadsheet error, such as #DIV/0!
 _HEAD_BYTES, _HEAD_LINES = 1_000_000, 1000
 _NUMBER = r"[-+−]?(?:\d[\d.,'’\u00a0\u202f]*+|[.,]\d++)(?:[ed][-+−]?\d+)?(?: ?(?:hz|k?v|pu|s))?"
 _DATE = r"(?:\d{1,4}[-./ ](?:\d\d?|[a-z]{3,9})[-./ ]|[a-z]{3,9} \d\d?,? )\d{1,4}"
@@ -96,7 +97,7 @@ def _head(data: bytes) -> list[str]:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(("#", "%", "//"))
+    return re.match(COMMENT_MARK, line.lstrip()) is not None
 
 
 def _fit(lines: list[str], separator: str) -> float:

@@ -43,6 +43,7 @@ _UNWANTED = re.compile(
 )
 _TIME = re.compile(
     r"t|ts|tnow|tout|(date|unix|epoch|sim|local|utc)?time(stamp)?s?|utc|epoch|unix|elapsed|date"
+    r"|soc|fracsec"
     r"|datum|(uhr)?zeit(stempel)?|temps|heure|tiempo|tempo|hora|tid|tijd|aika|czas|время|时间"
 )
 _PHASES = {
@@ -149,6 +150,7 @@ def _take_phase(parts: list[str]) -> tuple[str, list[str]]:
     """Return the phase and the other words. Letters count before digits, which may number a bus."""
     text = re.sub(r"\bl (\d) l (\d)\b", r"\1\2", " ".join(parts))
     text = re.sub(r"\b(a b|b c|c a|r s|s t|t r)\b", lambda pair: pair[0][::2], text)
+    text = re.sub(r"\bl [ln]\b", "line", text)
     parts = re.sub(r"\b([abc123]) n\b", r"\1", re.sub(r"\bl (?=\d)", "", text)).split()
     places = [at for at, part in enumerate(parts) if part in _PHASES]
     if not places:

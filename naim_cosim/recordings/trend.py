@@ -35,7 +35,7 @@ def read_trends(path: Path, choices: roles.Choices | None = None) -> list[Trend]
     found = [_trends(part, choices or roles.Choices()) for part in whole.separate()]
     if all(trends is None for trends in found):
         raise InputError(
-            f"{path}: holds no frequency, only {titles(whole.channels)}. A frequency needs a "
+            f"{path}: holds no frequency among {titles(whole.channels)}. A frequency needs a "
             "filled column with a name such as 'f_hz'; if another file has it, give their folder."
         )
     if not any(found):

@@ -53,6 +53,12 @@ def test_frequency_in_any_unit(write, name, values):
     assert trend.v_pu is None
 
 
+def test_a_lone_value_near_a_grid_frequency_is_one(write):
+    np.testing.assert_allclose(read_trends(write({"Value": F}))[0].f_hz, F)
+    with pytest.raises(InputError, match="no frequency"):
+        read_trends(write({"Temperature": F}))
+
+
 def test_a_nominal_is_asked_for_or_its_assumption_is_told(write):
     path = write({"f_pu": F / 60})
     with pytest.raises(AmbiguityError) as raised:
