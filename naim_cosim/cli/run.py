@@ -14,7 +14,7 @@ def run(
         list[str] | None,
         typer.Argument(
             metavar="[SUITE|SCENARIO|FILE.toml]...",
-            help="The suite s2 if none is given; S2.1 to S2.5; your own files or folders.",
+            help="s2 (the default), iec62116, ride-through; S2.1 to S2.5; your files or folders.",
         ),
     ] = None,
     engine: options.Engine = "emt",
@@ -28,7 +28,7 @@ def run(
     as_json: options.Json = False,
     check: options.Check = False,
 ) -> None:
-    """Simulate scenarios, 200 runs each, and compare detectors."""
+    """Simulate scenarios many times, and compare detectors."""
     result = deliver(
         "run",
         lambda: naim_cosim.run(

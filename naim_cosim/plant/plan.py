@@ -17,6 +17,8 @@ from naim_cosim.plant.recorded_ambient import Playback, load_recording
 from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.timeline import Run, Stream, Timeline, switchings
 
+_MOST_NOTES = 8
+
 
 class Circuit(Protocol):
     """Inverters in a network that can be switched."""
@@ -100,7 +102,14 @@ def check_operating_point(scenario: Scenario) -> None:
         if problem := _beyond_limits(plan, index, unit):
             raise InputError(f"{scenario.name}: no operating point: {problem}.")
     if scenario.ambient.recorded:
+        _tell_of_reading(scenario.ambient.model)
         _warn_of_overload(scenario)
+
+
+def _tell_of_reading(path: str) -> None:
+    if notes := load_recording(path).notes:
+        more = f" ({len(notes) - _MOST_NOTES} more notes)" if len(notes) > _MOST_NOTES else ""
+        warnings.warn(f"{path}: {' '.join(notes[:_MOST_NOTES])}{more}", NaimWarning, stacklevel=2)
 
 
 def _warn_of_overload(scenario: Scenario) -> None:

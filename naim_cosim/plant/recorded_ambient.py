@@ -37,6 +37,7 @@ class Stretch:
 class Recording:
     path: str
     stretches: tuple[Stretch, ...]
+    notes: tuple[str, ...] = ()  # what the reader chose, bridged and left out
 
     @property
     def duration_s(self) -> float:
@@ -97,10 +98,12 @@ def _read(path: str, _version: tuple[tuple[str, int, int], ...]) -> Recording:
     from naim_cosim.recordings.trend import read_trends
 
     stretches = []
+    notes: dict[str, None] = {}
     for trend in read_trends(Path(path)):
         voltage = np.ones_like(trend.t_s) if trend.v_pu is None else trend.v_pu
         if not (np.isfinite([trend.f_hz, voltage]).all() and (median := np.median(voltage)) > 0):
             raise InputError(f"{path}: '{trend.name}' has no usable frequency and voltage.")
+        notes |= dict.fromkeys(trend.notes)
         deviations = trend.f_hz - trend.f_nominal_hz, voltage / median - 1
         stretches.append(Stretch(trend.name, np.ascontiguousarray(trend.t_s), *deviations))
-    return Recording(path, tuple(stretches))
+    return Recording(path, tuple(stretches), tuple(notes))

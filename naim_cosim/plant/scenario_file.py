@@ -13,6 +13,7 @@ from pydantic_core import to_jsonable_python
 from naim_cosim.detectors.registry import BUILT_IN, resolve, settings_for
 from naim_cosim.errors import InputError, suggestion
 from naim_cosim.plant.overrides import apply_override, parse_assignments, tables_of, tidy_scenario
+from naim_cosim.plant.parameters import locate_ambient
 from naim_cosim.plant.sampling import check_keys, extremes, sweep_points
 from naim_cosim.plant.scenario import FORMAT, Scenario
 from naim_cosim.resources import resource
@@ -29,6 +30,7 @@ __all__ = [
     "to_toml",
 ]
 
+_FILE_KEYS = ("ambient.model", "detectors.svm.model")
 ScenarioSpec = str | os.PathLike[str] | Scenario
 MAX_SCENARIOS = 10_000
 
@@ -116,10 +118,23 @@ def _read(path: Path) -> Scenario:
         raise InputError(f"{path}: is empty. `naim new NAME` writes a scenario to start from.")
     if isinstance(version := values.get("format"), int) and FORMAT < version < 1000:
         raise InputError(f"{path}: has format {version}, which needs a newer naim-cosim.")
-    return _checked({"name": path.stem.encode(errors="replace").decode(), **values}, str(path))
+    named = {"name": path.stem.encode(errors="replace").decode(), **values}
+    return _checked(named, str(path), path.parent)
 
 
-def _checked(values: Mapping[str, Any], where: str) -> Scenario:
+def _locate_files(values: Mapping[str, Any], folder: Path) -> None:
+    """Give each named file its full path, so that the stored scenario runs from anywhere."""
+    for key in _FILE_KEYS:
+        *tables, name = key.split(".")
+        table: Any = values
+        for part in tables:
+            table = table.get(part) if isinstance(table, Mapping) else None
+        if isinstance(table, dict) and isinstance(table.get(name), str):
+            table[name] = locate_ambient(table[name], folder)
+
+
+def _checked(values: Mapping[str, Any], where: str, folder: Path = Path()) -> Scenario:
+    _locate_files(values, folder)
     scenario = validate(Scenario, values, where)
     if not _is_plain_data(scenario.sweep):
         raise InputError(f"{where}: [sweep] may hold only finite numbers, true, false and text.")

@@ -17,7 +17,7 @@ from naim_cosim.report.signal_table import signal_table
 from naim_cosim.resources import version
 from naim_cosim.studies.rates import CONFIDENCE, Share
 from naim_cosim.studies.results import DetectorResult, OuComparison, RunResult, ScenarioResult
-from naim_cosim.studies.scoring import pooled, scored
+from naim_cosim.studies.scoring import pooled
 
 
 @dataclass(frozen=True)
@@ -170,8 +170,8 @@ def _scenario(case: Case, one: ScenarioResult) -> dict[str, Any]:
         "first_run_trip_times_s": _first_trips(one),
         "swept": swept_values(one.scenario),
         "random": {k: d.model_dump(exclude_none=True) for k, d in one.scenario.random.items()},
-        "misses": {name: list(map(_by_field, runs)) for name, runs in scored(one).misses.items()},
-        "islands_survived": scored(one).survived,
+        "misses": {name: list(map(_by_field, runs)) for name, runs in one.misses.items()},
+        "islands_survived": one.survived,
         "plant": _by_field(one.plant),
         "comparison": _comparison(one.comparison) if one.comparison else None,
     }

@@ -11,7 +11,7 @@ from naim_cosim.report.document import Block, Cell, Paragraph, Section, Table, T
 from naim_cosim.report.formats import MISSING, count_text, interval_text, share_text
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.results import DetectorResult, ScenarioResult
-from naim_cosim.studies.scoring import pooled, scored
+from naim_cosim.studies.scoring import pooled
 from naim_cosim.studies.survival import FREQUENCY_BAND_PU, VOLTAGE_BAND_PU
 
 _MOST_FULL_HEADINGS = 5
@@ -122,7 +122,7 @@ def survival_verdicts(results: Sequence[ScenarioResult]) -> list[Verdict]:
     verdicts = []
     asked = [one for one in results if one.scenario.island_survives_s]
     for lasting_s in dict.fromkeys(one.scenario.island_survives_s for one in asked):
-        own = [scored(one) for one in asked if one.scenario.island_survives_s == lasting_s]
+        own = [one for one in asked if one.scenario.island_survives_s == lasting_s]
         if (share := pooled(one.survived for one in own)) is None:
             verdicts.append(Verdict("Island survival was not measured:", "no terminal signals."))
             continue
@@ -164,14 +164,14 @@ def _draw_text(entry: str, draw: Draw) -> str:
 def miss_lines(one: ScenarioResult, most: int) -> list[Block]:
     return [
         Paragraph(f"{detector} missed run {miss.run}: {values_text(miss.drawn, 3)}", quiet=True)
-        for detector, misses in scored(one).misses.items()
+        for detector, misses in one.misses.items()
         for miss in misses[:most]
     ]
 
 
 def miss_sections(one: ScenarioResult) -> list[Section]:
     """List the first few runs in which each detector missed, with what those runs drew."""
-    listed = [(name, miss) for name, misses in scored(one).misses.items() for miss in misses]
+    listed = [(name, miss) for name, misses in one.misses.items() for miss in misses]
     if not listed:
         return []
     headings = [key.replace(".", " ").replace("_", " ") for key in listed[0][1].drawn]

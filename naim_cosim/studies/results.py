@@ -1,12 +1,13 @@
 """What `run` returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from naim_cosim.arrays import Floats
 from naim_cosim.detectors.base import Decision
 from naim_cosim.engines.waveforms import Waveforms
 from naim_cosim.plant.scenario import Scenario
+from naim_cosim.plant.variation import Values
 from naim_cosim.signals import Signals
 from naim_cosim.studies.rates import Share
 
@@ -79,6 +80,14 @@ class OuComparison:
     plant_statistic: Floats
 
 
+@dataclass(frozen=True)
+class Miss:
+    """A run in which a detector missed what is expected, and the values that it drew."""
+
+    run: int
+    drawn: Values
+
+
 @dataclass(frozen=True, kw_only=True)
 class ScenarioResult:
     """One scenario on one engine."""
@@ -90,6 +99,8 @@ class ScenarioResult:
     detectors: tuple[DetectorResult, ...]
     example: Example | None
     comparison: OuComparison | None
+    misses: Mapping[str, tuple[Miss, ...]] = field(default_factory=dict)  # by failed detector
+    survived: Share | None = None  # islands that lasted `island_survives_s`
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -19,7 +19,6 @@ from naim_cosim.studies.panel import DetectorSpec, Panel, split_names
 from naim_cosim.studies.parallel import Execution
 from naim_cosim.studies.results import RunResult, ScenarioResult
 from naim_cosim.studies.scoring import (
-    ScoredScenario,
     first_misses,
     score_detectors,
     score_plant,
@@ -118,7 +117,7 @@ def _result(job: Job, engine: str, outcomes: Sequence[Outcomes], seed: int) -> S
     rows = score_detectors(job, own)
     naim = next((row for row in rows if row.detector == "naim"), None)
     failed = [row.detector for row in rows if row.met is False and job.scenario.random]
-    return ScoredScenario(
+    return ScenarioResult(
         scenario=job.scenario,
         engine=engine,
         runs=job.runs,

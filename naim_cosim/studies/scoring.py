@@ -1,7 +1,7 @@
 """Hold each detector's outcomes against what the scenario expects."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,36 +10,15 @@ from naim_cosim.detectors.base import Detector, Label
 from naim_cosim.plant.sampling import drawn_values
 from naim_cosim.plant.scenario import Expectation
 from naim_cosim.plant.timeline import Run
-from naim_cosim.plant.variation import Values
 from naim_cosim.studies.campaign import Job
 from naim_cosim.studies.chunk import Outcomes, reason_not_run
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.reasons import expectation_text, reason
-from naim_cosim.studies.results import DetectorResult, PlantResult, ScenarioResult
+from naim_cosim.studies.results import DetectorResult, Miss, PlantResult
 from naim_cosim.studies.survival import Collapse, survived
 from naim_cosim.studies.tally import Records
 
 MOST_MISSES = 3
-
-
-@dataclass(frozen=True)
-class Miss:
-    """A run in which a detector missed what is expected, and the values that it drew."""
-
-    run: int
-    drawn: Values
-
-
-@dataclass(frozen=True, kw_only=True)
-class ScoredScenario(ScenarioResult):
-    """A scenario's result, with what only some scenarios ask for."""
-
-    misses: Mapping[str, tuple[Miss, ...]] = field(default_factory=dict)  # by failed detector
-    survived: Share | None = None  # islands that lasted `island_survives_s`
-
-
-def scored(one: ScenarioResult) -> ScoredScenario:
-    return one if isinstance(one, ScoredScenario) else ScoredScenario(**vars(one))
 
 
 def pooled(shares: Iterable[Share | None]) -> Share | None:
