@@ -47,3 +47,5 @@ endif()
 
 install(TARGETS naim_kernel LIBRARY DESTINATION naim_cosim/_native)
 install(DIRECTORY ../scenarios DESTINATION naim_cosim/_native)
+# `naim export` compiles these on the user's machine.
+install(DIRECTORY ./ DESTINATION naim_cosim/_native/models FILES_MATCHING PATTERN "*.[ch]")

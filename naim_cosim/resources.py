@@ -24,3 +24,9 @@ def resource(name: str) -> Path:
         if place.exists():
             return place
     raise NaimError(f"{name} is not built. Run `pip install .` in the checkout.")
+
+
+def model_sources(folder: str) -> dict[str, str]:
+    """Return the C files of `models/<folder>`, as file name to text."""
+    paths = sorted((resource("models") / folder).glob("*.[ch]"))
+    return {path.name: path.read_text("utf-8") for path in paths}

@@ -1,0 +1,1 @@
+"""Blocks of C code, and their packaging as FMUs, DLLs and plain source."""
