@@ -25,6 +25,10 @@ class NaimWarning(UserWarning):
     """A setting is usable, but probably not what was meant."""
 
 
+class NaimNote(NaimWarning):
+    """The product made a choice that the user should know of."""
+
+
 def suggestion(wrong: str, known: Iterable[str]) -> str:
     """Return a sentence that names the nearest known word, or lists them all."""
     by_lower_case = {word.lower(): word for word in known}

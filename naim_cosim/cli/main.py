@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from naim_cosim.cli import design, ndz, reproduce, roc, run, soak
-from naim_cosim.errors import NaimError, NaimWarning
+from naim_cosim.errors import NaimError, NaimNote, NaimWarning
 
 app = typer.Typer(
     name="naim",
@@ -63,7 +63,7 @@ def _show_warnings_plainly() -> None:
     def show(message: Warning | str, *_: object) -> None:
         if str(message) not in said:
             said.add(str(message))
-            _say(f"Warning: {message}")
+            _say(f"{'Note' if isinstance(message, NaimNote) else 'Warning'}: {message}")
 
     warnings.simplefilter("always", NaimWarning)
     warnings.showwarning = show  # type: ignore[assignment]

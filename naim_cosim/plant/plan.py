@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from naim_cosim.errors import InputError, NaimWarning
+from naim_cosim.errors import InputError, NaimNote, NaimWarning
 from naim_cosim.plant.ambient import SETTLE_S as SETTLE_S
 from naim_cosim.plant.circuit import size_circuit
 from naim_cosim.plant.events import Switching
@@ -109,7 +109,7 @@ def check_operating_point(scenario: Scenario) -> None:
 def _tell_of_reading(path: str) -> None:
     if notes := load_recording(path).notes:
         more = f" ({len(notes) - _MOST_NOTES} more notes)" if len(notes) > _MOST_NOTES else ""
-        warnings.warn(f"{path}: {' '.join(notes[:_MOST_NOTES])}{more}", NaimWarning, stacklevel=2)
+        warnings.warn(f"{path}: {' '.join(notes[:_MOST_NOTES])}{more}", NaimNote, stacklevel=2)
 
 
 def _warn_of_overload(scenario: Scenario) -> None:

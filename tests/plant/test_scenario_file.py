@@ -215,8 +215,8 @@ def test_any_assignment_is_refused_or_reads_back(load):
 
 def test_a_file_that_a_scenario_names_lies_beside_that_scenario(tmp_path):
     (tmp_path / "site.toml").write_text(
-        'ambient.model = "grid.csv"\ndetectors.svm.model = "m.json"'
+        'ambient.model = "f.csv"\ndetectors.svm.model = "m.json"'
     )
     (scenario,) = load_scenarios([tmp_path / "site.toml"])
-    assert scenario.ambient.model == str(tmp_path / "grid.csv")
+    assert scenario.ambient.model == str(tmp_path / "f.csv")
     assert scenario.detectors["svm"]["model"] == str(tmp_path / "m.json")
