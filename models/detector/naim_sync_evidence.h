@@ -1,0 +1,167 @@
+/* The twin of detectors/sync_evidence.py, function for function, for one jump at a time.
+ * Times are in hops, counted from the last one before the jump. Spans include both ends.
+ */
+#ifndef NAIM_SYNC_EVIDENCE_H
+#define NAIM_SYNC_EVIDENCE_H
+
+#include "naim_sync.h"
+#include "naim_sync_constants.h"
+
+/* The cycle means around a jump. Each points at hop 0, so the past has negative indices. */
+typedef struct {
+    const double *frequency_pu, *power_pu, *change_pu;
+} jumps;
+
+typedef struct {
+    double jump, no_answer;
+} log_ratios;
+
+static double square(double x) { return x * x; }
+
+static double mean(const double *values, int first, int last)
+{
+    double sum = 0;
+    for (int i = first; i <= last; i++) sum += values[i];
+    return sum / (last - first + 1);
+}
+
+static double mean_square(const double *values, int first, int last, double centre)
+{
+    double sum = 0;
+    for (int i = first; i <= last; i++) sum += square(values[i] - centre);
+    return sum / (last - first + 1);
+}
+
+static double mean_size(const double *values, int first, int last)
+{
+    double sum = 0;
+    for (int i = first; i <= last; i++) sum += fabs(values[i]);
+    return sum / (last - first + 1);
+}
+
+static double step_pu(const jumps *j, int first, int last)
+{
+    return j->power_pu[last] - j->power_pu[first];
+}
+
+static void sync_test_init(naim_sync_test *t, const naim_sync_parameters *p, double hop_s)
+{
+    static const double looks_s[] = LOOKS_S, pi = 3.14159265358979323846;
+    t->kp_pu = p->kp_pu;
+    t->omega_f_rad_s = p->omega_f_rad_s;
+    t->hop_s = hop_s;
+    t->pull = p->least_sync_pu * 2 * pi * p->f_nominal_hz * 2 * hop_s;
+    for (int look = 0; look < NAIM_SYNC_LOOKS; look++)
+        t->looks[look] = FIRST_CHANGE - 2 + (int32_t)rint(looks_s[look] / hop_s);
+    t->swing = (int32_t)rint(SWING_S / hop_s);
+    t->before = (int32_t)rint(NOISE_HISTORY_S / hop_s);
+    /* The shapes of no_answer(), worked out here to keep exponentials out of the step. */
+    for (int i = 0; i < NAIM_SYNC_MOST_LOOK_HOPS; i++) {
+        t->shapes[0][i] = (FIRST_CHANGE - 3 + i) * hop_s;
+        t->shapes[1][i] = -expm1(-t->shapes[0][i] / GOVERNOR_S);
+    }
+}
+
+/* Changes over a cycle overlap, so only every second one is new. */
+static double cycles(int last) { return (last - FIRST_CHANGE + 1) / 2.0; }
+
+/* The least mean square of values - a - b shape, with anchor a^2 added to the sum. */
+static double misfit(const double *values, const double *shape, int count, double anchor)
+{
+    double energy = 0, total = 0, along = 0, sum = 0, squares = 0;
+    for (int i = 0; i < count; i++) {
+        energy += square(shape[i]);
+        total += shape[i];
+        along += values[i] * shape[i];
+        sum += values[i];
+        squares += square(values[i]);
+    }
+    const double offset = sum - along * total / energy;
+    const double explained =
+        square(along) / energy + square(offset) / (count - square(total) / energy + anchor);
+    return fmax(squares - explained, 0) / count;
+}
+
+static double noise(const jumps *j, int last)
+{
+    return mean_square(j->change_pu, FIRST_CHANGE, last, 0) + square(NOISE_FLOOR_PU);
+}
+
+/* Count a jump that is sharp. If P was shaking anyway, count half of one that is not. */
+static double shape_credit(const naim_sync_test *t, const jumps *j, double jump_pu)
+{
+    const double trend_pu = step_pu(j, -2, 0) + step_pu(j, JUMP_HOPS, JUMP_HOPS + 2);
+    if (trend_pu * jump_pu < (1 - LEAST_SHARPNESS) * square(jump_pu)) return 1;
+    const double usual_pu = mean_size(j->change_pu, -t->before, -2 * t->swing);
+    return 2 * usual_pu > SHAKEN_SHARE * fabs(jump_pu) ? DOUBT : 0;
+}
+
+/* A load wanders roughly. If P moves smoothly, it may be what is left of an answer. */
+static double roughness_credit(const naim_sync_test *t, const jumps *j)
+{
+    const int first = FIRST_CHANGE, last = t->looks[0];
+    double roughness = 0;
+    for (int i = first + 2; i <= last; i++) roughness += square(j->change_pu[i] - j->change_pu[i - 2]);
+    roughness /= last - first - 1;
+    return roughness < LEAST_ROUGHNESS * mean_square(j->change_pu, first, last, 0) ? DOUBT : 1;
+}
+
+/* The P* that the droop law implies, averaged. */
+static double set_point_pu(const naim_sync_test *t, const jumps *j, int first, int last)
+{
+    const double *frequency_pu = j->frequency_pu;
+    const double slope = (frequency_pu[last] - frequency_pu[first]) / ((last - first) * t->hop_s);
+    const double pulled_pu = mean(frequency_pu, first, last) + slope / t->omega_f_rad_s;
+    return mean(j->power_pu, first, last) + pulled_pu / t->kp_pu;
+}
+
+/* If the frequency moved less than droop demands, no probe was sent. More is overload control. */
+static double law_credit(const naim_sync_test *t, const jumps *j, double jump_pu)
+{
+    const double after_pu = set_point_pu(t, j, FIRST_CHANGE, t->looks[0]);
+    const double error = (after_pu - set_point_pu(t, j, -t->swing, 0)) / jump_pu;
+    return error < -LAW_ERROR_SHARE ? square(DOUBT) : error < LAW_ERROR_SHARE;
+}
+
+/* Student's t as a likelihood ratio: a step, against one more change like those after. */
+static double jump(const naim_sync_test *t, const jumps *j, int last)
+{
+    const double level = fmax(noise(j, last), noise(j, FIRST_CHANGE + t->swing));
+    const double jump_pu = step_pu(j, 0, JUMP_HOPS), n = cycles(last);
+    double size_pu = jump_pu * shape_credit(t, j, jump_pu) * law_credit(t, j, jump_pu);
+    size_pu *= roughness_credit(t, j);
+    return n / 2 * log1p(square(size_pu) / (JUMP_VARIANCE * n * level));
+}
+
+/* Hold "P's change is noise" against "it follows the slip", for the likeliest grid frequency. */
+static double no_answer(const naim_sync_test *t, const jumps *j, int last)
+{
+    const int count = last - FIRST_CHANGE + 1;
+    const double earlier_pu = mean(j->frequency_pu, 1 - t->swing, 0);
+    double residual[NAIM_SYNC_MOST_LOOK_HOPS];
+    for (int i = 0; i < count; i++) {
+        const double slip_pu = j->frequency_pu[FIRST_CHANGE - 1 + i] - earlier_pu;
+        residual[i] = j->change_pu[FIRST_CHANGE + i] - t->pull * slip_pu;
+    }
+    const double level = noise(j, last);
+    /* The grid's frequency at the jump is known as well as the inverter's was steady before it. */
+    const double variance = mean_square(j->frequency_pu, 1 - t->swing, 0, earlier_pu);
+    const double anchor = 2 * level / (ANCHOR_SHARE * square(t->pull) * variance + 1e-16);
+    const double least = fmin(misfit(residual, t->shapes[0], count, anchor),
+                              misfit(residual, t->shapes[1], count, anchor));
+    return cycles(last) / 2 * log((least + square(NOISE_FLOOR_PU)) / level);
+}
+
+/* The ratios at one of the looks. Once the grid has answered, the jump counts for nothing. */
+static log_ratios evidence(const naim_sync_test *t, const jumps *j, int look)
+{
+    log_ratios found = {0, 0};
+    for (int each = 0; each <= look; each++) {
+        found.no_answer = no_answer(t, j, t->looks[each]);
+        if (found.no_answer < GIVE_UP) return found;
+    }
+    found.jump = jump(t, j, t->looks[look]);
+    return found;
+}
+
+#endif
