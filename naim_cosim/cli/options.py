@@ -6,7 +6,10 @@ from typing import Annotated, Any
 from typer import Option
 
 Engine = Annotated[
-    str, Option(metavar="NAME", help="emt (switching level), averaged or ou; or several, as a,b.")
+    str,
+    Option(
+        metavar="NAME", help="emt (switching level), averaged, ou or andes; or several, as a,b."
+    ),
 ]
 Detectors = Annotated[
     str | None,

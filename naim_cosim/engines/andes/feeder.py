@@ -1,0 +1,98 @@
+"""A network of buses, branches, loads and inverters, and the ANDES system made from it."""
+
+import cmath
+from dataclasses import dataclass
+
+from naim_cosim.engines.andes import private
+from naim_cosim.engines.andes.parameters import MODEL, model_parameters
+from naim_cosim.errors import SimulationError
+from naim_cosim.plant.network import Unit
+
+STOCK_MODELS = ("Bus", "Line", "Shunt", "PV", "Slack")
+
+
+@dataclass(frozen=True)
+class Branch:
+    """A line or transformer, between buses given by position."""
+
+    start: int
+    end: int
+    impedance_pu: complex
+    shunt_pu: complex = 0j  # admittance, half at each end
+    ratio: complex = 1 + 0j  # of the start's voltage to the end's, without load
+    closed: bool = True
+
+
+@dataclass(frozen=True)
+class Load:
+    bus: int
+    admittance_pu: complex
+    noise_share: float = 0.0  # how much of the ambient load noise it takes
+
+
+@dataclass(frozen=True)
+class Generator:
+    """An inverter with its own transformer, and the power that it starts with at its bus."""
+
+    bus: int
+    unit: Unit
+    power_pu: complex
+
+
+@dataclass(frozen=True, kw_only=True)
+class Feeder:
+    """Per unit on `base_kva`, at nominal frequency. A switching changes values, never the lists."""
+
+    base_kva: float
+    f_nominal_hz: float
+    buses: tuple[complex, ...]  # each one's voltage, as the power flow's first guess
+    source_bus: int  # the grid holds this one at that voltage
+    branches: tuple[Branch, ...]
+    breaker: int  # the branch whose flow, from its start, is the imbalance
+    loads: tuple[Load, ...]
+    generators: tuple[Generator, ...]
+
+
+def build_system(feeder: Feeder) -> private.System:
+    """Return the system at its power flow, ready to step. Each device's idx is its position."""
+    with private.silenced():
+        system = private.new_system(STOCK_MODELS)
+        system.config.mva, system.config.freq = feeder.base_kva / 1e3, feeder.f_nominal_hz
+        _add_network(system, feeder)
+        _add_sources(system, feeder)
+        private.allow_islands(system)
+        system.setup()
+        private.hold_reactive_power(system)
+        system.PFlow.config.tol = 1e-10
+        if not system.PFlow.run():
+            raise SimulationError("ANDES's power flow did not converge.")
+        system.TDS.init()
+    if not system.TDS.test_ok:
+        raise SimulationError("ANDES could not start at rest: an inverter is at one of its limits.")
+    return system
+
+
+def _add_network(system: private.System, feeder: Feeder) -> None:
+    base = {"Sn": system.config.mva}
+    for idx, voltage in enumerate(feeder.buses):
+        system.add("Bus", {"idx": idx, "v0": abs(voltage), "a0": cmath.phase(voltage)})
+    for idx, branch in enumerate(feeder.branches):
+        ends = {"idx": idx, "bus1": branch.start, "bus2": branch.end, "u": int(branch.closed)}
+        series = {"r": branch.impedance_pu.real, "x": branch.impedance_pu.imag}
+        shunt = {"g": branch.shunt_pu.real, "b": branch.shunt_pu.imag}
+        ratio = {"tap": abs(branch.ratio), "phi": cmath.phase(branch.ratio)}
+        system.add("Line", base | ends | series | shunt | ratio)
+    for idx, load in enumerate(feeder.loads):
+        admittance = {"g": load.admittance_pu.real, "b": load.admittance_pu.imag}
+        system.add("Shunt", base | {"idx": idx, "bus": load.bus} | admittance)
+
+
+def _add_sources(system: private.System, feeder: Feeder) -> None:
+    size, angle = cmath.polar(feeder.buses[feeder.source_bus])
+    system.add("Slack", {"idx": "grid", "bus": feeder.source_bus, "v0": size, "a0": angle})
+    for idx, generator in enumerate(feeder.generators):
+        place, power, unit = {"idx": idx, "bus": generator.bus}, generator.power_pu, generator.unit
+        flow = {"p0": power.real, "q0": power.imag, "qmax": power.imag}
+        system.add("PV", place | flow | {"v0": abs(feeder.buses[generator.bus])})
+        parameters = model_parameters(unit.inverter, unit.droop, unit.control)
+        system.add(MODEL, place | {"gen": idx} | parameters)

@@ -1,0 +1,228 @@
+"""All that leans on ANDES's private API, which is why its version is bounded."""
+
+import logging
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType, SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from naim_cosim.engines.andes.parameters import MODEL
+from naim_cosim.errors import InputError
+
+System = Any  # andes.System, which has no type stubs
+_INSTALL = "pip install 'naim-cosim[andes]'"
+_SERIES = "2.0."
+_FORMING = (MODEL, "REGF1", "REGF2", "REGF3", "REGCV1", "REGCV2", "PLBVFU1", "Slack", "PV")
+_loaded: dict[str, ModuleType] = {}
+
+
+def import_andes() -> Any:
+    try:
+        andes = import_module("andes")
+    except ImportError:
+        raise InputError(f"ANDES is not installed. Run: {_INSTALL}") from None
+    if not (version := getattr(andes, "__version__", "?")).startswith(_SERIES):
+        raise InputError(f"ANDES {version} is installed, and {_SERIES}x is needed. Run: {_INSTALL}")
+    return andes
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Hold back ANDES's log, and NumPy's warnings about iterations that it will reject."""
+    logger = logging.getLogger("andes")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    finally:
+        logger.setLevel(level)
+
+
+def new_system(models: Iterable[str]) -> System:
+    """Return an empty system with code for these models only. It reads no andes.rc."""
+    with np.errstate():  # ANDES would change NumPy's settings for good
+        system = import_andes().System(default_config=True, no_undill=True, no_output=True)
+    _add_model(system)
+    _load_code(system, [*models, MODEL])
+    return system
+
+
+def register_model(system: System) -> None:
+    """Teach one system our model, and leave ANDES's own cache alone."""
+    if MODEL not in system.models:
+        _add_model(system)
+        _load_code(system, [MODEL])
+
+
+def _add_model(system: System) -> None:
+    from naim_cosim.engines.andes.model import NaimGFM
+
+    model = NaimGFM(system, system._config_object)
+    system.models[MODEL] = system.__dict__[MODEL] = model
+    system.groups[model.group].add_model(MODEL, model)
+
+
+def _load_code(system: System, names: list[str]) -> None:
+    version = import_andes().__version__
+    stems = {name: f"{name}-{version}-{system.models[name].get_md5()}" for name in names}
+    missing = [name for name, stem in stems.items() if not _read_cache(stem)]
+    if missing:
+        print(f"ANDES is generating code for {', '.join(missing)}, once.", file=sys.stderr)
+    for name in missing:
+        source = _generated(system.models[name], system._config_object)
+        _loaded[stems[name]] = _as_module(stems[name], source)
+        _write_cache(stems[name], source)
+    system.codegen._expand_pycode(SimpleNamespace(**{n: _loaded[s] for n, s in stems.items()}))
+
+
+def _generated(model: Any, config: Any) -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        type(model)(system=None, config=config).prepare(quick=True, pycode_path=folder)
+        return Path(folder, f"{model.class_name}.py").read_text() + "\ncomplete = True\n"
+
+
+def _as_module(stem: str, source: str) -> ModuleType:
+    module = ModuleType(stem)
+    exec(compile(source, stem, "exec"), vars(module))
+    return module
+
+
+def _cache_file(stem: str) -> Path:
+    root = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    return Path(root, "naim-cosim", "andes", f"{stem}.py")
+
+
+def _read_cache(stem: str) -> bool:
+    """Say whether the code is now loaded. A damaged file counts as none."""
+    if stem not in _loaded:
+        with suppress(OSError, RuntimeError, SyntaxError, ValueError, NameError, ImportError):
+            module = _as_module(stem, _cache_file(stem).read_text(encoding="utf-8"))
+            if hasattr(module, "complete"):
+                _loaded[stem] = module
+    return stem in _loaded
+
+
+def _write_cache(stem: str, source: str) -> None:
+    """Write whole files only, so that processes need no lock. Without a cache, it still runs."""
+    with suppress(OSError, RuntimeError):
+        target = _cache_file(stem)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=target.parent) as folder:
+            (draft := Path(folder, target.name)).write_text(source, encoding="utf-8")
+            draft.replace(target)
+
+
+def hold_reactive_power(system: System) -> None:
+    """Make every PV generator give its `qmax`, so that several can share a bus."""
+    system.PV.qlim.zi[:], system.PV.qlim.zu[:] = 0, 1
+
+
+def set_admittance(system: System, line: int, admittance: complex) -> None:
+    system.Line.ghk.v[line], system.Line.bhk.v[line] = admittance.real, admittance.imag
+
+
+def step(system: System, t_s: float, step_s: float, fresh_jacobian: bool) -> bool:
+    """Take one step of ANDES's integrator, up to `t_s`. If it fails, the state is unchanged."""
+    tds = system.TDS
+    system.dae.set_t(t_s)
+    tds.h, tds.config.honest, tds.busted, tds.chatter = step_s, int(fresh_jacobian), False, False
+    return bool(tds.itm_step())
+
+
+def after_each_step(system: System, call: Callable[[], None]) -> None:
+    """Call back after every accepted step. Unlike `callpert`, nobody else sets this."""
+    earlier = system.TDS.streaming_step
+
+    def both() -> None:
+        earlier()
+        call()
+
+    system.TDS.streaming_step = both
+
+
+def around_run(system: System, before: Callable[[], None], after: Callable[[bool], None]) -> None:
+    earlier = system.TDS.run
+
+    def run(*arguments: Any, **options: Any) -> bool:
+        before()
+        after(succeeded := bool(earlier(*arguments, **options)))
+        return succeeded
+
+    system.TDS.run = run
+
+
+def powered_buses(system: System) -> set[int]:
+    """Return the positions of the buses at which something in service forms a voltage."""
+    models = [system.models[name] for name in _FORMING if name in system.models]
+    return {
+        system.Bus.idx2uid(bus)
+        for model in [*models, *system.SynGen.models.values()]
+        if model.n
+        for bus, on in zip(model.bus.v, model.ue.v, strict=True)
+        if on
+    }
+
+
+def allow_islands(system: System) -> None:
+    """Mend two faults of ANDES's connectivity check, and keep the check itself."""
+    if "_find_islanded_buses" in vars(system.conn):
+        return
+    find_lone_buses, store_machines = (
+        system.conn._find_islanded_buses,
+        system.SynGen.store_idx_island,
+    )
+
+    def find_dead_buses(*arguments: Any) -> None:
+        """ANDES freezes every bus that has no line, even one with a source."""
+        find_lone_buses(*arguments)
+        if system.TDS.initialized:
+            bus = system.Bus
+            bus.islanded_buses = sorted(set(bus.islanded_buses) - powered_buses(system))
+            bus.islanded_a = np.array(bus.islanded_buses, int)
+            bus.islanded_v, bus.n_islanded_buses = bus.n + bus.islanded_a, len(bus.islanded_a)
+
+    def store_any_machines(buses: list[Any]) -> None:
+        """ANDES raises IndexError if the largest island has no synchronous machine."""
+        if any(set(model.bus.v) & set(buses) for model in system.SynGen.models.values()):
+            store_machines(buses)
+        else:
+            system.SynGen.delta_addr = []
+
+    system.conn._find_islanded_buses = find_dead_buses
+    system.SynGen.store_idx_island = store_any_machines
+
+
+def switch_off(system: System, model: str, idx: Any) -> list[Any]:
+    """Switch a device off, and any island that it leaves without a source. Return those buses."""
+    system.set_status(model, idx, 0)
+    system.conn.check_connectivity(info=False)
+    powered = powered_buses(system)
+    islands = [*system.Bus.island_sets, *([bus] for bus in system.Bus.islanded_buses)]
+    bus = idx if model == "Bus" else system.models[model].get("bus", idx)
+    own = [each for each in islands if system.Bus.idx2uid(bus) in each and not powered & set(each)]
+    dead = [system.Bus.idx.v[position] for island in own for position in island]
+    for each in dead:
+        system.set_status("Bus", each, 0)  # with its lines and loads, or the Jacobian is singular
+    system.conn.check_connectivity(info=False)
+    # A custom event at the very time of a scheduled one would toggle that twice.
+    system.TDS.custom_event |= float(system.dae.t) not in system.switch_times
+    return dead
+
+
+def replacing(system: System, gen: Any) -> str | None:
+    """Name the dynamic device that takes a static generator's place, if one does."""
+    for name, model in system.models.items():
+        link = model.idx_params.get("gen")
+        if link is not None and link.replaces:
+            for idx, target, on in zip(model.idx.v, link.v, model.u.v, strict=True):
+                if on and target == gen:
+                    return f"{name} {idx!r}"
+    return None

@@ -1,0 +1,143 @@
+"""Detectors on one device of a running ANDES system."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from naim_cosim.detectors.observer import Observer, Trip
+from naim_cosim.engines.andes import private
+from naim_cosim.engines.andes.devices import Device, warn
+from naim_cosim.engines.andes.sampler import Sampler
+from naim_cosim.errors import SimulationError
+from naim_cosim.signals import Signals
+
+_DIVERGED_V_PU, _DIVERGED_F_PU = 3.0, 0.5
+
+
+@dataclass(frozen=True)
+class Response:
+    """What a trip leads to, and how often the detectors are asked."""
+
+    trip: bool
+    on_trip: Callable[[Trip], object] | None
+    evaluate_every_s: float
+
+
+class Watch:
+    """What `attach` returns. It ends when its device goes out of service."""
+
+    def __init__(self, device: Device, observe: Callable[[], Observer], response: Response) -> None:
+        self._device, self._observe, self._response = device, observe, response
+        self._system = system = device.system
+        self._position = device.model.idx2uid(device.idx)
+        self._reset()
+        private.allow_islands(system)
+        private.after_each_step(system, self._after_step)
+        private.around_run(system, self._before_run, self._after_run)
+
+    @property
+    def trips(self) -> list[Trip]:
+        """Every trip so far, on ANDES's clock."""
+        return self.observer.trips
+
+    @property
+    def not_run(self) -> dict[str, str]:
+        """The detectors that lack a signal on this device, each with the reason."""
+        return self.observer.not_run
+
+    def disconnect(self) -> None:
+        """Switch the device off now, with its island if that has no other source."""
+        if self.disconnected_s is None:
+            self.disconnected_s, self._ended = float(self._system.dae.t), True
+            self.dead_buses = private.switch_off(self._system, self._device.kind, self._device.idx)
+            if self.dead_buses:
+                warn(
+                    f"without {self._device}, the buses {self.dead_buses} are dead from "
+                    f"{self.disconnected_s:.3f} s. ANDES goes on showing their last voltage."
+                )
+
+    def _reset(self) -> None:
+        self.observer = self._observe()
+        self.disconnected_s: float | None = None
+        self.dead_buses: list[Any] = []
+        detectors = self.observer.detectors.values()
+        needs = frozenset().union(*(detector.needs for detector in detectors))
+        self._sampler = Sampler(self._device, self.observer.site.rate_hz, needs)
+        self._latest_s = self._due_s = -math.inf
+        self._ended, self._answered = False, 0
+        self._warned: set[str] = set()
+
+    def _before_run(self) -> None:
+        if float(self._system.dae.t) < self._latest_s:  # after TDS.reinit()
+            self._reset()
+
+    def _after_step(self) -> None:
+        if self._ended:
+            return
+        t_s = float(self._system.dae.t)
+        if t_s <= self._latest_s:
+            return
+        self._latest_s = t_s
+        self._sampler.record(t_s)
+        if not self._device.model.ue.v[self._position]:
+            self._ended = True
+            warn(f"{self._device} is out of service at {t_s:.3f} s, so its detectors stop there.")
+        if t_s >= self._due_s or self._ended:
+            self._due_s = t_s + self._response.evaluate_every_s - 1e-9
+            self._evaluate()
+
+    def _after_run(self, succeeded: bool) -> None:
+        self._evaluate()
+        tds = self._system.TDS
+        if tds.test_ok is False:
+            warn("ANDES did not start at rest, and detectors may take its settling for an event.")
+        if not succeeded:
+            cause = tds.err_msg if self._system.PFlow.converged else "The power flow is not solved."
+            if self._system.PQ.config.p2p > 0:
+                cause += " An island of constant-power loads may have no solution: try p2z = 1."
+            raise SimulationError(
+                f"ANDES stopped at {max(self._latest_s, 0):.3f} s, so the detectors on "
+                f"{self._device} saw no more. {' '.join(cause.split())}"
+            )
+
+    def _evaluate(self) -> None:
+        step_s = self._sampler.longest_step_s
+        if (block := self._sampler.take()) is None:
+            return
+        self._check_bounded(block)
+        self.observer.push(block.t_s, **{n: getattr(block, n)[0] for n in block.available})
+        self._check_step(step_s)
+        trips = self.observer.trips
+        fresh, self._answered = trips[self._answered :], len(trips)
+        for trip in fresh:
+            if self._response.on_trip:
+                self._response.on_trip(trip)
+            if self._response.trip:
+                self.disconnect()
+
+    def _check_bounded(self, block: Signals) -> None:
+        """ANDES calls any run a success whose steps converge, even at 68 pu."""
+        v_pu = np.abs(np.r_[block.v_pu[0], self._system.Bus.v.v]).max()
+        # A bus's frequency is an estimate, which a jump in its angle throws anywhere.
+        own_hz = block.f_ref_hz if self._device.kind == "Bus" else block.f_hz
+        off_pu = np.abs(np.asarray(own_hz) / self.observer.site.f_nominal_hz - 1).max()
+        if not (v_pu < _DIVERGED_V_PU and off_pu < _DIVERGED_F_PU):
+            raise SimulationError(
+                f"ANDES has diverged by {self._latest_s:.3f} s: a voltage is {v_pu:.3g} pu, and "
+                f"{self._device} is {100 * off_pu:.3g} % off frequency. Check the control gains."
+            )
+
+    def _check_step(self, step_s: float) -> None:
+        silent = self._warned | set(self.not_run)
+        for name, detector in self.observer.detectors.items():
+            # A waveform is rebuilt at any rate, from a phasor that is needed twice a cycle.
+            least_hz = min(detector.min_rate_hz, 2 * self.observer.site.f_nominal_hz)
+            if step_s * least_hz > 1.001 and name not in silent:
+                self._warned.add(name)
+                warn(
+                    f"ANDES's step of {step_s:.3g} s is too coarse for {name} on {self._device}. "
+                    f"Set TDS.config.tstep to {1 / least_hz:.3g} or less, with fixt = 1."
+                )
