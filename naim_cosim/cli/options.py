@@ -11,6 +11,14 @@ Engine = Annotated[
         metavar="NAME", help="emt (switching level), averaged, ou or andes; or several, as a,b."
     ),
 ]
+Fmu = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="Your FMU, for the engine fmu. It is native code: trust it first."),
+]
+Mapping = Annotated[
+    Path | None,
+    Option(metavar="FILE.toml", help="What the FMU's variables mean. Without it: write a draft."),
+]
 Detectors = Annotated[
     str | None,
     Option(metavar="A,B", help="Names, or FILE.py for your own. Default: all built-in ones."),

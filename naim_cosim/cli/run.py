@@ -18,6 +18,8 @@ def run(
         ),
     ] = None,
     engine: options.Engine = "emt",
+    fmu: options.Fmu = None,
+    mapping: options.Mapping = None,
     detectors: options.Detectors = None,
     runs: options.Runs = None,
     seed: options.Seed = 0,
@@ -34,6 +36,8 @@ def run(
         lambda: naim_cosim.run(
             scenarios or "s2",
             engine=engine,
+            fmu=fmu,
+            mapping=mapping,
             detectors=detectors,
             runs=runs,
             seed=seed,

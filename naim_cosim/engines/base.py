@@ -46,6 +46,11 @@ class Engine(ABC):
         self.waveforms: Waveforms | None = None
 
     @classmethod
+    def usual_runs(cls, scenario: Scenario) -> int:
+        """Return how many runs to make when neither the job nor the scenario says."""
+        return cls.default_runs
+
+    @classmethod
     def check(cls, scenarios: Sequence[Scenario]) -> None:
         """Refuse, before any work, a scenario that this engine cannot run."""
         for scenario in scenarios:

@@ -9,6 +9,7 @@ ENGINES = {
     "emt": "naim_cosim.engines.emt:EmtEngine",
     "averaged": "naim_cosim.engines.emt:AveragedEngine",
     "ou": "naim_cosim.engines.ou:OuEngine",
+    "fmu": "naim_cosim.engines.fmu.engine:FmuEngine",
     "andes": "naim_cosim.engines.andes.engine:AndesEngine",
 }
 

@@ -3,7 +3,7 @@
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, model_serializer, model_validator
 
 from naim_cosim.detectors.base import Site
 from naim_cosim.plant.events import MAX_DURATION_S, Breaker, Event, FrequencyRamp
@@ -69,8 +69,13 @@ class Scenario(Settings):
     events: tuple[Event, ...] = Field((), max_length=200)
     expect: Expectations = Field(default_factory=Expectations)
     detectors: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    fmu: dict[str, Any] = Field(default_factory=dict)  # the engine fmu checks it
     sweep: dict[str, list[Any]] = Field(default_factory=dict, max_length=MAX_ENTRIES)
     random: dict[str, Draw] = Field(default_factory=dict, max_length=MAX_ENTRIES)
+
+    @model_serializer(mode="wrap")
+    def _without_empty_fmu(self, dump: Any) -> Any:
+        return {key: value for key, value in dump(self).items() if value or key != "fmu"}
 
     @model_validator(mode="after")
     def _variation_fits(self) -> Self:

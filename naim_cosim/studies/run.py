@@ -38,24 +38,35 @@ def run(
     seed: int = 0,
     ambient: str | os.PathLike[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
+    fmu: object = None,
+    mapping: str | os.PathLike[str] | Mapping[str, Any] | None = None,
     workers: int | None = None,
     progress: bool = False,
 ) -> RunResult:
     """Simulate suites, scenarios or files, and score each detector on the same runs.
 
     Several engines are run side by side. `runs` defaults to the scenario's number or the engine's;
-    `overrides` maps dotted keys, such as "grid.scr", to values.
+    `overrides` maps dotted keys, such as "grid.scr", to values. The engine `fmu` takes `fmu`, a
+    path or a model loaded in PyFMI, and its `mapping`, a TOML file or the same as a dictionary.
     """
     started = time.perf_counter()
     execution, panel = Execution(workers=workers, progress=progress), Panel.of(detectors)
     engines = {name: engine_type(name) for name in engine_names(engine)}
     prepared = prepare_scenarios(scenarios, ambient, overrides)
+    if fmu is not None or mapping is not None:
+        from naim_cosim.engines.fmu.attach import attach
+
+        if "fmu" not in engines:
+            raise InputError("an FMU and its mapping are for the engine fmu. Add --engine fmu.")
+        prepared, engines["fmu"] = attach(prepared, fmu, mapping)
+        if not isinstance(fmu, str | os.PathLike | None):  # a loaded model cannot be sent anywhere
+            execution = replace(execution, workers=1)
     pairs, shown = [(s, name) for s in prepared for name in engines], _shown(prepared)
     jobs = [
         Job(
             scenario,
             engines[name],
-            (scenario.runs or engines[name].default_runs) if runs is None else runs,
+            (scenario.runs or engines[name].usual_runs(scenario)) if runs is None else runs,
             panel,
             example=scenario.name in shown,
         )

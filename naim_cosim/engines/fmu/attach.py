@@ -1,0 +1,71 @@
+"""Put a job's FMU and mapping into its scenarios, so that the stored ones repeat the job."""
+
+import os
+from collections.abc import Mapping as AnyMapping
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from naim_cosim.engines.base import Engine
+from naim_cosim.engines.fmu.engine import FmuEngine
+from naim_cosim.engines.fmu.mapping import FORMAT, Mapping
+from naim_cosim.engines.fmu.pyfmi_model import LoadedModel
+from naim_cosim.errors import InputError
+from naim_cosim.plant.scenario import Scenario
+from naim_cosim.settings import validate
+from naim_cosim.text import read_toml
+
+MappingSpec = str | os.PathLike[str] | AnyMapping[str, Any]
+
+
+def attach(
+    scenarios: Sequence[Scenario], fmu: object, mapping: MappingSpec | None
+) -> tuple[list[Scenario], type[Engine]]:
+    """Return the scenarios and their engine. `fmu` is a path, a model in PyFMI, or None."""
+    given, engine = _read(mapping), FmuEngine
+    if isinstance(fmu, str | os.PathLike):
+        given["file"] = _full_path(os.fspath(fmu), Path())
+    elif fmu is not None:
+        loaded = LoadedModel(fmu)
+        engine = type("LoadedFmuEngine", (FmuEngine,), {"loaded": loaded})
+        given |= {"loader": "pyfmi"} | _with_changes(given, loaded)
+    # A scenario's own keys, which --set has changed by now, come before the mapping's.
+    file = {"file": given["file"]} if fmu is not None and "file" in given else {}
+    return [s.model_copy(update={"fmu": _merged(given, s.fmu) | file}) for s in scenarios], engine
+
+
+def _read(mapping: MappingSpec | None) -> dict[str, Any]:
+    if mapping is None:
+        return {}
+    if isinstance(mapping, AnyMapping):
+        values, where, folder = dict(mapping), "the mapping", Path()
+    else:
+        values, where, folder = read_toml(Path(mapping)), str(mapping), Path(mapping).parent
+    if isinstance(version := values.get("format"), int) and FORMAT < version < 1000:
+        raise InputError(f"{where}: has format {version}, which needs a newer naim-cosim.")
+    checked = validate(Mapping, values, where)
+    if not checked.outputs:
+        raise InputError(
+            f"{where}: [outputs] is empty. In a draft, uncomment the lines that apply."
+        )
+    file = {} if checked.file is None else {"file": _full_path(checked.file, folder)}
+    return checked.model_dump(exclude_defaults=True) | file
+
+
+def _full_path(name: str, folder: Path) -> str:
+    return str((folder / os.path.expanduser(name)).absolute())  # noqa: PTH111
+
+
+def _with_changes(given: dict[str, Any], loaded: LoadedModel) -> dict[str, Any]:
+    """What was set in PyFMI holds in every run, unless the mapping sets it too."""
+    if "outputs" not in given:
+        return {}
+    driven = {link["variable"] for link in given.get("inputs", {}).values()}
+    changed = {name: v for name, v in loaded.changed_parameters().items() if name not in driven}
+    return {"parameters": changed | given.get("parameters", {})}
+
+
+def _merged(under: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
+    """Merge [outputs], [inputs] and [parameters] entry by entry."""
+    tables = (key for key in over if isinstance(over[key], dict) and key in under)
+    return under | over | {k: under[k] | over[k] for k in tables if isinstance(under[k], dict)}

@@ -1,0 +1,97 @@
+"""List an FMU's variables, and write a mapping to start from."""
+
+import json
+import os
+import re
+from collections.abc import Iterator
+from itertools import count
+from pathlib import Path
+
+from naim_cosim.engines.fmu.mapping import FORMAT
+from naim_cosim.engines.fmu.model import Model, Variable, one_line
+from naim_cosim.engines.fmu.quantities import INPUTS, OUTPUTS, Quantity
+from naim_cosim.errors import InputError, NaimError
+from naim_cosim.files import safe_name, write_new
+from naim_cosim.plant.parameters import Inverter
+
+_ORDER = ("output", "input", "parameter")
+_MOST_SHOWN, _MOST_WRITTEN = 40, 5000
+_HEAD = f"""\
+# A draft. Uncomment and correct the lines that apply: each name in them is a guess.
+# A line may add `deviation = true` (it counts from nominal) and `scale = -1`.
+format = {FORMAT}
+# step_s = 0.001  # communication step; it must divide the sample period
+# settle_s = 1.0  # unrecorded time before the scenario starts"""
+_PARAMETERS = """\
+[parameters]  # constants, or keys of the scenario
+# "?" = 1.0
+# "?" = { key = "load.imbalance_p_pu", scale = 1.0, offset = 0.0 }
+# "?" = { key = "load.imbalance_q_pu" }"""
+
+
+def ask_for_mapping(model: Model, stem: str) -> InputError:
+    """Write a draft in the working folder, and return the error that points to it."""
+    try:
+        advice = f"Edit the draft {(path := _write(draft(model), stem))}, then add --mapping {path}"
+    except NaimError as error:
+        advice = f"A draft could not be written: {error}"
+    listing = "\n".join(f"  {line}" for line in _listing(model, _MOST_SHOWN))
+    return InputError(f"{model.name} needs a mapping. {advice}. Its variables:\n{listing}")
+
+
+def _write(text: str, stem: str) -> Path:
+    """An untouched draft is named again; an edited one is left alone."""
+    names = (f"{safe_name(stem)}.mapping{'' if n == 1 else f'-{n}'}.toml" for n in count(1))
+    for path in map(Path, names):
+        if not os.path.lexists(path):
+            write_new(path, text)
+            break
+        if os.access(path, os.R_OK) and path.is_file() and path.read_bytes() == text.encode():
+            break
+    return path
+
+
+def draft(model: Model) -> str:
+    numbers = [variable for variable in _sorted(model) if variable.is_number]
+    inputs = [variable for variable in numbers if variable.causality == "input"]
+    readable = [variable for variable in numbers if variable.causality in ("output", "local")]
+    sections = [
+        [_HEAD],
+        ["[outputs]  # frequency and voltage, or the three voltages; the rest is optional"]
+        + [_line(name, quantity, readable) for name, quantity in OUTPUTS.items()],
+        ["[inputs]  # those that your scenarios' events and ambient need"]
+        + [_line(name, quantity, inputs) for name, quantity in INPUTS.items()],
+        [_PARAMETERS],
+        ["## The FMU's variables", *(f"## {line}" for line in _listing(model, _MOST_WRITTEN))],
+    ]
+    return "\n\n".join("\n".join(section) for section in sections) + "\n"
+
+
+def _line(name: str, quantity: Quantity, variables: list[Variable]) -> str:
+    guess = next((v for v in variables if re.search(quantity.looks_like, _bare(v.name))), None)
+    quoted = json.dumps(guess.name if guess else "?")
+    if quantity.units is None:
+        return f"# {name} = {quoted}  # {quantity.meaning}"
+    units = list(quantity.units(Inverter()))
+    unit = guess.unit if guess and guess.unit in units else "?"
+    link = f'{{ variable = {quoted}, unit = "{unit}" }}'
+    return f"# {name} = {link}  # {quantity.meaning}: {', '.join(units)}"
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"[^a-z0-9]", "", name.rpartition(".")[2].lower())
+
+
+def _sorted(model: Model) -> list[Variable]:
+    rank = {causality: place for place, causality in enumerate(_ORDER)}
+    return sorted(model.variables.values(), key=lambda v: rank.get(v.causality, len(rank)))
+
+
+def _listing(model: Model, most: int) -> Iterator[str]:
+    variables = _sorted(model)
+    for v in variables[:most]:
+        facts = [v.type, v.unit, v.start and f"starts at {v.start}", v.description]
+        about = one_line(", ".join(filter(None, facts)), 100)
+        yield f"{one_line(v.causality):<10} {one_line(v.name):<24} {about}"
+    if len(variables) > most:
+        yield f"and {len(variables) - most:,} more"
