@@ -8,7 +8,8 @@ from typer import Option
 Engine = Annotated[
     str,
     Option(
-        metavar="NAME", help="emt (switching level), averaged, ou or andes; or several, as a,b."
+        metavar="NAME",
+        help="emt (switching level), averaged, ou, fmu or andes; or several, as a,b.",
     ),
 ]
 Fmu = Annotated[

@@ -22,7 +22,8 @@ def attach(
     scenarios: Sequence[Scenario], fmu: object, mapping: MappingSpec | None
 ) -> tuple[list[Scenario], type[Engine]]:
     """Return the scenarios and their engine. `fmu` is a path, a model in PyFMI, or None."""
-    given, engine = _read(mapping), FmuEngine
+    given = _read(mapping)
+    engine: type[Engine] = FmuEngine
     if isinstance(fmu, str | os.PathLike):
         given["file"] = _full_path(os.fspath(fmu), Path())
     elif fmu is not None:

@@ -120,15 +120,15 @@ class MappedCoupling:
         return self._meter.update(t_s, baseband(VOLTAGES), current)
 
     def _check_plausible(self, start: int, signals: dict[str, Any]) -> None:
-        """Far from nominal before anything has happened, a unit is wrong or the FMU is not ready."""
+        """Far from nominal before any event, a unit is wrong or the FMU has not settled."""
         where = f"{self.run.scenario.name}: {self.model.name}"
         for name, nominal in (("f_hz", self._inverter.f_nominal_hz), ("v_pu", 1.0)):
             values = signals[name][0]
             if start == 0 and not abs(values[0] / nominal - 1) < _USUAL_SHARE[name]:
                 raise InputError(
                     f"{where} gives {name} = {values[0]:.4g} after settling, where about "
-                    f"{nominal:g} is expected. Check the mapping's units, phase order and settle_s, "
-                    "and the scenario's inverter.f_nominal_hz and inverter.rated_v."
+                    f"{nominal:g} is expected. Check the mapping's units, phase order and "
+                    "settle_s, and the scenario's inverter.f_nominal_hz and inverter.rated_v."
                 )
             if start >= 0 and (wild := np.abs(values) > _DIVERGED_PU * nominal).any():
                 time_s = (start + wild.argmax()) / self._rate_hz

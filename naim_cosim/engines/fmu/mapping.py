@@ -43,7 +43,7 @@ class Parameter(Settings):
     def _has_one_source(self) -> Self:
         if (self.value is None) == (self.key is None):
             raise ValueError(
-                'write a constant, or { key = "load.imbalance_p_pu" }. A name with dots needs quotes.'
+                'write a constant, or { key = "load.imbalance_p_pu" }. Quote a name with dots.'
             )
         if self.key is None and (self.scale, self.offset) != (1, 0):
             raise ValueError("scale and offset go with a key, not with a constant.")

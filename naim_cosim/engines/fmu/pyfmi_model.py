@@ -72,7 +72,7 @@ class PyfmiModel:
         with archive.unpacked(self._path) as folder:
             try:
                 model = pyfmi.load_fmu(
-                    os.fspath(folder), log_file_name=log, kind="auto", allow_unzipped_fmu=True
+                    os.fspath(folder), log_file_name=log, kind="CS", allow_unzipped_fmu=True
                 )
             except Exception as error:
                 cause = one_line(error)

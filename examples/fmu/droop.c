@@ -1,0 +1,94 @@
+/* A droop inverter behind a reactance, with a constant-power load: the smallest useful FMU.
+ * It has the FMI 2 and 3 functions that a simulation needs, for co-simulation and Model Exchange. */
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define PI 3.14159265358979323846
+#define OK 0
+#define ERROR 3
+
+/* Value references, in the order of VARIABLES in build.py. The first three are the states. */
+enum { OMEGA, SLIP, ANGLE, D_OMEGA, D_SLIP, D_ANGLE, VOLTAGE, POWER, VA, VB, VC, IA, IB, IC,
+       GRID_HZ, GRID_V, LOAD, CLOSED, SURPLUS, FAILS_AT, NAN_AT, TIME, COUNT };
+enum { STATES = 3, PHASES = COUNT }; /* FMI 3 also has VA, VB and VC as one array */
+
+typedef struct { double x[COUNT]; } Model;
+
+static int evaluate(Model *m) {
+    const double nominal = 2 * PI * 50, p_ref = 80e3, rating = 100e3, droop = 0.05, lag_s = 0.1;
+    double *x = m->x, island_w = p_ref - x[SURPLUS] + x[LOAD];
+    x[POWER] = x[CLOSED] ? p_ref + rating * sin(x[SLIP]) / 0.5 : island_w;
+    x[VOLTAGE] = x[TIME] >= x[NAN_AT] ? NAN : x[CLOSED] ? x[GRID_V] : 400;
+    x[D_OMEGA] = (nominal * (1 - droop * (x[POWER] - p_ref) / rating) - x[OMEGA]) / lag_s;
+    x[D_SLIP] = x[CLOSED] ? x[OMEGA] - 2 * PI * x[GRID_HZ] : 0;
+    x[D_ANGLE] = x[OMEGA] - nominal;
+    for (int k = 0; k < 3; k++) {
+        double wave = sqrt(2. / 3) * cos(nominal * x[TIME] + x[ANGLE] - 2 * PI * k / 3);
+        x[VA + k] = x[VOLTAGE] * wave;
+        x[IA + k] = x[POWER] / x[VOLTAGE] * wave;
+    }
+    return x[TIME] >= x[FAILS_AT] ? ERROR : OK;
+}
+
+static Model *create(void) {
+    Model *m = calloc(1, sizeof *m);
+    m->x[OMEGA] = 2 * PI * 50, m->x[GRID_HZ] = 50, m->x[GRID_V] = 400, m->x[CLOSED] = 1;
+    m->x[FAILS_AT] = m->x[NAN_AT] = 1e9;
+    return m;
+}
+
+static int step(Model *m, double time_s, double step_s) {
+    for (int k = 1; k <= 20; k++) {
+        if (evaluate(m)) return ERROR;
+        for (int i = 0; i < STATES; i++) m->x[i] += step_s / 20 * m->x[STATES + i];
+        m->x[TIME] = time_s + k * step_s / 20;
+    }
+    return OK;
+}
+
+static int get(Model *m, const unsigned *references, size_t n, double *values) {
+    evaluate(m);
+    for (size_t i = 0; i < n; i++)
+        if (references[i] != PHASES) *values++ = m->x[references[i]];
+        else for (int k = 0; k < 3; k++) *values++ = m->x[VA + k];
+    return OK;
+}
+
+static int set(Model *m, const unsigned *references, size_t n, const double *values) {
+    for (size_t i = 0; i < n; i++) m->x[references[i]] = values[i];
+    return OK;
+}
+
+static int copy(double *to, const double *from) { return memcpy(to, from, STATES * sizeof *to), OK; }
+static int slopes(Model *m, double *to) { return evaluate(m) | copy(to, m->x + STATES); }
+
+#define BOTH(name, parameters, body) \
+    int fmi2##name parameters { body; } \
+    int fmi3##name parameters { body; }
+
+BOTH(FreeInstance, (Model *m), free(m); return OK)
+BOTH(Reset, (Model *m), Model *fresh = create(); *m = *fresh; free(fresh); return OK)
+BOTH(SetTime, (Model *m, double time_s), m->x[TIME] = time_s; return OK)
+BOTH(GetContinuousStates, (Model *m, double *x), return copy(x, m->x))
+BOTH(SetContinuousStates, (Model *m, const double *x), return copy(m->x, x))
+BOTH(GetNominalsOfContinuousStates, (Model *m, double *x), x[0] = x[1] = x[2] = 1; return OK)
+
+const char *fmi2GetVersion(void) { return "2.0"; }
+const char *fmi2GetTypesPlatform(void) { return "default"; }
+void *fmi2Instantiate(void) { return create(); }
+int fmi2GetReal(Model *m, const unsigned *r, size_t n, double *v) { return get(m, r, n, v); }
+int fmi2SetReal(Model *m, const unsigned *r, size_t n, const double *v) { return set(m, r, n, v); }
+int fmi2SetBoolean(Model *m, void *r, size_t n, const int *v) { return m->x[CLOSED] = *v, OK; }
+int fmi2GetBoolean(Model *m, void *r, size_t n, int *v) { return *v = m->x[CLOSED], OK; }
+int fmi2DoStep(Model *m, double time_s, double step_s) { return step(m, time_s, step_s); }
+int fmi2GetDerivatives(Model *m, double *to) { return slopes(m, to); }
+
+/* The flags that the other functions return stay as the importer zeroed them. */
+void *fmi3InstantiateCoSimulation(void) { return create(); }
+void *fmi3InstantiateModelExchange(void) { return create(); }
+int fmi3GetFloat64(Model *m, const unsigned *r, size_t n, double *v) { return get(m, r, n, v); }
+int fmi3SetFloat64(Model *m, const unsigned *r, size_t n, const double *v) { return set(m, r, n, v); }
+int fmi3SetBoolean(Model *m, void *r, size_t n, const _Bool *v) { return m->x[CLOSED] = *v, OK; }
+int fmi3DoStep(Model *m, double time_s, double step_s) { return step(m, time_s, step_s); }
+int fmi3GetContinuousStateDerivatives(Model *m, double *to) { return slopes(m, to); }

@@ -1,0 +1,237 @@
+"""The engine fmu, on the example's FMU, whose island has a closed form."""
+
+import runpy
+import shlex
+import shutil
+import sys
+import tomllib
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tomli_w
+
+import naim_cosim
+from naim_cosim.errors import InputError, NaimWarning
+
+pytest.importorskip("fmpy")
+EXAMPLE = Path(__file__).parents[2] / "examples" / "fmu"
+ISLAND = {"duration_s": 1.0, "events.0.at_s": 0.3, "load.imbalance_p_pu": 0.1}
+SHORT = [word for key, value in ISLAND.items() for word in ("--set", f"{key}={value}")]
+
+
+@pytest.fixture(scope="module")
+def fmus(tmp_path_factory):
+    if sys.platform == "win32" or not shutil.which("cc"):
+        pytest.skip("the example's FMU is built with cc")
+    build, folder = runpy.run_path(str(EXAMPLE / "build.py"))["build"], tmp_path_factory.mktemp("f")
+    return {fmi: build(folder / f"droop{fmi}.fmu", fmi) for fmi in (2, 3)}
+
+
+def mapping(**changes):
+    """The example's mapping, with entries of its tables changed, or removed by None."""
+    values = tomllib.loads((EXAMPLE / "droop.toml").read_text()) | {"settle_s": 0.1}
+    for key, change in changes.items():
+        if isinstance(change, dict):
+            change = {k: v for k, v in (values[key] | change).items() if v is not None}
+        values[key] = change
+    return values
+
+
+def island(fmu, values, overrides=ISLAND, detectors="ouv-ouf"):
+    options = {"ambient": "none", "overrides": overrides, "detectors": detectors, "workers": 1}
+    return naim_cosim.run("S2.4", engine="fmu", fmu=fmu, mapping=values, **options).scenarios[0]
+
+
+def closed_form_hz(t_s, surplus_pu=0.1):
+    return 50 - 50 * 0.05 * surplus_pu * np.expm1(-np.maximum(t_s - 0.3, 0) / 0.1)
+
+
+@pytest.fixture
+def command(naim, fmus):
+    def call(values, *more, fmu=fmus[2], ambient="none"):
+        Path("map.toml").write_text(tomli_w.dumps(values))
+        common = ["--ambient", ambient, "--workers", 1, "--detectors", "rocof", *SHORT]
+        return naim(
+            "run", "S2.4", "--engine=fmu", "--fmu", fmu, "--mapping=map.toml", *common, *more
+        )
+
+    return call
+
+
+@pytest.mark.parametrize("interface", ["co-simulation", "model-exchange"])
+@pytest.mark.parametrize("fmi", [2, 3])
+def test_an_island_follows_its_closed_form(fmus, fmi, interface):
+    result = island(fmus[fmi], mapping(interface=interface, tolerance=1e-9))
+    signals = result.example.signals
+    assert result.runs == 1  # nothing varies
+    assert signals.f_hz[0] == pytest.approx(closed_form_hz(signals.t_s), abs=5e-5)
+    assert signals.p_pu[0, 299:303] == pytest.approx([0.8, 0.8, 0.7, 0.7])
+    assert signals.v_pu == pytest.approx(1)
+
+
+def test_waveforms_in_an_array_give_frequency_voltage_and_current(fmus):
+    waves = {f"voltage_{phase}": f"v[{k}]" for k, phase in enumerate("abc", 1)}
+    values = mapping(outputs={"frequency": None, "voltage": None, **waves}, step_s=2.5e-4)
+    signals = island(fmus[3], values).example.signals
+    assert signals.f_hz[0, 400:] == pytest.approx(
+        closed_form_hz(signals.t_s[400:] - 0.02), abs=1e-3
+    )
+    assert signals.v_pu == pytest.approx(1, abs=1e-4)
+    assert signals.current_phasor_pu[0, -1] / signals.terminal_phasor_pu[0, -1] == pytest.approx(
+        0.7, abs=1e-3
+    )
+
+
+def test_events_reach_the_inputs_in_their_units(fmus):
+    events = [
+        {"kind": "sag", "at_s": 0.1, "depth_pu": 0.2, "duration_s": 0.1},
+        {"kind": "frequency-ramp", "at_s": 0.1, "rate_hz_s": -1, "duration_s": 0.2},
+    ]
+    signals = island(fmus[2], mapping(), {"events": events, "duration_s": 2.0}).example.signals
+    assert signals.v_pu[0, [100, 101, 200, 201]] == pytest.approx([1, 0.8, 0.8, 1])
+    assert signals.f_hz[0, -1] == pytest.approx(49.8, abs=1e-3)
+
+
+def test_a_deviation_with_the_opposite_sign(fmus):
+    link = {"variable": "der(angle)", "unit": "rad/s", "deviation": True, "scale": -1}
+    signals = island(fmus[2], mapping(outputs={"frequency": link})).example.signals
+    assert signals.f_hz[0] == pytest.approx(100 - closed_form_hz(signals.t_s), abs=5e-5)
+
+
+def test_a_detector_without_its_signals_is_not_run(fmus):
+    values = mapping() | {"outputs": {"frequency": "omega", "voltage": "v_rms"}}
+    result = island(fmus[2], values, ISLAND | {"duration_s": 3.0}, "naim,rocof,kalman")
+    assert [row.detector for row in result.detectors if not row.not_run] == ["naim"]
+    assert result.example.signals.available == {"f_hz", "v_pu"}
+
+
+def test_a_key_that_the_fmu_never_hears_of_is_named(fmus):
+    with pytest.warns(NaimWarning, match="does not receive grid.scr"):
+        island(fmus[2], mapping(), ISLAND | {"grid.scr": 6})
+
+
+def test_the_stored_folder_repeats_the_job_on_any_number_of_workers(command, naim, monkeypatch):
+    first = command(mapping(), "--runs", 2, "--out", "a", "--json", ambient="noisy").json
+    Path("map.toml").unlink()
+    monkeypatch.chdir("a")
+    again = naim(*shlex.split(first["command"])[1:], "--workers", 2, "--json").json
+    assert again["results"] == first["results"]
+    assert first["results"][0]["peak_statistic"] > 0
+
+
+def test_without_a_mapping_a_draft_is_written_and_never_overwritten(naim, fmus):
+    arguments = ["run", "S2.4", "--engine", "fmu", "--fmu", fmus[2]]
+    answer, draft = naim(*arguments), Path("droop2.mapping.toml")
+    answer.refused("needs a mapping", draft.name)
+    assert "grid.f" in answer.err
+    naim(*arguments, "--mapping", draft).refused("uncomment")
+    lines = draft.read_text().splitlines()
+    edited = [line.removeprefix("# ") for line in lines[2:] if "?" not in line]
+    draft.write_text(text := "\n".join(edited))
+    naim(*arguments).refused("droop2.mapping-2.toml")
+    assert draft.read_text() == text
+    guessed = island(fmus[2], draft, ISLAND | {"load.imbalance_p_pu": 0})
+    assert guessed.example.signals.terminal_f_hz == pytest.approx(50)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"outputs": {"frequency": "omgea"}}, "Did you mean 'omega'?"),
+        ({"outputs": {"frequncy": "omega"}}, "Did you mean 'frequency'?"),
+        ({"outputs": {"frequency": "slip"}}, "declares no unit"),
+        ({"outputs": {"frequency": "v_rms"}}, "'V' does not fit"),
+        ({"outputs": {"frequency": {"variable": "omega", "unit": "Hz"}}}, "f_hz = 314.2"),
+        ({"outputs": {"voltage_b": None}}, "lacks voltage_b"),
+        ({"inputs": {"breaker_closed": None}}, "cannot receive events.0 (breaker opens)"),
+        ({"inputs": {"load_p": "power"}}, "is no input"),
+        ({"parameters": {"surplus": 0}}, "cannot receive load.imbalance_p_pu"),
+        ({"parameters": {"power": 1}}, "cannot be set"),
+        ({"parameters": {"nan_at": "soon"}}, "cannot be 'soon'"),
+        ({"parameters": {"nan_at": {"key": "grid.src"}}}, "Did you mean 'grid.scr'?"),
+        ({"step_s": 3e-4}, "does not divide"),
+        ({"format": 2}, "newer"),
+    ],
+)
+def test_a_wrong_mapping_is_refused(command, changes, words):
+    command(mapping(**changes)).refused(words)
+
+
+def test_what_the_fmu_cannot_receive_is_never_skipped(command):
+    command(mapping(inputs={"load_p": None}), ambient="quiet").refused("load_p", "--ambient none")
+    command(mapping(), ambient="ou").refused("--ambient none")
+    sag = 'events.0={kind="sag",at_s=0.1,depth_pu=0.1,phases="a"}'
+    command(mapping(), "--set", sag).refused("grid_negative_re")
+    command(mapping(), "--engine", "emt").refused("--engine fmu")
+
+
+@pytest.mark.parametrize("interface", ["co-simulation", "model-exchange"])
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [("fails_at", "failed at 0.5"), ("nan_at", "gave nan in 'v_rms' at 0.501 s")],
+)
+def test_a_failure_is_no_result(command, interface, fault, words):
+    answer = command(mapping(parameters={fault: 0.6005}, interface=interface))
+    answer.refused(words, status=3)
+
+
+def repacked(fmu, change):
+    with zipfile.ZipFile(fmu) as source, zipfile.ZipFile("bad.fmu", "w") as target:
+        for name in source.namelist():
+            target.writestr(*change(name, source.read(name)))
+    return "bad.fmu"
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda name, data: (name.replace("binaries", "../binaries"), data), "unsafe path"),
+        (lambda name, data: (name.replace("binaries/", "binaries/vax/"), data), "binaries for vax"),
+        (lambda name, data: (f"droop/{name}", data), "no modelDescription.xml"),
+        (lambda name, data: (name, data[:300]), "modelDescription.xml is bad"),
+        (lambda name, data: (name, data if name.endswith("xml") else b"?"), "cannot be started"),
+    ],
+)
+def test_a_bad_archive_is_refused(command, fmus, tmp_path, change, words):
+    command(mapping(), fmu=repacked(fmus[2], change)).refused("bad.fmu", words)
+    assert Path.cwd() == tmp_path
+
+
+def test_a_cut_or_missing_file_is_refused(command, fmus):
+    Path("cut.fmu").write_bytes(fmus[2].read_bytes()[:2000])
+    command(mapping(), fmu="cut.fmu").refused("cut.fmu", "damaged")
+    command(mapping(), fmu="none.fmu").refused("none.fmu", "cannot be read")
+    with pytest.raises(InputError, match="no file name"):
+        island(42, mapping())
+
+
+@pytest.mark.parametrize(("loader", "words"), [("fmpy", "naim-cosim[fmi]"), ("pyfmi", "conda")])
+def test_a_missing_loader_says_what_to_install(command, monkeypatch, loader, words):
+    monkeypatch.setitem(sys.modules, loader, None)
+    command(mapping(loader=loader)).refused(words)
+
+
+def test_pyfmi_loads_a_file_or_hands_over_a_model(fmus, tmp_path, monkeypatch):
+    pyfmi = pytest.importorskip("pyfmi")
+    monkeypatch.chdir(tmp_path)
+    expected = island(fmus[2], mapping()).example.signals.f_hz
+    assert (island(fmus[2], mapping(loader="pyfmi")).example.signals.f_hz == expected).all()
+    model = pyfmi.load_fmu(str(fmus[2]), kind="CS")
+    model.set("surplus", 10e3)
+    for _ in range(2):  # what was set outlives a run
+        values, balanced = mapping(parameters={"surplus": None}), {"load.imbalance_p_pu": 0}
+        assert (island(model, values, ISLAND | balanced).example.signals.f_hz == expected).all()
+
+
+@pytest.mark.parametrize(("spec", "ambient"), [("s2", "none"), ("S2.4", "noisy")])
+def test_the_plant_fmu_equals_emt_to_rounding(spec, ambient):
+    result = naim_cosim.run(spec, engine="emt,fmu", ambient=ambient, runs=1, workers=1)
+    for emt, fmu in zip(result.scenarios[::2], result.scenarios[1::2], strict=True):
+        assert fmu.example.trip_times_s == emt.example.trip_times_s
+        assert not any(row.not_run for row in fmu.detectors)
+        assert fmu.plant.current_limited == emt.plant.current_limited
+        for name in emt.example.signals.available:
+            ours, theirs = (getattr(one.example.signals, name) for one in (emt, fmu))
+            assert np.abs(ours - theirs).max() < 1e-9, (emt.scenario.name, name)
