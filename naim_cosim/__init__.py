@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from naim_cosim.settings import Settings, parameter
     from naim_cosim.signals import Signals
     from naim_cosim.studies.design import design
+    from naim_cosim.studies.export import export_detector, export_plant
     from naim_cosim.studies.ndz import ndz
     from naim_cosim.studies.reproduce import reproduce
     from naim_cosim.studies.roc import roc
@@ -32,6 +33,7 @@ _HOMES = {
     "settings": ("Settings", "parameter"),
     "signals": ("Signals",),
     "studies.design": ("design",),
+    "studies.export": ("export_detector", "export_plant"),
     "studies.ndz": ("ndz",),
     "studies.reproduce": ("reproduce",),
     "studies.roc": ("roc",),
@@ -57,6 +59,8 @@ __all__ = [
     "Site",
     "Trip",
     "design",
+    "export_detector",
+    "export_plant",
     "ndz",
     "new",
     "parameter",

@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from naim_cosim.cli import design, ndz, reproduce, roc, run, soak
+from naim_cosim.cli import design, export, ndz, reproduce, roc, run, soak
 from naim_cosim.errors import NaimError, NaimNote, NaimWarning
 
 app = typer.Typer(
@@ -22,6 +22,7 @@ app = typer.Typer(
 )
 for command in (run.run, run.new, design.design, reproduce.reproduce, ndz.ndz, roc.roc, soak.soak):
     app.command()(command)
+app.add_typer(export.app)
 
 
 def _print_version(wanted: bool) -> None:

@@ -6,17 +6,10 @@ from collections.abc import Iterable, Mapping
 
 from naim_cosim.errors import InputError
 from naim_cosim.export.block import Block
+from naim_cosim.export.fmu_binaries import placed
 from naim_cosim.export.fmu_description import build_description, model_description
 from naim_cosim.export.fmu_sources import fmu_sources, standard_headers
 from naim_cosim.export.toolchain import Platform, compile_library
-
-# FMI 2 has folders for x86 alone. Importers on ARM look under FMI 3's names.
-_FMI2_FOLDERS = {
-    "linux-x86_64": "linux64",
-    "windows-x86_64": "win64",
-    "windows-x86": "win32",
-    "macos-x86_64": "darwin64",
-}
 
 
 def fmu_bytes(block: Block, fmi: int, platforms: Iterable[Platform]) -> bytes:
@@ -29,15 +22,9 @@ def fmu_bytes(block: Block, fmi: int, platforms: Iterable[Platform]) -> bytes:
     texts["sources/buildDescription.xml"] = build_description(block, c_files)
     texts["modelDescription.xml"] = model_description(block, fmi, token, c_files)
     files = {name: text.encode() for name, text in texts.items()}
-    for platform in platforms:
-        name = f"binaries/{binary_folder(platform, fmi)}/{block.name}{platform.suffix}"
-        files[name] = compile_library(sources | standard_headers(fmi), block.name, platform)
-    return _zipped(files)
-
-
-def binary_folder(platform: Platform, fmi: int) -> str:
-    folder = f"{platform.machine}-{platform.system.replace('macos', 'darwin')}"
-    return _FMI2_FOLDERS.get(platform.name, folder) if fmi == 2 else folder
+    compiled = sources | standard_headers(fmi)
+    libraries = {one: compile_library(compiled, block.name, one) for one in platforms}
+    return _zipped(files | placed(libraries, block.name, fmi))
 
 
 def _zipped(files: Mapping[str, bytes]) -> bytes:

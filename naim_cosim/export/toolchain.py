@@ -122,10 +122,8 @@ def _run(command: list[str], folder: str, platform: Platform) -> tuple[int, str]
         try:
             messages, _ = compiler.communicate(timeout=_PATIENCE_S)
         except subprocess.TimeoutExpired:
-            print(
-                f"Compiling for {platform.name}. The first time for a platform also builds its "
-                "C runtime, which takes about two minutes for Windows.",
-                file=sys.stderr,
-            )
+            wait = "about two minutes" if platform.system == "windows" else "some seconds"
+            news = f"Compiling for {platform.name}. The first time, that takes {wait}."
+            print(news, file=sys.stderr)
             messages, _ = compiler.communicate()
     return compiler.returncode, messages.decode(errors="replace")

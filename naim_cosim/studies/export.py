@@ -1,0 +1,142 @@
+"""Write the detectors or the plant for other simulators."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from naim_cosim.engines.emt import EmtEngine
+from naim_cosim.errors import InputError, suggestion
+from naim_cosim.export.block import Block
+from naim_cosim.export.c_source import c_files
+from naim_cosim.export.detector import EXPORTABLE, detector_block
+from naim_cosim.export.dll import dll_files
+from naim_cosim.export.fmu import fmu_bytes
+from naim_cosim.export.plant import plant_block
+from naim_cosim.export.toolchain import Platform, platforms_named
+from naim_cosim.files import FORMAT, OutputFolder
+from naim_cosim.plant.plan import at_rest
+from naim_cosim.plant.scenario import Scenario
+from naim_cosim.plant.scenario_file import ScenarioSpec, load_scenarios
+from naim_cosim.studies.panel import Panel, split_names
+
+Names = str | Iterable[str]
+FMU_FORMATS = ("fmi2", "fmi3")
+FORMATS = (*FMU_FORMATS, "dll", "c")
+
+
+@dataclass(frozen=True)
+class Exported:
+    """One model in one format."""
+
+    model: str
+    format: str
+    path: Path  # an FMU, or a folder of files
+    platforms: tuple[str, ...]  # those that it has binaries for
+    files: tuple[Path, ...]
+
+
+@dataclass(frozen=True)
+class ExportResult:
+    folder: Path
+    exports: tuple[Exported, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `--json` prints."""
+        rows = [
+            {
+                "model": one.model,
+                "format": one.format,
+                "path": str(one.path),
+                "platforms": list(one.platforms),
+                "files": [str(file) for file in one.files],
+            }
+            for one in self.exports
+        ]
+        return {"format": FORMAT, "folder": str(self.folder), "exports": rows}
+
+
+def export_detector(
+    scenario: ScenarioSpec | None = None,
+    *,
+    detectors: Names = EXPORTABLE,
+    formats: Names = "fmi2",
+    platforms: Names = "native",
+    overrides: Mapping[str, Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
+) -> ExportResult:
+    """Write detectors as FMUs ("fmi2", "fmi3"), IEEE/CIGRE DLLs ("dll") or C source ("c").
+
+    The scenario gives the inverter's data and the detectors' settings, as start values.
+    """
+    names, kinds = _chosen("detector", detectors, EXPORTABLE), _chosen("format", formats, FORMATS)
+    targets, site = platforms_named(platforms), _one_scenario(scenario, overrides)
+    Panel.of(names).check(site)
+    return _write({name: detector_block(name, site) for name in names}, kinds, targets, out)
+
+
+def export_plant(
+    scenario: ScenarioSpec | None = None,
+    *,
+    formats: Names = "fmi2",
+    platforms: Names = "native",
+    overrides: Mapping[str, Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
+) -> ExportResult:
+    """Write a scenario's switching-level plant as an FMU. The host gives the events, as inputs."""
+    kinds, targets = _chosen("format", formats, FMU_FORMATS), platforms_named(platforms)
+    plant = _one_scenario(scenario, overrides)
+    EmtEngine.check([at_rest(plant)])
+    return _write({"plant": plant_block(plant)}, kinds, targets, out)
+
+
+def _chosen(what: str, names: Names, known: Sequence[str]) -> list[str]:
+    words = list(split_names(names) if isinstance(names, str) else names)
+    for word in words or [""]:
+        if word not in (*known, "all"):
+            hint = suggestion(word[:60], [*known, "all"])
+            raise InputError(f"the {what} '{word:.60}' cannot be exported. {hint}")
+    return list(known if "all" in words else dict.fromkeys(words))
+
+
+def _one_scenario(spec: ScenarioSpec | None, overrides: Mapping[str, Any] | None) -> Scenario:
+    found = load_scenarios([Scenario() if spec is None else spec], overrides)
+    if len(found) != 1:
+        raise InputError(f"an export takes one scenario, not a suite or a sweep of {len(found)}.")
+    return found[0]
+
+
+def _write(
+    blocks: Mapping[str, Block],
+    formats: Sequence[str],
+    platforms: Sequence[Platform],
+    out: str | os.PathLike[str] | None,
+) -> ExportResult:
+    """Nothing is written until everything has compiled and every name is known to be free."""
+    places = {(model, kind): _place(blocks[model], kind) for model in blocks for kind in formats}
+    fmus = [place for place in places.values() if place.endswith(".fmu")]
+    folder = OutputFolder(None if out is None else Path(out), "export", fmus)
+    contents = {(model, kind): _content(blocks[model], kind, platforms) for model, kind in places}
+    folder.expect(name for files in contents.values() for name in files)
+    exports = []
+    for (model, kind), files in contents.items():
+        written = tuple(folder.write(name, content) for name, content in files.items())
+        built = () if kind == "c" else tuple(platform.name for platform in platforms)
+        exports.append(Exported(model, kind, folder.path / places[model, kind], built, written))
+    return ExportResult(folder.path, tuple(exports))
+
+
+def _place(block: Block, kind: str) -> str:
+    """Some importers want an FMU's file to be named as its binary, so formats get folders."""
+    return f"{kind}/{block.name}{'.fmu' if kind in FMU_FORMATS else ''}"
+
+
+def _content(block: Block, kind: str, platforms: Sequence[Platform]) -> Mapping[str, str | bytes]:
+    place = _place(block, kind)
+    if kind in FMU_FORMATS:
+        return {place: fmu_bytes(block, int(kind[-1]), platforms)}
+    files: Mapping[str, str | bytes] = (
+        c_files(block) if kind == "c" else dll_files(block, platforms)
+    )
+    return {f"{place}/{name}": content for name, content in files.items()}
