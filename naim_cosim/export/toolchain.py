@@ -92,9 +92,13 @@ def cache_folder() -> Path:
     return Path(os.environ.get("NAIM_CACHE") or user_cache_path("naim-cosim", appauthor=False))
 
 
+def _has_zig() -> bool:
+    return util.find_spec("ziglang") is not None
+
+
 def _compiler(platform: Platform) -> tuple[list[str], str]:
     """Return the start of the command, and what tells this compiler from others."""
-    if platform.name in PLATFORMS and util.find_spec("ziglang"):
+    if platform.name in PLATFORMS and _has_zig():
         target = f"{platform.machine}-{_ZIG_SYSTEMS[platform.system]}"
         zig = [sys.executable, "-m", "ziglang", "cc", "-target", target, "-s"]
         return zig, metadata.version("ziglang")

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from naim_cosim.engines.emt import EmtEngine
-from naim_cosim.errors import InputError, suggestion
+from naim_cosim.errors import InputError
 from naim_cosim.export.block import Block
 from naim_cosim.export.c_source import c_files
 from naim_cosim.export.detector import EXPORTABLE, detector_block
@@ -95,8 +95,8 @@ def _chosen(what: str, names: Names, known: Sequence[str]) -> list[str]:
     words = list(split_names(names) if isinstance(names, str) else names)
     for word in words or [""]:
         if word not in (*known, "all"):
-            hint = suggestion(word[:60], [*known, "all"])
-            raise InputError(f"the {what} '{word:.60}' cannot be exported. {hint}")
+            choices = ", ".join([*known, "all"])
+            raise InputError(f"cannot export the {what} '{word:.60}'. Choose from: {choices}.")
     return list(known if "all" in words else dict.fromkeys(words))
 
 
