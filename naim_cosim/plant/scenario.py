@@ -1,9 +1,10 @@
 """The scenario schema: a plant, its events, and what is expected of a detector."""
 
+from pathlib import Path
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_serializer, model_validator
+from pydantic import Field, field_validator, model_serializer, model_validator
 
 from naim_cosim.detectors.base import Site
 from naim_cosim.plant.events import MAX_DURATION_S, Breaker, Event, FrequencyRamp
@@ -72,6 +73,13 @@ class Scenario(Settings):
     fmu: dict[str, Any] = Field(default_factory=dict)  # the engine fmu checks it
     sweep: dict[str, list[Any]] = Field(default_factory=dict, max_length=MAX_ENTRIES)
     random: dict[str, Draw] = Field(default_factory=dict, max_length=MAX_ENTRIES)
+
+    @field_validator("fmu")
+    @classmethod
+    def _fmu_findable_from_anywhere(cls, fmu: dict[str, Any]) -> dict[str, Any]:
+        if not isinstance(file := fmu.get("file"), str):
+            return fmu
+        return fmu | {"file": str(Path(file).absolute())}
 
     @model_serializer(mode="wrap")
     def _without_empty_fmu(self, dump: Any) -> Any:

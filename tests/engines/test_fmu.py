@@ -118,6 +118,7 @@ def test_the_stored_folder_repeats_the_job_on_any_number_of_workers(command, nai
     monkeypatch.chdir("a")
     again = naim(*shlex.split(first["command"])[1:], "--workers", 2, "--json").json
     assert again["results"] == first["results"]
+    naim(*shlex.split(first["command"])[1:], "--mapping", EXAMPLE / "droop.toml").refused("its own")
     assert first["results"][0]["peak_statistic"] > 0
 
 
@@ -227,7 +228,9 @@ def test_pyfmi_loads_a_file_or_hands_over_a_model(fmus, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(("spec", "ambient"), [("s2", "none"), ("S2.4", "noisy")])
 def test_the_plant_fmu_equals_emt_to_rounding(spec, ambient):
-    result = naim_cosim.run(spec, engine="emt,fmu", ambient=ambient, runs=1, workers=1)
+    exact = {"nonideal.sensor_bits": 0}  # a converter's step can turn 1e-16 into 1e-3
+    options = {"ambient": ambient, "overrides": exact, "runs": 1, "workers": 1}
+    result = naim_cosim.run(spec, engine="emt,fmu", **options)
     for emt, fmu in zip(result.scenarios[::2], result.scenarios[1::2], strict=True):
         assert fmu.example.trip_times_s == emt.example.trip_times_s
         assert not any(row.not_run for row in fmu.detectors)

@@ -23,6 +23,8 @@ def attach(
 ) -> tuple[list[Scenario], type[Engine]]:
     """Return the scenarios and their engine. `fmu` is a path, a model in PyFMI, or None."""
     given = _read(mapping)
+    if given and (twice := [one.name for one in scenarios if "outputs" in one.fmu]):
+        raise InputError(f"{twice[0]}: it has its own [fmu.outputs], so it takes no other mapping.")
     engine: type[Engine] = FmuEngine
     if isinstance(fmu, str | os.PathLike):
         given["file"] = _full_path(os.fspath(fmu), Path())

@@ -15,7 +15,7 @@ from naim_cosim.files import safe_name, write_new
 from naim_cosim.plant.parameters import Inverter
 
 _ORDER = ("output", "input", "parameter")
-_MOST_SHOWN, _MOST_WRITTEN = 40, 5000
+_MOST_SHOWN, _MOST_WRITTEN = 20, 5000
 _HEAD = f"""\
 # A draft. Uncomment and correct the lines that apply: each name in them is a guess.
 # A line may add `deviation = true` (it counts from nominal) and `scale = -1`.
@@ -32,11 +32,18 @@ _PARAMETERS = """\
 def ask_for_mapping(model: Model, stem: str) -> InputError:
     """Write a draft in the working folder, and return the error that points to it."""
     try:
-        advice = f"Edit the draft {(path := _write(draft(model), stem))}, then add --mapping {path}"
+        path = _write(draft(model), stem)
+        advice = f"The draft {path} describes its variables. Edit it, then add --mapping {path}"
     except NaimError as error:
         advice = f"A draft could not be written: {error}"
-    listing = "\n".join(f"  {line}" for line in _listing(model, _MOST_SHOWN))
-    return InputError(f"{model.name} needs a mapping. {advice}. Its variables:\n{listing}")
+    listing = " ".join(_names(model, causality) for causality in _ORDER)
+    return InputError(f"{model.name} needs a mapping. {listing} {advice}.")
+
+
+def _names(model: Model, causality: str) -> str:
+    names = [one_line(v.name) for v in model.variables.values() if v.causality == causality]
+    rest = f" and {len(names) - _MOST_SHOWN:,} more" if len(names) > _MOST_SHOWN else ""
+    return f"{causality.capitalize()}s: {', '.join(names[:_MOST_SHOWN]) or 'none'}{rest}."
 
 
 def _write(text: str, stem: str) -> Path:
