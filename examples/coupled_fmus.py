@@ -10,6 +10,7 @@ import tempfile
 
 from fmpy import read_model_description
 from libcosimpy.CosimExecution import CosimExecution
+from libcosimpy.CosimLogging import CosimLogLevel, log_output_level
 from libcosimpy.CosimManipulator import CosimManipulator
 from libcosimpy.CosimObserver import CosimObserver
 from libcosimpy.CosimSlave import CosimLocalSlave
@@ -17,6 +18,7 @@ from libcosimpy.CosimSlave import CosimLocalSlave
 import naim_cosim
 
 SECOND = 10**9  # libcosim counts nanoseconds
+log_output_level(CosimLogLevel.WARNING)
 master = CosimExecution.from_step_size(SECOND // 1000)
 
 

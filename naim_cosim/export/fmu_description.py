@@ -25,7 +25,8 @@ class _Row:
 def model_description(block: Block, fmi: int, token: str, c_files: Sequence[str]) -> str:
     """Return modelDescription.xml. Value references count through the variables, then time."""
     listed = [(v, group[:-1]) for group, members in block.groups.items() for v in members]
-    listed.append((TIME, "independent"))
+    if fmi == 3:  # optional in FMI 2, where libcosim logs an error about it
+        listed.append((TIME, "independent"))
     units = sorted({v.unit for v, _ in listed if v.unit and v.kind == "real"})
     template = _templates().get_template(f"fmi{fmi}.xml")
     return template.render(

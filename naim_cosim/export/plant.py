@@ -105,7 +105,7 @@ def kernel_channels(outputs: Mapping[str, Floats], f_nominal_hz: float) -> Float
 
 
 def plant_block(scenario: Scenario) -> Block:
-    """Return the scenario's plant in its steady state. Events and ambient are the host's to give."""
+    """Return the scenario's plant in its steady state. The host gives events and ambient."""
     feed = PlantFeed(make_plan(Run(at_rest(scenario))))
     starts = feed.parameters()
     internal = [Variable(name, "", _INTERNAL) for name in starts if name.startswith("kernel_")]

@@ -79,7 +79,7 @@ def test_each_type_goes_in_and_out(host):
     assert host.get("total", "steps", "positive") == [0, 0, False]
     host.step(0.5, {"x": 4})
     host.step(9, {"on": False})
-    assert host.get("total", "steps", "positive", "time") == [6, 1, True, 9.5]
+    assert (host.get("total", "steps", "positive"), host.own_time_s()) == ([6, 1, True], 9.5)
 
 
 def test_a_state_moves_to_another_instance(host, path, tmp_path):
@@ -89,7 +89,7 @@ def test_a_state_moves_to_another_instance(host, path, tmp_path):
     other.start()
     other.restore(saved)
     other.step(1)
-    assert (other.get("total", "time"), host.get("total")) == ([6, 2], [3])
+    assert (other.get("total"), other.own_time_s(), host.get("total")) == ([6], 2, [3])
     for damaged in (saved[:-1], saved[:-1] + bytes([saved[-1] ^ 1])):
         with pytest.raises(FMICallException):
             other.restore(damaged)

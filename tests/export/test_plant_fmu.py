@@ -141,6 +141,7 @@ def test_plant_and_detector_coupled_in_libcosim_agree_with_a_run():
     example = Path(__file__).parents[2] / "examples" / "coupled_fmus.py"
     said = subprocess.run([sys.executable, example], capture_output=True, text=True, check=True)
     f_hz, trip_s = map(float, re.findall(r"(?:settled|tripped) at (\d+\.\d+)", said.stdout))
+    assert "[error]" not in said.stdout + said.stderr
     run = naim_cosim.run("S2.4", detectors="naim", runs=1, ambient="none", workers=1)
     (row,) = naim_cosim.to_dict(run)["results"]
     assert trip_s - 5 == pytest.approx(row["delay_s"], abs=0.005)

@@ -47,4 +47,8 @@ class Host:
 
     def restore(self, saved):
         self._state_call("set")(self._state_call("deserialize")(saved))
-        (self.time_s,) = self.get("time")
+        self.time_s = self.own_time_s()
+
+    def own_time_s(self):
+        last_successful_time = 2
+        return self.fmu.getRealStatus(last_successful_time) if self.is_fmi2 else self.get("time")[0]
