@@ -15,7 +15,7 @@ static double now_s(clockid_t clock)
 
 EXPORT size_t state_bytes(void) { return sizeof(block_state); }
 
-/* Make every test of naim-sync fall due at every hop, which is more than a signal can be sure to. */
+/* Make every test of naim-sync fall due at every hop, whatever the signals do. */
 static void load_fully(block_state *state)
 {
 #ifdef NAIM_SYNC_H
@@ -24,7 +24,7 @@ static void load_fully(block_state *state)
     (void)state;
 }
 
-/* Return the processor time of all steps, or -1 on a fault. Time each too, if `times_s` is given. */
+/* Return the processor time of all steps, or -1 on a fault. `times_s`, if given, gets each. */
 EXPORT double replay(size_t count, double step_s, const block_inputs *inputs, int fully_loaded,
                      double *times_s, double *trip_time_s)
 {

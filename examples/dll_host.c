@@ -1,8 +1,8 @@
 /* Call an exported detector as an IEEE/CIGRE host does, on a droop inverter islanded at 2 s.
  *
- *     naim export detector --format dll --platform native --out block
- *     cc -Iblock/sources examples/dll_host.c -ldl -o host
- *     ./host block/linux-x86_64/naim.so
+ *     naim export detector --format dll --out out
+ *     cc -Iout/dll/naim/sources examples/dll_host.c -ldl -o host
+ *     ./host out/dll/naim/linux-x86_64/naim.so
  */
 #include <stdio.h>
 #include <stdlib.h>
@@ -51,7 +51,8 @@ int main(int count, char **arguments)
     double inputs[] = {50, 1.009, 0.8, 0}, outputs[16], parameters[64];
     cigre_instance instance = {inputs, outputs, parameters, 0, 1, "", "", NULL, NULL, NULL};
     instance.int_states = calloc((size_t)model->int_state_count, sizeof(int32_t));
-    for (int i = 0; i < model->parameter_count; i++) parameters[i] = model->parameters[i].start.real64;
+    for (int i = 0; i < model->parameter_count; i++)
+        parameters[i] = model->parameters[i].start.real64;
     call(library, "Model_CheckParameters", &instance);
     call(library, "Model_Initialize", &instance);
     for (; instance.time_s < 5 && !outputs[TRIP]; instance.time_s += model->step_s) {

@@ -1,7 +1,8 @@
 /* naim-sync in a 50 us loop, on a droop controller that is islanded at 2 s.
  *
- *     naim export detector --detector naim-sync --format c --out block
- *     cc -std=c99 -O2 -Iblock examples/real_time_loop.c block/naim_sync.c -lm -o loop && ./loop
+ *     naim export detector --format c --out out
+ *     cc -Iout/c/naim_sync examples/real_time_loop.c out/c/naim_sync/naim_sync.c -lm -o loop
+ *     ./loop
  */
 #include <stdio.h>
 

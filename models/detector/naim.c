@@ -54,7 +54,8 @@ static naim_hypothesis hypothesis(const naim_state *s, int label, double prior,
     const naim_covariance spread = {c.ww / s->window_s + square(frequency_pu), c.wv / s->window_s,
                                     c.vv / s->window_s + square(voltage_pu)};
     const double log_prior = prior > 0 ? log(prior) : 0;
-    const naim_hypothesis made = {spread, log_prior - log(determinant(spread)) / 2, prior > 0, label};
+    const double log_scale = log_prior - log(determinant(spread)) / 2;
+    const naim_hypothesis made = {spread, log_scale, prior > 0, label};
     return made;
 }
 

@@ -51,7 +51,8 @@ static void cycle_update(naim_cycle_means *c, int first, const double *means, do
 static void memory_append(naim_sync_memory *m, const double cycle[3])
 {
     m->newest = (m->newest + 1) % m->kept;
-    for (int i = 0; i < 3; i++) m->means[i][m->newest] = m->means[i][m->newest + m->kept] = cycle[i];
+    for (int i = 0; i < 3; i++)
+        m->means[i][m->newest] = m->means[i][m->newest + m->kept] = cycle[i];
     m->marked[m->newest] = 0;
 }
 

@@ -101,7 +101,8 @@ static double roughness_credit(const naim_sync_test *t, const jumps *j)
 {
     const int first = FIRST_CHANGE, last = t->looks[0];
     double roughness = 0;
-    for (int i = first + 2; i <= last; i++) roughness += square(j->change_pu[i] - j->change_pu[i - 2]);
+    for (int i = first + 2; i <= last; i++)
+        roughness += square(j->change_pu[i] - j->change_pu[i - 2]);
     roughness /= last - first - 1;
     return roughness < LEAST_ROUGHNESS * mean_square(j->change_pu, first, last, 0) ? DOUBT : 1;
 }
