@@ -178,13 +178,7 @@ const char *naim_step(naim_state *s, double step_s, const naim_inputs *in, naim_
 {
     const double inputs[] = {in->f_hz, in->v_pu};
     naim_advance(&s->host, step_s, inputs, 2, update, s);
-    out->trip = s->host.tripped;
-    out->trip_time_s = naim_trip_time_s(&s->host);
-    out->flag = s->statistic > s->threshold;
-    out->label = s->label;
-    out->statistic = s->statistic;
-    out->trip_level = s->threshold;
-    out->fault = s->host.status != NAIM_RUNNING;
+    NAIM_WRITE_OUTPUTS(s, out);
     out->voltage_share = s->voltage_share;
     return naim_fault(&s->host);
 }

@@ -107,4 +107,16 @@ static inline void naim_advance(naim_host *host, double step_s, const double *in
     host->now += step_s * host->rate_hz;
 }
 
+/* The outputs that both detectors have. It is a macro because their structs differ in type. */
+#define NAIM_WRITE_OUTPUTS(s, out) \
+    do { \
+        (out)->trip = (s)->host.tripped; \
+        (out)->trip_time_s = naim_trip_time_s(&(s)->host); \
+        (out)->flag = (s)->statistic > (s)->threshold; \
+        (out)->label = (s)->label; \
+        (out)->statistic = (s)->statistic; \
+        (out)->trip_level = (s)->threshold; \
+        (out)->fault = (s)->host.status != NAIM_RUNNING; \
+    } while (0)
+
 #endif

@@ -172,12 +172,6 @@ const char *naim_sync_step(naim_sync_state *s, double step_s, const naim_sync_in
 {
     const double inputs[SIGNALS] = {in->f_hz, in->v_pu, in->p_pu, in->q_pu};
     naim_advance(&s->host, step_s, inputs, SIGNALS, update, s);
-    out->trip = s->host.tripped;
-    out->trip_time_s = naim_trip_time_s(&s->host);
-    out->flag = s->statistic > s->threshold;
-    out->label = s->label;
-    out->statistic = s->statistic;
-    out->trip_level = s->threshold;
-    out->fault = s->host.status != NAIM_RUNNING;
+    NAIM_WRITE_OUTPUTS(s, out);
     return naim_fault(&s->host);
 }
