@@ -47,6 +47,7 @@ def add_inverter(
     values = _checked({"Sn": static.Sn.v[position], **(parameters or {})})
     private.register_model(system)
     private.allow_islands(system)
+    private.follow_inner_loops(system)
     return system.add(MODEL, values | {"idx": idx, "gen": gen, "bus": static.bus.v[position]})
 
 

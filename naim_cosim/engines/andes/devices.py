@@ -98,7 +98,7 @@ class Device:
 
 
 def read_droop(device: Device) -> Droop:
-    """Return the droop on the device's rating, or the default one, with a warning, if it has none."""
+    """Return the droop on the device's rating. If it has none, warn and return the default."""
     if device.kind == "Bus":
         return Droop()
     if device.kind == MODEL:

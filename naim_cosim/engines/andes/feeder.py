@@ -27,6 +27,7 @@ class Branch:
 class Load:
     bus: int
     admittance_pu: complex
+    susceptance_slope_pu: float = 0.0  # per pu of frequency: B_C + 1/X_L for an RLC load
     noise_share: float = 0.0  # how much of the ambient load noise it takes
 
 

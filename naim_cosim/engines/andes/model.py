@@ -65,12 +65,13 @@ class NaimGFM(ModelData, Model):  # type: ignore[misc]
         setattr(self, name, Algeb(e_str=f"{value} - {name}", v_str=start))
 
     def _state(self, name: str, rate: str, start: str, mass: Any = None) -> None:
-        setattr(self, name, State(e_str=rate, v_str=start, t_const=mass))
+        """Out of service, every state holds."""
+        setattr(self, name, State(e_str=f"ue * ({rate})", v_str=start, t_const=mass))
 
     def _operating_point(self) -> None:
         """Start at rest, with the power of the static generator that it replaces."""
-        self.a = ExtAlgeb(model="Bus", src="a", indexer=self.bus, e_str="-Pe")
-        self.v = ExtAlgeb(model="Bus", src="v", indexer=self.bus, e_str="-Qe")
+        self.a = ExtAlgeb(model="Bus", src="a", indexer=self.bus, e_str="-ue * Pe")
+        self.v = ExtAlgeb(model="Bus", src="v", indexer=self.bus, e_str="-ue * Qe")
         self.p0s = ExtService(model="StaticGen", src="p", indexer=self.gen)
         self.q0s = ExtService(model="StaticGen", src="q", indexer=self.gen)
         for name, value in {

@@ -18,6 +18,8 @@ from naim_cosim.errors import InputError
 
 System = Any  # andes.System, which has no type stubs
 _INSTALL = "pip install 'naim-cosim[andes]'"
+LIMITED_STEP_S, _FIRST_STEP_S = 1e-3, 1e-5
+FALSE_ROOT_PU = 1e-8  # ANDES balances power, which a bus at zero volts does with any current
 _SERIES = "2.0."
 _FORMING = (MODEL, "REGF1", "REGF2", "REGF3", "REGCV1", "REGCV2", "PLBVFU1", "Slack", "PV")
 _loaded: dict[str, ModuleType] = {}
@@ -60,6 +62,23 @@ def register_model(system: System) -> None:
     if MODEL not in system.models:
         _add_model(system)
         _load_code(system, [MODEL])
+
+
+def follow_inner_loops(system: System) -> None:
+    """Shorten the steps after each event and in the current limit. ANDES lengthens them again."""
+    tds, inverters = system.TDS, system.models[MODEL]
+    if "naim_steps" in vars(tds):
+        return
+
+    def shorten() -> None:
+        if tds.custom_event or float(system.dae.t) in system.switch_times:
+            tds.deltat, tds.deltatmin = _FIRST_STEP_S, min(tds.deltatmin, _FIRST_STEP_S / 10)
+        elif (inverters.ue.v * inverters.limited.v).max() > 0.01:
+            tds.deltat = min(tds.deltat, LIMITED_STEP_S)
+        _damp(system, tds.deltat <= LIMITED_STEP_S and tds.deltat < tds.config.tstep)
+
+    tds.naim_steps = shorten
+    after_each_step(system, shorten)
 
 
 def _add_model(system: System) -> None:
@@ -129,12 +148,24 @@ def set_admittance(system: System, line: int, admittance: complex) -> None:
     system.Line.ghk.v[line], system.Line.bhk.v[line] = admittance.real, admittance.imag
 
 
-def step(system: System, t_s: float, step_s: float, fresh_jacobian: bool) -> bool:
+def step(system: System, t_s: float, step_s: float, rough: bool) -> bool:
     """Take one step of ANDES's integrator, up to `t_s`. If it fails, the state is unchanged."""
-    tds = system.TDS
+    tds, before = system.TDS, system.TDS.method.checkpoint_state(system.TDS)
     system.dae.set_t(t_s)
-    tds.h, tds.config.honest, tds.busted, tds.chatter = step_s, int(fresh_jacobian), False, False
-    return bool(tds.itm_step())
+    tds.h, tds.config.honest, tds.busted, tds.chatter = step_s, int(rough), False, False
+    _damp(system, rough)
+    if tds.itm_step() and abs(system.models[MODEL].v.v).min() > FALSE_ROOT_PU:
+        return True
+    tds.method.restore_state(tds, before)
+    return False
+
+
+def _damp(system: System, wanted: bool) -> None:
+    """Backward Euler calms the filter's fastest mode, which the trapezoidal rule leaves ringing."""
+    from andes.routines.daeint import BackEuler, Trapezoid
+
+    if system.TDS.config.method == "trapezoid":
+        system.TDS.method = BackEuler() if wanted else Trapezoid()
 
 
 def after_each_step(system: System, call: Callable[[], None]) -> None:

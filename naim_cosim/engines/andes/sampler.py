@@ -14,7 +14,7 @@ _MEASURED = frozenset({"terminal_f_hz", "terminal_v_pu"})
 
 
 class Sampler:
-    """Keeps a row for each step. The terminal waveform is a balanced one, rebuilt from the phasor."""
+    """Keeps a row for each step. The terminal waveform is balanced, rebuilt from the phasor."""
 
     def __init__(
         self, device: Device, rate_hz: float, wanted: frozenset[str], angle_rad: float = 0.0

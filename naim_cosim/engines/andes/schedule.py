@@ -14,7 +14,7 @@ from naim_cosim.plant.timeline import Stream, sample_at, switchings
 
 STEP_S = 0.005
 _STEPS_PER_SWING = 40
-# The trapezoidal rule leaves the inner loops ringing unless it follows them through each edge.
+# Short steps follow the inner loops through each event's start and end.
 _AFTER_EDGE_S = np.array([0, 0.01, 0.1, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 10, 12.5, 15, 17.5]) / 1e3
 
 

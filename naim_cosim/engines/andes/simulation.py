@@ -1,7 +1,6 @@
 """Step a feeder's ANDES system under a drive."""
 
 import cmath
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +14,7 @@ from naim_cosim.errors import SimulationError
 _TOLERANCE_PU = 1e-6
 _MOST_HALVINGS = 12
 _LARGEST_JUMP = 0.3  # in the grid's angle or voltage: Newton's method may land on a false root
-_LEAST_PU, _MOST_PU = 1e-6, 100.0
-_LIMITED_STEP_S = 1e-3
+_LEAST_PU, _MOST_PU = 1e-5, 100.0
 
 
 class Inputs(NamedTuple):
@@ -32,7 +30,7 @@ class Inputs(NamedTuple):
 
 
 class Simulation:
-    """One run. The first inverter takes the set-point steps and the droop noise."""
+    """One run. The first inverter takes set-point steps and droop noise; loads follow its ω."""
 
     def __init__(self, feeder: Feeder, frequency_pu: float = 0.0) -> None:
         self.system = system = build_system(feeder)
@@ -61,14 +59,15 @@ class Simulation:
             system.conn.check_connectivity(info=False)
         self._conductances = np.array([load.admittance_pu.real for load in feeder.loads])
         self._noise_shares = np.array([load.noise_share for load in feeder.loads])
-        system.Shunt.b.v[:] = [load.admittance_pu.imag for load in feeder.loads]
+        self._susceptances = np.array([load.admittance_pu.imag for load in feeder.loads])
+        self._slopes = np.array([load.susceptance_slope_pu for load in feeder.loads])
 
     def advance(self, step_s: float, inputs: Inputs, sudden: bool = False, depth: int = 0) -> None:
         """Go on by a step, halved as often as it takes. `sudden` says that much has changed."""
         before = self._inputs
         jump = max(abs(inputs.angle_rad - before.angle_rad), abs(inputs.voltage - before.voltage))
         limited = self.inverters.limited.v.max() > 0.01
-        if jump < _LARGEST_JUMP and not (limited and step_s > 1.3 * _LIMITED_STEP_S):
+        if jump < _LARGEST_JUMP and not (limited and step_s > 1.3 * private.LIMITED_STEP_S):
             self._apply(inputs)
             if private.step(self.system, self._t_s + step_s, step_s, sudden or limited):
                 self._t_s, self._inputs = self._t_s + step_s, inputs
@@ -97,16 +96,15 @@ class Simulation:
 
     def _apply(self, inputs: Inputs) -> None:
         system, inverters = self.system, self.inverters
-        system.Slack.v0.v[0] = max(self._source[0] * inputs.voltage, 10 * _LEAST_PU)
+        system.Slack.v0.v[0] = max(self._source[0] * inputs.voltage, _LEAST_PU)
         system.Slack.a0.v[0] = self._source[1] + inputs.angle_rad
         system.Shunt.g.v[:] = self._conductances + inputs.load_pu * self._noise_shares
+        system.Shunt.b.v[:] = self._susceptances + (inverters.omega.v[0] - 1) * self._slopes
         inverters.Pref.v[0] = self._set_point.real + inputs.p_step_pu * inverters.share.v[0]
         inverters.Qref.v[0] = self._set_point.imag + inputs.q_step_pu * inverters.share.v[0]
         inverters.noise_w.v[0] = inputs.frequency_noise_pu_s
         inverters.noise_v.v[0] = inputs.voltage_noise_pu_s
 
     def _check(self) -> None:
-        """ANDES balances power, which a bus at zero volts does with any current."""
-        for size in map(abs, self.inverters.v.v):
-            if not (math.isfinite(size) and _LEAST_PU < size < _MOST_PU):
-                raise SimulationError(f"ANDES diverged, to a voltage of {size:.3g} pu,")
+        if not (size := abs(self.inverters.v.v).max()) < _MOST_PU:
+            raise SimulationError(f"ANDES diverged, to a voltage of {size:.3g} pu,")

@@ -16,6 +16,7 @@ def standard_feeder(plan: Plan, switching: Switching, voltage: float, load_pu: f
     mass = inverter.omega_rad_s / network.inverse_mass[[PCC_VOLTAGE, LOAD_CURRENT]]
     capacitor, inductor = 1j * mass - np.diag(network.coupling)[[PCC_VOLTAGE, LOAD_CURRENT]]
     grid = plan.run.scenario.grid.impedance_pu * switching.impedance_factor
+    admittance, slope = capacitor + 1 / inductor + load_pu, (capacitor - 1 / inductor).imag
     power = plan.start.power(network.wiring.sensors[0])
     return Feeder(
         base_kva=inverter.rated_kva,
@@ -24,6 +25,6 @@ def standard_feeder(plan: Plan, switching: Switching, voltage: float, load_pu: f
         source_bus=_GRID,
         branches=(Branch(_PCC, _GRID, grid, closed=switching.breaker_closed),),
         breaker=0,
-        loads=(Load(_PCC, complex(capacitor + 1 / inductor + load_pu), noise_share=1.0),),
+        loads=(Load(_PCC, complex(admittance), float(slope), noise_share=1.0),),
         generators=(Generator(_PCC, plan.circuit.units[0], power),),
     )

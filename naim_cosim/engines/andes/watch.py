@@ -108,6 +108,7 @@ class Watch:
         if (block := self._sampler.take()) is None:
             return
         self._check_bounded(block)
+        self._check_alive()
         self.observer.push(block.t_s, **{n: getattr(block, n)[0] for n in block.available})
         self._check_step(step_s)
         trips = self.observer.trips
@@ -128,6 +129,16 @@ class Watch:
             raise SimulationError(
                 f"ANDES has diverged by {self._latest_s:.3f} s: a voltage is {v_pu:.3g} pu, and "
                 f"{self._device} is {100 * off_pu:.3g} % off frequency. Check the control gains."
+            )
+
+    def _check_alive(self) -> None:
+        if (
+            not self._ended
+            and abs(self._system.Bus.get("v", self._device.bus)) < private.FALSE_ROOT_PU
+        ):
+            raise SimulationError(
+                f"by {self._latest_s:.3f} s ANDES is stuck at zero volts on the bus of "
+                f"{self._device}, which is a false solution. Try a shorter step or a milder fault."
             )
 
     def _check_step(self, step_s: float) -> None:

@@ -1,0 +1,187 @@
+"""Detectors on the devices of a user's own ANDES system."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+pytest.importorskip("andes")
+
+from andes_systems import OPENS_S, PLAIN_REGF, feeder, ready, simulate
+
+from naim_cosim import Decision, Detector, InputError, NaimWarning, SimulationError
+from naim_cosim.andes import add_inverter, attach
+
+EXAMPLE = Path(__file__).parents[3] / "examples" / "andes_island.py"
+
+
+class Probe(Detector):
+    """Keeps the latest block, and flags 0.3 Hz above 60 Hz."""
+
+    name = "probe"
+
+    def update(self, block):
+        self.block = block
+        return Decision(block.f_hz - 60, block.f_hz > 60.3)
+
+
+def last(watch, signal):
+    return getattr(watch.observer.detectors["probe"].block, signal)[0, -1]
+
+
+def assert_on_its_droop(watch):
+    """The droop and the base that were read must explain the island's frequency."""
+    shift_pu = last(watch, "f_hz") / 60 - 1
+    expected_pu = watch.observer.site.droop.kp_pu * (0.8 - last(watch, "p_pu"))
+    assert shift_pu == pytest.approx(expected_pu, rel=0.02)
+    assert shift_pu > 0.002
+
+
+def test_a_single_bus_island_does_not_freeze_and_the_bus_shows_it_too():
+    system = ready(parameters={"kp_pu": 0.04}, mva=10)
+    inverter, bus = (
+        attach(system, "NaimGFM", "dut", Probe),
+        attach(system, "Bus", 2, [Probe, "kalman"]),
+    )
+    assert simulate(system, 1.0)
+    assert inverter.observer.site.droop.kp_pu == 0.04
+    assert_on_its_droop(inverter)
+    assert last(bus, "f_hz") == pytest.approx(last(inverter, "f_hz"), abs=0.002)
+    assert "p_pu" in bus.not_run["kalman"]
+
+
+@pytest.mark.parametrize("model", ["REGF1", "REGF2"])
+def test_the_droop_of_a_regf_is_read_on_its_own_rating(model):
+    system = ready(model, PLAIN_REGF, mva=80, more=["PLL2"] * (model == "REGF2"))
+    watch = attach(system, model, "dut", Probe)
+    simulate(system, 1.0)
+    assert_on_its_droop(watch)
+
+
+def test_the_limiter_that_steepens_the_droop_of_regf1_is_reported_and_counted():
+    system = ready("REGF1")
+    with pytest.warns(NaimWarning, match="KIplim"):
+        watch = attach(system, "REGF1", "dut", Probe)
+    simulate(system, 1.5)
+    assert_on_its_droop(watch)
+
+
+@pytest.mark.parametrize(
+    ("model", "parameters"), [("REGF3", PLAIN_REGF), ("REGCV2", {"kw": 20, "M": 2})]
+)
+def test_a_device_at_rest_reads_its_power_flow(model, parameters):
+    system = ready(model, parameters, opens_s=0, mva=80)
+    watch = attach(system, model, "dut", Probe)
+    simulate(system, 0.1)
+    readings = [last(watch, name) for name in ("f_hz", "p_pu", "v_pu", "v_ref_pu")]
+    assert readings == pytest.approx([60, 0.8, 1.02, 1.02], abs=1e-3)
+
+
+def test_a_generator_takes_its_droop_from_its_governor():
+    system = feeder("GENCLS", {"M": 1}, mva=50, more=["TG2"])
+    system.add("TG2", {"syn": "dut", "R": 0.04, "T1": 0.05, "T2": 0.05})
+    system.setup()
+    watch = attach(system, "GENCLS", "dut", Probe)
+    simulate(system, 1.0)
+    assert_on_its_droop(watch)
+
+
+def test_the_largest_island_may_lack_a_machine():
+    system = feeder("GENCLS", {"M": 4, "D": 20}, more=["Bus"])
+    for bus in (7, 8):
+        system.add("Bus", {"idx": bus})
+        system.add("Line", {"bus1": 1, "bus2": bus, "x": 0.1})
+    system.setup()
+    with pytest.warns(NaimWarning, match="no frequency droop"):
+        watch = attach(system, "GENCLS", "dut", Probe)
+    assert simulate(system, 1.0)
+    assert len(watch.trips) == 1
+
+
+@pytest.mark.parametrize("far_load", [False, True])
+def test_tripping_an_islands_only_source_keeps_the_run_and_the_users_callback_going(far_load):
+    system, calls, heard = ready(far_load=far_load), [], []
+    watch = attach(system, "NaimGFM", "dut", Probe, trip=True, on_trip=heard.append)
+    system.TDS.callpert = lambda t, _: calls.append(float(t))
+    with pytest.warns(NaimWarning, match="are dead"):
+        assert simulate(system, 0.6)
+    assert heard == watch.trips
+    assert OPENS_S < heard[0].time_s <= watch.disconnected_s <= heard[0].time_s + 0.108
+    assert watch.dead_buses == ([2, 3] if far_load else [2])
+    assert system.NaimGFM.Pe.v == pytest.approx(0, abs=1e-6)
+    assert calls[-1] == 0.6
+
+
+def test_neither_blocks_nor_pauses_nor_a_restart_move_a_trip():
+    system = ready()
+    watches = [attach(system, "NaimGFM", "dut", Probe, evaluate_every_s=s) for s in (0, 9)]
+    simulate(system, 0.15)
+    simulate(system, 0.4)
+    (first,) = watches[0].trips
+    assert watches[1].trips == [first]
+    system.TDS.reinit()
+    simulate(system, 0.4)
+    assert [trip.time_s for trip in watches[1].trips] == pytest.approx([first.time_s], abs=0.002)
+
+
+def test_a_coarse_step_is_reported():
+    system = ready(opens_s=0)
+    attach(system, "NaimGFM", "dut", "naim-sync")
+    with pytest.warns(NaimWarning, match="too coarse for naim-sync.*0.01 or less"):
+        simulate(system, 0.2, step_s=1 / 30)
+
+
+def test_divergence_that_andes_calls_success_is_an_error():
+    system = ready("REGCV1")
+    with pytest.warns(NaimWarning, match="no frequency droop"):
+        attach(system, "REGCV1", "dut", Probe)
+    with pytest.raises(SimulationError, match="diverged"):
+        simulate(system, 1.9, step_s=1 / 30)
+
+
+def test_a_constant_power_island_runs():
+    system = feeder()
+    system.PQ.config.p2p, system.PQ.config.p2z = 1, 0
+    system.setup()
+    watch = attach(system, "NaimGFM", "dut", Probe)
+    simulate(system, 1.0)
+    assert last(watch, "f_hz") == pytest.approx(60 * (1 + 0.05 * 0.2), abs=0.002)
+
+
+def test_a_run_that_andes_gives_up_is_an_error():
+    system = ready()
+    attach(system, "NaimGFM", "dut", Probe)
+    system.TDS.config.max_iter, system.TDS.config.shrinkt = 0, 0
+    with pytest.raises(SimulationError, match=r"ANDES stopped at 0\.2"):
+        simulate(system, 1.0)
+
+
+def test_bad_input_is_named():
+    system = feeder()
+    system.add("PV", {"idx": "free", "bus": 2})
+    for call, words in [
+        (lambda: attach(system, "NaimGFM", "dut"), "after system.setup"),
+        (lambda: attach("case.xlsx", "Bus", 1), "andes.System"),
+        (lambda: add_inverter(system, "pv"), "already replaced"),
+        (lambda: add_inverter(system, "nobody"), "no PV or Slack"),
+        (lambda: add_inverter(system, "free", parameters={"kp": 1}), "no parameter 'kp'"),
+        (lambda: add_inverter(system, "free", parameters={"kp_pu": 5}), "kp_pu"),
+        (lambda: add_inverter(system, "free", parameters={"Sn": np.nan}), "Sn"),
+        (lambda: (system.setup(), add_inverter(system, "free")), "before setup"),
+        (lambda: attach(system, "regf1", 1), "Did you mean 'REGF1'"),
+        (lambda: attach(system, "Bus", "2"), r"no Bus '2'; it has \[1, 2\]"),
+        (lambda: attach(system, "Bus", 2, evaluate_every_s=-1), "evaluate_every_s"),
+    ]:
+        with pytest.raises(InputError, match=words):
+            call()
+
+
+def test_the_example_trips_on_a_stock_case(tmp_path):
+    done = subprocess.run([sys.executable, EXAMPLE], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert 0 < float(re.search(r"naim-sync +trips after (\S+) s", done.stdout)[1]) < 0.667
+    assert "The inverter is off" in done.stdout
+    assert not list(tmp_path.iterdir())
