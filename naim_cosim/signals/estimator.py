@@ -42,6 +42,8 @@ class PhasorFilter:
 
     def update(self, baseband: Complexes) -> Complexes:
         runs, samples = baseband.shape
+        if not samples:
+            return baseband
         if self._history is None:
             self._history = np.repeat(baseband[:, :1], len(self.taps) - 1, axis=1)
         padding = np.zeros((runs, -samples % _OUTPUTS_PER_PRODUCT))
@@ -64,23 +66,37 @@ class Estimate:
     phasor_pu: Complexes
     f_hz: Floats
     v_pu: Floats
+    gain: Floats  # by which the filter's droop off nominal was undone
 
 
 class PhasorEstimator:
-    """Estimate the voltage phasor and its frequency. Its first `warm_up` samples are not valid."""
+    """Estimate the voltage phasor and its frequency. Its first `warm_up` samples are not valid.
+
+    The phasor is `delay_s` late. The frequency is its turn over a quarter of a cycle: off nominal,
+    harmonics miss the filter's zeros, and a turn over one sample would magnify what leaks through.
+    """
 
     def __init__(self, rate_hz: float, nominal_hz: float) -> None:
         self._filter = PhasorFilter(rate_hz, nominal_hz)
-        self._rate_hz, self._nominal_hz = rate_hz, nominal_hz
-        self._last: Complexes | None = None
-        self.warm_up = len(self._filter.taps)
+        self._span = max(round(rate_hz / nominal_hz / 4), 1)
+        self._hz_per_rad, self._nominal_hz = rate_hz / (2 * np.pi * self._span), nominal_hz
+        self._earlier: Complexes | None = None
+        self.warm_up = len(self._filter.taps) - 1 + self._span
+        self.delay_s = len(self._filter.taps) // 2 / rate_hz
 
     def update(self, baseband: Complexes) -> Estimate:
         phasor = self._filter.update(baseband)
-        previous = np.hstack([phasor[:, :1] if self._last is None else self._last, phasor[:, :-1]])
-        self._last = phasor[:, -1:]
-        offset_hz = np.angle(phasor * previous.conj()) * (self._rate_hz / (2 * np.pi))
+        offset_hz = np.angle(phasor * self._delayed(phasor).conj()) * self._hz_per_rad
         # Undo the filter's droop off nominal, sinc²(Δf/f₀), to second order.
-        droop = np.minimum(np.abs(offset_hz) * (np.pi / self._nominal_hz), 0.4) ** 2 / 3
-        corrected = phasor * (1 + droop)
-        return Estimate(corrected, self._nominal_hz + offset_hz, np.abs(corrected))
+        gain = 1 + np.minimum(np.abs(offset_hz) * (np.pi / self._nominal_hz), 0.4) ** 2 / 3
+        corrected = phasor * gain
+        return Estimate(corrected, self._nominal_hz + offset_hz, np.abs(corrected), gain)
+
+    def _delayed(self, phasor: Complexes) -> Complexes:
+        if not phasor.size:
+            return phasor
+        if self._earlier is None:
+            self._earlier = np.repeat(phasor[:, :1], self._span, axis=1)
+        joined = np.hstack([self._earlier, phasor])
+        self._earlier = joined[:, -self._span :].copy()
+        return joined[:, : -self._span]

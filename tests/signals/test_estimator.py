@@ -13,20 +13,15 @@ def errors(nominal_hz, offset_hz, order=0, size_pu=0.0):
     estimator = PhasorEstimator(1000.0, nominal_hz)
     found = estimator.update((wave * np.exp(-2j * np.pi * nominal_hz * t_s))[None])
     valid = slice(estimator.warm_up, None)
-    delay_s = (estimator.warm_up - 1) / 2000
-    truth = np.exp(1j * (2 * np.pi * offset_hz * (t_s - delay_s) + 0.3))
+    truth = np.exp(1j * (2 * np.pi * offset_hz * (t_s - estimator.delay_s) + 0.3))
     f_error_hz = np.abs(found.f_hz[0] - nominal_hz - offset_hz)
     return np.abs(found.phasor_pu[0] - truth)[valid].max(), f_error_hz[valid].max()
 
 
 @pytest.mark.parametrize("nominal_hz", [50.0, 60.0])
 @pytest.mark.parametrize("offset_hz", [-2, -0.7, 0, 1.3, 2])
-@pytest.mark.parametrize("order", [1, -1, -2, 4, -5, 7])
-def test_steady_state_limits_with_a_harmonic_of_one_percent(nominal_hz, offset_hz, order, request):
-    if (nominal_hz, abs(offset_hz), order) == (50, 2, 7):
-        # The standard applies harmonics at nominal frequency only; this asks for both at once.
-        reason = "2 Hz off 50 Hz, the 7th harmonic misses the filter's zero and leaks 6 mHz"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+@pytest.mark.parametrize("order", [1, -1, -2, 4, -5, 7, -11, 13])
+def test_steady_state_limits_with_a_harmonic_of_one_percent(nominal_hz, offset_hz, order):
     vector_error, f_error_hz = errors(nominal_hz, offset_hz, order, 0.01 * (order != 1))
     assert vector_error < 0.01
     assert f_error_hz < 0.005
