@@ -30,7 +30,7 @@ __all__ = [
     "to_toml",
 ]
 
-_FILE_KEYS = ("ambient.model", "detectors.svm.model")
+_FILE_KEYS = ("ambient.model", "detectors.svm.model", "fmu.file")
 ScenarioSpec = str | os.PathLike[str] | Scenario
 MAX_SCENARIOS = 10_000
 

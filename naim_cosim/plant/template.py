@@ -23,7 +23,11 @@ _VARIATION = """\
 
 ## A new value for each run: uniform, log_uniform or choice, with or without a random sign.
 # [random]
-# load.imbalance_q_pu = { uniform = [0.0, 0.05], sign = "q" }"""
+# load.imbalance_q_pu = { uniform = [0.0, 0.05], sign = "q" }
+
+## For the engine fmu: your own model, and its mapping. See docs/fmu.md.
+# [fmu]
+# step_s = 0.001"""
 
 # The working scenario, by table and kind of event.
 _ISLAND: dict[tuple[str, str | None], dict[str, Any]] = {

@@ -61,9 +61,15 @@ def _matrix_cell(row: DetectorResult) -> Cell:
 
 
 def _tally(results: Sequence[ScenarioResult], detector: str) -> str:
-    rows = [row for one in results for row in one.detectors if row.detector == detector]
-    met = [row.met for row in rows if row.met is not None]
-    return f"{sum(met)}/{len(met)}" if met else MISSING
+    """Count each engine apart, unless they all come out the same."""
+    tallies = {}
+    for engine in dict.fromkeys(one.engine for one in results):
+        rows = (row for one in results if one.engine == engine for row in one.detectors)
+        met = [row.met for row in rows if row.detector == detector and row.met is not None]
+        tallies[engine] = f"{sum(met)}/{len(met)}" if met else MISSING
+    if len(distinct := set(tallies.values())) <= 1:
+        return next(iter(distinct), MISSING)
+    return " and ".join(f"{tally} on {engine}" for engine, tally in tallies.items())
 
 
 def tally_paragraph(results: Sequence[ScenarioResult]) -> Paragraph:
