@@ -24,7 +24,7 @@ static void connect_network(naim_plant_state *s, naim_plant_switching to, int op
     const double capacitive = p->load_capacitive_pu + fmax(-to.load_q_pu, 0);
     const double inverse_mass[PLANT_STATES] = {
         omega / p->filter_x_pu, omega / p->filter_b_pu, omega / p->transformer_x_pu,
-        omega / capacitive, omega * inductive,
+        omega / capacitive, omega / (1 / inductive), /* rounded as in Python */
         to.breaker_closed ? omega / (p->grid_x_pu * to.impedance_factor) : 0};
     const double coupling[PLANT_STATES * COLUMNS] = {
         -p->filter_r_pu, -1, 0, 0, 0, 0, 1, 0, 0,
