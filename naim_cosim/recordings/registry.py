@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from naim_cosim.errors import InputError
+from naim_cosim.recordings.comtrade.locate import is_comtrade
+from naim_cosim.recordings.comtrade.reader import read_comtrade
 from naim_cosim.recordings.folder import join, members
 from naim_cosim.recordings.model import Recording
 
@@ -28,7 +30,10 @@ def _read_table(path: Path) -> Recording:
 
 
 # The first that claims a file reads it. Tables come under any suffix, so they stay last.
-READERS = (Reader("table", lambda path, head: True, _read_table),)
+READERS = (
+    Reader("COMTRADE", is_comtrade, read_comtrade),
+    Reader("table", lambda path, head: True, _read_table),
+)
 
 
 def read_recording(path: Path | str) -> Recording:
