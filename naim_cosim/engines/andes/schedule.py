@@ -59,7 +59,7 @@ class Schedule:
             yield Step(end_s, length_s, Inputs(*inputs[k]), switching, end_s in sudden)
 
     def _snapped(self, times_s: list[float]) -> Floats:
-        return np.array([sample_at(time_s, self._rate_hz) for time_s in times_s]) / self._rate_hz
+        return np.array([sample_at(time_s, self._rate_hz) / self._rate_hz for time_s in times_s])
 
     def _times(self, start_s: float, end_s: float) -> tuple[Floats, set[float]]:
         edges_s = self._edges_s[(self._edges_s > start_s - 1) & (self._edges_s < end_s)]

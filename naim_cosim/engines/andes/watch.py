@@ -29,6 +29,9 @@ class Response:
 class Watch:
     """What `attach` returns. It ends when its device goes out of service."""
 
+    disconnected_s: float | None
+    dead_buses: list[Any]
+
     def __init__(self, device: Device, observe: Callable[[], Observer], response: Response) -> None:
         self._device, self._observe, self._response = device, observe, response
         self._system = system = device.system
@@ -61,8 +64,8 @@ class Watch:
 
     def _reset(self) -> None:
         self.observer = self._observe()
-        self.disconnected_s: float | None = None
-        self.dead_buses: list[Any] = []
+        self.disconnected_s = None
+        self.dead_buses = []
         detectors = self.observer.detectors.values()
         needs = frozenset().union(*(detector.needs for detector in detectors))
         self._sampler = Sampler(self._device, self.observer.site.rate_hz, needs)

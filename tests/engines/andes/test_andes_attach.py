@@ -81,8 +81,8 @@ def test_a_device_at_rest_reads_its_power_flow(model, parameters):
 
 
 def test_a_generator_takes_its_droop_from_its_governor():
-    system = feeder("GENCLS", {"M": 1}, mva=50, more=["TG2"])
-    system.add("TG2", {"syn": "dut", "R": 0.04, "T1": 0.05, "T2": 0.05})
+    system = feeder("GENCLS", {"M": 2}, mva=50, more=["TGOV1"])
+    system.add("TGOV1", {"syn": "dut", "R": 0.04, "T1": 0.02, "T2": 1, "T3": 1, "VMIN": 0})
     system.setup()
     watch = attach(system, "GENCLS", "dut", Probe)
     simulate(system, 1.0)
