@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from naim_cosim.arrays import Floats
 from naim_cosim.errors import InputError, suggestion
 from naim_cosim.recordings.model import Channel, Recording
-from naim_cosim.recordings.names import Meaning, meaning
+from naim_cosim.recordings.names import Meaning, meaning, unit_of
 
 _OWN_NAMES = {"frequency": "f_hz", "voltage": "v_pu", "p": "p_pu", "q": "q_pu"}
 
@@ -19,6 +20,13 @@ class AmbiguityError(InputError):
     def __init__(self, message: str, choice: str = "") -> None:
         super().__init__(message)
         self.choice = choice
+
+
+def advice(error: AmbiguityError, known_path: Path | None = None) -> str:
+    """Return the message with the option that settles it, and without a path that is known."""
+    text = str(error).removeprefix(f"{known_path}: ")
+    text = text[:1].upper() + text[1:] if known_path else text
+    return f"{text} Choose with --{error.choice.replace('_', '-')}." if error.choice else text
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,16 +44,21 @@ class Candidate:
         return float(np.median(live)) if live.size else 0.0
 
     @property
+    def unit(self) -> tuple[str, float]:
+        """The unit that we work in, or none, and the factor that leads there."""
+        return unit_of(self.channel.unit) or ("", 1.0)
+
+    @property
     def alternates(self) -> bool:
         """Tell a waveform from an rms value."""
         low, high = np.quantile(self.glimpse, [0.02, 0.98])
         return bool(low < -0.3 * high and high > -0.3 * low)
 
 
-def titles(channels: Sequence[Channel]) -> str:
+def titles(channels: Sequence[Channel], most: int = 20) -> str:
     """List channels for a message."""
-    shown = [repr(channel.title) for channel in channels[:20]]
-    return ", ".join(shown) + (f" and {len(channels) - 20} more" if channels[20:] else "")
+    shown = [repr(channel.title) for channel in channels[:most]]
+    return ", ".join(shown) + (f" and {len(channels) - most} more" if channels[most:] else "")
 
 
 def meanings(recording: Recording) -> dict[Channel, Meaning]:
@@ -66,16 +79,19 @@ def meanings(recording: Recording) -> dict[Channel, Meaning]:
 def named(recording: Recording, wanted: Sequence[str]) -> list[Candidate]:
     """Return the channels that the user gave by title or by number."""
     known = meanings(recording)
+    if isinstance(wanted, str):  # a list with commas, unless it is one channel's title
+        is_title = any(each.title.lower() == wanted.lower() for each in known)
+        wanted = [wanted] if is_title else [name for name in wanted.split(",") if name.strip()]
     chosen = []
-    for name in wanted:
+    for name in map(str, wanted):
         key = " ".join(name.lower().split())
         matches = [each for each in known if each.title.lower() == key]
         matches = matches or [
             each for each in known if key in (str(each.number), each.name.lower())
         ]
         if not matches:
-            advice = suggestion(name, [channel.title for channel in known][:400])
-            raise InputError(f"{recording.path}: has no channel {name!r:.60}. {advice:.600}")
+            hint = suggestion(name, [channel.title for channel in known][:400])
+            raise InputError(f"{recording.path}: has no channel {name!r:.60}. {hint:.600}")
         if matches[1:]:
             numbers = ", ".join(str(channel.number) for channel in matches)
             raise InputError(f"{recording.path}: {name!r} names channels {numbers}. Give a number.")

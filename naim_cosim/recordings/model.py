@@ -41,6 +41,13 @@ class Series:
         """Return a part, without loading it."""
         return Series(stop - start, lambda low, high: self.load(start + low, start + high))
 
+    def mapped(self, change: Callable[[Floats], Floats]) -> "Series":
+        """Return the series with each sample changed, without loading it."""
+        return Series(self.count, lambda start, stop: change(self.load(start, stop)))
+
+    def scaled(self, factor: float) -> "Series":
+        return self.mapped(lambda values: factor * values)
+
     def glimpse(self) -> Floats:
         """Return the finite samples of a short series, or of windows spread over a long one."""
         if self.count <= _GLIMPSES * _GLIMPSE_SAMPLES:
@@ -75,6 +82,7 @@ class Part:
     name: str
     start: int
     stop: int
+    start_s: float = 0.0  # on the file's clock, from the first part's start
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +99,11 @@ class Recording:
     rate_hz: float | None = None  # only if the file declares one even rate with no gap
     f_nominal_hz: float | None = None  # as declared, which may be wrong
     notes: tuple[str, ...] = ()  # sentences for the user: what was assumed or left out
+
+    @property
+    def duration_s(self) -> float:
+        """The time of the last sample."""
+        return float(self.t_s.read(self.t_s.count - 1).max(initial=0.0))
 
     def separate(self) -> list["Recording"]:
         """Return each part as a recording, without loading it."""

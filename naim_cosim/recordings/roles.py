@@ -22,9 +22,9 @@ from naim_cosim.recordings.candidates import (
     titles,
 )
 from naim_cosim.recordings.model import Recording, Series
-from naim_cosim.recordings.names import unit_of
 
 _GRIDS_HZ = (50.0, 60.0)
+_RANGES = {"f_nominal_hz": (10, 1000), "v_nominal": (1e-6, 1e7), "s_base_kva": (1e-9, 1e9)}
 
 
 @dataclass(frozen=True)
@@ -32,12 +32,29 @@ class Choices:
     """What the user settles. A channel is given by its title or its number."""
 
     frequency: str | None = None
-    voltage: tuple[str, ...] = ()  # rms values or waveforms
-    current: tuple[str, ...] = ()
+    voltage: Sequence[str] = ()  # rms values or waveforms; one text may list them with commas
+    current: Sequence[str] = ()
     p: str | None = None
     q: str | None = None
     f_nominal_hz: float | None = None
-    v_nominal: float | None = None  # 1 pu of the rms channels, in V if they have a unit
+    v_nominal: float | None = None  # rms, in V if the channels have a unit
+    s_base_kva: float | None = None
+    reverse_power: bool = False  # the recording counts current into the inverter
+
+    def __post_init__(self) -> None:
+        for name, (low, high) in _RANGES.items():
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, int | float) and low <= value <= high):
+                raise InputError(f"{name} = {value!r:.60}: it must be from {low:g} to {high:g}.")
+
+    @property
+    def channels(self) -> bool:
+        """Tell whether any channel is named."""
+        return any((self.frequency, self.voltage, self.current, self.p, self.q))
+
+    @property
+    def power_sign(self) -> int:
+        return -1 if self.reverse_power else 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +65,7 @@ class Signal:
     unit: str
     note: str
     nominal: float | None = None  # of a frequency in Hz, of an rms voltage before it became pu
+    basis: str = ""  # the part of the note that says what 1 pu is
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +75,7 @@ class Waves:
     phases: dict[str, Series]
     unit: str
     note: str
+    channels: tuple[Candidate, ...] = ()
 
 
 def frequency(
@@ -98,7 +117,7 @@ def _near_grid(candidate: Candidate) -> bool:
 
 def _frequency_form(recording: Recording, chosen: Candidate) -> tuple[str, float, bool]:
     """Return Hz or pu, the factor that leads there, and whether it is a deviation."""
-    unit, factor = _unit(chosen)
+    unit, factor = chosen.unit
     level, title = chosen.median * factor, titles([chosen.channel])
     if unit == "pu" and abs(level) < 1.5:
         return unit, factor, abs(level) < 0.5
@@ -135,10 +154,10 @@ def rms_voltage(recording: Recording, choices: Choices) -> Signal | None:
         found = one_set(recording, found, "voltage", "voltage")
     if not found:
         return None
-    levels = [float(np.quantile(each.glimpse, 0.99)) * _unit(each)[1] for each in found]
+    levels = [float(np.quantile(each.glimpse, 0.99)) * each.unit[1] for each in found]
     live = [each for each, level in zip(found, levels, strict=True) if level >= 0.05 * max(levels)]
     unit = _common_unit(recording, live)
-    level = float(np.mean([each.median * _unit(each)[1] for each in live]))
+    level = float(np.mean([each.median * each.unit[1] for each in live]))
     if choices.v_nominal and unit != "pu":
         nominal, basis = choices.v_nominal, f"1 pu is {choices.v_nominal:g}, as given"
     elif unit == "pu" or (not unit and (0.8 < level < 1.2 or 0.9 < max(levels) < 1.1)):
@@ -148,24 +167,29 @@ def rms_voltage(recording: Recording, choices: Choices) -> Signal | None:
     note = f"Voltage: {'the mean of ' * (len(live) > 1)}{_titles(live)}; {basis}."
     if dead := [each for each in found if each not in live]:
         note += f" Left out as not connected: {_titles(dead)}."
-    return Signal(_mean(live, [_unit(each)[1] / nominal for each in live]), "pu", note, nominal)
+    return Signal(
+        _mean(live, [each.unit[1] / nominal for each in live]), "pu", note, nominal, basis
+    )
 
 
 def voltage_waves(recording: Recording, choices: Choices) -> Waves | None:
     """Return the phase or line voltages of one place."""
     found = named(recording, choices.voltage) or measuring(recording, "voltage")
     if not found and len(unnamed := nameless(recording)) in (1, 3):
-        return _waves(recording, unnamed, "voltage", in_order=True)
-    return _waves(recording, found, "voltage", in_order=bool(choices.voltage))
+        return waves_of(recording, unnamed, "voltage", in_order=True)
+    return waves_of(recording, found, "voltage", in_order=bool(choices.voltage))
 
 
 def current_waves(recording: Recording, choices: Choices) -> Waves | None:
     """Return the phase currents of one place, which need not be that of the voltages."""
     found = named(recording, choices.current) or measuring(recording, "current")
-    return _waves(recording, found, "current", in_order=bool(choices.current))
+    return waves_of(recording, found, "current", in_order=bool(choices.current))
 
 
-def _waves(recording: Recording, found: list[Candidate], what: str, in_order: bool) -> Waves | None:
+def waves_of(
+    recording: Recording, found: list[Candidate], what: str, in_order: bool
+) -> Waves | None:
+    """Return those that alternate, in the order given or in that of their phases."""
     if not (found := [each for each in found if each.alternates]):
         return None
     found = found if in_order else one_set(recording, found, f"{what} waveform", what)
@@ -176,8 +200,9 @@ def _waves(recording: Recording, found: list[Candidate], what: str, in_order: bo
         phases = list("abc")
     pairs = list(zip(phases, found, strict=True))
     listed = ", ".join(_titles([each]) + f" as {phase}" * bool(phase) for phase, each in pairs)
-    series = {phase: _mean([each], [_unit(each)[1]]) for phase, each in pairs}
-    return Waves(series, _common_unit(recording, found), f"{what.title()} waveforms: {listed}.")
+    series = {phase: _mean([each], [each.unit[1]]) for phase, each in pairs}
+    note = f"{what.title()} waveforms: {listed}."
+    return Waves(series, _common_unit(recording, found), note, tuple(found))
 
 
 def active_power(recording: Recording, choices: Choices) -> Signal | None:
@@ -197,7 +222,7 @@ def _power(recording: Recording, quantity: str, chosen: str | None) -> Signal | 
     if found[1:]:  # P1, P2 and P3 may be phases or machines, so they are never summed
         message = f"{quantity.upper()} could be any of {_titles(found)}."
         raise AmbiguityError(f"{recording.path}: {message}", quantity)
-    unit, factor = _unit(found[0])
+    unit, factor = found[0].unit
     note = f"{quantity.upper()}: {_titles(found)}, {f'in {unit}' if unit else 'with no unit'}."
     return Signal(_mean(found, [factor]), unit, note)
 
@@ -206,12 +231,8 @@ def _titles(candidates: Sequence[Candidate]) -> str:
     return titles([each.channel for each in candidates])
 
 
-def _unit(candidate: Candidate) -> tuple[str, float]:
-    return unit_of(candidate.channel.unit) or ("", 1.0)
-
-
 def _common_unit(recording: Recording, candidates: list[Candidate]) -> str:
-    units = {_unit(each)[0] for each in candidates}
+    units = {each.unit[0] for each in candidates}
     if len(units) > 1:
         raise InputError(f"{recording.path}: {_titles(candidates)} differ in their units.")
     return units.pop()

@@ -27,7 +27,7 @@ def find_stretches(t_s: Floats) -> Stretches:
         return Stretches((), ())
     usual = float(np.quantile(steps, 0.5, method="lower"))
     long = (steps > 1.6 * usual) & ~_at_a_slower_rate(steps, usual)
-    gaps = long & (steps > _longest_step(steps, usual))
+    gaps = trend_gaps(steps, usual)
     edges = [0, *(np.flatnonzero(gaps) + 1).tolist(), len(t_s)]
     spans = [slice(a, b) for a, b in pairwise(edges) if b - a > 1]
     notes = []
@@ -42,6 +42,21 @@ def find_stretches(t_s: Floats) -> Stretches:
             f"up to {bridged.max():.4g} s, {bridged.sum() / steps[~gaps].sum():.1%} of the time."
         )
     return Stretches(tuple(spans), tuple(notes))
+
+
+def trend_gaps(steps: Floats, usual: float) -> Bools:
+    """Mark the steps that are too long to bridge."""
+    return (steps > _longest_step(steps, usual)) & ~_at_a_slower_rate(steps, usual)
+
+
+def between_samples(t_s: Floats, values: Floats) -> Floats:
+    """Fill in a signal that is sampled less often than the rows come, but not across its gaps."""
+    rows, filled = np.flatnonzero(np.isfinite(values)), values.copy()
+    for span in find_stretches(t_s[rows]).spans:
+        own = rows[span]
+        between = slice(own[0], own[-1] + 1)
+        filled[between] = np.interp(t_s[between], t_s[own], values[own])
+    return filled
 
 
 def _longest_step(steps: Floats, usual: float) -> float:

@@ -128,5 +128,9 @@ def _runs(
 def _parts(runs: list[tuple[str, Run]]) -> tuple[Part, ...]:
     stops = np.cumsum([len(run.rows) for _, run in runs]).tolist()
     pairs = zip(runs, stops, strict=True)
-    parts = tuple(Part(name, stop - len(run.rows), stop) for (name, run), stop in pairs)
+    first_s = runs[0][1].t_s[0]
+    parts = tuple(
+        Part(name, stop - len(run.rows), stop, float(run.t_s[0] - first_s))
+        for (name, run), stop in pairs
+    )
     return parts if len(parts) > 1 else ()

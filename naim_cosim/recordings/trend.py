@@ -11,7 +11,7 @@ from naim_cosim.recordings import roles
 from naim_cosim.recordings.candidates import titles
 from naim_cosim.recordings.model import Recording
 from naim_cosim.recordings.registry import read_recording
-from naim_cosim.recordings.stretches import find_stretches
+from naim_cosim.recordings.stretches import between_samples, find_stretches
 
 _ASSUMED_NOMINAL_HZ = 50.0
 
@@ -80,9 +80,4 @@ def _trends(recording: Recording, choices: roles.Choices) -> list[Trend] | None:
 def _between_samples(t_s: Floats, v_pu: Floats) -> tuple[Floats, Bools]:
     """Fill in a voltage that is sampled less often than the frequency, but not across its gaps."""
     known = (v_pu >= 0) & (v_pu < 10)
-    rows, filled = np.flatnonzero(known), np.where(known, v_pu, np.nan)
-    for span in find_stretches(t_s[rows]).spans:
-        own = rows[span]
-        between = slice(own[0], own[-1] + 1)
-        filled[between] = np.interp(t_s[between], t_s[own], v_pu[own])
-    return filled, known
+    return between_samples(t_s, np.where(known, v_pu, np.nan)), known

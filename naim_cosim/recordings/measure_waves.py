@@ -1,0 +1,251 @@
+"""Signals from recorded waveforms of voltage and current."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from naim_cosim.arrays import Bools, Floats
+from naim_cosim.errors import InputError
+from naim_cosim.recordings import levels, wave_sets
+from naim_cosim.recordings.candidates import AmbiguityError, advice, titles
+from naim_cosim.recordings.measured import Measurement, Stretch
+from naim_cosim.recordings.model import Recording
+from naim_cosim.recordings.roles import Choices, Waves
+from naim_cosim.recordings.spans import Span, Spans
+from naim_cosim.signals import Signals
+from naim_cosim.signals.phases import estimate_nominal_hz, is_acb, phases_from_lines
+from naim_cosim.signals.waveform_meter import LEAST_SAMPLES_PER_CYCLE, WaveformMeter
+
+_FASTEST_HZ = 50e3  # to which uneven steps are resampled
+_BRIDGED_S, _SLOWEST_STEP_S = 1 / 400, 1 / 198
+_PROBE_S, _PROBE_SAMPLES = 3.0, 2_000_000
+_LEAST_CYCLES = 3
+_POWER_SIGNALS = ("p_pu", "q_pu", "current_phasor_pu")
+
+
+class NoWaveformError(InputError):
+    """Channels that alternate hold no mains waveform that can be measured."""
+
+
+def measure_waves(recording: Recording, choices: Choices) -> Measurement | None:
+    """Return None if the recording has no voltage that alternates."""
+    voltages = wave_sets.voltage_waves(recording, choices)
+    return voltages and _Waveforms(recording, choices, voltages).measurement()
+
+
+class _Waveforms:
+    def __init__(self, recording: Recording, choices: Choices, voltages: Waves) -> None:
+        self._recording, self._choices, self._voltages = recording, choices, voltages
+        self._notes, self._hint = [voltages.note], ""
+        self._v_mix = _mixture(voltages)
+        if len(self._v_mix) < len(voltages.phases):
+            self._notes.append("Two phases do not tell the third, so the first is watched alone.")
+        self._i_mix: Floats | None = None
+        self._currents = self._paired_currents()
+        waves = [each for each in (voltages, self._currents) if each]
+        columns = [series for each in waves for series in each.phases.values()]
+        self._spans = Spans(recording, columns, _is_gap, _FASTEST_HZ)
+        self._v_ref_pu, self._is_pu, self._nominal_hz = 1.0, False, 0.0
+
+    def measurement(self) -> Measurement:
+        probe, rate_hz, seen_hz = self._probe()
+        self._nominal_hz = self._nominal(seen_hz)
+        self._turn_forwards(probe, rate_hz)
+        start = WaveformMeter(rate_hz, self._nominal_hz).update(*self._phases(probe))
+        if start.samples < 2:
+            raise self._too_little()
+        rest = levels.resting(start.v_pu[0], start.rate_hz)
+        start = start.cut(rest.start, rest.stop)
+        v_nominal, peak = self._scale_voltage(float(np.median(start.v_pu)))
+        s_base_va = self._scale_current(start, v_nominal, peak)
+        return Measurement(
+            path=self._recording.path,
+            kind="waveform",
+            stretches=tuple(map(self._stretch, filter(self._measurable, self._spans.found))),
+            duration_s=self._recording.duration_s,
+            f_nominal_hz=self._nominal_hz,
+            v_nominal=v_nominal,
+            s_base_va=s_base_va,
+            hints=dict.fromkeys(_POWER_SIGNALS, self._hint) if self._hint else {},
+            notes=(*self._notes, *self._spans.notes()),
+        )
+
+    def _paired_currents(self) -> Waves | None:
+        try:
+            currents = wave_sets.current_waves(self._recording, self._choices, self._voltages)
+        except AmbiguityError as error:
+            self._without_power(advice(error, self._recording.path))
+            return None
+        if not currents:
+            if self._choices.current:
+                raise InputError(f"{self._recording.path}: the chosen currents are no waveforms.")
+            return None
+        self._i_mix = _current_mixture(currents, self._voltages, len(self._v_mix))
+        if self._i_mix is None:
+            listed = titles([each.channel for each in currents.channels])
+            self._without_power(f"The phases of {listed} do not match those of the voltage.")
+            return None
+        way = "into" if self._choices.reverse_power else "out of"
+        self._notes.append(f"{currents.note} They are taken to flow {way} the inverter.")
+        return currents
+
+    def _without_power(self, reason: str) -> None:
+        self._i_mix, self._hint = None, reason
+        self._notes.append(f"P and Q are left out. {reason}")
+
+    def _phases(self, piece: Floats) -> tuple[Floats, Floats | None]:
+        count = self._v_mix.shape[1]
+        currents = None if self._i_mix is None else self._i_mix @ piece[count:]
+        return self._v_mix @ piece[:count], currents
+
+    def _probe(self) -> tuple[Floats, float, float]:
+        """Return the first few seconds that hold a live mains waveform, its rate, and 50 or 60."""
+        channels = self._voltages.channels
+        usual = max(float(np.quantile(np.abs(x.glimpse), 0.9)) * x.unit[1] for x in channels)
+        if not (spans := [x for x in self._spans.found if x.duration_s > _LEAST_CYCLES / 60]):
+            raise self._too_little()
+        for span in spans:
+            for probe in self._probes(span):
+                if np.abs(probe[: len(channels)]).max() < 0.7 * usual:
+                    continue
+                seen_hz = estimate_nominal_hz(self._phases(probe)[0], span.rate_hz)
+                if seen_hz or not 45 < (self._choices.f_nominal_hz or 50) < 65:
+                    return probe, span.rate_hz, seen_hz or 0.0
+        raise NoWaveformError(
+            f"{self._recording.path}: {titles([x.channel for x in channels])} hold no waveform of "
+            f"50 or 60 Hz, only noise or another frequency, of about {usual:.3g} "
+            f"{self._voltages.unit or 'in size'}. Check that the voltage was connected, and the unit of time."
+        )
+
+    def _probes(self, span: Span) -> Iterator[Floats]:
+        pieces: list[Floats] = []
+        for piece in self._spans.read(span, smooth=True):
+            pieces.append(piece)
+            if sum(x.shape[1] for x in pieces) >= min(_PROBE_S * span.rate_hz, _PROBE_SAMPLES):
+                yield np.hstack(pieces)
+                pieces = []
+        if pieces:
+            yield np.hstack(pieces)
+
+    def _too_little(self) -> NoWaveformError:
+        rows, longest_s = (
+            self._recording.t_s.count,
+            max((x.duration_s for x in self._spans.found), default=0),
+        )
+        return NoWaveformError(
+            f"{self._recording.path}: a waveform needs about {_LEAST_CYCLES + 1} unbroken cycles, with "
+            f"{LEAST_SAMPLES_PER_CYCLE} samples or more in each. It has {rows:,} samples in "
+            f"{self._recording.duration_s:.4g} s, and the longest such part lasts {longest_s:.4g} s."
+        )
+
+    def _nominal(self, seen_hz: float) -> float:
+        given_hz, declared_hz = self._choices.f_nominal_hz, self._recording.f_nominal_hz
+        if given_hz and seen_hz and abs(given_hz / seen_hz - 1) > 0.12:
+            raise InputError(
+                f"{self._recording.path}: its waveform is near {seen_hz:g} Hz, not {given_hz:g} Hz."
+            )
+        note = f"Nominal {given_hz or seen_hz:g} Hz, {'as given' if given_hz else 'from the waveform'}."
+        if not given_hz and declared_hz and declared_hz != seen_hz:
+            note += f" The file declares {declared_hz:g} Hz, which is not what it holds."
+        self._notes.append(note)
+        return given_hz or seen_hz
+
+    def _turn_forwards(self, probe: Floats, rate_hz: float) -> None:
+        voltages = self._phases(probe)[0]
+        if len(voltages) == 3 and is_acb(voltages, rate_hz):
+            self._v_mix = self._v_mix[[0, 2, 1]]
+            self._i_mix = None if self._i_mix is None else self._i_mix[[0, 2, 1]]
+            self._notes.append("The phases turn a, c, b, so b and c are swapped.")
+
+    def _scale_voltage(self, peak: float) -> tuple[float | None, float]:
+        """Return the nominal rms voltage, or None if it is in pu, and the peak that is 1 pu."""
+        count, unit = len(self._v_mix), self._voltages.unit
+        rms_per_peak = math.sqrt(count / 2)
+        lines = len(next(iter(self._voltages.phases))) == 2 and count == 3
+        own_peaks = (1.0, math.sqrt(2), math.sqrt(2 / 3)) if unit == "pu" else (1.0,)
+        fits = [
+            x / math.sqrt(3) ** lines
+            for x in own_peaks
+            if abs(peak * math.sqrt(3) ** lines / x - 1) < 0.11
+        ]
+        v_nominal: float | None = None
+        if fits and unit != "V" and not self._choices.v_nominal:
+            nominal_peak, note, self._is_pu = fits[0], "The voltage is in pu.", True
+        else:
+            v_nominal, source = levels.nominal_voltage(
+                peak * rms_per_peak, unit, count, self._choices
+            )
+            nominal_peak = v_nominal / rms_per_peak
+            size = f"{v_nominal:.6g} {unit}".strip() + " rms" + " between lines" * (count == 3)
+            note = f"1 pu is {size}, {source}."
+        self._v_mix, self._v_ref_pu = self._v_mix / nominal_peak, peak / nominal_peak
+        self._notes.append(
+            f"{note} V* is taken to be its level at the start, {self._v_ref_pu:.4f} pu."
+        )
+        return v_nominal, nominal_peak
+
+    def _scale_current(self, start: Signals, v_nominal: float | None, peak: float) -> float | None:
+        if self._i_mix is None or not self._currents:
+            return None
+        self._i_mix = self._i_mix * self._choices.power_sign
+        level = float(np.median(np.abs(start.require("current_phasor_pu"))))
+        most = max(float(np.abs(x.glimpse).max()) * x.unit[1] for x in self._currents.channels)
+        unit = self._currents.unit
+        if unit == "pu" or (self._is_pu and not unit and level < 2):
+            self._notes.append("The current is in pu.")
+            return None
+        per_ampere = len(self._v_mix) / 2 * peak
+        level_va = per_ampere * level * self._v_ref_pu * (level > 0.005 * most)
+        base_va, note = levels.power_base(level_va, v_nominal or 0, self._choices)
+        if base_va:
+            self._i_mix = self._i_mix * per_ampere / base_va
+            self._notes.append(note)
+        else:
+            self._without_power(note)
+        return base_va
+
+    def _measurable(self, span: Span) -> bool:
+        fast = span.rate_hz >= 0.99 * LEAST_SAMPLES_PER_CYCLE * self._nominal_hz
+        return fast and span.duration_s * self._nominal_hz > _LEAST_CYCLES
+
+    def _stretch(self, span: Span) -> Stretch:
+        blocks = partial(self._blocks, span)
+        return Stretch(self._recording.name, span.start_s, span.duration_s, blocks)
+
+    def _blocks(self, span: Span) -> Iterator[Signals]:
+        meter = WaveformMeter(span.rate_hz, self._nominal_hz)
+        for piece in self._spans.read(span, smooth=True):
+            if (block := meter.update(*self._phases(piece))).samples:
+                v_ref_pu = np.full(block.v_pu.shape, self._v_ref_pu)
+                yield replace(block, start_s=span.start_s + block.start_s, v_ref_pu=v_ref_pu)
+
+
+def _mixture(waves: Waves) -> Floats:
+    """Return the matrix from the recorded channels to three phases, or to one."""
+    rows = dict(zip(waves.phases, np.eye(len(waves.phases)), strict=True))
+    if rows.keys() >= {"a", "b", "c"}:
+        return np.array([rows[phase] for phase in "abc"])
+    rows |= {key[::-1]: -row for key, row in rows.items() if len(key) == 2}
+    if len(lines := {key: rows[key] for key in ("ab", "bc", "ca") if key in rows}) > 1:
+        return phases_from_lines(**lines)
+    return np.eye(len(waves.phases))[:1]
+
+
+def _current_mixture(currents: Waves, voltages: Waves, phases: int) -> Floats | None:
+    rows = dict(zip(currents.phases, np.eye(len(currents.phases)), strict=True))
+    if phases == 3:
+        if len(rows) < 2 or not rows.keys() <= {"a", "b", "c"}:
+            return None
+        rest = -np.ones(len(rows))  # three wires: the third current is what the others leave
+        return np.array([rows.get(phase, rest) for phase in "abc"])
+    phase = next(iter(voltages.phases))
+    if phase in rows and len(phase) < 2:
+        return rows[phase][None]
+    return np.eye(1) if len(rows) == 1 and len(phase) < 2 and "" in (phase, *rows) else None
+
+
+def _is_gap(steps_s: Floats, usual_s: float) -> Bools:
+    return steps_s > max(_BRIDGED_S, min(1.4 * usual_s, _SLOWEST_STEP_S))
