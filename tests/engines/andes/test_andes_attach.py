@@ -185,3 +185,28 @@ def test_the_example_trips_on_a_stock_case(tmp_path):
     assert 0 < float(re.search(r"naim-sync +trips after (\S+) s", done.stdout)[1]) < 0.667
     assert "The inverter is off" in done.stdout
     assert not list(tmp_path.iterdir())
+
+
+def test_the_inverter_comes_back_from_a_fault_at_its_bus():
+    system = feeder(opens_s=0, more=["Fault"])
+    system.add("Fault", {"bus": 2, "tf": 0.05, "tc": 0.1, "xf": 0.05})
+    system.setup()
+    simulate(system, 0.3)
+    assert system.Bus.v.v[1] == pytest.approx(1.02, abs=0.05)
+
+
+def test_a_bus_stuck_at_zero_volts_is_an_error():
+    system = ready(opens_s=0)
+    attach(system, "Bus", 1, Probe)
+    simulate(system, 0.02)
+    system.Slack.v0.v[0] = 0
+    with pytest.raises(SimulationError, match="zero volts"):
+        simulate(system, 0.04)
+
+
+def test_a_wrong_nominal_frequency_and_a_restless_start_are_reported():
+    system = ready("REGF1", PLAIN_REGF | {"fn": 50, "gammap": 0.9}, opens_s=0)
+    with pytest.warns(NaimWarning, match="fn = 50 Hz"):
+        attach(system, "REGF1", "dut", Probe)
+    with pytest.warns(NaimWarning, match="did not start at rest"):
+        simulate(system, 0.02)
