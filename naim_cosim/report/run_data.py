@@ -13,9 +13,11 @@ from naim_cosim.plant.sampling import swept_values
 from naim_cosim.plant.scenario_file import to_toml
 from naim_cosim.report.formats import csv_text
 from naim_cosim.report.publish import Content
+from naim_cosim.report.run_comtrade import comtrade_files
 from naim_cosim.report.signal_table import signal_table
 from naim_cosim.resources import version
 from naim_cosim.studies.rates import CONFIDENCE, Share
+from naim_cosim.studies.recorded import RecordedResult
 from naim_cosim.studies.results import DetectorResult, OuComparison, RunResult, ScenarioResult
 from naim_cosim.studies.scoring import pooled
 
@@ -33,8 +35,10 @@ class Case:
         return f"{self.stem}.toml"
 
     def signals_file(self, result: ScenarioResult) -> str | None:
-        engine = f".{safe_name(result.engine)}" if len(self.results) > 1 else ""
-        return f"{self.stem}{engine}.signals.csv" if result.example else None
+        return f"{self.stem_of(result)}.signals.csv" if result.example else None
+
+    def stem_of(self, result: ScenarioResult) -> str:
+        return self.stem + (f".{safe_name(result.engine)}" if len(self.results) > 1 else "")
 
 
 def group_cases(result: RunResult) -> list[Case]:
@@ -62,6 +66,7 @@ def repeat_command(result: RunResult, cases: Sequence[Case]) -> str:
         for one in case.results:
             jobs[one.engine, one.runs].append(case.scenario_file)
     common = ["--detectors", ",".join(result.detector_specs), "--seed", str(result.seed)]
+    common += ["--comtrade"] * any(isinstance(one, RecordedResult) for one in result.scenarios)
     return " && ".join(
         shlex.join(["naim", "run", *names, "--engine", engine, "--runs", str(runs), *common])
         for (engine, runs), names in jobs.items()
@@ -93,6 +98,8 @@ def run_files(result: RunResult, cases: Sequence[Case]) -> dict[str, Content]:
         for one in case.results:
             if one.example and (name := case.signals_file(one)):
                 files[name] = partial(signal_table, one.example.signals)
+            if isinstance(one, RecordedResult):
+                files |= comtrade_files(case.stem_of(one), one)
     return files
 
 
@@ -167,6 +174,7 @@ def _scenario(case: Case, one: ScenarioResult) -> dict[str, Any]:
         "event_start_s": one.scenario.event_start_s,
         "scenario_file": case.scenario_file,
         "signals_file": case.signals_file(one),
+        "comtrade_file": f"{case.stem_of(one)}.cfg" if isinstance(one, RecordedResult) else None,
         "first_run_trip_times_s": _first_trips(one),
         "swept": swept_values(one.scenario),
         "random": {k: d.model_dump(exclude_none=True) for k, d in one.scenario.random.items()},

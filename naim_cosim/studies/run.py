@@ -7,16 +7,19 @@ from dataclasses import replace
 from itertools import groupby, islice
 from typing import Any
 
+from naim_cosim.detectors.calibration import CalibrationSpec
 from naim_cosim.engines.registry import engine_type
 from naim_cosim.errors import InputError
 from naim_cosim.plant.sampling import family_name
 from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.scenario_file import ScenarioSpec, load_scenarios
+from naim_cosim.plant.scenario_file import ScenarioSpec
+from naim_cosim.studies.calibrate_apply import load_calibrated
 from naim_cosim.studies.campaign import Job, check_jobs, simulate
 from naim_cosim.studies.chunk import Outcomes
 from naim_cosim.studies.comparison import compare, comparison_jobs
 from naim_cosim.studies.panel import DetectorSpec, Panel, split_names
 from naim_cosim.studies.parallel import Execution
+from naim_cosim.studies.recorded import check_recordable, with_records
 from naim_cosim.studies.results import RunResult, ScenarioResult
 from naim_cosim.studies.scoring import (
     first_misses,
@@ -38,8 +41,10 @@ def run(
     seed: int = 0,
     ambient: str | os.PathLike[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
+    calibration: CalibrationSpec | None = None,
     fmu: object = None,
     mapping: str | os.PathLike[str] | Mapping[str, Any] | None = None,
+    comtrade: bool = False,
     workers: int | None = None,
     progress: bool = False,
 ) -> RunResult:
@@ -48,11 +53,12 @@ def run(
     Several engines are run side by side. `runs` defaults to the scenario's number or the engine's;
     `overrides` maps dotted keys, such as "grid.scr", to values. The engine `fmu` takes `fmu`, a
     path or a model loaded in PyFMI, and its `mapping`, a TOML file or the same as a dictionary.
+    With `comtrade`, each result has its first run's waveforms as `record`, saved as COMTRADE.
     """
     started = time.perf_counter()
     execution, panel = Execution(workers=workers, progress=progress), Panel.of(detectors)
     engines = {name: engine_type(name) for name in engine_names(engine)}
-    prepared = prepare_scenarios(scenarios, ambient, overrides)
+    prepared = prepare_scenarios(scenarios, ambient, overrides, calibration)
     if fmu is not None or mapping is not None:
         from naim_cosim.engines.fmu.attach import attach
 
@@ -72,6 +78,8 @@ def run(
         )
         for scenario, name in pairs
     ]
+    if comtrade:
+        check_recordable(jobs, [name for _, name in pairs])
     check_jobs(jobs)
     families = [[_watched(job), *comparison_jobs(job)] for job in jobs]
     outcomes = iter(simulate([job for family in families for job in family], seed, execution))
@@ -79,6 +87,8 @@ def run(
         _result(job, name, list(islice(outcomes, len(family))), seed)
         for job, family, (_, name) in zip(jobs, families, pairs, strict=True)
     ]
+    if comtrade:
+        results = with_records(results, jobs, seed, execution)
     return RunResult(
         scenarios=tuple(results),
         seed=seed,
@@ -96,11 +106,12 @@ def prepare_scenarios(
     specs: ScenarioSpec | Iterable[ScenarioSpec],
     ambient: str | os.PathLike[str] | None,
     overrides: Mapping[str, Any] | None,
+    calibration: CalibrationSpec | None = None,
 ) -> list[Scenario]:
     """Load one spec or several, with a job's ambient and overrides applied."""
     changes = {} if ambient is None else {"ambient.model": os.fspath(ambient)}
     listed = [specs] if isinstance(specs, str | os.PathLike | Scenario) else specs
-    if not (scenarios := load_scenarios(listed, {**changes, **(overrides or {})})):
+    if not (scenarios := load_calibrated(listed, {**changes, **(overrides or {})}, calibration)):
         raise InputError("no scenario was given.")
     return scenarios
 
