@@ -38,6 +38,10 @@ Assignments = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Override a key, such as grid.scr=6. Repeatable."),
 ]
+Calibration = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="Settings of naim from `naim calibrate`. --set wins over them."),
+]
 Workers = Annotated[int | None, Option(metavar="N", help="Processes. Default: one per core.")]
 Out = Annotated[
     Path | None,

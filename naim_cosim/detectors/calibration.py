@@ -1,0 +1,119 @@
+"""The calibration file: the settings of `naim` that were fitted to one site."""
+
+import os
+import warnings
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from naim_cosim.detectors.naim_settings import NaimSettings
+from naim_cosim.errors import InputError, NaimWarning
+from naim_cosim.settings import REQUIRED, Settings, parameter, validate
+from naim_cosim.text import read_toml
+
+FORMAT, KIND, FILE_NAME = 1, "naim-calibration", "calibration.toml"
+FITTED_KEYS = ("window_s", "reference_hz", "reference_v_pu", "covariance_pu2_s")
+NOISE_MODEL_KEYS = ("sigma_pu", "covariance", "spectrum")
+_THRESHOLD_KEYS = ("alpha", "false_trips_per_hour")
+_SAME_WINDOW = 0.1  # rounding to another rate's samples moves a window by less
+_HEADER = """\
+# Written by `naim calibrate`. Use it with --calibration FILE.
+# covariance_pu2_s is T·Cov(window mean) of frequency and voltage in pu, for this window T only.
+# [source] is a record of the fit, and changes nothing.
+"""
+
+
+class _File(Settings):
+    format: int
+    kind: str
+    f_nominal_hz: float = parameter(REQUIRED, "Hz", "nominal frequency of the site", 40, 70)
+    naim: NaimSettings
+    source: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """`settings` are keys of `[detectors.naim]`. `origin` names it in messages."""
+
+    f_nominal_hz: float
+    settings: Mapping[str, Any]
+    origin: str = "the calibration"
+
+    def to_toml(self, source: Mapping[str, Any]) -> str:
+        head = {"format": FORMAT, "kind": KIND, "f_nominal_hz": self.f_nominal_hz}
+        return _HEADER + tomli_w.dumps({**head, "naim": self.settings, "source": source})
+
+    def changes(self, explicit: Collection[str] = ()) -> dict[str, Any]:
+        """Return the keys to set, and as None those to unset, so that `explicit` keys can win."""
+        changes = dict.fromkeys(NOISE_MODEL_KEYS) | dict(self.settings)
+        if any(key in self.settings for key in _THRESHOLD_KEYS):
+            changes = dict.fromkeys(_THRESHOLD_KEYS) | changes
+        overruled = set(explicit)
+        if overruled & set(_THRESHOLD_KEYS):
+            overruled |= set(_THRESHOLD_KEYS)
+        if model := [key for key in NOISE_MODEL_KEYS if key in explicit]:
+            overruled |= {*NOISE_MODEL_KEYS, "covariance_pu2_s"}
+            self._warn(f"its covariance is not used, because detectors.naim.{model[0]} is set.")
+        return {key: value for key, value in changes.items() if key not in overruled}
+
+    def check_nominal(self, f_nominal_hz: float, subject: str, remedy: str = "") -> None:
+        """Refuse a scenario or a recording from another kind of grid."""
+        if abs(f_nominal_hz / self.f_nominal_hz - 1) > 1e-6:
+            raise InputError(
+                f"{self.origin}: was fitted on a {self.f_nominal_hz:g} Hz grid, but {subject} is "
+                f"at {f_nominal_hz:g} Hz. {remedy}".rstrip()
+            )
+
+    def check_window(self, asked_s: float | None, used_s: float) -> None:
+        """Warn if another window than the fitted one is used, or was asked for and is not."""
+        fitted_s = self.settings["window_s"]
+        if abs(used_s / fitted_s - 1) > _SAME_WINDOW:
+            self._warn(
+                f"its covariance belongs to a window of {fitted_s:g} s, so with {used_s:.3g} s "
+                "α is not the false-alarm share. Calibrate again with that window."
+            )
+        elif asked_s and abs(asked_s / fitted_s - 1) > _SAME_WINDOW:
+            self._warn(f"its window of {fitted_s:g} s replaces the scenario's {asked_s:g} s.")
+
+    def _warn(self, text: str) -> None:
+        warnings.warn(f"{self.origin}: {text}", NaimWarning, stacklevel=3)
+
+
+CalibrationSpec = str | os.PathLike[str] | Calibration
+
+
+def load_calibration(spec: CalibrationSpec) -> Calibration:
+    """Read a calibration file, or the one in a results folder."""
+    if isinstance(spec, Calibration):
+        return spec
+    if not isinstance(spec, str | os.PathLike):
+        raise InputError(
+            f"calibration takes a file, or the `calibration` of a result, not {spec!r:.60}."
+        )
+    path = Path(os.path.expanduser(spec))  # noqa: PTH111 - unlike Path's, it takes any name
+    path = path / FILE_NAME if os.path.isdir(path) else path  # noqa: PTH112
+    file = validate(_File, _tables(path), str(path))
+    settings = file.naim.model_dump(mode="json", exclude_defaults=True)
+    if missing := [key for key in FITTED_KEYS if key not in settings]:
+        raise InputError(f"{path}: 'naim.{missing[0]}' is missing.")
+    return Calibration(file.f_nominal_hz, settings, str(path))
+
+
+def _tables(path: Path) -> dict[str, object]:
+    refusal = f"{path}: is not a calibration file. `naim calibrate` writes one, as {FILE_NAME}."
+    try:
+        tables = read_toml(path)
+    except InputError:
+        if path.suffix.lower() in (".toml", "") or not os.path.isfile(path):  # noqa: PTH113
+            raise
+        raise InputError(refusal) from None
+    if tables.get("kind") != KIND:
+        raise InputError(refusal)
+    if type(version := tables.get("format")) is not int or not 1 <= version < 1000:
+        raise InputError(f"{path}: needs the line format = {FORMAT}.")
+    if version > FORMAT:
+        raise InputError(f"{path}: has format {version}, which needs a newer naim-cosim.")
+    return tables
