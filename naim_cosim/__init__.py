@@ -9,12 +9,15 @@ if TYPE_CHECKING:
     from naim_cosim.errors import InputError, NaimError, NaimWarning, SimulationError
     from naim_cosim.plant.scenario import Scenario
     from naim_cosim.plant.starter import new
+    from naim_cosim.recordings.roles import Choices
     from naim_cosim.report.outlets import save, show, to_dict
     from naim_cosim.settings import Settings, parameter
     from naim_cosim.signals import Signals
+    from naim_cosim.studies.calibrate import calibrate
     from naim_cosim.studies.design import design
     from naim_cosim.studies.export import export_detector, export_plant
     from naim_cosim.studies.ndz import ndz
+    from naim_cosim.studies.replay import replay
     from naim_cosim.studies.reproduce import reproduce
     from naim_cosim.studies.roc import roc
     from naim_cosim.studies.run import run
@@ -29,12 +32,15 @@ _HOMES = {
     "errors": ("InputError", "NaimError", "NaimWarning", "SimulationError"),
     "plant.scenario": ("Scenario",),
     "plant.starter": ("new",),
+    "recordings.roles": ("Choices",),
     "report.outlets": ("save", "show", "to_dict"),
     "settings": ("Settings", "parameter"),
     "signals": ("Signals",),
+    "studies.calibrate": ("calibrate",),
     "studies.design": ("design",),
     "studies.export": ("export_detector", "export_plant"),
     "studies.ndz": ("ndz",),
+    "studies.replay": ("replay",),
     "studies.reproduce": ("reproduce",),
     "studies.roc": ("roc",),
     "studies.run": ("run",),
@@ -44,6 +50,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Choices",
     "Decision",
     "Detector",
     "Droop",
@@ -58,12 +65,14 @@ __all__ = [
     "SimulationError",
     "Site",
     "Trip",
+    "calibrate",
     "design",
     "export_detector",
     "export_plant",
     "ndz",
     "new",
     "parameter",
+    "replay",
     "reproduce",
     "roc",
     "run",

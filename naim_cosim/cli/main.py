@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from naim_cosim.cli import design, export, ndz, reproduce, roc, run, soak
+from naim_cosim.cli import calibrate, design, export, ndz, replay, reproduce, roc, run, soak
 from naim_cosim.errors import NaimError, NaimNote, NaimWarning
 
 app = typer.Typer(
@@ -22,6 +22,8 @@ app = typer.Typer(
 )
 for command in (run.run, run.new, design.design, reproduce.reproduce, ndz.ndz, roc.roc, soak.soak):
     app.command()(command)
+app.command()(replay.replay)
+app.command()(calibrate.calibrate)
 app.add_typer(export.app)
 
 

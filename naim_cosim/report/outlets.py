@@ -12,8 +12,10 @@ from naim_cosim.report.formats import jsonable
 
 # For each type of result: the name of its job, and the function that makes its Report.
 _REPORTS = {
+    "CalibrateResult": ("calibrate", "naim_cosim.report.calibrate:calibrate_report"),
     "DesignResult": ("design", "naim_cosim.report.design:design_report"),
     "NdzResult": ("ndz", "naim_cosim.report.ndz:ndz_report"),
+    "ReplayResult": ("replay", "naim_cosim.report.replay:replay_report"),
     "ReproduceResult": ("reproduce", "naim_cosim.report.reproduce:reproduce_report"),
     "RocResult": ("roc", "naim_cosim.report.roc:roc_report"),
     "RunResult": ("run", "naim_cosim.report.run:run_report"),
