@@ -14,7 +14,7 @@ from naim_cosim.recordings.model import Series
 
 MAX_SECTIONS, MAX_STAMPED = 1000, 40_000_000
 _SAME_RATE = 1.2  # a relay that tracks the grid's frequency varies its rate by less
-_PIECE, _STEADY_STEPS = 1 << 18, 8
+_PIECE, _STEADY_STEPS = 1 << 18, 4
 _WRAP = 2.0**32
 
 
@@ -111,8 +111,9 @@ def _gaps(
             due_s = np.full(len(steps_s), 1 / rate_hz)
             if at == start:  # devices differ on which rate holds between two sections
                 due_s[0] = max(due_s[0], 1 / spans[index - 1][2])
-            leaps = np.flatnonzero(steps_s > 1.5 * due_s + 0.4 * (tick_s or 0.0))
-            leaps = leaps[steps_s[leaps] > due_s[leaps] + 1.01 * (tick_s or 0.0)]
+                if tick_s and -_WRAP / 2 * tick_s < steps_s[0] < 0:  # another snapshot
+                    gaps[at] = float(steps_s[0] - due_s[0])
+            leaps = np.flatnonzero(steps_s - due_s > np.maximum(due_s / 2, 1.01 * (tick_s or 0.0)))
             if 4 * len(leaps) < max(len(steps_s), 8):  # else they count in some other way
                 _check_sections(source, len(gaps) + len(leaps))
                 gaps |= {at + int(k): float(steps_s[k] - due_s[k]) for k in leaps}
@@ -136,7 +137,6 @@ def _from_stamps(source: Source, config: Config, samples: Samples) -> Clock:
     if config.nanoseconds and not t_s[-1] / 1e3 < (config.trigger_s or 0.0) <= t_s[-1]:
         t_s /= 1e3
     edges = [0, *_changes_of_step(t_s), samples.count]
-    _check_sections(source, len(edges) - 1)
     sections = []
     for start, stop in pairwise(edges):
         start_s, length_s = float(t_s[start]), float(t_s[stop - 1] - t_s[start])
@@ -167,6 +167,8 @@ def _changes_of_step(t_s: Floats) -> list[int]:
     level = np.log(coarse.clip(1e-30))
     steady = np.flatnonzero(np.abs(np.diff(level)) < 0.05)
     jumps = np.flatnonzero(np.abs(np.diff(level[steady])) > np.log(1.5))
+    if len(jumps) >= MAX_SECTIONS:  # a solver with a variable step
+        return []
     changes = []
     for before, after in zip(steady[jumps], steady[jumps + 1], strict=True):
         first = (before + 1) * _STEADY_STEPS

@@ -24,7 +24,10 @@ def read_comtrade(path: Path) -> Recording:
     config = parse_config(source)
     samples = (read_ascii if config.data_type == "ASCII" else read_binary)(source, config)
     clock, started = make_clock(source, config, samples), config.started
-    parts = [Part(f"{path.stem} {_span(each)}", each.start, each.stop) for each in clock.sections]
+    parts = [
+        Part(f"{path.stem} #{number} {_span(each)}", each.start, each.stop)
+        for number, each in enumerate(clock.sections, 1)
+    ]
     return Recording(
         path=path,
         name=path.stem,
