@@ -35,6 +35,7 @@ def detector(
     ] = "fmi2",
     platforms: Platforms = "native",
     assignments: options.Assignments = None,
+    calibration: options.Calibration = None,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
@@ -45,6 +46,7 @@ def detector(
         formats=formats,
         platforms=platforms,
         overrides=options.overrides(assignments),
+        calibration=calibration,
         out=out,
     )
     _tell(result, as_json)

@@ -29,6 +29,7 @@ def soak(
     seed: options.Seed = 0,
     ambient: options.Ambient = None,
     assignments: options.Assignments = None,
+    calibration: options.Calibration = None,
     workers: options.Workers = None,
     out: options.Out = None,
     as_json: options.Json = False,
@@ -46,6 +47,7 @@ def soak(
             seed=seed,
             ambient=ambient,
             overrides=options.overrides(assignments),
+            calibration=calibration,
             workers=workers,
             progress=True,
         )

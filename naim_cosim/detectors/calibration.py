@@ -1,5 +1,6 @@
 """The calibration file: the settings of `naim` that were fitted to one site."""
 
+import json
 import os
 import warnings
 from collections.abc import Collection, Mapping
@@ -44,7 +45,11 @@ class Calibration:
 
     def to_toml(self, source: Mapping[str, Any]) -> str:
         head = {"format": FORMAT, "kind": KIND, "f_nominal_hz": self.f_nominal_hz}
-        return _HEADER + tomli_w.dumps({**head, "naim": self.settings, "source": source})
+        # JSON spells these values as TOML does, and keeps the matrix on one line.
+        naim = "".join(f"{key} = {json.dumps(value)}\n" for key, value in self.settings.items())
+        return (
+            f"{_HEADER}{tomli_w.dumps(head)}\n[naim]\n{naim}\n{tomli_w.dumps({'source': source})}"
+        )
 
     def changes(self, explicit: Collection[str] = ()) -> dict[str, Any]:
         """Return the keys to set, and as None those to unset, so that `explicit` keys can win."""

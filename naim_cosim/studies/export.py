@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from naim_cosim.detectors.calibration import CalibrationSpec
 from naim_cosim.engines.emt import EmtEngine
 from naim_cosim.errors import InputError
 from naim_cosim.export.block import Block
@@ -18,7 +19,8 @@ from naim_cosim.export.toolchain import Platform, platforms_named
 from naim_cosim.files import FORMAT, OutputFolder
 from naim_cosim.plant.plan import at_rest
 from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.scenario_file import ScenarioSpec, load_scenarios
+from naim_cosim.plant.scenario_file import ScenarioSpec
+from naim_cosim.studies.calibrate_apply import load_calibrated
 from naim_cosim.studies.panel import Panel, split_names
 
 Names = str | Iterable[str]
@@ -64,6 +66,7 @@ def export_detector(
     formats: Names = "fmi2",
     platforms: Names = "native",
     overrides: Mapping[str, Any] | None = None,
+    calibration: CalibrationSpec | None = None,
     out: str | os.PathLike[str] | None = None,
 ) -> ExportResult:
     """Write detectors as FMUs ("fmi2", "fmi3"), IEEE/CIGRE DLLs ("dll") or C source ("c").
@@ -71,7 +74,7 @@ def export_detector(
     The scenario gives the inverter's data and the detectors' settings, as start values.
     """
     names, kinds = _chosen("detector", detectors, EXPORTABLE), _chosen("format", formats, FORMATS)
-    targets, site = platforms_named(platforms), _one_scenario(scenario, overrides)
+    targets, site = platforms_named(platforms), _one_scenario(scenario, overrides, calibration)
     Panel.of(names).check(site)
     return _write({name: detector_block(name, site) for name in names}, kinds, targets, out)
 
@@ -100,8 +103,12 @@ def _chosen(what: str, names: Names, known: Sequence[str]) -> list[str]:
     return list(known if "all" in words else dict.fromkeys(words))
 
 
-def _one_scenario(spec: ScenarioSpec | None, overrides: Mapping[str, Any] | None) -> Scenario:
-    found = load_scenarios([Scenario() if spec is None else spec], overrides)
+def _one_scenario(
+    spec: ScenarioSpec | None,
+    overrides: Mapping[str, Any] | None,
+    calibration: CalibrationSpec | None = None,
+) -> Scenario:
+    found = load_calibrated([Scenario() if spec is None else spec], overrides, calibration)
     if len(found) != 1:
         raise InputError(f"an export takes one scenario, not a suite or a sweep of {len(found)}.")
     return found[0]

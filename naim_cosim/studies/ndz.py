@@ -12,6 +12,7 @@ import numpy as np
 
 from naim_cosim.arrays import Floats
 from naim_cosim.detectors.base import Detector
+from naim_cosim.detectors.calibration import CalibrationSpec
 from naim_cosim.detectors.naim import Naim
 from naim_cosim.engines.registry import engine_type
 from naim_cosim.errors import NaimError, whole_number
@@ -69,6 +70,7 @@ def ndz(
     seed: int = 0,
     ambient: str | os.PathLike[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
+    calibration: CalibrationSpec | None = None,
     workers: int | None = None,
     progress: bool = False,
 ) -> NdzResult:
@@ -81,7 +83,8 @@ def ndz(
     execution, panel = Execution(workers=workers, progress=progress), Panel.of(detectors)
     p_pu, q_pu = _axis("p_span_pu", p_span_pu, points), _axis("q_span_pu", q_span_pu, points)
     runs = 1 if runs is None else whole_number("runs", runs, 1, MAX_RUNS // points**2)
-    base = shortened(base_scenario(scenario, ambient, overrides), panel, limit_s, lead_s)
+    plant = base_scenario(scenario, ambient, overrides, calibration)
+    base = shortened(plant, panel, limit_s, lead_s)
     kind, total = engine_type(engine), runs * points**2
     check_jobs([Job(island_at(base, 0, 0), kind, total, panel)])
     _check_corners(Job(base, kind, 1, panel), p_pu, q_pu)

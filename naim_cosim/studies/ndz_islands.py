@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from naim_cosim.arrays import Bools
+from naim_cosim.detectors.calibration import CalibrationSpec
 from naim_cosim.engines.base import Engine
 from naim_cosim.errors import InputError
 from naim_cosim.plant.events import Breaker
@@ -36,13 +37,16 @@ def base_scenario(
     spec: ScenarioSpec | None,
     ambient: str | os.PathLike[str] | None,
     overrides: Mapping[str, Any] | None,
+    calibration: CalibrationSpec | None = None,
 ) -> Scenario:
     """Return the one scenario to island; without a spec, the standard plant."""
     for key in {P_KEY, Q_KEY, "duration_s"} & set(overrides or {}):
         raise InputError(f"{key} cannot be set here: this study's own options decide it.")
     # Setting the imbalance also takes it out of the scenario's sweep and its random draws.
     pinned = {**(overrides or {}), P_KEY: 0.0, Q_KEY: 0.0, "island_survives_s": None}
-    first, *others = prepare_scenarios(spec or Scenario(name="island"), ambient, pinned)
+    first, *others = prepare_scenarios(
+        spec or Scenario(name="island"), ambient, pinned, calibration
+    )
     if others:
         raise InputError(
             f"{first.name} is one of {len(others) + 1} scenarios, and this study takes one. "

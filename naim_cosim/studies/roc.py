@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from naim_cosim.detectors.base import Detector
+from naim_cosim.detectors.calibration import CalibrationSpec
 from naim_cosim.engines.registry import engine_type
 from naim_cosim.errors import InputError, NaimWarning, whole_number
 from naim_cosim.plant.sampling import drawn_run
@@ -80,6 +81,7 @@ def roc(
     seed: int = 0,
     ambient: str | os.PathLike[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
+    calibration: CalibrationSpec | None = None,
     workers: int | None = None,
     progress: bool = False,
 ) -> RocResult:
@@ -94,8 +96,8 @@ def roc(
     per_hour = number_within("per_hour", per_hour, 0, 3600)
     per_event = number_within("per_event", per_event, 0, 1)
     imbalances = _imbalances(imbalances_pu)
-    base = shortened(base_scenario(None, ambient, overrides), panel, limit_s, lead_s)
-    disturbances = _disturbances(prepare_scenarios(events, ambient, overrides), base)
+    base = shortened(base_scenario(None, ambient, overrides, calibration), panel, limit_s, lead_s)
+    disturbances = _disturbances(prepare_scenarios(events, ambient, overrides, calibration), base)
     kind = engine_type(engine)
     panel, reasons = runnable(panel, kind, [base, *disturbances])
     model = Job(base, kind, 1, panel)

@@ -9,6 +9,7 @@ from numbers import Real
 from typing import Any
 
 from naim_cosim.detectors.base import Detector
+from naim_cosim.detectors.calibration import CalibrationSpec
 from naim_cosim.detectors.registry import why_not_run
 from naim_cosim.engines.registry import engine_type
 from naim_cosim.errors import InputError, NaimWarning, whole_number
@@ -47,6 +48,7 @@ def soak(
     seed: int = 0,
     ambient: str | os.PathLike[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
+    calibration: CalibrationSpec | None = None,
     workers: int | None = None,
     progress: bool = False,
 ) -> SoakResult:
@@ -58,7 +60,8 @@ def soak(
     started = time.perf_counter()
     execution, panel = Execution(workers=workers, progress=progress), Panel.of(detectors)
     seed, hours = whole_number("seed", seed, 0, MAX_SEED), _number("hours", hours, 1e-3, MAX_HOURS)
-    plant, simulator = _without_events(scenario, ambient, overrides), engine_type(engine)
+    plant = _without_events(scenario, ambient, overrides, calibration)
+    simulator = engine_type(engine)
     recording, created = _recording(plant, engine), panel.create(plant)
     reasons = {one.name: why_not_run(one, simulator.offers(plant)) for one in created}
     running = _running(panel, reasons)
@@ -97,9 +100,10 @@ def _without_events(
     spec: ScenarioSpec | None,
     ambient: str | os.PathLike[str] | None,
     overrides: Mapping[str, Any] | None,
+    calibration: CalibrationSpec | None = None,
 ) -> Scenario:
     chosen = Scenario(name="soak") if spec is None else spec
-    first, *others = prepare_scenarios(chosen, ambient, overrides)
+    first, *others = prepare_scenarios(chosen, ambient, overrides, calibration)
     if others:
         raise InputError(
             f"a soak takes one scenario, such as {first.name}, but {len(others) + 1} were given."
