@@ -11,7 +11,10 @@ enum { NAIM_GRID_FIELDS(REAL_SLOT, COMPLEX_SLOT) SLOT_END };
 /* States, inputs held constant, and the slope of the grid voltage. */
 static int augmented_size(const naim_shape *s) { return s->states + s->inverters + 2 + s->loads; }
 
-size_t naim_slots(const naim_shape *s) { return naim_layout_of(s->states, s->inverters, s->loads).end; }
+size_t naim_slots(const naim_shape *s)
+{
+    return naim_layout_of(s->states, s->inverters, s->loads).end + (size_t)s->devices * NAIM_DEVICE_SLOTS;
+}
 
 size_t naim_scratch_size(const naim_shape *s)
 {
@@ -121,7 +124,7 @@ void naim_connect(const naim_shape *s, double *memory, int32_t run, const double
 {
     const naim_layout at = naim_layout_of(s->states, s->inverters, s->loads);
     const size_t lanes = (size_t)s->lanes;
-    double *own = memory + (size_t)(run / s->lanes) * at.end * lanes + run % s->lanes;
+    double *own = memory + (size_t)(run / s->lanes) * naim_slots(s) * lanes + run % s->lanes;
     const int at_once = opening_state < 0;
     transitions(s, inverse_mass, coupling, scratch);
     write_step_matrix(s, scratch, own[SLOT_period_angle * lanes],

@@ -36,6 +36,11 @@
     R(overload_high) R(overload_low)                                                            \
     C(slow_current) C(voltage_integral) C(current_integral) C(command)
 
+#define NAIM_DEVICE_FIELDS(R, C)                                                                \
+    C(vector) R(frequency) R(rate)                                                              \
+    C(command) R(pll_kp) R(pll_rate) R(least_voltage) R(magnitude) /* a source's */             \
+    R(magnetising) R(torque) R(speed_rate)                         /* a motor's */
+
 #define NAIM_GRID_DRIVE(R, C) R(frequency) R(phase) R(voltage) C(negative_sequence)
 #define NAIM_INVERTER_DRIVE(R, C) R(p_ref) R(q_ref) R(frequency_noise) R(voltage_noise)
 
@@ -48,5 +53,6 @@
 #define NAIM_COUNT(FIELDS) (0 FIELDS(NAIM_ONE_SLOT, NAIM_TWO_SLOTS))
 #define NAIM_GRID_SLOTS NAIM_COUNT(NAIM_GRID_FIELDS)
 #define NAIM_INVERTER_SLOTS NAIM_COUNT(NAIM_INVERTER_FIELDS)
+#define NAIM_DEVICE_SLOTS NAIM_COUNT(NAIM_DEVICE_FIELDS)
 
 #endif

@@ -4,7 +4,8 @@
  * slots of `lanes` doubles each, aligned to a slot, in this order:
  *
  *     grid fields | inverter fields, per inverter | network state (alpha, beta per state) |
- *     inverse masses | step matrix in force | step matrix after the opening under way
+ *     inverse masses | step matrix in force | step matrix after the opening under way |
+ *     device fields, per device
  *
  * Everything is in per unit and seconds. A space vector of length 1 is the rated peak.
  */
@@ -40,13 +41,15 @@ typedef struct {
     int32_t runs;
     int32_t states; /* per axis: the network is balanced, so alpha and beta obey one model */
     int32_t inverters;
-    int32_t loads; /* nodes with a fluctuating conductance */
+    int32_t loads; /* inputs after the grid's: fluctuating conductances, then the devices */
     int32_t periods_per_sample;
     int32_t switched; /* 0 spreads each pulse evenly over its period */
     int32_t breaker_current; /* the states whose product is the flow through the breaker */
     int32_t breaker_voltage;
     int32_t sensor_states[NAIM_MAX_INVERTERS][NAIM_SENSORS];
-    int32_t load_states[NAIM_MAX_LOADS];
+    int32_t load_states[NAIM_MAX_LOADS]; /* a node's voltage, or a motor's current */
+    int32_t devices;
+    int32_t is_motor[NAIM_MAX_LOADS]; /* by device */
 } naim_shape;
 
 /* One stretch of samples. `drive` and `out` are [channel][run][stride] and start at the

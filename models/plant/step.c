@@ -2,12 +2,13 @@
 #include "breaker.h"
 #include "bridge.h"
 #include "control.h"
+#include "devices.h"
 #include "sensors.h"
 #include "source.h"
 
 #define MAX_COLUMNS (NAIM_MAX_STATES + NAIM_EDGE_DEGREE * NAIM_MAX_INVERTERS + 2 + NAIM_MAX_LOADS)
 
-typedef struct { int states, inverters, loads; } sizes;
+typedef struct { int states, inverters, loads, devices; } sizes;
 
 /* One group of runs, and the drive and outputs of the sample under way. */
 typedef struct {
@@ -101,8 +102,12 @@ INLINE void step_period(group *restrict w, vec *restrict memory, sizes n)
     g->angle = mul(g->angle, w->source_turn);
     *input++ = w->source;
     *input++ = w->source = source_voltage(g, &w->grid_in);
-    for (int i = 0; i < n.loads; i++)
-        *input++ = scale(w->load_conductance[i], state[w->shape->load_states[i]]);
+    const int32_t *sensed = w->shape->load_states;
+    for (int i = 0; i < n.loads - n.devices; i++) *input++ = scale(w->load_conductance[i], state[*sensed++]);
+    for (int i = 0; i < n.devices; i++, sensed++) {
+        device *d = (device *)(memory + at.end) + i;
+        *input++ = w->shape->is_motor[i] ? step_motor(d, g, state[*sensed]) : step_source(d, g, state[*sensed]);
+    }
 
     const cvec flow = mul_conj(state[w->shape->breaker_voltage], state[w->shape->breaker_current]);
     w->grid_sums.breaker_power = add(w->grid_sums.breaker_power, flow);
@@ -137,7 +142,7 @@ INLINE void begin_sample(group *w, sizes n, const double *drive, int64_t stride)
     grid *g = (grid *)w->memory;
     drive = gather(w, drive, stride, &w->grid_in, SLOTS_OF(grid_drive));
     drive = gather(w, drive, stride, w->inverter_in, n.inverters * SLOTS_OF(inverter_drive));
-    gather(w, drive, stride, w->load_conductance, n.loads);
+    gather(w, drive, stride, w->load_conductance, n.loads - n.devices);
     follow_phase(g, w->grid_in.phase);
     g->angle = renormalise(g->angle);
     g->clock = renormalise(g->clock);
@@ -188,7 +193,7 @@ INLINE void advance_group(group *w, sizes n, const naim_stretch *stretch, double
 
 void ADVANCE(NAIM_LANES)(const naim_shape *shape, double *memory, const naim_stretch *stretch)
 {
-    const sizes n = {shape->states, shape->inverters, shape->loads}, single = {6, 1, 1};
+    const sizes n = {shape->states, shape->inverters, shape->loads, shape->devices}, single = {6, 1, 1, 0};
     group w;
     w.shape = shape;
     w.memory = (vec *)memory;

@@ -24,6 +24,8 @@ class Shape(ctypes.Structure):
         *((name, ctypes.c_int32) for name in ("breaker_current", "breaker_voltage")),
         ("sensor_states", ctypes.c_int32 * 4 * MAX_INVERTERS),
         ("load_states", ctypes.c_int32 * MAX_LOADS),
+        ("devices", ctypes.c_int32),
+        ("is_motor", ctypes.c_int32 * MAX_LOADS),
     )
 
 
@@ -73,7 +75,8 @@ def make_shape(network: Network, period_s: float, periods_per_sample: int, switc
         period_s=period_s,
         states=len(network.inverse_mass),
         inverters=len(wiring.sensors),
-        loads=len(wiring.load_states),
+        loads=len(wiring.load_states) + len(wiring.ports),
+        devices=len(wiring.ports),
         periods_per_sample=periods_per_sample,
         switched=switched,
         breaker_current=wiring.breaker_current,
@@ -86,8 +89,17 @@ def make_shape(network: Network, period_s: float, periods_per_sample: int, switc
         )
     for index, sensors in enumerate(wiring.sensors):
         shape.sensor_states[index][:] = sensors
-    shape.load_states[: shape.loads] = wiring.load_states
+    sensed = [port.current if port.is_motor else port.voltage for port in wiring.ports]
+    shape.load_states[: shape.loads] = [*wiring.load_states, *sensed]
+    shape.is_motor[: shape.devices] = [port.is_motor for port in wiring.ports]
     return shape
+
+
+def _store(slots: Floats, names: dict[str, int], values: dict[str, Any]) -> None:
+    for name, value in values.items():
+        slots[names[name]] = value.real
+        if isinstance(value, complex):
+            slots[names[f"{name}.im"]] = value.imag
 
 
 class Kernel:
@@ -104,6 +116,7 @@ class Kernel:
         self.columns = shape.states + EDGE_DEGREE * shape.inverters + 2 + shape.loads
         self.trace_width = 2 * self.columns + 4 * shape.inverters
         self.drive_channels = self.channel("drive", None, shape.inverters) + shape.loads
+        self.drive_channels -= shape.devices
         self.out_channels = self.channel("out", None, shape.inverters)
 
     @staticmethod
@@ -122,10 +135,11 @@ class Kernel:
         """Set named fields of the grid or of one inverter."""
         names = fields("grid" if inverter is None else "inverter")
         own = self.slots(run)[0 if inverter is None else self._inverter_slot(inverter) :]
-        for name, value in values.items():
-            own[names[name]] = value.real
-            if isinstance(value, complex):
-                own[names[f"{name}.im"]] = value.imag
+        _store(own, names, values)
+
+    def write_device(self, run: int, values: dict[str, Any], device: int) -> None:
+        names = fields("device")
+        _store(self.slots(run)[(device - self.shape.devices) * len(names) :], names, values)
 
     def write_states(self, run: int, states: Any) -> None:
         start = self._inverter_slot(self.shape.inverters)

@@ -37,6 +37,8 @@ def load_kernel(plans: Sequence[Plan], switched: bool) -> Kernel:
             values = _hardware(unit, nonideal) | _gains(unit) | _state(plan, index, nonideal)
             values["random_0"], values["random_1"] = streams[index]
             kernel.write(run, values, index)
+        for index in range(len(plan.network.devices)):
+            kernel.write_device(run, _device_fields(plan, index), index)
         kernel.connect(run, plan.network)
         kernel.write_states(run, plan.start.states * cmath.exp(1j * plan.start_angle_rad))
     kernel.fill_spare_lanes()
@@ -63,6 +65,14 @@ def _grid_fields(plan: Plan, nonideal: Nonideal) -> dict[str, Any]:
         "clock": 1 + 0j,
         "edge_direction": 1.0,
     }
+
+
+def _device_fields(plan: Plan, index: int) -> dict[str, Any]:
+    start, port = plan.start, plan.network.wiring.ports[index]
+    phasors = [start.device_inputs[index], start.states[port.voltage], start.states[port.current]]
+    given, voltage, current = (complex(z) * cmath.exp(1j * plan.start_angle_rad) for z in phasors)
+    speed, period_s = 1 + start.frequency_pu, plan.run.scenario.inverter.period_s
+    return plan.network.devices[index].fields(given, voltage, current, speed, period_s)
 
 
 def _hardware(unit: Unit, nonideal: Nonideal) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from naim_cosim.arrays import Complexes, Floats
+from naim_cosim.plant.devices import Device
 from naim_cosim.plant.parameters import Control, Inverter
 from naim_cosim.theory.droop import Droop
 
@@ -20,6 +21,14 @@ class Sensors(NamedTuple):
     terminal_voltage: int
 
 
+class Port(NamedTuple):
+    """The states of one device: its node's voltage, and its own current."""
+
+    voltage: int
+    current: int
+    is_motor: bool
+
+
 @dataclass(frozen=True)
 class Wiring:
     """Which state is what. It is the same for every run of a batch and every switch position."""
@@ -28,11 +37,12 @@ class Wiring:
     load_states: tuple[int, ...]
     breaker_current: int
     breaker_voltage: int
+    ports: tuple[Port, ...] = ()
 
 
 @dataclass(frozen=True)
 class Network:
-    """dx/dt = inverse_mass · (coupling @ [x, bridge voltages, grid voltage, load currents]).
+    """dx/dt = inverse_mass · (coupling @ [x, bridge voltages, grid voltage, loads, devices]).
 
     An inverse mass is 1/L or 1/C in per unit and seconds, and 0 for an open branch.
     """
@@ -40,23 +50,27 @@ class Network:
     wiring: Wiring
     inverse_mass: Floats
     coupling: Floats
+    devices: tuple[Device, ...] = ()
 
     def response(self, omega_rad_s: float, load_pu: float = 0.0) -> Complexes:
-        """Return the states' phasors per unit of each filter voltage and of the grid voltage.
+        """Return the states' phasors per unit of each filter voltage, the grid, and each device.
 
         Further rows give the bridge voltages that hold the filter voltages there.
         """
         states, inverters = len(self.inverse_mass), len(self.wiring.sensors)
         size, is_open = states + inverters, self.inverse_mass == 0
         rates = self.inverse_mass[:, None] * self.coupling
-        system, inputs = np.zeros((size, size), complex), np.zeros((size, inverters + 1), complex)
+        system, inputs = np.zeros((size, size), complex), np.zeros((size, inverters + 1 + len(self.devices)), complex)
+        first_device = size + 1 + len(self.wiring.load_states)
         system[:states] = -rates[:, :size]
-        system[:states, self.wiring.load_states] -= load_pu * rates[:, size + 1 :]
+        system[:states, self.wiring.load_states] -= load_pu * rates[:, size + 1 : first_device]
         system[range(states), range(states)] += np.where(is_open, 1, 1j * omega_rad_s)
-        inputs[:states, -1] = rates[:, size]
+        inputs[:states, inverters] = rates[:, size]
+        inputs[:states, inverters + 1 :] = rates[:, first_device:]
         for index, sensors in enumerate(self.wiring.sensors):
             system[states + index, sensors.filter_voltage] = inputs[states + index, index] = 1
-        return np.asarray(np.linalg.solve(system, inputs), complex)
+        scales = np.abs(system).max(axis=1, keepdims=True)  # a feeder's rows differ by 1e9
+        return np.asarray(np.linalg.solve(system / scales, inputs / scales), complex)
 
 
 @dataclass(frozen=True)
@@ -86,6 +100,7 @@ class SteadyState:
     frequency_pu: float
     states: Complexes
     bridge_voltages: Complexes
+    device_inputs: Complexes
 
     def power(self, sensors: Sensors) -> complex:
         voltage, current = self.states[[sensors.terminal_voltage, sensors.output_current]]
@@ -99,7 +114,7 @@ def newton(residual: Callable[[Floats], Floats], guess: Sequence[float]) -> Floa
         error = residual(point)
         if not np.isfinite(error).all():
             return None
-        if np.abs(error).max() < 1e-11:
+        if np.abs(error).max() < 1e-10:
             return point
         slopes = [(residual(point + nudge) - error) / 1e-7 for nudge in 1e-7 * np.eye(len(point))]
         try:
@@ -111,12 +126,13 @@ def newton(residual: Callable[[Floats], Floats], guess: Sequence[float]) -> Floa
 
 
 def steady_state(
-    network: Network, units: Sequence[Unit], around: Surroundings
+    network: Network, units: Sequence[Unit], around: Surroundings, hold_q: bool = False
 ) -> SteadyState | None:
     """Solve the droop laws against the network, on the grid or islanded. None if they cannot hold.
 
-    The unknowns are each filter voltage's angle and size. An island has no reference angle, so
-    there the frequency takes the first angle's place.
+    The unknowns are each filter voltage's angle and size, and each device's input. An island has
+    no reference angle, so there the frequency takes the first angle's place, and all of the
+    inverters must be in it. With `hold_q`, each inverter gives its Q* at whatever voltage.
     """
     wiring, count = network.wiring, len(units)
     islanded = network.inverse_mass[wiring.breaker_current] == 0
@@ -128,18 +144,25 @@ def steady_state(
         if islanded:
             frequency, angles[0] = float(angles[0]), 0
             response = network.response(omega_rad_s * (1 + frequency), around.load_pu)
-        phasors = response[:, :-1] @ (unknowns[count:] * np.exp(1j * angles))
-        phasors += response[:, -1] * around.source_pu
-        return SteadyState(frequency, phasors[:-count], phasors[-count:])
+        voltages = unknowns[count : 2 * count] * np.exp(1j * angles)
+        inputs = unknowns[2 * count :].view(complex)
+        phasors = response @ np.concatenate([voltages, [around.source_pu], inputs])
+        return SteadyState(frequency, phasors[:-count], phasors[-count:], inputs)
 
     def residual(unknowns: Floats) -> Floats:
         state, errors = solution(unknowns), []
-        for unit, sensors, voltage in zip(units, wiring.sensors, unknowns[count:], strict=True):
+        for unit, sensors, voltage in zip(units, wiring.sensors, unknowns[count:], strict=False):
             wanted = complex(unit.inverter.p_ref_pu, unit.inverter.q_ref_pu)
             excess = state.power(sensors) - wanted - around.set_point_step_pu
             errors.append(state.frequency_pu + unit.droop.kp_pu * excess.real)
-            errors.append(voltage - unit.v_ref_pu + unit.droop.kq_pu * excess.imag)
+            sag = voltage - unit.v_ref_pu + unit.droop.kq_pu * excess.imag
+            errors.append(excess.imag if hold_q else sag)
+        for device, port, given in zip(network.devices, wiring.ports, state.device_inputs, strict=True):
+            measured = state.states[port.voltage], state.states[port.current]
+            error = device.error(given, *measured, 1 + state.frequency_pu)
+            errors += [error.real, error.imag]
         return np.array(errors)
 
-    root = newton(residual, [0.0] * count + [unit.v_ref_pu for unit in units])
+    flat = np.array([device.guess(1 + 0j, 1.0) for device in network.devices], complex)
+    root = newton(residual, [0.0] * count + [unit.v_ref_pu for unit in units] + [*flat.view(float)])
     return None if root is None else solution(root)

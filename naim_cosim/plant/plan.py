@@ -12,6 +12,7 @@ from naim_cosim.errors import InputError, NaimNote, NaimWarning
 from naim_cosim.plant.ambient import SETTLE_S as SETTLE_S
 from naim_cosim.plant.circuit import size_circuit
 from naim_cosim.plant.events import Switching
+from naim_cosim.plant.feeder.circuit import size_feeder
 from naim_cosim.plant.network import Network, SteadyState, Surroundings, Unit, steady_state
 from naim_cosim.plant.recorded_ambient import Playback, load_recording
 from naim_cosim.plant.scenario import Scenario
@@ -73,10 +74,8 @@ def _plan(run: Run, timeline: Timeline) -> Plan:
         return frequency_hz / scenario.inverter.f_nominal_hz, 1 + voltage, load
 
     frequency_pu, voltage, load_pu = ambient_at(-SETTLE_S)
-    if scenario.opening_s is None:
-        circuit = size_circuit(scenario)
-    else:
-        circuit = size_circuit(scenario, *ambient_at(scenario.opening_s))
+    at_opening = () if scenario.opening_s is None else ambient_at(scenario.opening_s)
+    circuit: Circuit = (size_feeder if scenario.network else size_circuit)(scenario, *at_opening)
     network = circuit.network(Switching())
     around = Surroundings(circuit.source_pu * voltage, frequency_pu, load_pu)
     start = steady_state(network, circuit.units, around)

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_serializer, model_validator
 
 from naim_cosim.detectors.base import Site
 from naim_cosim.plant.events import MAX_DURATION_S, Breaker, Event, FrequencyRamp
+from naim_cosim.plant.feeder.settings import FeederSettings
 from naim_cosim.plant.parameters import Ambient, Control, Grid, Inverter, Load, Nonideal
 from naim_cosim.plant.variation import MAX_ENTRIES, Draw, check_variation
 from naim_cosim.settings import Settings, parameter
@@ -65,6 +66,7 @@ class Scenario(Settings):
     control: Control = Field(default_factory=Control)
     grid: Grid = Field(default_factory=Grid)
     load: Load = Field(default_factory=Load)
+    network: FeederSettings | None = None
     nonideal: Nonideal = Field(default_factory=Nonideal)
     ambient: Ambient = Field(default_factory=Ambient)
     events: tuple[Event, ...] = Field((), max_length=200)
@@ -153,11 +155,31 @@ class Scenario(Settings):
         return round(self.duration_s * self.rate_hz)
 
     @property
-    def site(self) -> Site:
-        return Site(
-            rate_hz=self.rate_hz,
-            f_nominal_hz=self.inverter.f_nominal_hz,
-            droop=self.droop,
-            rated_va=self.inverter.rated_kva * 1e3,
-            rated_v=self.inverter.rated_v,
+    def inverters(self) -> tuple[Inverter, ...]:
+        if self.network is None:
+            return (self.inverter,)
+        return tuple(each.inverter(self.inverter) for each in self.network.inverters)
+
+    @property
+    def droops(self) -> tuple[Droop, ...]:
+        if self.network is None:
+            return (self.droop,)
+        return tuple(each.droop(self.droop) for each in self.network.inverters)
+
+    @property
+    def sites(self) -> tuple[Site, ...]:
+        """What each inverter's detectors may know."""
+        return tuple(
+            Site(
+                rate_hz=self.rate_hz,
+                f_nominal_hz=inverter.f_nominal_hz,
+                droop=droop,
+                rated_va=inverter.rated_kva * 1e3,
+                rated_v=inverter.rated_v,
+            )
+            for inverter, droop in zip(self.inverters, self.droops, strict=True)
         )
+
+    @property
+    def site(self) -> Site:
+        return self.sites[0]

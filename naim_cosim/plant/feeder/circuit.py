@@ -1,0 +1,174 @@
+"""A scenario's feeder, at its operating point."""
+
+import warnings
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from naim_cosim.errors import InputError, NaimNote
+from naim_cosim.plant.devices import Motor, Source
+from naim_cosim.plant.events import Switching
+from naim_cosim.plant.feeder.model import FeederModel
+from naim_cosim.plant.feeder.power_flow import solve_feeder
+from naim_cosim.plant.feeder.reduction import Reduced, reduce_feeder
+from naim_cosim.plant.feeder.settings import FeederSettings
+from naim_cosim.plant.feeder.state_space import Placed, StateSpace
+from naim_cosim.plant.network import Network, SteadyState, Surroundings, Unit, steady_state
+from naim_cosim.plant.parameters import Inverter
+from naim_cosim.plant.scenario import Scenario
+
+POWER_FLOW_TOLERANCE_PU = 1e-3
+_INDUCTOR_X_OVER_R = 30.0
+_LEAST_INDUCTIVE_PU = 1e-6
+_SIZING_PU, _SIZING_STEPS = 1e-5, 60
+
+
+@dataclass(frozen=True)
+class Feeder:
+    """What all runs on one network share."""
+
+    model: FeederModel
+    reduced: Reduced
+    devices: tuple[Placed, ...]
+    loads_pu: dict[int, complex]  # the island's admittances, by node
+    shunts_pu: dict[int, complex]
+
+
+@dataclass(frozen=True)
+class FeederCircuit:
+    """`added_load_pu` is spread over the island's loads in proportion to their size."""
+
+    name: str
+    feeder: Feeder
+    units: tuple[Unit, ...]
+    added_load_pu: complex = 0j
+
+    @property
+    def source_pu(self) -> complex:
+        return self.feeder.model.grid_source_pu
+
+    def admittances_pu(self) -> dict[int, complex]:
+        """Return all that each node has to ground."""
+        loads, admittances = self.feeder.loads_pu, dict(self.feeder.shunts_pu)
+        total = sum(load.real for load in loads.values())
+        for node, load in loads.items():
+            admittances[node] += load + (self.added_load_pu * load.real / total if total else 0)
+        return admittances
+
+    def network(self, switching: Switching) -> Network:
+        model, reduced = self.feeder.model, self.feeder.reduced
+        space = StateSpace(reduced.nodes, self.units[0].inverter.omega_rad_s)
+        for node, admittance in self.admittances_pu().items():
+            self._shunt(space, node, admittance, switching if node == model.load_node else None)
+        for branch in reduced.branches:
+            space.branch(branch)
+        breaker = space.branch(model.breaker, switching.breaker_closed)
+        for node, unit in zip(model.inverter_nodes, self.units, strict=True):
+            space.inverter(node, unit.inverter, unit.inverter.rated_kva / model.base_kva)
+        impedance = model.grid_impedance_pu * switching.impedance_factor
+        space.grid_and_load_noise(model.grid_node, impedance, model.load_node)
+        for placed in self.feeder.devices:
+            space.device(placed)
+        return space.network(breaker, model.breaker.start)
+
+    def _shunt(self, space: StateSpace, node: int, admittance: complex, step: Switching | None) -> None:
+        """Write an admittance as R, C and a lossy L in parallel."""
+        conductance = admittance.real
+        inductive, capacitive = max(-admittance.imag, 0), max(admittance.imag, 0)
+        loss = min(inductive / _INDUCTOR_X_OVER_R, max(conductance, 0))
+        conductance -= loss
+        if step:
+            conductance += step.load_p_pu
+            inductive, capacitive = inductive + max(step.load_q_pu, 0), capacitive + max(-step.load_q_pu, 0)
+        if conductance < -1e-9:
+            raise InputError(
+                f"{self.name}: no operating point: the imbalance or a load event takes away more "
+                "load than the network has there."
+            )
+        space.shunt(node, conductance, capacitive)
+        # Every run needs the same states, so one that may need an inductor always has it.
+        if step or node in self.feeder.loads_pu or inductive:
+            space.leaving(node, 1 / complex(loss, -max(inductive, _LEAST_INDUCTIVE_PU)))
+
+
+def feeder_of(scenario: Scenario) -> Feeder:
+    """Return the scenario's network, solved and reduced once for each process."""
+    assert scenario.network is not None
+    try:
+        return _feeder(scenario.network, scenario.inverter)
+    except InputError as error:
+        raise InputError(f"{scenario.name}: {error}") from None
+
+
+@lru_cache(maxsize=256)
+def _feeder(settings: FeederSettings, shared: Inverter) -> Feeder:
+    model = solve_feeder(settings, [each.inverter(shared) for each in settings.inverters])
+    if model.notes:
+        warnings.warn(" ".join(model.notes), NaimNote, stacklevel=2)
+    reduced, omega_rad_s = reduce_feeder(model), shared.omega_rad_s
+    shunts = dict(reduced.shunts_pu)
+    devices = [
+        Placed(Source(each.power_pu / abs(each.power_pu), omega_rad_s), each.node, abs(each.power_pu))
+        for each in model.sources
+    ]
+    for each in model.motors:
+        voltage = float(model.voltages_pu[each.node])
+        motor, admittance = Motor.at(voltage, settings.motor_inertia_s, omega_rad_s)
+        rating = Motor.rating_for(-each.power_pu.real, voltage)
+        devices.append(Placed(motor, each.node, rating))
+        # A capacitor or an inductor beside it keeps the power flow's Q.
+        shunts[each.node] += 1j * (each.power_pu.imag / voltage**2 - rating * admittance.imag)
+    loads = {n: complex(model.loads_pu[n]) for n in sorted(model.island) if model.loads_pu[n]}
+    return Feeder(model, reduced, tuple(devices), loads, shunts)
+
+
+def size_feeder(
+    scenario: Scenario, frequency_pu: float = 0.0, voltage: float = 1.0, load_pu: float = 0.0
+) -> FeederCircuit:
+    """Return the circuit whose V* hold the power flow, with its loads sized if that is asked."""
+    assert scenario.network is not None
+    feeder, pairs = feeder_of(scenario), zip(scenario.inverters, scenario.droops, strict=True)
+    units = tuple(Unit(inverter, droop, scenario.control, 1.0) for inverter, droop in pairs)
+    circuit = FeederCircuit(scenario.name, feeder, units)
+    wanted = None
+    if scenario.network.size_loads:
+        wanted = complex(scenario.load.imbalance_p_pu, scenario.load.imbalance_q_pu)
+    circuit, network, state = _sized(circuit, Surroundings(circuit.source_pu), wanted, hold_q=True)
+    if wanted is None:
+        _check_against_power_flow(circuit, state)
+    voltages = (abs(state.states[sensors.filter_voltage]) for sensors in network.wiring.sensors)
+    units = tuple(replace(u, v_ref_pu=float(v)) for u, v in zip(units, voltages, strict=True))
+    circuit = replace(circuit, units=units)
+    if wanted is None or (frequency_pu, voltage, load_pu) == (0, 1, 0):
+        return circuit
+    around = Surroundings(circuit.source_pu * voltage, frequency_pu, load_pu)
+    return _sized(circuit, around, wanted)[0]
+
+
+def _sized(
+    circuit: FeederCircuit, around: Surroundings, wanted: complex | None, hold_q: bool = False
+) -> tuple[FeederCircuit, Network, SteadyState]:
+    """Give the island's loads whatever flows through the breaker beyond what is wanted."""
+    for _ in range(_SIZING_STEPS):
+        network = circuit.network(Switching())
+        if (state := steady_state(network, circuit.units, around, hold_q)) is None:
+            break
+        voltage, current = state.states[[network.wiring.breaker_voltage, network.wiring.breaker_current]]
+        if wanted is None or abs(excess := voltage * current.conjugate() - wanted) < _SIZING_PU:
+            return circuit, network, state
+        added = circuit.added_load_pu + complex(excess).conjugate() / abs(voltage) ** 2
+        circuit = replace(circuit, added_load_pu=added)
+    raise InputError(f"{circuit.name}: no operating point: the network has no steady state.")
+
+
+def _check_against_power_flow(circuit: FeederCircuit, state: SteadyState) -> None:
+    """Whatever the circuit failed to carry over shows up here."""
+    nodes = list(circuit.feeder.reduced.nodes)
+    errors = np.abs(np.abs(state.states[: len(nodes)]) - circuit.feeder.model.voltages_pu[nodes])
+    if errors.max() > POWER_FLOW_TOLERANCE_PU:
+        raise InputError(
+            f"{circuit.name}: the circuit differs from pandapower's power flow by "
+            f"{errors.max():.2g} pu. A phase shifter in a loop, or an asymmetric impedance, is not "
+            "supported."
+        )
