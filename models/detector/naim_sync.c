@@ -112,6 +112,7 @@ static double strongest_evidence(naim_sync_state *s)
         const jumps j = jumps_at(&s->memory, s->test.looks[look]);
         const log_ratios found = evidence(&s->test, &j, look);
         strongest = fmax(strongest, fmin(found.jump, found.no_answer + s->kick_rarity));
+        if (look == NAIM_SYNC_LOOKS - 1) strongest = fmax(strongest, shared_evidence(&s->test, &j));
     }
     return strongest;
 }

@@ -25,7 +25,7 @@ typedef struct {
 typedef struct {
     double kp_pu, omega_f_rad_s, hop_s, pull;
     double shapes[2][NAIM_SYNC_MOST_LOOK_HOPS]; /* of a ramp in the grid's frequency */
-    int32_t looks[NAIM_SYNC_LOOKS], swing, before;
+    int32_t looks[NAIM_SYNC_LOOKS], swing, settled, before;
 } naim_sync_test;
 
 /* Each hop is stored twice, `kept` apart, so that the last `kept` always lie in a row. */

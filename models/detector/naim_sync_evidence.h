@@ -54,6 +54,7 @@ static void sync_test_init(naim_sync_test *t, const naim_sync_parameters *p, dou
     for (int look = 0; look < NAIM_SYNC_LOOKS; look++)
         t->looks[look] = FIRST_CHANGE - 2 + (int32_t)rint(looks_s[look] / hop_s);
     t->swing = (int32_t)rint(SWING_S / hop_s);
+    t->settled = (int32_t)rint(SETTLING_S / hop_s);
     t->before = (int32_t)rint(NOISE_HISTORY_S / hop_s);
     /* The shapes of no_answer(), worked out here to keep exponentials out of the step. */
     for (int i = 0; i < NAIM_SYNC_MOST_LOOK_HOPS; i++) {
@@ -82,16 +83,28 @@ static double misfit(const double *values, const double *shape, int count, doubl
     return fmax(squares - explained, 0) / count;
 }
 
-static double noise(const jumps *j, int last)
+static double noise(const jumps *j, int first, int last)
 {
-    return mean_square(j->change_pu, FIRST_CHANGE, last, 0) + square(NOISE_FLOOR_PU);
+    return mean_square(j->change_pu, first, last, 0) + square(NOISE_FLOOR_PU);
+}
+
+static int is_sharp(const jumps *j)
+{
+    const double jump_pu = step_pu(j, 0, JUMP_HOPS);
+    const double trend_pu = step_pu(j, -2, 0) + step_pu(j, JUMP_HOPS, JUMP_HOPS + 2);
+    return trend_pu * jump_pu < (1 - LEAST_SHARPNESS) * square(jump_pu);
+}
+
+/* Student's t as a likelihood ratio: a step, against one more change like those after. */
+static double step_ratio(double size_pu, double level, double n)
+{
+    return n / 2 * log1p(square(size_pu) / (JUMP_VARIANCE * n * level));
 }
 
 /* Count a jump that is sharp. If P was shaking anyway, count half of one that is not. */
 static double shape_credit(const naim_sync_test *t, const jumps *j, double jump_pu)
 {
-    const double trend_pu = step_pu(j, -2, 0) + step_pu(j, JUMP_HOPS, JUMP_HOPS + 2);
-    if (trend_pu * jump_pu < (1 - LEAST_SHARPNESS) * square(jump_pu)) return 1;
+    if (is_sharp(j)) return 1;
     const double usual_pu = mean_size(j->change_pu, -t->before, -2 * t->swing);
     return 2 * usual_pu > SHAKEN_SHARE * fabs(jump_pu) ? DOUBT : 0;
 }
@@ -116,22 +129,25 @@ static double set_point_pu(const naim_sync_test *t, const jumps *j, int first, i
     return mean(j->power_pu, first, last) + pulled_pu / t->kp_pu;
 }
 
+static double law_error_pu(const naim_sync_test *t, const jumps *j)
+{
+    return set_point_pu(t, j, FIRST_CHANGE, t->looks[0]) - set_point_pu(t, j, -t->swing, 0);
+}
+
 /* If the frequency moved less than droop demands, no probe was sent. More is overload control. */
 static double law_credit(const naim_sync_test *t, const jumps *j, double jump_pu)
 {
-    const double after_pu = set_point_pu(t, j, FIRST_CHANGE, t->looks[0]);
-    const double error = (after_pu - set_point_pu(t, j, -t->swing, 0)) / jump_pu;
+    const double error = law_error_pu(t, j) / jump_pu;
     return error < -LAW_ERROR_SHARE ? square(DOUBT) : error < LAW_ERROR_SHARE;
 }
 
-/* Student's t as a likelihood ratio: a step, against one more change like those after. */
 static double jump(const naim_sync_test *t, const jumps *j, int last)
 {
-    const double level = fmax(noise(j, last), noise(j, FIRST_CHANGE + t->swing));
+    const double level = fmax(noise(j, FIRST_CHANGE, last), noise(j, FIRST_CHANGE, FIRST_CHANGE + t->swing));
     const double jump_pu = step_pu(j, 0, JUMP_HOPS), n = cycles(last);
     double size_pu = jump_pu * shape_credit(t, j, jump_pu) * law_credit(t, j, jump_pu);
     size_pu *= roughness_credit(t, j);
-    return n / 2 * log1p(square(size_pu) / (JUMP_VARIANCE * n * level));
+    return step_ratio(size_pu, level, n);
 }
 
 /* Hold "P's change is noise" against "it follows the slip", for the likeliest grid frequency. */
@@ -144,7 +160,7 @@ static double no_answer(const naim_sync_test *t, const jumps *j, int last)
         const double slip_pu = j->frequency_pu[FIRST_CHANGE - 1 + i] - earlier_pu;
         residual[i] = j->change_pu[FIRST_CHANGE + i] - t->pull * slip_pu;
     }
-    const double level = noise(j, last);
+    const double level = noise(j, FIRST_CHANGE, last);
     /* The grid's frequency at the jump is known as well as the inverter's was steady before it. */
     const double variance = mean_square(j->frequency_pu, 1 - t->swing, 0, earlier_pu);
     const double anchor = 2 * level / (ANCHOR_SHARE * square(t->pull) * variance + 1e-16);
@@ -163,6 +179,23 @@ static log_ratios evidence(const naim_sync_test *t, const jumps *j, int look)
     }
     found.jump = jump(t, j, t->looks[look]);
     return found;
+}
+
+/* The ratio for a jump after which neighbours swung P, but only about its level. */
+static double shared_evidence(const naim_sync_test *t, const jumps *j)
+{
+    const int last = t->looks[NAIM_SYNC_LOOKS - 1], two_swings = 2 * t->swing;
+    const double jump_pu = step_pu(j, 0, JUMP_HOPS);
+    const double level_pu = mean(j->power_pu, t->settled, t->settled + two_swings);
+    const double moved_pu = level_pu - mean(j->power_pu, 1 - t->swing, 0);
+    const int fits =
+        square(jump_pu) > square(CALM_SIGNIFICANCE) * noise(j, 1 - two_swings, 0) && is_sharp(j)
+        && jump_pu * moved_pu > LEAST_JUMP_SHARE * square(moved_pu)
+        && mean_square(j->power_pu, FIRST_CHANGE, t->settled - 1, level_pu) < square(EARLY_SPREAD * moved_pu)
+        && mean_square(j->power_pu, t->settled, last, level_pu) < square(LATE_SPREAD * moved_pu)
+        && fabs(law_error_pu(t, j)) < SHARED_LAW_ERROR * fabs(moved_pu);
+    if (!fits) return 0;
+    return step_ratio(fmin(fabs(jump_pu), fabs(moved_pu)), noise(j, last + 1 - two_swings, last), t->swing);
 }
 
 #endif

@@ -78,6 +78,8 @@ class NaimSync(Detector):
             if len(runs):
                 jump, no_answer = self._test.evidence(jumps, look)
                 both = np.minimum(jump, no_answer + self._kick_rarity)
+                if look == len(self._test.looks) - 1:
+                    both = np.maximum(both, self._test.shared_evidence(jumps))
                 evidence[runs, hops] = np.maximum(evidence[runs, hops], both)
         statistic = self._hold.update(evidence)
         label = self._labeller.update(means[[0, 3]])

@@ -30,6 +30,13 @@ LEAST_ROUGHNESS = 0.55  # a wandering load has 1.5, a swing under 0.3
 GOVERNOR_S = 1.0
 GIVE_UP = -1.0  # the sequential test's lower boundary
 
+# Where neighbours share the island. Shares are of the level at which P settles.
+SETTLING_S = 0.45
+EARLY_SPREAD, LATE_SPREAD = 0.2, 0.15  # a grid leaves 0.3 or more in the first
+LEAST_JUMP_SHARE = 0.5
+SHARED_LAW_ERROR = 0.1
+CALM_SIGNIFICANCE = 6.0  # of the jump, against the noise before it
+
 
 @dataclass(frozen=True)
 class Jumps:
@@ -55,6 +62,7 @@ class SyncTest:
         self._pull = least_sync_pu * 2 * math.pi * nominal_hz * 2 * hop_s  # ΔP a cycle, per slip
         self.looks = [FIRST_CHANGE - 2 + round(look_s / hop_s) for look_s in LOOKS_S]
         self.swing = round(SWING_S / hop_s)
+        self._settled = round(SETTLING_S / hop_s)
         self.before = round(NOISE_HISTORY_S / hop_s)
 
     def evidence(self, jumps: Jumps, look: int) -> tuple[Floats, Floats]:
@@ -63,25 +71,43 @@ class SyncTest:
         answered = np.min(answers, axis=0) < GIVE_UP
         return np.where(answered, 0.0, self._jump(jumps, self.looks[look])), answers[-1]
 
-    def _noise(self, jumps: Jumps, last: int) -> Floats:
-        changes = jumps.span(jumps.change_pu, FIRST_CHANGE, last)
+    def shared_evidence(self, jumps: Jumps) -> Floats:
+        """Return the ratio for a jump after which neighbours swung P, but only about its level."""
+        last, two_swings = self.looks[-1], 2 * self.swing
+        jump_pu, power_pu = jumps.step_pu(0, JUMP_HOPS), jumps.power_pu
+        level_pu = jumps.span(power_pu, self._settled, self._settled + two_swings).mean(axis=1)
+        moved_pu = level_pu - jumps.span(power_pu, 1 - self.swing, 0).mean(axis=1)
+
+        def stays_near(first: int, last: int, share: float) -> Bools:
+            spread = ((jumps.span(power_pu, first, last) - level_pu[:, None]) ** 2).mean(axis=1)
+            return np.asarray(spread < (share * moved_pu) ** 2)
+
+        calm = jump_pu**2 > CALM_SIGNIFICANCE**2 * self._noise(jumps, 0, 1 - two_swings)
+        fits = (
+            (calm & _is_sharp(jumps) & (jump_pu * moved_pu > LEAST_JUMP_SHARE * moved_pu**2))
+            & stays_near(FIRST_CHANGE, self._settled - 1, EARLY_SPREAD)
+            & stays_near(self._settled, last, LATE_SPREAD)
+            & (np.abs(self._law_error_pu(jumps)) < SHARED_LAW_ERROR * np.abs(moved_pu))
+        )
+        size_pu = np.minimum(np.abs(jump_pu), np.abs(moved_pu)) * fits
+        return _step_ratio(size_pu, self._noise(jumps, last, last + 1 - two_swings), self.swing)
+
+    def _noise(self, jumps: Jumps, last: int, first: int = FIRST_CHANGE) -> Floats:
+        changes = jumps.span(jumps.change_pu, first, last)
         return np.asarray((changes**2).mean(axis=1) + NOISE_FLOOR_PU**2)
 
     def _jump(self, jumps: Jumps, last: int) -> Floats:
-        """Student's t as a likelihood ratio: a step, against one more change like those after."""
         noise = np.maximum(self._noise(jumps, last), self._noise(jumps, FIRST_CHANGE + self.swing))
         jump_pu, cycles = jumps.step_pu(0, JUMP_HOPS), _cycles(last)
         size_pu = jump_pu * self._shape_credit(jumps, jump_pu) * self._law_credit(jumps, jump_pu)
         size_pu *= self._roughness_credit(jumps)
-        return np.asarray(cycles / 2 * np.log1p(size_pu**2 / (JUMP_VARIANCE * cycles * noise)))
+        return _step_ratio(size_pu, noise, cycles)
 
     def _shape_credit(self, jumps: Jumps, jump_pu: Floats) -> Floats:
         """Count a jump that is sharp. If P was shaking anyway, count half of one that is not."""
-        trend_pu = jumps.step_pu(-2, 0) + jumps.step_pu(JUMP_HOPS, JUMP_HOPS + 2)
-        sharp: Bools = trend_pu * jump_pu < (1 - LEAST_SHARPNESS) * jump_pu**2
         usual_pu = np.abs(jumps.span(jumps.change_pu, -self.before, -2 * self.swing)).mean(axis=1)
         shaken = 2 * usual_pu > SHAKEN_SHARE * np.abs(jump_pu)
-        return np.where(sharp, 1.0, DOUBT * shaken)
+        return np.where(_is_sharp(jumps), 1.0, DOUBT * shaken)
 
     def _roughness_credit(self, jumps: Jumps) -> Floats:
         """A load wanders roughly. If P moves smoothly, it may be what is left of an answer."""
@@ -91,9 +117,12 @@ class SyncTest:
 
     def _law_credit(self, jumps: Jumps, jump_pu: Floats) -> Floats:
         """If ω moved less than droop demands, no probe was sent. More is the overload control."""
-        after_pu = self._set_point_pu(jumps, FIRST_CHANGE, self.looks[0])
-        error = (after_pu - self._set_point_pu(jumps, -self.swing, 0)) / jump_pu
+        error = self._law_error_pu(jumps) / jump_pu
         return np.where(error < -LAW_ERROR_SHARE, DOUBT**2, 1.0 * (error < LAW_ERROR_SHARE))
+
+    def _law_error_pu(self, jumps: Jumps) -> Floats:
+        after_pu = self._set_point_pu(jumps, FIRST_CHANGE, self.looks[0])
+        return after_pu - self._set_point_pu(jumps, -self.swing, 0)
 
     def _set_point_pu(self, jumps: Jumps, first: int, last: int) -> Floats:
         """P* = P + (δω + ω̇/ωf)/kP, averaged."""
@@ -116,6 +145,17 @@ class SyncTest:
         shapes = t_s, -np.expm1(-t_s / GOVERNOR_S)
         misfit = np.min([_misfit(residual, shape, anchor) for shape in shapes], axis=0)
         return np.asarray(_cycles(last) / 2 * np.log((misfit + NOISE_FLOOR_PU**2) / noise))
+
+
+def _is_sharp(jumps: Jumps) -> Bools:
+    jump_pu = jumps.step_pu(0, JUMP_HOPS)
+    trend_pu = jumps.step_pu(-2, 0) + jumps.step_pu(JUMP_HOPS, JUMP_HOPS + 2)
+    return trend_pu * jump_pu < (1 - LEAST_SHARPNESS) * jump_pu**2
+
+
+def _step_ratio(size_pu: Floats, noise: Floats, cycles: float) -> Floats:
+    """Student's t as a likelihood ratio: a step, against one more change like those after."""
+    return np.asarray(cycles / 2 * np.log1p(size_pu**2 / (JUMP_VARIANCE * cycles * noise)))
 
 
 def _cycles(last: int) -> float:

@@ -90,6 +90,14 @@ def doubtful_jumps():
     shape += spread(1e-3, 0.5) * np.sin(spread(1, 30) * np.maximum(t_s - 2.7, 0))
     p_pu = spread(0.002, 0.3) * shape
     f_hz = 50 - 2.5 * spread(0.4, 2) * lfilter([0.05], [1, -0.95], p_pu)
+    # And jumps after which neighbours swing P about its new level.
+    since_s = np.maximum(t_s - 2.6, 0)
+    shared = 1 - spread(0.15, 0.7) * np.exp(-spread(0.7, 6) * since_s)
+    shared += spread(0.02, 0.2) * np.exp(-3 * since_s) * np.sin(20 * since_s)
+    shared = shared * (t_s > 2.6) + spread(0.01, 0.3) * np.sin(25 * t_s) * (t_s < 2.5)
+    shared = 0.1 * (shared + spread(0.01, 0.2) * since_s)
+    p_pu = np.vstack([p_pu, shared])
+    f_hz = np.vstack([f_hz, 50 - 2.5 * spread(0.85, 1.2) * lfilter([0.05], [1, -0.95], shared)])
     return Signals(rate_hz=200.0, f_hz=f_hz, v_pu=1 + 0 * p_pu, p_pu=p_pu, q_pu=0 * p_pu)
 
 
