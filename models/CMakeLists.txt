@@ -10,7 +10,8 @@ set(CMAKE_C_VISIBILITY_PRESET hidden)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
 if(NOT MSVC)
-  add_compile_options(-Wall -Wextra -fno-math-errno)
+  # Without fused multiply-adds, every instruction set and the plant FMU give the same bits.
+  add_compile_options(-Wall -Wextra -fno-math-errno -ffp-contract=off)
   link_libraries(m)
   if(NAIM_STRICT)
     add_compile_options(-Werror)
@@ -39,8 +40,8 @@ if(NOT MSVC)
   # GCC on Windows cannot align the stack for wide vectors.
   if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64" AND NOT WIN32
      AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
-    add_stepper(4 -mavx2 -mfma -ffp-contract=fast)
-    add_stepper(8 -mavx512f -mavx512dq -mfma -ffp-contract=fast)
+    add_stepper(4 -mavx2)
+    add_stepper(8 -mavx512f -mavx512dq)
     target_compile_definitions(naim_kernel PRIVATE NAIM_X86_LANES)
   endif()
 endif()
