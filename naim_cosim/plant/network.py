@@ -60,7 +60,10 @@ class Network:
         states, inverters = len(self.inverse_mass), len(self.wiring.sensors)
         size, is_open = states + inverters, self.inverse_mass == 0
         rates = self.inverse_mass[:, None] * self.coupling
-        system, inputs = np.zeros((size, size), complex), np.zeros((size, inverters + 1 + len(self.devices)), complex)
+        system, inputs = (
+            np.zeros((size, size), complex),
+            np.zeros((size, inverters + 1 + len(self.devices)), complex),
+        )
         first_device = size + 1 + len(self.wiring.load_states)
         system[:states] = -rates[:, :size]
         system[:states, self.wiring.load_states] -= load_pu * rates[:, size + 1 : first_device]
@@ -157,7 +160,9 @@ def steady_state(
             errors.append(state.frequency_pu + unit.droop.kp_pu * excess.real)
             sag = voltage - unit.v_ref_pu + unit.droop.kq_pu * excess.imag
             errors.append(excess.imag if hold_q else sag)
-        for device, port, given in zip(network.devices, wiring.ports, state.device_inputs, strict=True):
+        for device, port, given in zip(
+            network.devices, wiring.ports, state.device_inputs, strict=True
+        ):
             measured = state.states[port.voltage], state.states[port.current]
             error = device.error(given, *measured, 1 + state.frequency_pu)
             errors += [error.real, error.imag]

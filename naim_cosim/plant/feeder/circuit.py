@@ -72,7 +72,9 @@ class FeederCircuit:
             space.device(placed)
         return space.network(breaker, model.breaker.start)
 
-    def _shunt(self, space: StateSpace, node: int, admittance: complex, step: Switching | None) -> None:
+    def _shunt(
+        self, space: StateSpace, node: int, admittance: complex, step: Switching | None
+    ) -> None:
         """Write an admittance as R, C and a lossy L in parallel."""
         conductance = admittance.real
         inductive, capacitive = max(-admittance.imag, 0), max(admittance.imag, 0)
@@ -80,7 +82,10 @@ class FeederCircuit:
         conductance -= loss
         if step:
             conductance += step.load_p_pu
-            inductive, capacitive = inductive + max(step.load_q_pu, 0), capacitive + max(-step.load_q_pu, 0)
+            inductive, capacitive = (
+                inductive + max(step.load_q_pu, 0),
+                capacitive + max(-step.load_q_pu, 0),
+            )
         if conductance < -1e-9:
             raise InputError(
                 f"{self.name}: no operating point: the imbalance or a load event takes away more "
@@ -109,7 +114,9 @@ def _feeder(settings: FeederSettings, shared: Inverter) -> Feeder:
     reduced, omega_rad_s = reduce_feeder(model), shared.omega_rad_s
     shunts = dict(reduced.shunts_pu)
     devices = [
-        Placed(Source(each.power_pu / abs(each.power_pu), omega_rad_s), each.node, abs(each.power_pu))
+        Placed(
+            Source(each.power_pu / abs(each.power_pu), omega_rad_s), each.node, abs(each.power_pu)
+        )
         for each in model.sources
     ]
     for each in model.motors:
@@ -154,7 +161,9 @@ def _sized(
         network = circuit.network(Switching())
         if (state := steady_state(network, circuit.units, around, hold_q)) is None:
             break
-        voltage, current = state.states[[network.wiring.breaker_voltage, network.wiring.breaker_current]]
+        voltage, current = state.states[
+            [network.wiring.breaker_voltage, network.wiring.breaker_current]
+        ]
         if wanted is None or abs(excess := voltage * current.conjugate() - wanted) < _SIZING_PU:
             return circuit, network, state
         added = circuit.added_load_pu + complex(excess).conjugate() / abs(voltage) ** 2

@@ -69,7 +69,9 @@ def _names(table: Any) -> list[str]:
 
 def _named(table: Any, name: str) -> list[int]:
     wanted = name.strip().lower()
-    return [int(i) for i, own in table["name"].dropna().items() if str(own).strip().lower() == wanted]
+    return [
+        int(i) for i, own in table["name"].dropna().items() if str(own).strip().lower() == wanted
+    ]
 
 
 def _hint(wrong: str, names: list[str]) -> str:

@@ -32,8 +32,13 @@ def solved_net(settings: FeederSettings, inverters: Sequence[Inverter]) -> tuple
     refuse_unsupported(net)
     rows = []
     for number, (placed, inverter) in enumerate(zip(settings.inverters, inverters, strict=True)):
-        bus, mva = find_bus(net, placed.bus, f"network.inverters.{number}"), inverter.rated_kva / 1e3
-        rows.append(pandapower.create_sgen(net, bus, inverter.p_ref_pu * mva, inverter.q_ref_pu * mva))
+        bus, mva = (
+            find_bus(net, placed.bus, f"network.inverters.{number}"),
+            inverter.rated_kva / 1e3,
+        )
+        rows.append(
+            pandapower.create_sgen(net, bus, inverter.p_ref_pu * mva, inverter.q_ref_pu * mva)
+        )
     for number, source in enumerate(settings.sources):
         bus = find_bus(net, source.bus, f"network.sources.{number}")
         pandapower.create_sgen(net, bus, source.p_kw / 1e3, source.q_kvar / 1e3)
@@ -102,7 +107,11 @@ def solve_feeder(settings: FeederSettings, inverters: Sequence[Inverter]) -> Fee
 
 
 def _devices(
-    case: "_Case", settings: FeederSettings, island: frozenset[int], loads: Complexes, own: list[int]
+    case: "_Case",
+    settings: FeederSettings,
+    island: frozenset[int],
+    loads: Complexes,
+    own: list[int],
 ) -> tuple[tuple[Injection, ...], tuple[Injection, ...]]:
     """Return the sources and the motors. Their shares are taken out of `loads`."""
     delivered = case.powers("sgen", without=own) + case.powers("gen") - case.powers("storage")
@@ -166,7 +175,9 @@ class _Case:
             if kind not in ("l", "t"):
                 raise InputError(f"network.opens: '{opens}' is at a three-winding transformer.")
             table, index = {"l": "line", "t": "trafo"}[kind], net.switch.at[index, "element"]
-        listed = net[table].index[net._impedance_bb_switches] if table == "switch" else net[table].index
+        listed = (
+            net[table].index[net._impedance_bb_switches] if table == "switch" else net[table].index
+        )
         if closed and index in listed:
             row = int(net._pd2ppc_lookups["branch"][table][0] + listed.get_loc(index))
             if row in self._ends:

@@ -38,7 +38,10 @@ def reduce_feeder(model: FeederModel) -> Reduced:
 
 
 def _take_out(
-    node: int, shunts: dict[int, complex], branches: dict[int, Branch], touching: dict[int, list[int]]
+    node: int,
+    shunts: dict[int, complex],
+    branches: dict[int, Branch],
+    touching: dict[int, list[int]],
 ) -> list[int]:
     """Remove the node if that is exact, and return the neighbours that it leaves changed."""
     keys = touching[node]
