@@ -40,8 +40,12 @@ def test_every_data_type(tmp_path, kind, combined):
 
 @pytest.mark.parametrize(
     ("kind", "mark"),
-    [*(("ASCII", x) for x in ("", 99999, 999999, "1e9999999999")), ("BINARY", -(2**15))]
-    + [("BINARY32", -(2**31)), ("FLOAT32", -3.4028234e38)],
+    [
+        *(("ASCII", x) for x in ("", 99999, 999999, "1e9999999999")),
+        ("BINARY", -(2**15)),
+        ("BINARY32", -(2**31)),
+        ("FLOAT32", -3.4028234e38),
+    ],
 )
 def test_missing_values(tmp_path, kind, mark):
     rows = [[2, 2], [mark, 2], [-1, 2]]

@@ -60,3 +60,16 @@ def test_refusals_come_before_any_work(naim, tmp_path):
     naim("run", "--engine", "ou", "--comtrade").refused("ou", "no waveforms")
     naim("run", "S2.1", "--comtrade", "--set", "duration_s=5000").refused("5,000", "600")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["S2.1", "S2.2", "S2.3", "S2.4", "S2.5"])
+def test_replaying_the_record_gives_the_same_decisions(naim, tmp_path, name):
+    detectors = "rocof,rocof-fast,vector-surge,ouv-ouf,impedance"
+    options = "--runs", 1, "--detectors", detectors, "--out", "o"
+    (entry,) = naim("run", name, *options, "--comtrade", "--json").json["scenarios"]
+    path = tmp_path / "o" / entry["comtrade_file"]
+    (replayed,) = naim_cosim.replay(path, detectors=detectors, workers=1).recordings
+    assert len(replayed.detectors) == 5
+    for row in replayed.detectors:
+        simulated_s = entry["first_run_trip_times_s"][row.detector]
+        assert list(row.trip_times_s) == pytest.approx(simulated_s, abs=0.003), row.detector

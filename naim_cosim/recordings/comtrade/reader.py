@@ -80,7 +80,8 @@ def _without_skew(late: Series, skew_s: float, sections: list[Section]) -> Serie
         for section in usable:
             low, high = max(start, section.start), min(stop, section.stop)
             if low < high:
-                places = np.arange(low, high) - section.start - skew_s * section.rate_hz
+                shift = section.start + skew_s * section.rate_hz
+                places: Floats = np.arange(low, high, dtype=np.float64) - shift
                 own = late.cut(section.start, section.stop)
                 values[low - start : high - start] = _cubic(own, places)
         return values
