@@ -228,8 +228,7 @@ def test_pyfmi_loads_a_file_or_hands_over_a_model(fmus, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(("spec", "ambient"), [("s2", "none"), ("S2.4", "noisy")])
 def test_the_plant_fmu_equals_emt_to_rounding(spec, ambient):
-    exact = {"nonideal.sensor_bits": 0}  # a converter's step can turn 1e-16 into 1e-3
-    options = {"ambient": ambient, "overrides": exact, "runs": 1, "workers": 1}
+    options = {"ambient": ambient, "runs": 1, "workers": 1}
     result = naim_cosim.run(spec, engine="emt,fmu", **options)
     for emt, fmu in zip(result.scenarios[::2], result.scenarios[1::2], strict=True):
         assert fmu.example.trip_times_s == emt.example.trip_times_s
