@@ -118,8 +118,9 @@ def _parts(data: SiteData, holdout: float, window: int) -> tuple[list[Span], lis
     if count_windows(fitted, window) < LEAST_FITTED or count_windows(held, window) < LEAST_HELD:
         least = int(np.ceil(max(LEAST_FITTED / (1 - holdout), LEAST_HELD / holdout)))
         raise InputError(
-            f"{data.title}: too little data: {count_windows(data.spans, window)} unbroken windows "
-            f"of {window / data.rate_hz:.3g} s. The least is {least}, and a real grid needs hours."
+            f"{data.title}: too little data. It takes {least} unbroken windows of "
+            f"{window / data.rate_hz:.3g} s, and this has {count_windows(data.spans, window)}. "
+            "A real grid needs hours."
         )
     return fitted, held
 

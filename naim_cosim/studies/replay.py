@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from naim_cosim.detectors.base import Detector
+from naim_cosim.detectors.calibration import Calibration, CalibrationSpec, load_calibration
 from naim_cosim.detectors.checked import checked_create
+from naim_cosim.detectors.naim import Naim
 from naim_cosim.detectors.registry import settings_for
 from naim_cosim.errors import InputError, NaimWarning
 from naim_cosim.plant.overrides import declared_key
@@ -18,6 +20,7 @@ from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.scenario_file import override
 from naim_cosim.recordings.measure import Choices, Measurement, Stretch, measure
 from naim_cosim.signals import Signals
+from naim_cosim.studies.calibrate_apply import calibrated_overrides
 from naim_cosim.studies.panel import DetectorSpec, Panel
 from naim_cosim.studies.parallel import Execution
 from naim_cosim.studies.replay_reference import voltage_reference
@@ -36,6 +39,7 @@ def replay(
     detectors: DetectorSpec | Iterable[DetectorSpec] | None = None,
     choices: Choices | None = None,
     overrides: Mapping[str, Any] | None = None,
+    calibration: CalibrationSpec | None = None,
     workers: int | None = None,
     progress: bool = False,
 ) -> ReplayResult:
@@ -49,8 +53,16 @@ def replay(
     if not (names := tuple(dict.fromkeys(map(os.fspath, given)))):
         raise InputError("no file was given to replay.")
     settings = {declared_key(key): value for key, value in (overrides or {}).items()}
+    fitted = None if calibration is None else load_calibration(calibration)
+    if fitted:
+        settings = {
+            k: v for k, v in calibrated_overrides(fitted, settings).items() if v is not None
+        }
     plant, choices = _plant(settings, panel), choices or Choices()
-    tasks = [_Replay(name, _with_ratings(choices, plant, settings), plant, panel) for name in names]
+    tasks = [
+        _Replay(name, _with_ratings(choices, plant, settings), plant, panel, fitted)
+        for name in names
+    ]
     outcomes = execution.map(tasks, "Replaying")
     refused = tuple(each for each in outcomes if isinstance(each, RefusedFile))
     if len(refused) == len(names):
@@ -93,6 +105,7 @@ class _Replay:
     choices: Choices
     plant: Scenario
     panel: Panel
+    calibration: Calibration | None
     cost: float = 1.0
 
     def __call__(self) -> ReplayedFile | RefusedFile:
@@ -107,6 +120,8 @@ class _Replay:
         return replace(replayed, notes=tuple(dict.fromkeys((*replayed.notes, *said))))
 
     def _replay(self, file: Measurement) -> ReplayedFile:
+        if self.calibration:
+            self.calibration.check_nominal(file.f_nominal_hz, self.file)
         v_ref_pu, notes = self._reference(file)
         signals = SignalWatch(file)
         watches = [
@@ -143,7 +158,10 @@ class _Replay:
     def _create(self, cls: type[Detector], file: Measurement, rate_hz: float) -> Detector:
         site = replace(self.plant.site, rate_hz=rate_hz, f_nominal_hz=file.f_nominal_hz)
         settings = settings_for(cls, self.plant.detectors.get(cls.name, {}), self.plant.name)
-        return checked_create(cls, site, settings)
+        detector = checked_create(cls, site, settings)
+        if self.calibration and isinstance(detector, Naim):
+            self.calibration.check_window(None, detector.window_s)
+        return detector
 
 
 def _blocks(stretch: Stretch, v_ref_pu: float | None) -> Iterator[Signals]:

@@ -1,3 +1,4 @@
+import shlex
 import tomllib
 from pathlib import Path
 
@@ -89,3 +90,25 @@ def test_it_replaces_a_scenario_s_own_settings(naim, site):
 def test_another_nominal_frequency_is_refused(naim, site, command):
     answer = naim(*command.split(), *site, "--set", "inverter.f_nominal_hz=60")
     answer.refused("site.toml", "50 Hz grid", "60 Hz")
+
+
+def test_replay_trips_where_the_held_out_score_did(naim):
+    write_table("a.csv")
+    found = naim("calibrate", "a.csv", "--holdout", 0.5, "--out", "fit", "--json").json
+    job = ("replay", "a.csv", "--detectors", "naim", "--json")
+    replayed = naim(*job, "--calibration", "fit").json
+    later = [t_s for t_s in replayed["results"][0]["trip_times_s"] if t_s > 350]
+    assert len(later) == found["after"]["false_trips"] > 20
+    assert naim(*shlex.split(replayed["command"])[1:], "--json").json == replayed
+    answer = naim(*job, "--calibration", "fit", "--set", "detectors.naim.window_s=3")
+    assert "belongs to a window of 0.7 s" in answer.out + answer.err
+
+
+def test_replay_refuses_another_grid(naim, site):
+    Path("b.csv").write_text("t_s,f_hz,v_pu\n" + "".join(f"{k / 10},60,1\n" for k in range(50)))
+    naim("replay", "b.csv", *site).refused("50 Hz grid", "b.csv is at 60 Hz")
+
+
+def test_an_export_starts_from_it(naim, site):
+    naim("export", "detector", "--detectors", "naim", "--format", "c", *site, "--out", "c")
+    assert "| `covariance_vv_pu2_s` | 7e-05 |" in Path("c/c/naim/README.md").read_text("utf-8")

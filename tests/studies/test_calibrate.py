@@ -91,7 +91,7 @@ def test_intervals_cover_the_truth_when_windows_are_correlated():
 def test_no_window_spans_two_recordings():
     parts = [noise(1.3, seed=seed) for seed in range(50)]  # one window each, and nearly two
     assert naim_cosim.calibrate(parts).after.windows == 15
-    with pytest.raises(InputError, match="too little data: 0 unbroken windows"):
+    with pytest.raises(InputError, match=r"too little data.* this has 0"):
         naim_cosim.calibrate([part.cut(0, 32) for part in parts])
 
 
