@@ -8,14 +8,37 @@ from numpy.lib.stride_tricks import sliding_window_view
 from naim_cosim.arrays import Floats
 from naim_cosim.recordings.roles import Choices
 
-# Between lines: instrument transformers, then IEC 60038 and ANSI C84.1 with common additions.
-_LINE_V = (100, 110, 120, 208, 400, 480, 600, 690)
-_LINE_KV = (3.3, 4.16, 6, 6.6, 10, 11, 12.47, 13.8, 15, 20, 22, 25, 33, 34.5, 35, 66, 69, 110)
-_GRID_KV = (132, 138, 150, 161, 220, 230, 275, 330, 345, 400, 500, 765)
-_STANDARD_V = (*_LINE_V, *(1e3 * kv for kv in (*_LINE_KV, *_GRID_KV)))
-_SINGLE_PHASE_V = (100, 110, 120, 230, 240, 277)
+# IEC 60038 and ANSI C84.1, with common additions, by the grid's frequency.
+_ONE_PHASE_V = {50: (100, 110, 230), 60: (100, 110, 120, 240, 277)}
+_LOW_LINE_V = {50: (400, 690), 60: (208, 400, 480, 600, 690)}
+_LINE_KV = {  # the first few are those of instrument transformers
+    50: (
+        0.1,
+        0.11,
+        3.3,
+        6,
+        6.6,
+        10,
+        11,
+        15,
+        20,
+        22,
+        33,
+        35,
+        66,
+        110,
+        132,
+        150,
+        220,
+        275,
+        330,
+        400,
+        500,
+    ),
+    60: (0.11, 0.12, 4.16, 6.6, 12.47, 13.8, 22, 25, 34.5, 69, 115, 138, 161, 230, 345, 500, 765),
+}
 _DEFAULT_RATING_V, _DEFAULT_RATING_VA = 400, 100e3
-_STEADY = 0.01
+_STEADY, _NEAR = 0.01, 0.065
 
 
 def resting(magnitude: Floats, rate_hz: float) -> slice:
@@ -32,19 +55,27 @@ def resting(magnitude: Floats, rate_hz: float) -> slice:
     return slice(first, first + (int(left.argmax()) if left.any() else len(second)))
 
 
-def nominal_voltage(level: float, unit: str, phases: int, choices: Choices) -> tuple[float, str]:
-    """Return 1 pu for this rms level, which is between lines for three phases, and the reason."""
+def nominal_voltage(
+    level: float, grid_hz: float, three_phase: bool, choices: Choices
+) -> tuple[float, str]:
+    """Return 1 pu for this rms level, which is between lines for three phases, and the reason.
+
+    A level of one channel may be that of a line or of a phase, and so may a nominal that is given.
+    """
     if given := choices.v_nominal:
-        forms = (given, given * math.sqrt(3)) if phases > 1 else (given, given / math.sqrt(3))
-        return min(forms, key=lambda form: abs(math.log(level / form))), "as given"
-    known: list[float] = list(_STANDARD_V)
-    if phases < 2:  # one value may be that of a phase or of a line
-        to_earth = [v / math.sqrt(3) for v in _STANDARD_V if v not in (208, 400, 480)]
-        known = list({*known, *_SINGLE_PHASE_V, *to_earth})
-    near = sorted((abs(level / v - 1), v) for v in known if abs(level / v - 1) < 0.055)
-    if unit in ("V", "") and near and (not near[1:] or near[0][0] < 0.4 * near[1][0]):
-        return near[0][1], "the standard value near its level at the start"
-    return level, "its level at the start"
+        forms = (given, given * math.sqrt(3) if three_phase else given / math.sqrt(3))
+        if abs(math.log(level / forms[1])) < 0.1:
+            return forms[1], f"from the {given:g} given"
+        return given, "as given"
+    grid = 50 if grid_hz < 55 else 60
+    high = [round(1e3 * kv) for kv in _LINE_KV[grid]]
+    known: set[float] = {*_LOW_LINE_V[grid], *high}
+    if not three_phase:
+        known |= {*_ONE_PHASE_V[grid], *(v / math.sqrt(3) for v in high)}
+    near = sorted((abs(level / v - 1), v) for v in known if abs(level / v - 1) < _NEAR)
+    if near and (not near[1:] or near[0][0] < 0.4 * near[1][0]):
+        return float(near[0][1]), "the standard value near its level at the start (--v-nominal)"
+    return level, "its level at the start (--v-nominal)"
 
 
 def power_base(level_va: float, v_nominal: float, choices: Choices) -> tuple[float | None, str]:
@@ -59,5 +90,5 @@ def power_base(level_va: float, v_nominal: float, choices: Choices) -> tuple[flo
         return None, "No power flows at the start, so 1 pu of it is unknown. Give --s-base-kva."
     return (
         base_va,
-        f"1 pu of power is taken to be {base_va / 1e3:.4g} kVA, {source} (--s-base-kva).",
+        f"1 pu of power is taken to be {base_va / 1e3:,.6g} kVA, {source} (--s-base-kva).",
     )

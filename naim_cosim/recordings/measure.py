@@ -6,10 +6,25 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from naim_cosim.errors import InputError
-from naim_cosim.recordings.candidates import AmbiguityError, advice, meanings, titles
+from naim_cosim.recordings.candidates import (
+    AmbiguityError,
+    Candidate,
+    advice,
+    meanings,
+    measuring,
+    named,
+    titles,
+)
 from naim_cosim.recordings.measure_trend import measure_trend, own_columns
-from naim_cosim.recordings.measure_waves import NoWaveformError, measure_waves
+from naim_cosim.recordings.measure_waves import (
+    SHORTEST_S,
+    NoWaveformError,
+    measure_waves,
+    too_little,
+)
 from naim_cosim.recordings.measured import Measurement, Stretch
 from naim_cosim.recordings.model import Recording
 from naim_cosim.recordings.registry import read_recording
@@ -19,6 +34,7 @@ from naim_cosim.signals import Signals
 __all__ = ["Choices", "Measurement", "Stretch", "measure"]
 
 ASSUMED_NOMINAL_HZ = 50.0
+_DEAD_V = 0.5
 
 
 def measure(path: str | os.PathLike[str], choices: Choices | None = None) -> Measurement:
@@ -31,6 +47,8 @@ def measure(path: str | os.PathLike[str], choices: Choices | None = None) -> Mea
 
 def measure_recording(whole: Recording, choices: Choices) -> Measurement:
     """Recordings that share a file follow one another, each after the last one's end."""
+    if whole.f_nominal_hz:  # a recorder's sections show one place, and share its nominal values
+        whole = whole.on_one_clock()
     parts, refusals, start_s = [], [], 0.0
     for index, part in enumerate(whole.separate()):
         start_s = max(start_s, whole.parts[index].start_s if whole.parts else 0.0)
@@ -65,6 +83,7 @@ def _measure_part(recording: Recording, choices: Choices) -> Measurement:
 def _waves_or_trend(recording: Recording, choices: Choices) -> Measurement:
     """Waveforms come first, as they give the most; but not before a frequency that was named."""
     failure: InputError | None = None
+    _check_voltages(recording, choices)
     if not choices.frequency and (choices.voltage or "f_hz" not in own_columns(recording)):
         try:
             if found := measure_waves(recording, choices):
@@ -82,12 +101,34 @@ def _waves_or_trend(recording: Recording, choices: Choices) -> Measurement:
     raise failure or InputError(f"{recording.path}: {_what_it_lacks(recording)}")
 
 
+def _check_voltages(recording: Recording, choices: Choices) -> None:
+    """With no frequency beside them, a scrap of a waveform or a dead one would pass for rms."""
+    if choices.frequency or measuring(recording, "frequency"):
+        return
+    voltages = named(recording, choices.voltage) or measuring(recording, "voltage")
+    if voltages and recording.duration_s < SHORTEST_S:
+        raise too_little(recording, recording.duration_s)
+    # An oscilloscope's small waveform is live; a relay's is what a dead line picks up.
+    suspect = recording.f_nominal_hz or not any(each.alternates for each in voltages)
+    if voltages and suspect and not choices.v_nominal and all(map(_near_zero, voltages)):
+        raise InputError(
+            f"{recording.path}: its voltages {titles([x.channel for x in voltages], 6)} are near "
+            "zero throughout, and it holds no frequency. If they are live, give --v-nominal."
+        )
+
+
+def _near_zero(voltage: Candidate) -> bool:
+    unit, factor = voltage.unit
+    usual_v, most_v = factor * np.quantile(np.abs(voltage.glimpse), [0.5, 0.999])
+    return bool(unit == "V" and usual_v < _DEAD_V and most_v < 40 * _DEAD_V)
+
+
 def _what_it_lacks(recording: Recording) -> str:
     known = meanings(recording)
     if voltages := [each for each, sense in known.items() if sense.quantity == "voltage"]:
         return f"its voltages {titles(voltages)} are empty, zero or not those of a phase."
     if any(sense.quantity == "current" for sense in known.values()):
-        return f"holds currents but no voltage and no frequency: {titles(recording.channels)}."
+        return f"holds currents but no voltage and no frequency: {titles(recording.channels, 8)}."
     return (
         f"holds no voltage and no frequency among {titles(recording.channels)}. "
         "If one of them is, name it with --voltage or --frequency."

@@ -62,7 +62,9 @@ class _Trend:
     def measurement(self) -> Measurement:
         absent = next((k for k, names in STAND_INS.items() if names[0] not in self.columns), "")
         if absent:
-            self._notes.append(f"It holds no {absent}.")
+            self._notes.append(
+                f"No {absent} is recognised in it. If a channel is one, give --{absent}."
+            )
             self._constants[STAND_INS[absent][0]] = 1.0 if absent == "voltage" else self._nominal_hz
         if self._is_table and not self._complete:
             self._notes.append("It has no terminal signals, so the relays watch f_hz and v_pu.")
@@ -95,7 +97,7 @@ class _Trend:
             raise InputError(f"{self._recording.path}: no frequency is near {nominal_hz:g} Hz.")
         # Recorders write 0 or -9999 for "no value".
         self.columns["f_hz"] = _kept(found.values, lambda f: np.abs(f / nominal_hz - 1) < 0.5)
-        self._notes.append(found.note)
+        self._notes.append(found.note.replace("assumed.", "assumed (--f-nominal-hz)."))
         return nominal_hz
 
     def _add_voltage(self) -> None:
@@ -104,7 +106,9 @@ class _Trend:
         values, note = _kept(found.values, lambda v: (v >= 0) & (v < 10)), found.note
         if found.nominal and found.nominal != 1:
             level = found.nominal * self._at_start(values)
-            self._v_nominal, source = levels.nominal_voltage(level, "V", 0, self._choices)
+            self._v_nominal, source = levels.nominal_voltage(
+                level, self._nominal_hz, False, self._choices
+            )
             values = values.scaled(found.nominal / self._v_nominal)
             self._constants["v_ref_pu"] = level / self._v_nominal
             note = note.replace(found.basis, f"1 pu is {self._v_nominal:.6g}, {source}")

@@ -22,7 +22,8 @@ from naim_cosim.signals.waveform_meter import LEAST_SAMPLES_PER_CYCLE, WaveformM
 _FASTEST_HZ = 50e3  # to which uneven steps are resampled
 _BRIDGED_S, _SLOWEST_STEP_S = 1 / 400, 1 / 198
 _PROBE_S, _PROBE_SAMPLES = 3.0, 2_000_000
-_LEAST_CYCLES = 3
+_LEAST_CYCLES, _LEAST_LIVE_V = 3, 20.0
+SHORTEST_S = _LEAST_CYCLES / 60
 _POWER_SIGNALS = ("p_pu", "q_pu", "current_phasor_pu")
 
 
@@ -52,13 +53,12 @@ class _Waveforms:
 
     def measurement(self) -> Measurement:
         probe, rate_hz, seen_hz = self._probe()
-        self._nominal_hz = self._nominal(seen_hz)
         self._turn_forwards(probe, rate_hz)
-        start = WaveformMeter(rate_hz, self._nominal_hz).update(*self._phases(probe))
-        if start.samples < 2:
-            raise self._too_little()
-        rest = levels.resting(start.v_pu[0], start.rate_hz)
-        start = start.cut(rest.start, rest.stop)
+        if seen_hz:  # an island may run far from the frequency of the grid that it left
+            seen_hz = 50.0 if np.median(self._at_rest(probe, rate_hz, seen_hz).f_hz) < 55 else 60.0
+        self._nominal_hz = self._nominal(seen_hz)
+        start = self._at_rest(probe, rate_hz, self._nominal_hz)
+        self._check_live(start)
         v_nominal, peak = self._scale_voltage(float(np.median(start.v_pu)))
         s_base_va = self._scale_current(start, v_nominal, peak)
         return Measurement(
@@ -72,6 +72,32 @@ class _Waveforms:
             hints=dict.fromkeys(_POWER_SIGNALS, self._hint) if self._hint else {},
             notes=(*self._notes, *self._spans.notes()),
         )
+
+    def _at_rest(self, probe: Floats, rate_hz: float, nominal_hz: float) -> Signals:
+        start = WaveformMeter(rate_hz, nominal_hz).update(*self._phases(probe))
+        if start.samples < 2:
+            raise too_little(self._recording, probe.shape[1] / rate_hz)
+        rest = levels.resting(start.v_pu[0], start.rate_hz)
+        return start.cut(rest.start, rest.stop)
+
+    def _check_live(self, start: Signals) -> None:
+        """A dead line picks up a little mains, but unlike a small true signal it is not steady."""
+        peak, cycles = (
+            float(np.median(start.v_pu)),
+            start.samples / start.rate_hz * self._nominal_hz,
+        )
+        unsteady = cycles < 1 or np.ptp(start.f_hz) > 1
+        if (
+            self._voltages.unit == "V"
+            and peak < _LEAST_LIVE_V
+            and unsteady
+            and not self._choices.v_nominal
+        ):
+            listed = titles([each.channel for each in self._voltages.channels])
+            raise NoWaveformError(
+                f"{self._recording.path}: its voltages {listed} are near zero throughout, at about "
+                f"{peak:.2g} V. If that is a live voltage, give --v-nominal."
+            )
 
     def _paired_currents(self) -> Waves | None:
         try:
@@ -105,13 +131,15 @@ class _Waveforms:
         """Return the first few seconds that hold a live mains waveform, its rate, and 50 or 60."""
         channels = self._voltages.channels
         usual = max(float(np.quantile(np.abs(x.glimpse), 0.9)) * x.unit[1] for x in channels)
-        if not (spans := [x for x in self._spans.found if x.duration_s > _LEAST_CYCLES / 60]):
-            raise self._too_little()
+        if not (spans := [x for x in self._spans.found if x.duration_s > SHORTEST_S]):
+            raise too_little(
+                self._recording, max((x.duration_s for x in self._spans.found), default=0)
+            )
         for span in spans:
             for probe in self._probes(span):
                 if np.abs(probe[: len(channels)]).max() < 0.7 * usual:
                     continue
-                seen_hz = estimate_nominal_hz(self._phases(probe)[0], span.rate_hz)
+                seen_hz = _mains_hz(self._phases(probe)[0], span.rate_hz)
                 if seen_hz or not 45 < (self._choices.f_nominal_hz or 50) < 65:
                     return probe, span.rate_hz, seen_hz or 0.0
         raise NoWaveformError(
@@ -129,17 +157,6 @@ class _Waveforms:
                 pieces = []
         if pieces:
             yield np.hstack(pieces)
-
-    def _too_little(self) -> NoWaveformError:
-        rows, longest_s = (
-            self._recording.t_s.count,
-            max((x.duration_s for x in self._spans.found), default=0),
-        )
-        return NoWaveformError(
-            f"{self._recording.path}: a waveform needs about {_LEAST_CYCLES + 1} unbroken cycles, with "
-            f"{LEAST_SAMPLES_PER_CYCLE} samples or more in each. It has {rows:,} samples in "
-            f"{self._recording.duration_s:.4g} s, and the longest such part lasts {longest_s:.4g} s."
-        )
 
     def _nominal(self, seen_hz: float) -> float:
         given_hz, declared_hz = self._choices.f_nominal_hz, self._recording.f_nominal_hz
@@ -176,7 +193,7 @@ class _Waveforms:
             nominal_peak, note, self._is_pu = fits[0], "The voltage is in pu.", True
         else:
             v_nominal, source = levels.nominal_voltage(
-                peak * rms_per_peak, unit, count, self._choices
+                peak * rms_per_peak, self._nominal_hz, count == 3, self._choices
             )
             nominal_peak = v_nominal / rms_per_peak
             size = f"{v_nominal:.6g} {unit}".strip() + " rms" + " between lines" * (count == 3)
@@ -221,6 +238,22 @@ class _Waveforms:
             if (block := meter.update(*self._phases(piece))).samples:
                 v_ref_pu = np.full(block.v_pu.shape, self._v_ref_pu)
                 yield replace(block, start_s=span.start_s + block.start_s, v_ref_pu=v_ref_pu)
+
+
+def too_little(recording: Recording, longest_s: float) -> NoWaveformError:
+    cut_short = "".join(f" {note}" for note in recording.notes if "declares" in note)
+    return NoWaveformError(
+        f"{recording.path}: it is too short or too slow to measure. A waveform needs over "
+        f"{_LEAST_CYCLES} unbroken cycles with {LEAST_SAMPLES_PER_CYCLE} samples or more in each. "
+        f"It has {recording.t_s.count:,} samples in {recording.duration_s:.4g} s, and the longest "
+        f"such part lasts {longest_s:.4g} s.{cut_short}"
+    )
+
+
+def _mains_hz(voltages: Floats, rate_hz: float) -> float | None:
+    """Try the whole, then only the first cycles, after which the voltage may have collapsed."""
+    first = voltages[:, : round(0.08 * rate_hz)]
+    return estimate_nominal_hz(voltages, rate_hz) or estimate_nominal_hz(first, rate_hz)
 
 
 def _mixture(waves: Waves) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 from naim_cosim.arrays import Floats
 
 _GLIMPSES, _GLIMPSE_SAMPLES = 16, 8192
+_RESTART_GAP_S = 0.02  # long enough to be a gap in any waveform
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +109,20 @@ class Recording:
     def separate(self) -> list["Recording"]:
         """Return each part as a recording, without loading it."""
         return [self._only(part) for part in self.parts] or [self]
+
+    def on_one_clock(self) -> "Recording":
+        """Return the parts as one recording, each at its own time or else after the one before."""
+        starts, end_s = np.array([part.start for part in self.parts]), -np.inf
+        offsets_s = np.zeros(len(starts))
+        for index, part in enumerate(self.parts):
+            offsets_s[index] = part.start_s if part.start_s > end_s else end_s + _RESTART_GAP_S
+            end_s = offsets_s[index] + self.t_s.load(part.stop - 1, part.stop)[0]
+
+        def load(start: int, stop: int) -> Floats:
+            owners = np.searchsorted(starts, np.arange(start, stop), side="right") - 1
+            return np.asarray(self.t_s.load(start, stop) + offsets_s[owners])
+
+        return replace(self, t_s=Series(self.t_s.count, load), parts=()) if self.parts else self
 
     def _only(self, part: Part) -> "Recording":
         rows = part.start, part.stop

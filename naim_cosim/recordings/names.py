@@ -57,7 +57,7 @@ _PHASES = {
         for row in (("ab", "bc", "ca"), ("rs", "st", "tr"), ("12", "23", "31"))
         for spelt, phase in zip(row, ("ab", "bc", "ca"), strict=True)
     },
-    **{"ba": "ba", "cb": "cb", "n": "n"},
+    **{"ba": "ba", "cb": "cb", "21": "ba", "32": "cb", "n": "n"},
 }
 _BRACKETED = re.compile(r"(.*?)[\[({]([^\[\](){}]*)[\])}](.*)")
 _TRAILING = re.compile(r"(.+?)(?: in |\s*[/,]\s*|[\s_]+)((?:rad|hz)[/_]s|[^\s_/,]+)", re.I)
@@ -115,13 +115,18 @@ def is_time(name: str) -> bool:
 @lru_cache(maxsize=16384)
 def meaning(name: str, unit: str = "", phase: str = "") -> Meaning:
     """Return what a channel measures. Its unit counts for more than its name."""
+    name = re.sub(r"(?<![^\W_])(?:IN|In|([VUI])[oOG])$", lambda x: f"{x[1] or 'I'} n", name)
     parts = [piece for word in words(name) for piece in _unglued(word)]
     kind = (unit_of(unit) or ("", 1.0))[0]
     if kind and len(parts) > 1 and parts[-1] == unit.lower() != "a":
         parts.pop()
     if kind in ("other", "s") or any(map(_UNWANTED.fullmatch, parts)):
         return Meaning()
-    quantity = _QUANTITY_OF_UNIT.get(kind) or _named_quantity(parts)
+    variable = re.search(r"\b[a-z]:(\w+)[\w:]*$", name)  # PowerFactory's, after its element
+    quantity = _QUANTITY_OF_UNIT.get(kind) or _named_quantity(
+        words(variable[1]) if variable else []
+    )
+    quantity = quantity or _named_quantity(parts)
     deviation = any(re.fullmatch(r"δ\w*|d(f|freq)|delta\w*|f?dev(iation)?", x) for x in parts)
     named_phase, rest = _take_phase(parts)
     declared = _take_phase(words(phase))[0]

@@ -8,12 +8,13 @@ import numpy as np
 from naim_cosim.arrays import Bools, Floats
 from naim_cosim.errors import InputError
 from naim_cosim.recordings import roles
-from naim_cosim.recordings.candidates import titles
+from naim_cosim.recordings.candidates import measuring, nameless, titles
+from naim_cosim.recordings.measure import ASSUMED_NOMINAL_HZ, Stretch, measure_recording
 from naim_cosim.recordings.model import Recording
 from naim_cosim.recordings.registry import read_recording
 from naim_cosim.recordings.stretches import between_samples, find_stretches
 
-_ASSUMED_NOMINAL_HZ = 50.0
+_MEAN_S, _LIVE_PU = 0.1, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,8 @@ class Trend:
 def read_trends(path: Path, choices: roles.Choices | None = None) -> list[Trend]:
     """Return the stretches of a file, or of a folder whose files share one clock."""
     whole = read_recording(path)
+    if waves := _from_waveforms(whole, choices or roles.Choices()):
+        return waves
     found = [_trends(part, choices or roles.Choices()) for part in whole.separate()]
     if all(trends is None for trends in found):
         raise InputError(
@@ -43,10 +46,44 @@ def read_trends(path: Path, choices: roles.Choices | None = None) -> list[Trend]
     return [trend for trends in found for trend in trends or ()]
 
 
+def _from_waveforms(whole: Recording, choices: roles.Choices) -> list[Trend]:
+    """A recorded frequency comes first. Without one, waveforms give means over a few cycles."""
+    has_frequency = choices.frequency or measuring(whole, "frequency")
+    voltages = measuring(whole, "voltage") or nameless(whole)
+    if has_frequency or not (choices.voltage or any(each.alternates for each in voltages)):
+        return []
+    file = measure_recording(whole, choices)
+    if file.kind != "waveform":
+        return []
+    notes = (*file.notes, f"f and V are means over {_MEAN_S:g} s, where V is over {_LIVE_PU:g} pu.")
+    trends: list[Trend] = []
+    for t_s, f_hz, v_pu in map(_means, file.stretches):
+        edges = np.flatnonzero(np.diff(np.r_[False, v_pu > _LIVE_PU, False])).reshape(-1, 2)
+        for a, b in edges[edges[:, 1] - edges[:, 0] > 1]:
+            name, start_s = f"{whole.name} #{len(trends) + 1}", float(t_s[a])
+            values = f_hz[a:b], v_pu[a:b], file.f_nominal_hz
+            trends.append(Trend(name, t_s[a:b] - start_s, *values, start_s, notes))
+    if not trends:
+        raise InputError(f"{whole.path}: its voltage is never live for {2 * _MEAN_S:g} s on end.")
+    return trends
+
+
+def _means(stretch: Stretch) -> Floats:
+    """Return the rows t, f and V."""
+    means, left = [np.empty((3, 0))], np.empty((3, 0))
+    for block in stretch.blocks():
+        rows = np.hstack([left, [block.t_s, block.f_hz[0], block.v_pu[0]]])
+        width = round(_MEAN_S * block.rate_hz)
+        count = rows.shape[1] // width
+        means.append(rows[:, : count * width].reshape(3, count, width).mean(axis=2))
+        left = rows[:, count * width :]
+    return np.hstack(means)
+
+
 def _trends(recording: Recording, choices: roles.Choices) -> list[Trend] | None:
-    if not (frequency := roles.frequency(recording, choices, _ASSUMED_NOMINAL_HZ)):
+    if not (frequency := roles.frequency(recording, choices, ASSUMED_NOMINAL_HZ)):
         return None
-    nominal_hz = frequency.nominal or _ASSUMED_NOMINAL_HZ
+    nominal_hz = frequency.nominal or ASSUMED_NOMINAL_HZ
     t_s, f_hz, v_pu = recording.t_s.read(), frequency.values.read(), None
     notes = [*recording.notes, frequency.note]
     usable = np.abs(f_hz / nominal_hz - 1) < 0.5  # recorders write 0 or -9999 for "no value"
