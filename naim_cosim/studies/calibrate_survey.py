@@ -40,7 +40,8 @@ def survey(fitted: Sequence[Span], held: Sequence[Span], window: int, nominal_hz
     """A window is disturbed if its mean, or its jump from two windows before, is far out."""
     thinned = _thinned([*fitted, *held], window)
     centre, bases = np.median(thinned[:2], axis=1)[:, None], np.array([[nominal_hz], [1.0]])
-    spreads = _SIGMA_PER_MAD * np.median(np.abs(thinned - np.r_[centre, [[0], [0]]]), axis=1)
+    sizes = np.ma.masked_invalid(np.abs(thinned - np.r_[centre, [[0], [0]]]))
+    spreads = _SIGMA_PER_MAD * np.ma.median(sizes, axis=1).filled(np.inf)
     least, always = np.tile(_LEAST_PU * bases, (2, 1)), np.tile(_ALWAYS_PU * bases, (2, 1))
     search = _Search(centre, np.clip(_ROBUST_SIGMAS * spreads[:, None], least, always), window)
     for span in fitted:
@@ -58,9 +59,9 @@ def survey(fitted: Sequence[Span], held: Sequence[Span], window: int, nominal_hz
 
 def _means_and_jumps(span: Span, window: int) -> Iterator[Floats]:
     """Yield four rows. A step can fall inside a window, so a jump passes over one."""
-    before = None
+    before = np.full((2, 2), np.nan)  # the first two windows have no jump
     for means in span.means(window):
-        joined = np.hstack([means[:, [0, 0]] if before is None else before, means])
+        joined = np.hstack([before, means])
         before = joined[:, -2:]
         yield np.vstack([means, means - joined[:, :-2]])
 

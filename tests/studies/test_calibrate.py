@@ -170,3 +170,9 @@ def test_before_counts_from_the_source_s_own_voltage_reference():
     data = noise(600, sigma=0.02)
     data = replace(data, v_ref_pu=np.full_like(data.v_pu, 1.01))
     assert naim_cosim.calibrate(data).before.alarm_share < 0.1
+
+
+def test_short_stretches_raise_no_false_doubt_and_get_no_verdict():
+    result = naim_cosim.calibrate([noise(2, 1, seed=seed) for seed in range(40)])
+    assert result.survey.disturbances == 0
+    assert "cannot be judged" in naim_cosim.to_dict(result)["model"]["verdict"]
