@@ -40,8 +40,8 @@ def survey(fitted: Sequence[Span], held: Sequence[Span], window: int, nominal_hz
     """A window is disturbed if its mean, or its jump from two windows before, is far out."""
     thinned = _thinned([*fitted, *held], window)
     centre, bases = np.median(thinned[:2], axis=1)[:, None], np.array([[nominal_hz], [1.0]])
-    sizes = np.ma.masked_invalid(np.abs(thinned - np.r_[centre, [[0], [0]]]))
-    spreads = _SIGMA_PER_MAD * np.ma.median(sizes, axis=1).filled(np.inf)
+    sizes = [row[np.isfinite(row)] for row in np.abs(thinned - np.r_[centre, [[0], [0]]])]
+    spreads = _SIGMA_PER_MAD * np.array([np.median(row) if len(row) else np.inf for row in sizes])
     least, always = np.tile(_LEAST_PU * bases, (2, 1)), np.tile(_ALWAYS_PU * bases, (2, 1))
     search = _Search(centre, np.clip(_ROBUST_SIGMAS * spreads[:, None], least, always), window)
     for span in fitted:
