@@ -34,7 +34,7 @@ from naim_cosim.signals import Signals
 __all__ = ["Choices", "Measurement", "Stretch", "measure"]
 
 ASSUMED_NOMINAL_HZ = 50.0
-_DEAD_V = 0.5
+_DEAD_V, _LIVE_PEAK_V = 0.5, 40.0  # a live secondary peaks at 80 V or more
 
 
 def measure(path: str | os.PathLike[str], choices: Choices | None = None) -> Measurement:
@@ -120,7 +120,7 @@ def _check_voltages(recording: Recording, choices: Choices) -> None:
 def _near_zero(voltage: Candidate) -> bool:
     unit, factor = voltage.unit
     usual_v, most_v = factor * np.quantile(np.abs(voltage.glimpse), [0.5, 0.999])
-    return bool(unit == "V" and usual_v < _DEAD_V and most_v < 40 * _DEAD_V)
+    return bool(unit == "V" and usual_v < _DEAD_V and most_v < _LIVE_PEAK_V)
 
 
 def _what_it_lacks(recording: Recording) -> str:

@@ -15,10 +15,12 @@ from naim_cosim.recordings.measured import Measurement, Stretch
 from naim_cosim.recordings.model import Recording
 from naim_cosim.recordings.roles import Choices, Waves
 from naim_cosim.recordings.spans import Span, Spans
+from naim_cosim.recordings.wave_forms import current_mixture, in_frame, mains_hz, mixture
 from naim_cosim.signals import Signals
-from naim_cosim.signals.phases import estimate_nominal_hz, is_acb, phases_from_lines
+from naim_cosim.signals.phases import is_acb
 from naim_cosim.signals.waveform_meter import LEAST_SAMPLES_PER_CYCLE, WaveformMeter
 
+_GRIDS_HZ = (50.0, 60.0)
 _FASTEST_HZ = 50e3  # to which uneven steps are resampled
 _BRIDGED_S, _SLOWEST_STEP_S = 1 / 400, 1 / 198
 _PROBE_S, _PROBE_SAMPLES = 3.0, 2_000_000
@@ -34,14 +36,14 @@ class NoWaveformError(InputError):
 def measure_waves(recording: Recording, choices: Choices) -> Measurement | None:
     """Return None if the recording has no voltage that alternates."""
     voltages = wave_sets.voltage_waves(recording, choices)
-    return voltages and _Waveforms(recording, choices, voltages).measurement()
+    return _Waveforms(recording, choices, voltages).measurement() if voltages else None
 
 
 class _Waveforms:
     def __init__(self, recording: Recording, choices: Choices, voltages: Waves) -> None:
         self._recording, self._choices, self._voltages = recording, choices, voltages
         self._notes, self._hint = [voltages.note], ""
-        self._v_mix = _mixture(voltages)
+        self._v_mix = mixture(voltages)
         if len(self._v_mix) < len(voltages.phases):
             self._notes.append("Two phases do not tell the third, so the first is watched alone.")
         self._i_mix: Floats | None = None
@@ -49,15 +51,18 @@ class _Waveforms:
         waves = [each for each in (voltages, self._currents) if each]
         columns = [series for each in waves for series in each.phases.values()]
         self._spans = Spans(recording, columns, _is_gap, _FASTEST_HZ)
-        self._v_ref_pu, self._is_pu, self._nominal_hz = 1.0, False, 0.0
+        self._v_ref_pu, self._is_pu = 1.0, False
+        self._nominal_hz = self._meter_hz = 0.0
 
     def measurement(self) -> Measurement:
         probe, rate_hz, seen_hz = self._probe()
-        self._turn_forwards(probe, rate_hz)
-        if seen_hz:  # an island may run far from the frequency of the grid that it left
+        self._turn_forwards(probe, rate_hz, seen_hz)
+        if seen_hz in _GRIDS_HZ:  # the start decides, as an island may drift far
             seen_hz = 50.0 if np.median(self._at_rest(probe, rate_hz, seen_hz).f_hz) < 55 else 60.0
-        self._nominal_hz = self._nominal(seen_hz)
-        start = self._at_rest(probe, rate_hz, self._nominal_hz)
+            self._nominal_hz = self._meter_hz = self._nominal(seen_hz)
+        else:
+            self._nominal_hz, self._meter_hz = self._far_nominal(seen_hz), seen_hz
+        start = self._at_rest(probe, rate_hz, self._meter_hz)
         self._check_live(start)
         v_nominal, peak = self._scale_voltage(float(np.median(start.v_pu)))
         s_base_va = self._scale_current(start, v_nominal, peak)
@@ -109,7 +114,7 @@ class _Waveforms:
             if self._choices.current:
                 raise InputError(f"{self._recording.path}: the chosen currents are no waveforms.")
             return None
-        self._i_mix = _current_mixture(currents, self._voltages, len(self._v_mix))
+        self._i_mix = current_mixture(currents, self._voltages, len(self._v_mix))
         if self._i_mix is None:
             listed = titles([each.channel for each in currents.channels])
             self._without_power(f"The phases of {listed} do not match those of the voltage.")
@@ -128,7 +133,7 @@ class _Waveforms:
         return self._v_mix @ piece[:count], currents
 
     def _probe(self) -> tuple[Floats, float, float]:
-        """Return the first few seconds that hold a live mains waveform, its rate, and 50 or 60."""
+        """Return the first seconds that hold a live waveform, its rate and its Hz."""
         channels = self._voltages.channels
         usual = max(float(np.quantile(np.abs(x.glimpse), 0.9)) * x.unit[1] for x in channels)
         if not (spans := [x for x in self._spans.found if x.duration_s > SHORTEST_S]):
@@ -139,13 +144,13 @@ class _Waveforms:
             for probe in self._probes(span):
                 if np.abs(probe[: len(channels)]).max() < 0.7 * usual:
                     continue
-                seen_hz = _mains_hz(self._phases(probe)[0], span.rate_hz)
-                if seen_hz or not 45 < (self._choices.f_nominal_hz or 50) < 65:
-                    return probe, span.rate_hz, seen_hz or 0.0
+                seen_hz = mains_hz(self._phases(probe)[0], span.rate_hz)
+                if seen_hz:
+                    return probe, span.rate_hz, seen_hz
         raise NoWaveformError(
-            f"{self._recording.path}: {titles([x.channel for x in channels])} hold no waveform of "
-            f"50 or 60 Hz, only noise or another frequency, of about {usual:.3g} "
-            f"{self._voltages.unit or 'in size'}. Check that the voltage was connected, and the unit of time."
+            f"{self._recording.path}: {titles([x.channel for x in channels])} hold no mains "
+            f"waveform, only noise of about {usual:.3g} {self._voltages.unit or 'in size'}. "
+            "Check that the voltage was connected."
         )
 
     def _probes(self, span: Span) -> Iterator[Floats]:
@@ -164,15 +169,31 @@ class _Waveforms:
             raise InputError(
                 f"{self._recording.path}: its waveform is near {seen_hz:g} Hz, not {given_hz:g} Hz."
             )
-        note = f"Nominal {given_hz or seen_hz:g} Hz, {'as given' if given_hz else 'from the waveform'}."
+        source = "as given" if given_hz else "from the waveform"
+        note = f"Nominal {given_hz or seen_hz:g} Hz, {source}."
         if not given_hz and declared_hz and declared_hz != seen_hz:
             note += f" The file declares {declared_hz:g} Hz, which is not what it holds."
         self._notes.append(note)
         return given_hz or seen_hz
 
-    def _turn_forwards(self, probe: Floats, rate_hz: float) -> None:
+    def _far_nominal(self, seen_hz: float) -> float:
+        """A waveform far from 50 and 60 Hz cannot tell its nominal, so someone else must."""
+        nominal_hz = self._choices.f_nominal_hz or self._recording.f_nominal_hz
+        if not nominal_hz or not 0.5 < seen_hz / nominal_hz < 1.8:
+            raise NoWaveformError(
+                f"{self._recording.path}: its waveform is near {seen_hz:g} Hz, far from "
+                f"{nominal_hz or '50 and 60'} Hz. Check the unit of time, or give --f-nominal-hz."
+            )
+        source = "as given" if self._choices.f_nominal_hz else "as the file declares"
+        self._notes.append(
+            f"Nominal {nominal_hz:g} Hz, {source}; the waveform is near {seen_hz:g} Hz."
+        )
+        return nominal_hz
+
+    def _turn_forwards(self, probe: Floats, rate_hz: float, seen_hz: float) -> None:
         voltages = self._phases(probe)[0]
-        if len(voltages) == 3 and is_acb(voltages, rate_hz):
+        scale = 1 if seen_hz in _GRIDS_HZ else 55 / seen_hz  # is_acb looks near the mains
+        if len(voltages) == 3 and is_acb(voltages, rate_hz * scale):
             self._v_mix = self._v_mix[[0, 2, 1]]
             self._i_mix = None if self._i_mix is None else self._i_mix[[0, 2, 1]]
             self._notes.append("The phases turn a, c, b, so b and c are swapped.")
@@ -225,7 +246,7 @@ class _Waveforms:
         return base_va
 
     def _measurable(self, span: Span) -> bool:
-        fast = span.rate_hz >= 0.99 * LEAST_SAMPLES_PER_CYCLE * self._nominal_hz
+        fast = span.rate_hz >= 0.99 * LEAST_SAMPLES_PER_CYCLE * self._meter_hz
         return fast and span.duration_s * self._nominal_hz > _LEAST_CYCLES
 
     def _stretch(self, span: Span) -> Stretch:
@@ -233,9 +254,10 @@ class _Waveforms:
         return Stretch(self._recording.name, span.start_s, span.duration_s, blocks)
 
     def _blocks(self, span: Span) -> Iterator[Signals]:
-        meter = WaveformMeter(span.rate_hz, self._nominal_hz)
+        meter = WaveformMeter(span.rate_hz, self._meter_hz)
         for piece in self._spans.read(span, smooth=True):
             if (block := meter.update(*self._phases(piece))).samples:
+                block = in_frame(block, self._meter_hz - self._nominal_hz)
                 v_ref_pu = np.full(block.v_pu.shape, self._v_ref_pu)
                 yield replace(block, start_s=span.start_s + block.start_s, v_ref_pu=v_ref_pu)
 
@@ -248,36 +270,6 @@ def too_little(recording: Recording, longest_s: float) -> NoWaveformError:
         f"It has {recording.t_s.count:,} samples in {recording.duration_s:.4g} s, and the longest "
         f"such part lasts {longest_s:.4g} s.{cut_short}"
     )
-
-
-def _mains_hz(voltages: Floats, rate_hz: float) -> float | None:
-    """Try the whole, then only the first cycles, after which the voltage may have collapsed."""
-    first = voltages[:, : round(0.08 * rate_hz)]
-    return estimate_nominal_hz(voltages, rate_hz) or estimate_nominal_hz(first, rate_hz)
-
-
-def _mixture(waves: Waves) -> Floats:
-    """Return the matrix from the recorded channels to three phases, or to one."""
-    rows = dict(zip(waves.phases, np.eye(len(waves.phases)), strict=True))
-    if rows.keys() >= {"a", "b", "c"}:
-        return np.array([rows[phase] for phase in "abc"])
-    rows |= {key[::-1]: -row for key, row in rows.items() if len(key) == 2}
-    if len(lines := {key: rows[key] for key in ("ab", "bc", "ca") if key in rows}) > 1:
-        return phases_from_lines(**lines)
-    return np.eye(len(waves.phases))[:1]
-
-
-def _current_mixture(currents: Waves, voltages: Waves, phases: int) -> Floats | None:
-    rows = dict(zip(currents.phases, np.eye(len(currents.phases)), strict=True))
-    if phases == 3:
-        if len(rows) < 2 or not rows.keys() <= {"a", "b", "c"}:
-            return None
-        rest = -np.ones(len(rows))  # three wires: the third current is what the others leave
-        return np.array([rows.get(phase, rest) for phase in "abc"])
-    phase = next(iter(voltages.phases))
-    if phase in rows and len(phase) < 2:
-        return rows[phase][None]
-    return np.eye(1) if len(rows) == 1 and len(phase) < 2 and "" in (phase, *rows) else None
 
 
 def _is_gap(steps_s: Floats, usual_s: float) -> Bools:

@@ -122,7 +122,12 @@ class Recording:
             owners = np.searchsorted(starts, np.arange(start, stop), side="right") - 1
             return np.asarray(self.t_s.load(start, stop) + offsets_s[owners])
 
-        return replace(self, t_s=Series(self.t_s.count, load), parts=()) if self.parts else self
+        if not self.parts:
+            return self
+        moved = int(np.sum(offsets_s != [part.start_s for part in self.parts]))
+        note = f"Sections with no later time of their own follow the one before: {moved:,}."
+        notes = (*self.notes, *[note] * bool(moved))
+        return replace(self, t_s=Series(self.t_s.count, load), parts=(), notes=notes)
 
     def _only(self, part: Part) -> "Recording":
         rows = part.start, part.stop

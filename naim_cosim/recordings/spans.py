@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from naim_cosim.arrays import Bools, Floats
+from naim_cosim.arrays import Bools, Floats, Ints
 from naim_cosim.recordings.model import Recording, Series
 
 PIECE = 1 << 17
@@ -68,9 +69,7 @@ class Spans:
         count, notes = self._recording.t_s.count, []
         if lost := count - sum(span.usable for span in self.found):
             notes.append(f"Rows that cannot be used are left out: {lost:,} of {count:,}.")
-        if gaps := [
-            (b.start_s - a.end_s, a.end_s) for a, b in zip(self.found, self.found[1:], strict=False)
-        ]:
+        if gaps := [(b.start_s - a.end_s, a.end_s) for a, b in pairwise(self.found)]:
             notes.append(
                 f"Split at gaps: {len(gaps):,}, the longest {max(gaps)[0]:.4g} s, the first after "
                 f"{gaps[0][1]:.6g} s. The detectors start afresh after each."
@@ -93,7 +92,7 @@ class Spans:
     def _values(self, start: int, stop: int) -> Floats:
         return np.array([column.read(start, stop) for column in self._columns])
 
-    def _usable(self, start: int, stop: int) -> tuple[np.ndarray, Floats, Floats]:
+    def _usable(self, start: int, stop: int) -> tuple[Ints, Floats, Floats]:
         t_s, values = self._times(start, stop), self._values(start, stop)
         if (whole := np.isfinite(values).all(axis=0)).all():
             return np.arange(start, stop), t_s, values
@@ -102,7 +101,7 @@ class Spans:
     def _scan(self, is_gap: GapRule) -> None:
         count = self._recording.t_s.count
         edges = np.linspace(0, count, count // PIECE + 2).astype(int).tolist()
-        for start, stop in zip(edges, edges[1:], strict=False):
+        for start, stop in pairwise(edges):
             rows, t_s, _ = self._usable(start, stop)
             if self._all:
                 rows, t_s = np.r_[self._all[-1].stop - 1, rows], np.r_[self._all[-1].end_s, t_s]
@@ -123,7 +122,7 @@ class Spans:
         self._longest_bridged_s = float(bridged_s.max(initial=self._longest_bridged_s))
         return gaps
 
-    def _extend(self, rows: np.ndarray, t_s: Floats, gaps: Bools) -> None:
+    def _extend(self, rows: Ints, t_s: Floats, gaps: Bools) -> None:
         """The first row is the last one of the latest span."""
         firsts = [0, *(np.flatnonzero(gaps) + 1).tolist()]
         for first, stop in zip(firsts, [*firsts[1:], len(rows)], strict=True):

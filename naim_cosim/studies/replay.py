@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -50,7 +51,7 @@ def replay(
     """
     execution, panel = Execution(workers=workers, progress=progress), Panel.of(detectors)
     given = [files] if isinstance(files, str | os.PathLike) else files
-    if not (names := tuple(dict.fromkeys(map(os.fspath, given)))):
+    if not (names := tuple(dict.fromkeys(os.fspath(file) for file in given))):
         raise InputError("no file was given to replay.")
     settings = {declared_key(key): value for key, value in (overrides or {}).items()}
     fitted = None if calibration is None else load_calibration(calibration)
@@ -114,7 +115,7 @@ class _Replay:
                 warnings.simplefilter("always", NaimWarning)
                 replayed = self._replay(measure(self.file, self.choices))
         except InputError as error:
-            named = os.path.splitext(os.path.basename(self.file))[0] in str(error)
+            named = Path(self.file).stem in str(error)
             return RefusedFile(self.file, str(error) if named else f"{self.file}: {error}")
         said = (str(each.message) for each in caught if issubclass(each.category, NaimWarning))
         return replace(replayed, notes=tuple(dict.fromkeys((*replayed.notes, *said))))

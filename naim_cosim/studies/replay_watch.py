@@ -166,5 +166,6 @@ class DetectorWatch:
         absent = self._file.absent
         if self._lacks(self._latest) and self._name in _HALF_WITHOUT[absent] and not self._trips:
             other = next(name for name in STAND_INS if name != absent)
-            return f"needs the {absent}, which this recording does not have; the {other} alone does not trip it"
+            lacking = f"needs the {absent}, which this recording does not have"
+            return f"{lacking}; the {other} alone does not trip it"
         return None

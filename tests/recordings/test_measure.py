@@ -72,6 +72,16 @@ def test_currents_give_power_on_the_base(names, sign):
     assert block.p_pu + 1j * block.q_pu == pytest.approx(expected, abs=1e-3)
 
 
+def test_a_waveform_far_from_any_grid_needs_a_declared_nominal():
+    t_s = np.arange(1200) / 600
+    columns = named("Va,Vb,Vc", phases(t_s, 81.3))
+    with pytest.raises(InputError, match=r"near 81 Hz.*--f-nominal-hz"):
+        measure_recording(recording(t_s, columns), Choices())
+    file = measure_recording(recording(t_s, columns, f_nominal_hz=50), Choices())
+    assert (file.f_nominal_hz, file.v_nominal) == (50, 400)
+    assert signals(file).f_hz == pytest.approx(81.3, abs=0.005)
+
+
 def test_two_places_are_listed_with_the_option_that_chooses(tmp_path):
     t_s = np.arange(1000) / 2000
     table = np.vstack([t_s, phases(t_s), phases(t_s, 49.0)]).T

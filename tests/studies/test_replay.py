@@ -6,6 +6,7 @@ import pytest
 
 import naim_cosim
 from naim_cosim import Choices, InputError
+from naim_cosim.report.outlets import report_of
 
 
 def save(path, **columns):
@@ -18,13 +19,12 @@ def trips(result):
     return {row.detector: row.trip_times_s for row in result.recordings[0].detectors}
 
 
-@pytest.fixture(scope="module", params=["S2.4", "S2.3", "phase-jump", "iec-33"])
+@pytest.fixture(scope="module", params=["S2.4", "S2.3", "phase-jump", "S2.2"])
 def simulated(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("run")
-    result = naim_cosim.run(request.param, engine="averaged", runs=1, workers=1)
+    other = {"inverter.p_ref_pu": 0.33} if request.param == "S2.2" else {}  # another V*
+    result = naim_cosim.run(request.param, engine="averaged", runs=1, overrides=other, workers=1)
     scenario = naim_cosim.to_dict(result)["scenarios"][0]
-    from naim_cosim.report.outlets import report_of
-
     path = folder / "signals.csv"
     path.write_text("".join(report_of(result).files[scenario["signals_file"]]()))
     return path, scenario["first_run_trip_times_s"]
