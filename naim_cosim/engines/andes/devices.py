@@ -147,11 +147,23 @@ def _machine(device: Device) -> dict[str, float]:
     gains = [
         1 / droop
         for governor in device.system.TurbineGov.models.values()
-        if governor.n and "R" in governor.params
+        if governor.n and "R" in governor.params and _acts(governor, device)
         for machine, droop, on in zip(governor.syn.v, governor.R.v, governor.u.v, strict=True)
         if machine == device.idx and droop > 0 and on
     ]
     return _swing(device, device["D"] + sum(gains)) if gains else {}
+
+
+def _acts(governor: Any, device: Device) -> bool:
+    """With its dead band off, as by default, ANDES's TG2 takes every speed to be inside it."""
+    if governor.class_name != "TG2" or governor.w_db.enable:
+        return True
+    if device.idx in governor.syn.v:
+        warn(
+            f"the TG2 of {device} does not act, so its R is not counted as droop. ANDES needs "
+            "config_option=['TG2.deadband=1'] when the case is loaded."
+        )
+    return False
 
 
 def _swing(device: Device, damping: float) -> dict[str, float]:

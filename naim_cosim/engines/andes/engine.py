@@ -8,6 +8,8 @@ import numpy as np
 from naim_cosim.engines.andes import private
 from naim_cosim.engines.andes.devices import Device
 from naim_cosim.engines.andes.feeder import STOCK_MODELS, Feeder
+from naim_cosim.engines.andes.network import network_feeder
+from naim_cosim.engines.andes.parameters import DEVICE_MODELS
 from naim_cosim.engines.andes.sampler import Sampler
 from naim_cosim.engines.andes.schedule import Schedule, Step
 from naim_cosim.engines.andes.simulation import Simulation
@@ -16,6 +18,7 @@ from naim_cosim.engines.base import Engine, Facts, Request, block_bounds
 from naim_cosim.engines.stability import check_stable
 from naim_cosim.errors import InputError, NaimWarning, SimulationError
 from naim_cosim.plant.events import Sag, Switching
+from naim_cosim.plant.feeder.circuit import feeder_of
 from naim_cosim.plant.parameters import Nonideal
 from naim_cosim.plant.plan import make_plan
 from naim_cosim.plant.scenario import Scenario
@@ -38,8 +41,9 @@ class AndesEngine(Engine):
             _check_balanced(scenario)
         super().check(scenarios)
         check_stable(scenarios)  # a phasor network would hide what the real one undamps
-        with private.silenced():
-            private.new_system(STOCK_MODELS)  # generates the code before any worker needs it
+        models = sorted({model for scenario in scenarios for model in _device_models(scenario)})
+        with private.silenced():  # generate the code before any worker needs it
+            private.new_system([*STOCK_MODELS, *models])
 
     def blocks(self) -> Iterator[tuple[Signals, ...]]:
         courses = [_Course(run, self.request) for run in self.runs]
@@ -69,6 +73,16 @@ def _check_balanced(scenario: Scenario) -> None:
         warnings.warn(text, NaimWarning, stacklevel=2)
 
 
+def _device_models(scenario: Scenario) -> list[str]:
+    devices = feeder_of(scenario).devices if scenario.network else ()
+    kinds = {type(placed.device) for placed in devices}
+    if unknown := sorted(kind.__name__ for kind in kinds - set(DEVICE_MODELS)):
+        raise InputError(
+            f"{scenario.name}: the engine andes has no model of a {unknown[0]}. Use the engine emt."
+        )
+    return [DEVICE_MODELS[kind] for kind in kinds]
+
+
 def _stacked(runs: Sequence[Signals]) -> Signals:
     arrays = {name: np.vstack([getattr(run, name) for run in runs]) for name in runs[0].available}
     return Signals(rate_hz=runs[0].rate_hz, start_s=runs[0].start_s, **arrays)
@@ -80,7 +94,10 @@ class _Course:
     def __init__(self, run: Run, request: Request) -> None:
         self._run, self._plan = run, make_plan(run)
         self._schedule, self._switching = Schedule(self._plan), Switching()
-        self._simulation = Simulation(self._feeder(), self._schedule.start_frequency_pu)
+        try:
+            self._simulation = Simulation(self._feeder(), self._schedule.start_frequency_pu)
+        except SimulationError as error:
+            raise SimulationError(f"{run.scenario.name}: {error} Use the engine emt.") from None
         system, inverters = self._simulation.system, self._simulation.inverters
         rate_hz, angle_rad = run.scenario.rate_hz, self._plan.start_angle_rad
         self._samplers = [
@@ -105,7 +122,8 @@ class _Course:
 
     def _feeder(self) -> Feeder:
         voltage, load_pu = self._schedule.start_voltage, self._schedule.start_load_pu
-        return standard_feeder(self._plan, self._switching, voltage, load_pu)
+        convert = network_feeder if self._run.scenario.network else standard_feeder
+        return convert(self._plan, self._switching, voltage, load_pu)
 
     def _take(self, step: Step) -> None:
         simulation = self._simulation

@@ -3,12 +3,16 @@
 import cmath
 from dataclasses import dataclass
 
+import numpy as np
+
 from naim_cosim.engines.andes import private
-from naim_cosim.engines.andes.parameters import MODEL, model_parameters
+from naim_cosim.engines.andes.parameters import DEVICE_MODELS, MODEL, model_parameters
 from naim_cosim.errors import SimulationError
+from naim_cosim.plant.devices import Device
 from naim_cosim.plant.network import Unit
 
 STOCK_MODELS = ("Bus", "Line", "Shunt", "PV", "Slack")
+_AGREEMENT_PU = 1e-3
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class Load:
     admittance_pu: complex
     susceptance_slope_pu: float = 0.0  # per pu of frequency: B_C + 1/X_L for an RLC load
     noise_share: float = 0.0  # how much of the ambient load noise it takes
+    inverter: int = 0  # the one whose frequency it sees
 
 
 @dataclass(frozen=True)
@@ -40,37 +45,65 @@ class Generator:
     power_pu: complex
 
 
+@dataclass(frozen=True)
+class Follower:
+    """A grid-following source, a constant-power load or a motor, and the power it starts with."""
+
+    bus: int
+    device: Device
+    rating_pu: float
+    power_pu: complex  # delivered
+
+    @property
+    def model(self) -> str:
+        return DEVICE_MODELS[type(self.device)]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Feeder:
     """Per unit on `base_kva`, at nominal frequency. A switching changes values, never the lists."""
 
     base_kva: float
     f_nominal_hz: float
-    buses: tuple[complex, ...]  # each one's voltage, as the power flow's first guess
+    buses: tuple[complex, ...]  # each one's voltage, which ANDES's power flow must confirm
     source_bus: int  # the grid holds this one at that voltage
     branches: tuple[Branch, ...]
     breaker: int  # the branch whose flow, from its start, is the imbalance
     loads: tuple[Load, ...]
     generators: tuple[Generator, ...]
+    followers: tuple[Follower, ...] = ()
 
 
-def build_system(feeder: Feeder) -> private.System:
+def build_system(feeder: Feeder, frequency_pu: float = 0.0) -> private.System:
     """Return the system at its power flow, ready to step. Each device's idx is its position."""
     with private.silenced():
-        system = private.new_system(STOCK_MODELS)
+        system = private.new_system([*STOCK_MODELS, *sorted({f.model for f in feeder.followers})])
         system.config.mva, system.config.freq = feeder.base_kva / 1e3, feeder.f_nominal_hz
         _add_network(system, feeder)
         _add_sources(system, feeder)
+        _add_followers(system, feeder)
         private.allow_islands(system)
         system.setup()
         private.hold_reactive_power(system)
-        system.PFlow.config.tol = 1e-10
-        if not system.PFlow.run():
-            raise SimulationError("ANDES's power flow did not converge.")
+        _solve_power_flow(system, feeder, frequency_pu)
         system.TDS.init()
     if not system.TDS.test_ok:
         raise SimulationError("ANDES could not start at rest: an inverter is at one of its limits.")
     return system
+
+
+def _solve_power_flow(system: private.System, feeder: Feeder, frequency_pu: float) -> None:
+    # A closed switch is a tiny impedance, whose power is lost in rounding sooner.
+    least_pu = min(abs(branch.impedance_pu) for branch in feeder.branches)
+    system.PFlow.config.tol = max(1e-10, 1e-14 / least_pu)
+    if not system.PFlow.run():
+        raise SimulationError("ANDES's power flow did not converge.")
+    error_pu = np.abs(system.Bus.v.v * np.exp(1j * system.Bus.a.v) - feeder.buses).max()
+    # The expected voltages are those at the grid's frequency, which ANDES's reactances ignore.
+    if not error_pu < _AGREEMENT_PU + abs(frequency_pu):
+        raise SimulationError(
+            f"ANDES's power flow differs from the scenario's voltages by {error_pu:.2g} pu."
+        )
 
 
 def _add_network(system: private.System, feeder: Feeder) -> None:
@@ -92,8 +125,20 @@ def _add_sources(system: private.System, feeder: Feeder) -> None:
     size, angle = cmath.polar(feeder.buses[feeder.source_bus])
     system.add("Slack", {"idx": "grid", "bus": feeder.source_bus, "v0": size, "a0": angle})
     for idx, generator in enumerate(feeder.generators):
-        place, power, unit = {"idx": idx, "bus": generator.bus}, generator.power_pu, generator.unit
-        flow = {"p0": power.real, "q0": power.imag, "qmax": power.imag}
-        system.add("PV", place | flow | {"v0": abs(feeder.buses[generator.bus])})
+        unit = generator.unit
         parameters = model_parameters(unit.inverter, unit.droop, unit.control)
-        system.add(MODEL, place | {"gen": idx} | parameters)
+        system.add(MODEL, _add_static(system, idx, generator) | parameters)
+
+
+def _add_followers(system: private.System, feeder: Feeder) -> None:
+    for idx, follower in enumerate(feeder.followers, len(feeder.generators)):
+        rating = {"Sn": follower.rating_pu * system.config.mva}
+        system.add(follower.model, _add_static(system, idx, follower) | rating)
+
+
+def _add_static(system: private.System, idx: int, device: Generator | Follower) -> dict[str, int]:
+    """Add the device's stand-in for the power flow, and return what links the two."""
+    place, power = {"idx": idx, "bus": device.bus}, device.power_pu
+    flow = {"p0": power.real, "q0": power.imag, "qmax": power.imag}
+    system.add("PV", place | flow | {"v0": system.Bus.v0.v[device.bus]})
+    return place | {"gen": idx}

@@ -7,18 +7,7 @@ converges across them.
 
 from typing import Any
 
-from andes.core import (
-    Algeb,
-    ConstService,
-    ExtAlgeb,
-    ExtService,
-    IdxParam,
-    Model,
-    ModelData,
-    NumParam,
-    State,
-)
-
+from naim_cosim.engines.andes.equations import Injector, larger, smaller
 from naim_cosim.engines.andes.parameters import model_parameters
 from naim_cosim.plant.parameters import Control, Inverter
 from naim_cosim.theory.droop import Droop
@@ -26,30 +15,16 @@ from naim_cosim.theory.droop import Droop
 _STOP_RAD_S = 300  # how fast an overload integrator comes to rest at its bound
 
 
-def _larger(a: str, b: str, corner: float) -> str:
-    return f"(({a}) + ({b}) + sqrt((({a}) - ({b}))**2 + {corner**2:g})) / 2"
-
-
-def _smaller(a: str, b: str, corner: float) -> str:
-    return f"(({a}) + ({b}) - sqrt((({a}) - ({b}))**2 + {corner**2:g})) / 2"
-
-
 def _above(a: str, b: str) -> str:
     """1 where a is above b, else 0."""
     return f"(1 + (({a}) - ({b})) / sqrt((({a}) - ({b}))**2 + 1e-4)) / 2"
 
 
-class NaimGFM(ModelData, Model):  # type: ignore[misc]
+class NaimGFM(Injector):
     """Droop grid-forming inverter with LC filter, transformer, inner loops and limits."""
 
     def __init__(self, system: Any, config: Any) -> None:
-        ModelData.__init__(self)
-        self.bus = IdxParam(model="ACNode", mandatory=True, status_parent=True)
-        self.gen = IdxParam(model="StaticGen", mandatory=True, replaces=True)
-        for name, default in model_parameters(Inverter(), Droop(), Control()).items():
-            setattr(self, name, NumParam(default=default))
-        Model.__init__(self, system, config)
-        self.flags.tds, self.group = True, "RenGen"
+        super().__init__(system, config, model_parameters(Inverter(), Droop(), Control()))
         self._setpoints = {"pref": "Pref", "qref": "Qref", "vref": "vref"}
         self._operating_point()
         self._droop()
@@ -58,29 +33,9 @@ class NaimGFM(ModelData, Model):  # type: ignore[misc]
         self._voltage_loop()
         self._current_loop()
 
-    def _constant(self, name: str, value: str) -> None:
-        setattr(self, name, ConstService(v_str=value))
-
-    def _defined(self, name: str, value: str, start: str) -> None:
-        setattr(self, name, Algeb(e_str=f"{value} - {name}", v_str=start))
-
-    def _state(self, name: str, rate: str, start: str, mass: Any = None) -> None:
-        """Out of service, every state holds."""
-        setattr(self, name, State(e_str=f"ue * ({rate})", v_str=start, t_const=mass))
-
     def _operating_point(self) -> None:
         """Start at rest, with the power of the static generator that it replaces."""
-        self.a = ExtAlgeb(model="Bus", src="a", indexer=self.bus, e_str="-ue * Pe")
-        self.v = ExtAlgeb(model="Bus", src="v", indexer=self.bus, e_str="-ue * Qe")
-        self.p0s = ExtService(model="StaticGen", src="p", indexer=self.gen)
-        self.q0s = ExtService(model="StaticGen", src="q", indexer=self.gen)
-        for name, value in {
-            "w0": "2 * pi * sys_f",
-            "share": "Sn / sys_mva",
-            "Pref": "u * p0s",
-            "Qref": "u * q0s",
-            "p0": "Pref / share",
-            "q0": "Qref / share",
+        constants = {
             "along": "v + (transformer_r_pu * p0 + transformer_x_pu * q0) / v",
             "across": "(transformer_x_pu * p0 - transformer_r_pu * q0) / v",
             "vref": "sqrt(along**2 + across**2)",
@@ -96,8 +51,8 @@ class NaimGFM(ModelData, Model):  # type: ignore[misc]
             "capacitance": "filter_b_pu / w0",
             "noise_w": "0",  # added to the two droop equations, in pu/s
             "noise_v": "0",
-        }.items():
-            self._constant(name, value)
+        }
+        self._constants(constants)
 
     def _droop(self) -> None:
         self._state("Pf", "power_filter_rad_s * (Pe / share - Pf)", "p0")
@@ -125,7 +80,7 @@ class NaimGFM(ModelData, Model):  # type: ignore[misc]
 
     def _overload(self) -> None:
         shifts = []
-        for state, limit, bound in (("high", "p_max_pu", _smaller), ("low", "p_min_pu", _larger)):
+        for state, limit, bound in (("high", "p_max_pu", smaller), ("low", "p_min_pu", larger)):
             rate = bound(f"overload_ki_per_s * ({limit} - Pf)", f"-{_STOP_RAD_S} * {state}", 1e-5)
             self._state(state, rate, "0")
             shifts.append(bound(f"{state} + overload_kp_pu * ({limit} - Pf)", "0", 1e-6))
@@ -142,7 +97,7 @@ class NaimGFM(ModelData, Model):  # type: ignore[misc]
             self._defined(f"want_{x}", f"xv{x} + voltage_kp_pu * {error} + {forward}", start)
         size = "sqrt(want_d**2 + want_q**2 + 1e-12)"
         self._defined("limited", _above(size, "current_limit_pu"), _above(size, "current_limit_pu"))
-        scale = f"current_limit_pu / ({_larger(size, 'current_limit_pu', 1e-4)})"
+        scale = f"current_limit_pu / ({larger(size, 'current_limit_pu', 1e-4)})"
         self._defined("i_scale", scale, "1")
 
     def _current_loop(self) -> None:
@@ -155,4 +110,4 @@ class NaimGFM(ModelData, Model):  # type: ignore[misc]
             command = f"xi{x} + current_kp_pu * {error} + v{x} + filter_x_pu * ({turned})"
             self._defined(f"u{x}", command, f"u{x}0")
         reach = "dc_pu * 0.5773502691896258"  # 1/√3: the circle inside the bridge's hexagon
-        self._defined("u_scale", f"{reach} / ({_larger(size, reach, 1e-4)})", "1")
+        self._defined("u_scale", f"{reach} / ({larger(size, reach, 1e-4)})", "1")

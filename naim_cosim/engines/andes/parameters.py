@@ -1,9 +1,11 @@
 """The plant's parameters, under the same names, as those of the ANDES model."""
 
+from naim_cosim.plant.devices import Motor, Source
 from naim_cosim.plant.parameters import Control, Inverter
 from naim_cosim.theory.droop import Droop
 
 MODEL = "NaimGFM"
+DEVICE_MODELS = {Source: "NaimSource", Motor: "NaimMotor"}
 _CIRCUIT = ("filter_r_pu", "filter_x_pu", "filter_b_pu", "transformer_r_pu", "transformer_x_pu")
 
 

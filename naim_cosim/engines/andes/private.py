@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from naim_cosim.engines.andes.parameters import MODEL
+from naim_cosim.engines.andes.parameters import DEVICE_MODELS, MODEL
 from naim_cosim.errors import InputError
 
 System = Any  # andes.System, which has no type stubs
@@ -52,15 +52,18 @@ def new_system(models: Iterable[str]) -> System:
     """Return an empty system with code for these models only. It reads no andes.rc."""
     with np.errstate():  # ANDES would change NumPy's settings for good
         system = import_andes().System(default_config=True, no_undill=True, no_output=True)
-    _add_model(system)
-    _load_code(system, [*models, MODEL])
+    names = [*models, MODEL]
+    for name in names:
+        if name == MODEL or name in DEVICE_MODELS.values():
+            _add_model(system, name)
+    _load_code(system, names)
     return system
 
 
 def register_model(system: System) -> None:
     """Teach one system our model, and leave ANDES's own cache alone."""
     if MODEL not in system.models:
-        _add_model(system)
+        _add_model(system, MODEL)
         _load_code(system, [MODEL])
 
 
@@ -81,12 +84,12 @@ def follow_inner_loops(system: System) -> None:
     after_each_step(system, shorten)
 
 
-def _add_model(system: System) -> None:
-    from naim_cosim.engines.andes.model import NaimGFM
+def _add_model(system: System, name: str) -> None:
+    from naim_cosim.engines.andes import device_models, model
 
-    model = NaimGFM(system, system._config_object)
-    system.models[MODEL] = system.__dict__[MODEL] = model
-    system.groups[model.group].add_model(MODEL, model)
+    added = getattr(model if name == MODEL else device_models, name)(system, system._config_object)
+    system.models[name] = system.__dict__[name] = added
+    system.groups[added.group].add_model(name, added)
 
 
 def _load_code(system: System, names: list[str]) -> None:
@@ -154,7 +157,7 @@ def step(system: System, t_s: float, step_s: float, rough: bool) -> bool:
     system.dae.set_t(t_s)
     tds.h, tds.config.honest, tds.busted, tds.chatter = step_s, int(rough), False, False
     _damp(system, rough)
-    if tds.itm_step() and abs(system.models[MODEL].v.v).min() > FALSE_ROOT_PU:
+    if tds.itm_step() and abs(system.Bus.v.v).min() > FALSE_ROOT_PU:
         return True
     tds.method.restore_state(tds, before)
     return False

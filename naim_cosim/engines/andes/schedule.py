@@ -45,6 +45,7 @@ class Schedule:
         self._changes_s = self._snapped([time_s for time_s, _ in changes])
         self._switchings = [Switching(), *(switching for _, switching in changes)]
         self._sigma = scenario.ambient.sigma_pu if scenario.ambient.model == "ou" else 0.0
+        self._inverters = len(plan.circuit.units)
         self._random, self._angle_rad = plan.run.random(Stream.DROOP_NOISE), 0.0
 
     def steps(self, after: int, last: int) -> Iterator[Step]:
@@ -56,7 +57,7 @@ class Schedule:
         for k, position in enumerate(np.searchsorted(self._changes_s, middles_s)):
             end_s, length_s = times_s[k + 1], times_s[k + 1] - times_s[k]
             switching = self._switchings[position]
-            yield Step(end_s, length_s, Inputs(*inputs[k]), switching, end_s in sudden)
+            yield Step(end_s, length_s, inputs[k], switching, end_s in sudden)
 
     def _snapped(self, times_s: list[float]) -> Floats:
         return np.array([sample_at(time_s, self._rate_hz) / self._rate_hz for time_s in times_s])
@@ -69,7 +70,7 @@ class Schedule:
         inside = inside[(inside > start_s + 1e-8) & (inside < end_s - 1e-8)]
         return np.r_[start_s, inside, end_s], set(sudden)
 
-    def _inputs(self, samples_s: Floats, times_s: Floats) -> list[list[float]]:
+    def _inputs(self, samples_s: Floats, times_s: Floats) -> list[Inputs]:
         period_s = 1 / self._rate_hz
         drive = self._timeline.drive(samples_s[1:] - period_s / 2)
         held = np.searchsorted(samples_s, times_s[1:] - 1e-9) - 1
@@ -80,13 +81,14 @@ class Schedule:
         angle_rad = self._angle_rad + summed(2 * np.pi * period_s * drive.frequency_hz)[1:]
         self._angle_rad = angle_rad[-1]
         size = self._sigma * math.sqrt(period_s)
-        kicks = size * self._random.standard_normal((len(samples_s) - 1, 2))
+        kicks = size * self._random.standard_normal((len(samples_s) - 1, 2 * self._inverters))
+        noise = np.transpose([np.diff(summed(each)) / np.diff(times_s) for each in kicks.T])
         columns = [
             angle_rad + drive.phase_rad[held],
             drive.voltage[held] / self.start_voltage,
             drive.load_pu[held] - self.start_load_pu,
             drive.p_step_pu[held],
             drive.q_step_pu[held],
-            *(np.diff(summed(each)) / np.diff(times_s) for each in kicks.T),
         ]
-        return list(np.transpose(columns).tolist())
+        rows = zip(np.transpose(columns).tolist(), noise, strict=True)
+        return [Inputs._make([*row, each.reshape(-1, 2)]) for row, each in rows]

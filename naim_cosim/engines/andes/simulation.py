@@ -25,15 +25,14 @@ class Inputs(NamedTuple):
     load_pu: float = 0.0
     p_step_pu: float = 0.0
     q_step_pu: float = 0.0
-    frequency_noise_pu_s: float = 0.0
-    voltage_noise_pu_s: float = 0.0
+    noise_pu_s: Floats = np.zeros((1, 2))  # on each inverter's frequency and voltage
 
 
 class Simulation:
-    """One run. The first inverter takes set-point steps and droop noise; loads follow its ω."""
+    """One run. Every inverter takes the set-point steps, on its own rating."""
 
     def __init__(self, feeder: Feeder, frequency_pu: float = 0.0) -> None:
-        self.system = system = build_system(feeder)
+        self.system = system = build_system(feeder, frequency_pu)
         system.TDS.config.tol, system.TDS.config.linesearch = _TOLERANCE_PU, 0
         self.inverters = inverters = system.models[MODEL]
         for index, generator in enumerate(feeder.generators):
@@ -41,13 +40,20 @@ class Simulation:
             inverters.Pref.v[index] = unit.inverter.p_ref_pu * share
             inverters.Qref.v[index] = unit.inverter.q_ref_pu * share
             inverters.vref.v[index] = unit.v_ref_pu
+        self._start_followers(feeder, frequency_pu)
         system.dae.x[inverters.dw.a] = frequency_pu
         system.dae.y[inverters.omega.a] = 1 + frequency_pu
         system.vars_to_models()
         self._source = cmath.polar(feeder.buses[feeder.source_bus])
-        self._set_point = complex(inverters.Pref.v[0], inverters.Qref.v[0])
+        self._set_points = inverters.Pref.v + 1j * inverters.Qref.v
         self._t_s, self._inputs = 0.0, Inputs()
         self.switch(feeder)
+
+    def _start_followers(self, feeder: Feeder, frequency_pu: float) -> None:
+        for idx, follower in enumerate(feeder.followers, len(feeder.generators)):
+            model = self.system.models[follower.model]
+            model.hold(position := model.idx2uid(idx), follower.device)
+            self.system.dae.x[model.dw.a[position]] += frequency_pu
 
     def switch(self, feeder: Feeder) -> None:
         """Take on the feeder's branches and loads."""
@@ -61,6 +67,7 @@ class Simulation:
         self._noise_shares = np.array([load.noise_share for load in feeder.loads])
         self._susceptances = np.array([load.admittance_pu.imag for load in feeder.loads])
         self._slopes = np.array([load.susceptance_slope_pu for load in feeder.loads])
+        self._seen = np.array([load.inverter for load in feeder.loads])
 
     def advance(self, step_s: float, inputs: Inputs, sudden: bool = False, depth: int = 0) -> None:
         """Go on by a step, halved as often as it takes. `sudden` says that much has changed."""
@@ -74,7 +81,7 @@ class Simulation:
                 return self._check()
         if depth == _MOST_HALVINGS:
             raise SimulationError("ANDES did not converge")
-        halfway = Inputs(*((a + b) / 2 for a, b in zip(before, inputs, strict=True)))
+        halfway = Inputs._make(np.add(a, b) / 2 for a, b in zip(before, inputs, strict=True))
         self.advance(step_s / 2, halfway, True, depth + 1)
         return self.advance(step_s / 2, inputs, True, depth + 1)
 
@@ -99,11 +106,12 @@ class Simulation:
         system.Slack.v0.v[0] = max(self._source[0] * inputs.voltage, _LEAST_PU)
         system.Slack.a0.v[0] = self._source[1] + inputs.angle_rad
         system.Shunt.g.v[:] = self._conductances + inputs.load_pu * self._noise_shares
-        system.Shunt.b.v[:] = self._susceptances + (inverters.omega.v[0] - 1) * self._slopes
-        inverters.Pref.v[0] = self._set_point.real + inputs.p_step_pu * inverters.share.v[0]
-        inverters.Qref.v[0] = self._set_point.imag + inputs.q_step_pu * inverters.share.v[0]
-        inverters.noise_w.v[0] = inputs.frequency_noise_pu_s
-        inverters.noise_v.v[0] = inputs.voltage_noise_pu_s
+        system.Shunt.b.v[:] = (
+            self._susceptances + (inverters.omega.v[self._seen] - 1) * self._slopes
+        )
+        inverters.Pref.v[:] = self._set_points.real + inputs.p_step_pu * inverters.share.v
+        inverters.Qref.v[:] = self._set_points.imag + inputs.q_step_pu * inverters.share.v
+        inverters.noise_w.v[:], inverters.noise_v.v[:] = inputs.noise_pu_s.T
 
     def _check(self) -> None:
         if not (size := abs(self.inverters.v.v).max()) < _MOST_PU:

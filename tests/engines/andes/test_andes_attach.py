@@ -89,6 +89,28 @@ def test_a_generator_takes_its_droop_from_its_governor():
     assert_on_its_droop(watch)
 
 
+def machine_with_tg2(acting):
+    system = feeder("GENCLS", {"M": 2}, mva=50, more=["TG2"])
+    system.TG2.w_db.enable = acting  # what the option TG2.deadband sets
+    system.add("TG2", {"syn": "dut", "R": 0.04, "T1": 1, "T2": 1})
+    system.setup()
+    return system
+
+
+def test_a_tg2_gives_a_droop_only_if_it_acts():
+    system = machine_with_tg2(acting=True)
+    watch = attach(system, "GENCLS", "dut", Probe)
+    simulate(system, 0.8)
+    assert_on_its_droop(watch)
+    system = machine_with_tg2(acting=False)
+    with pytest.warns(NaimWarning, match="no frequency droop"), pytest.warns(match="does not act"):
+        watch = attach(system, "GENCLS", "dut", Probe)
+    simulate(system, 0.4)
+    assert watch.observer.site.droop.kp_pu != 0.04
+    assert last(watch, "f_hz") > 61
+    assert system.GENCLS.tm.v == pytest.approx(system.GENCLS.tm0.v)
+
+
 def test_the_largest_island_may_lack_a_machine():
     system = feeder("GENCLS", {"M": 4, "D": 20}, more=["Bus"])
     for bus in (7, 8):
