@@ -15,6 +15,8 @@ from naim_cosim.studies.parallel import Execution
 
 MAX_SIMULATED_S = 3e7
 MAX_SEED = 2**63 - 1
+# A feeder costs about ten times as much as the standard plant.
+NETWORK_RUNS, _NETWORK_RUNS_PER_CHUNK = 40, 8
 
 
 @dataclass(frozen=True)
@@ -32,11 +34,27 @@ class Job:
         return self.runs * self.scenario.duration_s
 
     @property
+    def runs_per_chunk(self) -> int:
+        most = self.engine.runs_per_chunk
+        if self.scenario.network is None:
+            return most
+        # Runs that draw their own network may differ in their states and their sites.
+        drawn = any("network." in entry for entry in self.scenario.random)
+        return 1 if drawn else min(most, _NETWORK_RUNS_PER_CHUNK)
+
+    @property
     def batch(self) -> Hashable:
         """Runs can share a chunk if this is equal."""
         scenario = self.scenario
-        shape = scenario.samples, scenario.site, scenario.inverter.carrier_hz
-        return self.engine, self.panel, shape, repr(scenario.detectors), scenario.opening_s is None
+        shape = scenario.samples, scenario.sites, scenario.inverter.carrier_hz, scenario.network
+        settings = repr(scenario.detectors), self.runs_per_chunk
+        return self.engine, self.panel, shape, settings, scenario.opening_s is None
+
+
+def usual_runs(scenario: Scenario, engine: type[Engine]) -> int:
+    """Return how many runs to make when the job does not say."""
+    runs = engine.usual_runs(scenario)
+    return scenario.runs or (runs if scenario.network is None else min(runs, NETWORK_RUNS))
 
 
 def check_jobs(jobs: Sequence[Job]) -> None:
@@ -97,7 +115,7 @@ def _groups(jobs: Sequence[Job]) -> Iterator[_Group]:
             while done < job.runs:
                 if not room or (job.example and not done):
                     yield from [group] if group else []
-                    group, room = [], job.engine.runs_per_chunk
+                    group, room = [], job.runs_per_chunk
                 taken = min(room, job.runs - done)
                 group.append((index, range(done, done + taken)))
                 done, room = done + taken, room - taken

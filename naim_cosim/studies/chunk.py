@@ -1,13 +1,13 @@
 """The unit of work: a batch of runs, simulated once and watched by every detector."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from naim_cosim.arrays import Ints
 from naim_cosim.detectors.base import Decision, Detector
-from naim_cosim.detectors.checked import checked_update
+from naim_cosim.detectors.joint import NEEDS_SEVERAL, JointDetector
 from naim_cosim.detectors.registry import why_not_run
 from naim_cosim.engines.base import Engine, Facts, Request
 from naim_cosim.plant.scenario import Scenario
@@ -16,6 +16,7 @@ from naim_cosim.signals import Signals
 from naim_cosim.studies.panel import Panel
 from naim_cosim.studies.results import Example
 from naim_cosim.studies.tally import Records, Tally
+from naim_cosim.studies.team import Team, islanded
 
 # What the plant did. NaN stands where the engine cannot tell.
 PLANT_RECORD = np.dtype(
@@ -38,21 +39,32 @@ class Outcomes:
     plant: Records
     detectors: dict[str, Records]
     example: Example | None = None
+    by_inverter: dict[str, Records] = field(default_factory=dict)  # (runs, inverters), on a network
 
     def part(self, rows: slice) -> "Outcomes":
-        detectors = {name: records[rows] for name, records in self.detectors.items()}
-        return Outcomes(self.plant[rows], detectors, None if rows.start else self.example)
+        detectors, by_inverter = (
+            {name: records[rows] for name, records in each.items()}
+            for each in (self.detectors, self.by_inverter)
+        )
+        example = None if rows.start else self.example
+        return Outcomes(self.plant[rows], detectors, example, by_inverter)
 
     @staticmethod
     def join(parts: Sequence["Outcomes"]) -> "Outcomes":
-        first = parts[0]
-        detectors = {n: np.concatenate([p.detectors[n] for p in parts]) for n in first.detectors}
-        return Outcomes(np.concatenate([p.plant for p in parts]), detectors, first.example)
+        """The records of each inverter are kept only if all parts have as many inverters."""
+        plant, detectors = np.concatenate([p.plant for p in parts]), [p.detectors for p in parts]
+        each = [part.by_inverter for part in parts]
+        alike = len({tuple(records.shape[1] for records in one.values()) for one in each}) == 1
+        return Outcomes(plant, _joined(detectors), parts[0].example, _joined(each) if alike else {})
+
+
+def _joined(parts: Sequence[dict[str, Records]]) -> dict[str, Records]:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 @dataclass(frozen=True)
 class Chunk:
-    """Its runs share their length, their site and their detectors' settings."""
+    """Its runs share their length, their sites and their detectors' settings."""
 
     engine: type[Engine]
     runs: tuple[Run, ...]
@@ -65,34 +77,51 @@ class Chunk:
 
     def __call__(self) -> Outcomes:
         scenario = self.runs[0].scenario
-        detectors = [
-            detector
-            for detector in self.panel.create(scenario)
-            if not reason_not_run(detector, self.engine, scenario)
-        ]
-        needed = frozenset().union(*(detector.needs for detector in detectors))
+        teams = self.panel.teams(scenario)
+        teams = [team for team in teams if not reason_not_run(team.lead, self.engine, scenario)]
+        needed = frozenset().union(*(member.needs for team in teams for member in team.members))
         engine = self.engine(
             self.runs, Request(waveforms=True) if self.example else Request(needed)
         )
         events = np.array([event_sample(run.scenario) for run in self.runs])
-        tallies = {detector.name: Tally(detector, events) for detector in detectors}
-        shift, recorder = _FrequencyShift(scenario, events), _Recorder(scenario)
-        for block, *_ in engine.blocks():
-            decisions = {detector.name: checked_update(detector, block) for detector in detectors}
-            for name, decision in decisions.items():
-                tallies[name].update(decision)
-            shift.update(block)
-            if self.example:
-                recorder.update(block, decisions)
-        return Outcomes(
-            _plant_records(engine.facts, shift),
-            {name: tally.records() for name, tally in tallies.items()},
-            recorder.example(tallies, engine) if self.example else None,
-        )
+        posts = [_Post(scenario, teams, index, events) for index in range(len(scenario.inverters))]
+        shift, shifted = _FrequencyShift(scenario, events), int(np.argmax(islanded(scenario)))
+        for blocks in engine.blocks():
+            answers = {team.lead.name: team.update(blocks) for team in teams}
+            for index, (post, block) in enumerate(zip(posts, blocks, strict=True)):
+                decisions = {name: each[index] for name, each in answers.items()}
+                post.count(decisions)
+                if self.example:
+                    post.keep(block, decisions)
+            shift.update(blocks[shifted])
+        return self._outcomes(teams, posts, engine, shift)
+
+    def _outcomes(
+        self, teams: list[Team], posts: list["_Post"], engine: Engine, shift: "_FrequencyShift"
+    ) -> Outcomes:
+        scenarios = [run.scenario for run in self.runs]
+        each = {
+            name: np.column_stack([post.tallies[name].records() for post in posts])
+            for name in posts[0].tallies
+        }
+        merged = {team.lead.name: team.merged(each[team.lead.name], scenarios) for team in teams}
+        on_network, example = scenarios[0].network is not None, None
+        if self.example:
+            views = tuple(post.example() for post in posts)
+            example = replace(views[0], waveforms=engine.waveforms, others=views[1:])
+        plant = _plant_records(engine.facts, shift)
+        return Outcomes(plant, merged, example, each if on_network else {})
+
+
+def reason_not_offered(detector: Detector, engine: type[Engine], scenario: Scenario) -> str | None:
+    """Return why the detector cannot watch this plant, however long it runs."""
+    if isinstance(detector, JointDetector) and len(detector.sites) < 2:
+        return NEEDS_SEVERAL
+    return why_not_run(detector, engine.offers(scenario))
 
 
 def reason_not_run(detector: Detector, engine: type[Engine], scenario: Scenario) -> str | None:
-    if reason := why_not_run(detector, engine.offers(scenario)):
+    if reason := reason_not_offered(detector, engine, scenario):
         return reason
     if detector.history_s > scenario.duration_s:
         return (
@@ -134,25 +163,30 @@ def _plant_records(facts: Facts, shift: _FrequencyShift) -> Records:
     return records
 
 
-class _Recorder:
-    """Keeps the first run. Of a long one, it keeps the part around the event."""
+class _Post:
+    """One inverter's tallies, and its first run: of a long one, the part around the event."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, teams: list[Team], index: int, events: Ints) -> None:
+        self.tallies = {team.lead.name: Tally(team.members[index], events) for team in teams}
         wanted_s = (scenario.event_start_s or 0.0) - _EXAMPLE_LEAD_S
         self._from_s = max(min(wanted_s, scenario.duration_s - _EXAMPLE_S), 0.0)
         self._blocks: list[Signals] = []
         self._decisions: dict[str, list[Decision]] = {}
 
-    def update(self, block: Signals, decisions: dict[str, Decision]) -> None:
+    def count(self, decisions: dict[str, Decision]) -> None:
+        for name, decision in decisions.items():
+            self.tallies[name].update(decision)
+
+    def keep(self, block: Signals, decisions: dict[str, Decision]) -> None:
         if self._from_s <= block.start_s < self._from_s + _EXAMPLE_S:
             self._blocks.append(block.run(0))
             for name, decision in decisions.items():
                 self._decisions.setdefault(name, []).append(decision.run(0))
 
-    def example(self, tallies: dict[str, Tally], engine: Engine) -> Example:
+    def example(self) -> Example:
         return Example(
             signals=Signals.join(self._blocks),
             decisions={name: Decision.join(parts) for name, parts in self._decisions.items()},
-            trip_times_s={name: tally.first_run_trips_s for name, tally in tallies.items()},
-            waveforms=engine.waveforms,
+            trip_times_s={name: tally.first_run_trips_s for name, tally in self.tallies.items()},
+            waveforms=None,
         )

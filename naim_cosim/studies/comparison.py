@@ -23,7 +23,8 @@ _Value = float | Share | None
 def comparison_jobs(job: Job) -> list[Job]:
     """Return the model and the plant without noise, then both with σ; or nothing to compare."""
     wanted = job.scenario.preprint_claim and "naim" in job.panel.names
-    if not wanted or job.scenario.random or not issubclass(job.engine, EmtEngine):
+    one_plant = not job.scenario.random and job.scenario.network is None
+    if not wanted or not one_plant or not issubclass(job.engine, EmtEngine):
         return []
     panel, silent = job.panel.only("naim"), at_rest(job.scenario)
     shaken = silent.model_copy(

@@ -84,6 +84,7 @@ def ndz(
     p_pu, q_pu = _axis("p_span_pu", p_span_pu, points), _axis("q_span_pu", q_span_pu, points)
     runs = 1 if runs is None else whole_number("runs", runs, 1, MAX_RUNS // points**2)
     plant = base_scenario(scenario, ambient, overrides, calibration)
+    panel = panel.with_joint([plant])
     base = shortened(plant, panel, limit_s, lead_s)
     kind, total = engine_type(engine), runs * points**2
     check_jobs([Job(island_at(base, 0, 0), kind, total, panel)])
@@ -100,8 +101,8 @@ def ndz(
         p_pu=p_pu,
         q_pu=q_pu,
         zones=tuple(
-            Zone.of(detector.name, (p_pu, q_pu), records[detector.name], _ellipse(detector))
-            for detector in panel_run.create(base)
+            Zone.of(one.name, (p_pu, q_pu), records[one.name], _ellipse(one, base))
+            for one in panel_run.create(base)
         ),
         not_run=reasons,
         detector_specs=panel.specs,
@@ -124,9 +125,9 @@ def _check_corners(job: Job, p_pu: Floats, q_pu: Floats) -> None:
         raise type(error)(f"{error} The map's centre can run, so try a smaller span.") from None
 
 
-def _ellipse(detector: Detector) -> Ellipse | None:
+def _ellipse(detector: Detector, scenario: Scenario) -> Ellipse | None:
     """Return where the steady shift's D meets the threshold, under the detector's own settings."""
-    if not isinstance(detector, Naim):
+    if not isinstance(detector, Naim) or len(scenario.inverters) > 1:
         return None
     shift = imbalance_shift(detector.site.droop, (1, 0), (0, 1))
     form = shift.T @ np.linalg.solve(detector.covariance, shift)

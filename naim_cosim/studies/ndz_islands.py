@@ -13,7 +13,7 @@ from naim_cosim.detectors.calibration import CalibrationSpec
 from naim_cosim.engines.base import Engine
 from naim_cosim.errors import InputError
 from naim_cosim.plant.events import Breaker
-from naim_cosim.plant.scenario import Scenario
+from naim_cosim.plant.scenario import Expectations, Scenario
 from naim_cosim.plant.scenario_file import ScenarioSpec, override
 from naim_cosim.plant.timeline import sample_at
 from naim_cosim.studies.chunk import reason_not_run
@@ -52,7 +52,12 @@ def base_scenario(
             f"{first.name} is one of {len(others) + 1} scenarios, and this study takes one. "
             "Name a single one, and fix any key that it sweeps with --set."
         )
-    return first
+    if first.network is None:
+        return first
+    # The imbalance moves only loads that are sized, and every island here is to be found.
+    return override(first, {"network.size_loads": True}).model_copy(
+        update={"expect": Expectations()}
+    )
 
 
 def shortened(scenario: Scenario, panel: Panel, limit_s: float, lead_s: float | None) -> Scenario:
@@ -107,4 +112,5 @@ def runnable(
 
 def found(records: Records) -> Bools:
     """Say which runs trip after the opening and not before it. A run ends at the time limit."""
-    return np.asarray((records["trips"] > 0) & (records["early_trips"] == 0))
+    false_trips = records["early_trips"] + records["stray_trips"]
+    return np.asarray((records["trips"] > 0) & (false_trips == 0))

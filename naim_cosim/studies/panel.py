@@ -2,13 +2,15 @@
 
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from naim_cosim.detectors import registry
 from naim_cosim.detectors.base import Detector
 from naim_cosim.detectors.checked import checked_create
+from naim_cosim.detectors.joint import JOINT, JointDetector
 from naim_cosim.errors import InputError, NaimWarning, suggestion
 from naim_cosim.plant.scenario import Scenario
+from naim_cosim.studies.team import Team
 
 DetectorSpec = str | type[Detector]
 
@@ -19,15 +21,16 @@ class Panel:
 
     types: tuple[type[Detector], ...]
     specs: tuple[str, ...]
+    chosen: bool = field(default=True, compare=False)  # False for the default ones
 
     @staticmethod
     def of(specs: DetectorSpec | Iterable[DetectorSpec] | None) -> "Panel":
         """Take names, files or classes; one text may list several, with commas between."""
         if specs is None:
-            specs = registry.DEFAULT_DETECTORS
-        elif isinstance(specs, str | type):
+            return replace(Panel.of(registry.DEFAULT_DETECTORS), chosen=False)
+        if isinstance(specs, str | type):
             specs = split_names(specs) if isinstance(specs, str) else [specs]
-        found = {registry.resolve(spec): spec for spec in specs}
+        found = {_resolve(spec): spec for spec in specs}
         names = [cls.name for cls in found]
         if not names:
             raise InputError(f"no detector was named. {suggestion('', registry.BUILT_IN)}")
@@ -35,6 +38,12 @@ class Panel:
             raise InputError(f"two detectors are called '{twice[0]}'. Give yours another name.")
         words = (spec if isinstance(spec, str) else spec.name for spec in found.values())
         return Panel(tuple(found), tuple(words))
+
+    def with_joint(self, scenarios: Iterable[Scenario]) -> "Panel":
+        """Add the joint detectors to the default ones, if a scenario has several inverters."""
+        if self.chosen or all(len(scenario.inverters) == 1 for scenario in scenarios):
+            return self
+        return Panel((*self.types, *JOINT.values()), (*self.specs, *JOINT))
 
     @property
     def names(self) -> list[str]:
@@ -44,18 +53,25 @@ class Panel:
         index = self.names.index(name)
         return Panel((self.types[index],), (self.specs[index],))
 
-    def create(self, scenario: Scenario) -> list[Detector]:
-        """Return fresh detectors with the scenario's settings."""
-        detectors = []
+    def teams(self, scenario: Scenario) -> list[Team]:
+        """Return fresh detectors for every inverter, with the scenario's settings."""
+        teams, sites = [], scenario.sites
         for cls in self.types:
             values = scenario.detectors.get(cls.name, {})
             settings = registry.settings_for(cls, values, scenario.name)
-            detectors.append(checked_create(cls, scenario.site, settings))
-        return detectors
+            if issubclass(cls, JointDetector):
+                teams.append(Team((cls(sites, settings),) * len(sites)))
+            else:
+                teams.append(Team(tuple(checked_create(cls, site, settings) for site in sites)))
+        return teams
+
+    def create(self, scenario: Scenario) -> list[Detector]:
+        """Return one fresh detector of each kind, which stands for those of all the inverters."""
+        return [team.lead for team in self.teams(scenario)]
 
     def check(self, scenario: Scenario) -> None:
         """Refuse a misspelt detector. One that is merely left out of this job gets a warning."""
-        known = [*self.names, *registry.BUILT_IN]
+        known = [*self.names, *registry.BUILT_IN, *JOINT]
         tables = {"detectors": scenario.detectors, "expect.detectors": scenario.expect.detectors}
         for table, names in tables.items():
             for name in (name for name in names if name not in known):
@@ -64,6 +80,12 @@ class Panel:
                 if hint.startswith("Did"):
                     raise InputError(f"{text} {hint}")
                 warnings.warn(f"{text} It is not used.", NaimWarning, stacklevel=2)
+
+
+def _resolve(spec: DetectorSpec) -> type[Detector]:
+    if isinstance(spec, str) and spec in JOINT:
+        return JOINT[spec]
+    return registry.resolve(spec)
 
 
 def split_names(text: str) -> Sequence[str]:

@@ -28,7 +28,7 @@ def reason(row: DetectorResult, expect: Expectation, plant: PlantResult, detecto
 
 def _what_happened(row: DetectorResult, expect: Expectation) -> str:
     trips, early = (share.count if share else 0 for share in (row.trips, row.false_trips))
-    text = f"it tripped in {trips} of {row.runs} runs"
+    text = f"it tripped{_where(row, expect)} in {trips} of {row.runs} runs"
     if row.delay_s is not None:
         text += f", after a median {row.delay_s:.3g} s"
     if expect.label:
@@ -37,9 +37,18 @@ def _what_happened(row: DetectorResult, expect: Expectation) -> str:
         text += f", and as expected in {row.as_expected.count}"
     if early:
         text += f", and before the event in {early}"
+    if row.stray_trips and row.stray_trips.count:
+        text += f", and at an inverter that was still on the grid in {row.stray_trips.count}"
     if expect.alarm_share_below is not None and (windows := row.alarm_windows):
         text += f", with an alarm in {windows.count} of {windows.total} windows"
     return text
+
+
+def _where(row: DetectorResult, expect: Expectation) -> str:
+    if len(row.inverters) < 2:
+        return ""
+    every = expect.trip is not False and any(each.islanded for each in row.inverters)
+    return " at every islanded inverter" if every else " at some inverter"
 
 
 def _peak(row: DetectorResult) -> str:

@@ -13,6 +13,19 @@ from naim_cosim.studies.rates import Share
 
 
 @dataclass(frozen=True, kw_only=True)
+class InverterResult:
+    """One detector at one inverter of a network. Delay and peak are medians over runs."""
+
+    name: str
+    islanded: bool
+    threshold: float
+    trips: Share
+    false_trips: Share
+    delay_s: float | None
+    peak_statistic: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
 class DetectorResult:
     """One detector on one scenario. Delay, peak and share are medians over runs, or None."""
 
@@ -32,6 +45,9 @@ class DetectorResult:
     peak_statistic: float | None = None
     voltage_share: float | None = None
     label: str | None = None  # the commonest label after the event
+    needs_communication: bool = False  # it is a joint detector
+    stray_trips: Share | None = None  # runs in which an inverter that stays on the grid trips
+    inverters: tuple[InverterResult, ...] = ()  # on a network
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,12 +64,17 @@ class PlantResult:
 
 @dataclass(frozen=True, kw_only=True)
 class Example:
-    """The first run in full."""
+    """The first run in full, at the first inverter."""
 
     signals: Signals
     decisions: Mapping[str, Decision]  # by detector
     trip_times_s: Mapping[str, list[float]]
     waveforms: Waveforms | None  # around the first event, on the kernel's engines
+    others: tuple["Example", ...] = ()  # at the further inverters of a network
+
+    @property
+    def inverters(self) -> tuple["Example", ...]:
+        return (self, *self.others)
 
 
 @dataclass(frozen=True, kw_only=True)

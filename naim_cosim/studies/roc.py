@@ -35,6 +35,7 @@ from naim_cosim.studies.run import prepare_scenarios
 
 IMBALANCES_PU = (-0.2, -0.1, -0.05, -0.03, -0.02, -0.01, 0.01, 0.02, 0.03, 0.05, 0.1, 0.2)
 _ISLANDS = _EVENTS = 200  # at least, on each seed, unless `runs` is given
+_PLANT_TABLES = ("network", "inverter", "droop", "control", "grid", "load")
 _AMBIENT_RUNS, _CHUNK_HOURS = 16, 4.0  # of a chunk; a run then lasts up to 15 minutes
 
 
@@ -67,6 +68,7 @@ class RocResult:
 
 
 def roc(
+    scenario: ScenarioSpec | None = None,
     *,
     imbalances_pu: Iterable[float] = IMBALANCES_PU,
     events: ScenarioSpec | Iterable[ScenarioSpec] = "ride-through",
@@ -89,6 +91,7 @@ def roc(
 
     `seed` and `seed + 1` each give `runs` of every imbalance and event, and `hours` of ambient.
     The first chooses thresholds within `per_hour` and `per_event`, and the second scores them.
+    The islands are those of `scenario`. If it has a network, the events happen on that too.
     """
     started = time.perf_counter()
     execution, panel = Execution(workers=workers, progress=progress), Panel.of(detectors)
@@ -96,7 +99,9 @@ def roc(
     per_hour = number_within("per_hour", per_hour, 0, 3600)
     per_event = number_within("per_event", per_event, 0, 1)
     imbalances = _imbalances(imbalances_pu)
-    base = shortened(base_scenario(None, ambient, overrides, calibration), panel, limit_s, lead_s)
+    plant = base_scenario(scenario, ambient, overrides, calibration)
+    panel = panel.with_joint([plant])
+    base = shortened(plant, panel, limit_s, lead_s)
     disturbances = _disturbances(prepare_scenarios(events, ambient, overrides, calibration), base)
     kind = engine_type(engine)
     panel, reasons = runnable(panel, kind, [base, *disturbances])
@@ -114,7 +119,7 @@ def roc(
         seed=seed,
         limit_s=float(limit_s),
         imbalances_pu=imbalances,
-        event_names=tuple(scenario.name for scenario in disturbances),
+        event_names=tuple(each.name for each in disturbances),
         per_hour=per_hour,
         per_event=per_event,
         detectors=tuple(
@@ -174,7 +179,17 @@ def _disturbances(scenarios: Sequence[Scenario], base: Scenario) -> list[Scenari
         if scenario.detectors != base.detectors:
             advice = f"{scenario.name}: its [detectors] tables are not used. Give them with --set."
             warnings.warn(advice, NaimWarning, stacklevel=3)
-    return [scenario.model_copy(update={"detectors": base.detectors}) for scenario in scenarios]
+    placed = [on_network_of(base, scenario) for scenario in scenarios]
+    return [scenario.model_copy(update={"detectors": base.detectors}) for scenario in placed]
+
+
+def on_network_of(base: Scenario, scenario: Scenario) -> Scenario:
+    """Move a scenario's events to the network of `base`. Draws of the plant are left behind."""
+    if base.network is None or scenario.network is not None:
+        return scenario
+    plant = {key: getattr(base, key) for key in _PLANT_TABLES}
+    drawn = {k: v for k, v in scenario.random.items() if not k.startswith(_PLANT_TABLES)}
+    return scenario.model_copy(update=plant | {"random": drawn})
 
 
 def _jobs(model: Job, scenarios: Sequence[Scenario], runs: int | None, least: int) -> list[Job]:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from naim_cosim.arrays import Floats, Ints
-from naim_cosim.detectors.checked import checked_update
 from naim_cosim.detectors.trips import MERGE_S, TripFinder
 from naim_cosim.engines.base import Engine, Request
 from naim_cosim.plant.timeline import Run
@@ -74,13 +73,14 @@ class AmbientChunk:
 
     def __call__(self) -> dict[str, AmbientTrips]:
         scenario = self.runs[0].scenario
-        detectors = self.panel.create(scenario)
+        teams = self.panel.teams(scenario)
+        detectors = [team.lead for team in teams]
         counters = [Crossings(thresholds_around(d.threshold), scenario.rate_hz) for d in detectors]
         finders, shipped = [TripFinder(scenario.rate_hz) for _ in detectors], [0] * len(detectors)
         request = Request(frozenset().union(*(detector.needs for detector in detectors)))
-        for block, *_ in self.engine(self.runs, request).blocks():
-            for index, detector in enumerate(detectors):
-                decision = checked_update(detector, block)
+        for blocks in self.engine(self.runs, request).blocks():
+            for index, team in enumerate(teams):
+                decision = team.update_any(blocks)
                 counters[index].update(decision.statistic)
                 shipped[index] += len(finders[index].update(decision.flag)[0])
         return {

@@ -14,7 +14,7 @@ from naim_cosim.plant.sampling import family_name
 from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.scenario_file import ScenarioSpec
 from naim_cosim.studies.calibrate_apply import load_calibrated
-from naim_cosim.studies.campaign import Job, check_jobs, simulate
+from naim_cosim.studies.campaign import Job, check_jobs, simulate, usual_runs
 from naim_cosim.studies.chunk import Outcomes
 from naim_cosim.studies.comparison import compare, comparison_jobs
 from naim_cosim.studies.panel import DetectorSpec, Panel, split_names
@@ -59,6 +59,7 @@ def run(
     execution, panel = Execution(workers=workers, progress=progress), Panel.of(detectors)
     engines = {name: engine_type(name) for name in engine_names(engine)}
     prepared = prepare_scenarios(scenarios, ambient, overrides, calibration)
+    panel = panel.with_joint(prepared)
     if fmu is not None or mapping is not None:
         from naim_cosim.engines.fmu.attach import attach
 
@@ -72,7 +73,7 @@ def run(
         Job(
             scenario,
             engines[name],
-            (scenario.runs or engines[name].usual_runs(scenario)) if runs is None else runs,
+            usual_runs(scenario, engines[name]) if runs is None else runs,
             panel,
             example=scenario.name in shown,
         )

@@ -7,16 +7,18 @@ import numpy as np
 
 from naim_cosim.arrays import Bools, Floats
 from naim_cosim.detectors.base import Detector, Label
+from naim_cosim.detectors.joint import JointDetector
 from naim_cosim.plant.sampling import drawn_values
-from naim_cosim.plant.scenario import Expectation
+from naim_cosim.plant.scenario import Expectation, Scenario
 from naim_cosim.plant.timeline import Run
 from naim_cosim.studies.campaign import Job
 from naim_cosim.studies.chunk import Outcomes, reason_not_run
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.reasons import expectation_text, reason
-from naim_cosim.studies.results import DetectorResult, Miss, PlantResult
+from naim_cosim.studies.results import DetectorResult, InverterResult, Miss, PlantResult
 from naim_cosim.studies.survival import Collapse, survived
 from naim_cosim.studies.tally import Records
+from naim_cosim.studies.team import Team, islanded
 
 MOST_MISSES = 3
 
@@ -57,14 +59,40 @@ def score_plant(records: Records) -> PlantResult:
 
 def score_detectors(job: Job, outcomes: Outcomes) -> tuple[DetectorResult, ...]:
     scenario, plant, rows = job.scenario, score_plant(outcomes.plant), []
-    for detector in job.panel.create(scenario):
-        expect = scenario.expect.of(detector.name)
+    for team in job.panel.teams(scenario):
+        detector, name = team.lead, team.lead.name
+        expect, joint = scenario.expect.of(name), isinstance(detector, JointDetector)
         if why := reason_not_run(detector, job.engine, scenario):
-            rows.append(DetectorResult(detector=detector.name, runs=0, not_run=why))
-            continue
-        row = _score(detector, outcomes.detectors[detector.name], expect)
-        rows.append(replace(row, reason=reason(row, expect, plant, detector)))
+            row = DetectorResult(detector=name, runs=0, not_run=why)
+        else:
+            row = _score(detector, outcomes.detectors[name], expect)
+            if name in outcomes.by_inverter:
+                row = _with_inverters(row, team, scenario, outcomes.by_inverter[name])
+            row = replace(row, reason=reason(row, expect, plant, detector))
+        rows.append(replace(row, needs_communication=joint))
     return tuple(rows)
+
+
+def _with_inverters(
+    row: DetectorResult, team: Team, scenario: Scenario, records: Records
+) -> DetectorResult:
+    assert scenario.network is not None
+    cut_off = np.array(islanded(scenario))
+    inverters = tuple(
+        InverterResult(
+            name=name,
+            islanded=bool(cut_off[index]),
+            threshold=float(team.members[index].threshold),
+            trips=share_of(own["trips"] > 0),
+            false_trips=share_of(own["early_trips"] > 0),
+            delay_s=median(own["delay_s"]),
+            peak_statistic=median(own["peak"]),
+        )
+        for index, (name, own) in enumerate(zip(scenario.network.names, records.T, strict=True))
+    )
+    split = cut_off.any() and not cut_off.all()
+    stray = share_of(records["trips"][:, ~cut_off].any(axis=1)) if split else None
+    return replace(row, inverters=inverters, stray_trips=stray)
 
 
 def first_misses(job: Job, outcomes: Outcomes, detector: str, seed: int) -> tuple[Miss, ...]:
@@ -112,7 +140,7 @@ def _as_expected(records: Records, expect: Expectation) -> Bools | None:
     good = np.ones(len(records), bool)
     if expect.trip:
         in_time = records["delay_s"] <= (expect.within_s or np.inf) + 1e-9
-        good &= in_time & (records["early_trips"] == 0)
+        good &= in_time & (records["early_trips"] + records["stray_trips"] == 0)
     elif expect.trip is not None:
         good &= _silent(records)
     if expect.label:

@@ -10,7 +10,6 @@ from typing import Any
 
 from naim_cosim.detectors.base import Detector
 from naim_cosim.detectors.calibration import CalibrationSpec
-from naim_cosim.detectors.registry import why_not_run
 from naim_cosim.engines.registry import engine_type
 from naim_cosim.errors import InputError, NaimWarning, whole_number
 from naim_cosim.plant.ambient import levels_of
@@ -20,6 +19,7 @@ from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.scenario_file import ScenarioSpec
 from naim_cosim.plant.timeline import Run
 from naim_cosim.studies.campaign import MAX_SEED, Job, check_jobs
+from naim_cosim.studies.chunk import reason_not_offered
 from naim_cosim.studies.panel import DetectorSpec, Panel
 from naim_cosim.studies.parallel import Execution
 from naim_cosim.studies.run import prepare_scenarios
@@ -31,7 +31,7 @@ from naim_cosim.studies.soak_totals import Totals
 MAX_HOURS, MAX_OVERLAP_S = 5000.0, 3600.0
 _MODEL_HOURS = 1.0
 _SPARE_OVERLAP_S = 5.0  # for what a detector remembers beyond the history that it must have
-_LANES = 16
+_LANES, _NETWORK_LANES = 16, 8
 _DROPPED = (
     *("title", "preprint_claim", "events", "expect"),
     *("runs", "island_survives_s", "sweep", "random"),
@@ -61,9 +61,9 @@ def soak(
     execution, panel = Execution(workers=workers, progress=progress), Panel.of(detectors)
     seed, hours = whole_number("seed", seed, 0, MAX_SEED), _number("hours", hours, 1e-3, MAX_HOURS)
     plant = _without_events(scenario, ambient, overrides, calibration)
-    simulator = engine_type(engine)
+    simulator, panel = engine_type(engine), panel.with_joint([plant])
     recording, created = _recording(plant, engine), panel.create(plant)
-    reasons = {one.name: why_not_run(one, simulator.offers(plant)) for one in created}
+    reasons = {one.name: reason_not_offered(one, simulator, plant) for one in created}
     running = _running(panel, reasons)
     cutter = _cutter(plant, [one for one in created if not reasons[one.name]], overlap_s)
     briefest = plant.model_copy(update={"duration_s": cutter.shortest_run_s})
@@ -155,8 +155,9 @@ def _startable(plant: Scenario, segments: Sequence[Segment]) -> list[Segment]:
 def _chunks(whole: SoakChunk) -> list[SoakChunk]:
     """Segments of like length share a chunk, whatever the number of workers."""
     ordered = sorted(whole.segments, key=lambda segment: -segment.stop)
-    starts = range(0, len(ordered), _LANES)
-    return [replace(whole, segments=ordered[start : start + _LANES]) for start in starts]
+    lanes = _LANES if whole.scenario.network is None else _NETWORK_LANES
+    starts = range(0, len(ordered), lanes)
+    return [replace(whole, segments=ordered[start : start + lanes]) for start in starts]
 
 
 def _use(

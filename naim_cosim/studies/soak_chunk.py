@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from naim_cosim.detectors.base import Decision, Detector
-from naim_cosim.detectors.checked import checked_update
 from naim_cosim.detectors.trips import TripFinder
 from naim_cosim.engines.base import Engine, Request
 from naim_cosim.plant.scenario import Scenario
@@ -54,13 +53,14 @@ class SoakChunk:
 
     def __call__(self) -> SoakOutcome:
         scenario = self.scenario.model_copy(update={"duration_s": self.duration_s})
-        detectors = self.panel.create(scenario)
+        teams = self.panel.teams(scenario)
+        detectors = [team.lead for team in teams]
         runs = [Run(scenario, self.seed, one.index, one.place) for one in self.segments]
         engine = self.engine(runs, Request(frozenset().union(*(d.needs for d in detectors))))
         watches = {detector.name: _Watch(detector, self.segments) for detector in detectors}
-        for block, *_ in engine.blocks():
-            for detector in detectors:
-                watches[detector.name].update(checked_update(detector, block))
+        for blocks in engine.blocks():
+            for team in teams:
+                watches[team.lead.name].update(team.update_any(blocks))
         limits = {
             name: [self.segments[lane].index for lane in np.flatnonzero(met).tolist()]
             for name in LIMITS

@@ -25,6 +25,7 @@ RECORD = np.dtype(
         ("windows", np.int32),
         ("alarms", np.int32),
         ("early_peak", float),
+        ("stray_trips", np.int32),  # by inverters that stay on the grid while others are islanded
     ]
 )
 _DEFAULT_WINDOW_S = 1.0
