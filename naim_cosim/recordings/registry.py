@@ -10,6 +10,7 @@ from naim_cosim.recordings.comtrade.locate import is_comtrade
 from naim_cosim.recordings.comtrade.reader import read_comtrade
 from naim_cosim.recordings.folder import join, members
 from naim_cosim.recordings.model import Recording
+from naim_cosim.recordings.pscad_files import is_pscad
 
 _HEAD_BYTES = 4096
 
@@ -29,9 +30,28 @@ def _read_table(path: Path) -> Recording:
     return read_table(path)
 
 
+def _read_pscad(path: Path) -> Recording:
+    from naim_cosim.recordings.pscad import read_pscad
+
+    return read_pscad(path)
+
+
+def _is_matlab(path: Path, head: bytes) -> bool:
+    marked = head.startswith(b"MATLAB ") and head[126:128] in (b"IM", b"MI")
+    return marked or (path.suffix.lower() == ".mat" and b"\0" in head)  # version 4 has no mark
+
+
+def _read_matlab(path: Path) -> Recording:
+    from naim_cosim.recordings.matlab import read_matlab
+
+    return read_matlab(path)
+
+
 # The first that claims a file reads it. Tables come under any suffix, so they stay last.
 READERS = (
     Reader("COMTRADE", is_comtrade, read_comtrade),
+    Reader("PSCAD", lambda path, head: is_pscad(path), _read_pscad),
+    Reader("MATLAB", _is_matlab, _read_matlab),
     Reader("table", lambda path, head: True, _read_table),
 )
 
@@ -40,6 +60,8 @@ def read_recording(path: Path | str) -> Recording:
     """Read a file, or a folder whose files hold different channels on the same clock."""
     path = Path(path)
     try:
+        if path.is_dir() and is_pscad(path):
+            return _read_pscad(path)
         if path.is_dir():
             return join(path, [_read_file(file) for file in members(path)])
         return _read_file(path)

@@ -1,6 +1,7 @@
 """Bring evenly spaced samples to another rate, in any ratio, without aliases or delay."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -51,6 +52,7 @@ class RateConverter:
         return converted
 
 
+@lru_cache(maxsize=4)  # a recording with gaps needs a converter for each stretch
 def _kernels(spacing: float, ticks: int) -> Floats:
     """Return one row of weights for each tick between two input samples."""
     half = math.ceil(_REACH * spacing)
