@@ -159,7 +159,10 @@ class _Replay:
     def _create(self, cls: type[Detector], file: Measurement, rate_hz: float) -> Detector:
         site = replace(self.plant.site, rate_hz=rate_hz, f_nominal_hz=file.f_nominal_hz)
         settings = settings_for(cls, self.plant.detectors.get(cls.name, {}), self.plant.name)
-        detector = checked_create(cls, site, settings)
+        # It need not survive being set up for a rate that it rules out. It is then not run.
+        workable = replace(site, rate_hz=max(rate_hz, cls.min_rate_hz))
+        detector = checked_create(cls, workable, settings)
+        detector.site = site
         if self.calibration and isinstance(detector, Naim):
             self.calibration.check_window(None, detector.window_s)
         return detector

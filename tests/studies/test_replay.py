@@ -74,6 +74,13 @@ def test_a_detector_that_cannot_work_is_not_run(naim, tmp_path):
         assert cause in rows[name]["not_run"]
 
 
+@pytest.mark.parametrize("step_s", [1, 60, 3600])
+def test_a_slow_log_runs_no_detector(tmp_path, step_s):
+    path = save(tmp_path / "log.csv", t_s=step_s * np.arange(99), f_hz=50, v_pu=1, p_pu=1, q_pu=0)
+    rows = naim_cosim.replay(path, workers=1).recordings[0].detectors
+    assert [row.trip_times_s for row in rows] == [None] * 9
+
+
 @pytest.mark.parametrize(("f_hz", "count"), [(50.0, None), (49.5, 1)])
 def test_frequency_alone_can_prove_a_trip_but_not_its_absence(tmp_path, f_hz, count):
     path = save(tmp_path / "f.csv", t_s=np.arange(0, 5, 0.1), f_hz=f_hz)
