@@ -27,12 +27,12 @@ class WaveformMeter:
 
     def __init__(self, rate_hz: float, nominal_hz: float) -> None:
         _check_rates(rate_hz, nominal_hz)
-        self.output_rate_hz = _CYCLE * float(nominal_hz)
+        self.output_rate_hz: float = _CYCLE * float(nominal_hz)
         self._converter = RateConverter(rate_hz, self.output_rate_hz)
         self._voltage = PhasorEstimator(self.output_rate_hz, nominal_hz)
         self._current = PhasorFilter(self.output_rate_hz, nominal_hz)
         self._next = self._converter.first
-        self._first_valid = self._next + self._voltage.warm_up
+        self._first_valid: int = self._next + self._voltage.warm_up
         self._layout: tuple[int, ...] | None = None
         self._around: Floats | None = None
 
