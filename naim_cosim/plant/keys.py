@@ -46,21 +46,27 @@ class Table:
     about: str
     keys: tuple[Key, ...]
     kind: str | None = None
+    repeats: bool = False  # it is written [[path]]
 
 
 def tables() -> list[Table]:
     """Return the top level, its tables, each kind of event, and each built-in detector's table."""
-    found = [_table("", Scenario)]
-    for name, field in Scenario.model_fields.items():
-        if get_origin(field.annotation) is not dict:
-            found += [_table(name, model) for model in models_in(field.annotation)]
+    found = [_table("", Scenario), *_inner_tables("", Scenario)]
     return found + [_table(f"detectors.{name}", resolve(name).settings_type) for name in BUILT_IN]
 
 
-def _table(path: str, model: type[BaseModel]) -> Table:
+def _inner_tables(prefix: str, owner: type[BaseModel]) -> Iterator[Table]:
+    for name, field in owner.model_fields.items():
+        if (origin := get_origin(field.annotation)) is not dict:
+            for model in models_in(field.annotation):
+                yield _table(prefix + name, model, repeats=origin is tuple)
+                yield from _inner_tables(f"{prefix}{name}.", model)
+
+
+def _table(path: str, model: type[BaseModel], repeats: bool = False) -> Table:
     about = (inspect.getdoc(model) or "").partition("\n")[0]
     kind = model.model_fields["kind"].default if "kind" in model.model_fields else None
-    return Table(path, about, tuple(_keys(model)), kind)
+    return Table(path, about, tuple(_keys(model)), kind, repeats)
 
 
 def _keys(model: type[BaseModel]) -> Iterator[Key]:

@@ -18,6 +18,7 @@ from naim_cosim.settings import models_in
 _MAX_DEPTH = 20
 _UNSET = "default"
 _VARYING = ("sweep", "random")
+_LIST_ITEM = r"(events|network\.inverters|network\.sources)\.(\d+)"
 
 
 def parse_assignments(assignments: Sequence[str]) -> dict[str, Any]:
@@ -155,8 +156,8 @@ def apply_override(values: dict[str, Any], key: str, value: Any, where: str) -> 
     assign(values, key, value, where)
     if table not in _VARYING:
         _pin(values, key := declared_key(key))
-        if value is None and re.fullmatch(r"events\.\d+", key):
-            _renumber_events(values, int(key.partition(".")[2]))
+        if value is None and (item := re.fullmatch(_LIST_ITEM, key)):
+            _renumber(values, item[1], int(item[2]))
     values |= tidy_scenario({t: values[t] for t in _VARYING if t in values}, where)
 
 
@@ -186,13 +187,15 @@ def _without(pinned: str, entry: str, rows: Any) -> tuple[str, Any]:
     return ", ".join(keys[index] for index in kept), rows
 
 
-def _renumber_events(values: dict[str, Any], removed: int) -> None:
+def _renumber(values: dict[str, Any], listed: str, removed: int) -> None:
+    number = re.compile(rf"(?<={re.escape(listed)}\.)\d+")
+
     def lower(found: re.Match[str]) -> str:
         return str(int(found[0]) - (int(found[0]) > removed))
 
     for table in _VARYING:
         if isinstance(entries := values.get(table), dict):
-            values[table] = {re.sub(r"(?<=events\.)\d+", lower, k): v for k, v in entries.items()}
+            values[table] = {number.sub(lower, k): v for k, v in entries.items()}
 
 
 def assign(values: dict[str, Any], key: str, value: Any, where: str) -> None:

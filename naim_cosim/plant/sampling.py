@@ -1,6 +1,7 @@
 """Turn a scenario's `[sweep]` into scenarios, and its `[random]` into each run's own values."""
 
 import math
+import re
 import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -36,6 +37,11 @@ _NEVER_DRAWN = (
     *("droop", "detectors", "expect", "ambient.model"),
     *(f"inverter.{key}" for key in ("rated_kva", "rated_v", "f_nominal_hz", "carrier_hz")),
 )
+# Of a network, these alone leave its wiring and what its detectors know as they are.
+_DRAWN_IN_NETWORK = re.compile(
+    r"network\.(motor_\w+|constant_power_share|sources\.\d+\.(p_kw|q_kvar)"
+    r"|inverters\.\d+\.([pq]_ref_pu|reactor_\w+))"
+)
 
 
 def check_keys(scenario: Scenario, where: str) -> None:
@@ -45,11 +51,20 @@ def check_keys(scenario: Scenario, where: str) -> None:
             if any(overlap(key, fixed) for fixed in _NEVER_VARIED):
                 raise InputError(f"{where}: '{key}' cannot be swept or drawn.")
             shared = key.endswith(".kind") or any(overlap(key, k) for k in _NEVER_DRAWN)
-            if shared and entry in scenario.random:
+            if entry in scenario.random and (shared or _rewires(key, entry, scenario)):
                 raise InputError(
                     f"{where}: '{key}' cannot be drawn, because all runs of a scenario share it. "
                     "List its values under [sweep]."
                 )
+
+
+def _rewires(key: str, entry: str, scenario: Scenario) -> bool:
+    """A source or a share of zero has no state, so that runs with and without it differ."""
+    if not overlap(key, "network"):
+        return False
+    choices = [row_values(entry, row)[key] for row in scenario.random[entry].choice or []]
+    vanishes = 0 in choices and key.endswith(("_share", "p_kw", "q_kvar"))
+    return vanishes or not _DRAWN_IN_NETWORK.fullmatch(key)
 
 
 def sweep_points(scenario: Scenario) -> Iterator[dict[str, Any]]:

@@ -84,8 +84,8 @@ class Scenario(Settings):
         return fmu | {"file": str(Path(file).absolute())}
 
     @model_serializer(mode="wrap")
-    def _without_empty_fmu(self, dump: Any) -> Any:
-        return {key: value for key, value in dump(self).items() if value or key != "fmu"}
+    def _without_unused_tables(self, dump: Any) -> Any:
+        return {key: v for key, v in dump(self).items() if v or key not in ("fmu", "network")}
 
     @model_validator(mode="after")
     def _variation_fits(self) -> Self:

@@ -12,6 +12,7 @@ from pydantic_core import to_jsonable_python
 
 from naim_cosim.detectors.registry import BUILT_IN, resolve, settings_for
 from naim_cosim.errors import InputError, suggestion
+from naim_cosim.plant.feeder.sources import locate_source
 from naim_cosim.plant.overrides import apply_override, parse_assignments, tables_of, tidy_scenario
 from naim_cosim.plant.parameters import locate_ambient
 from naim_cosim.plant.sampling import check_keys, extremes, sweep_points
@@ -30,7 +31,10 @@ __all__ = [
     "to_toml",
 ]
 
-_FILE_KEYS = ("ambient.model", "detectors.svm.model", "fmu.file")
+_FILE_KEYS = {
+    **dict.fromkeys(("ambient.model", "detectors.svm.model", "fmu.file"), locate_ambient),
+    "network.source": locate_source,
+}
 ScenarioSpec = str | os.PathLike[str] | Scenario
 MAX_SCENARIOS = 10_000
 
@@ -124,13 +128,16 @@ def _read(path: Path) -> Scenario:
 
 def _locate_files(values: Mapping[str, Any], folder: Path) -> None:
     """Give each named file its full path, so that the stored scenario runs from anywhere."""
-    for key in _FILE_KEYS:
+    for key, locate in _FILE_KEYS.items():
         *tables, name = key.split(".")
         table: Any = values
         for part in tables:
             table = table.get(part) if isinstance(table, Mapping) else None
         if isinstance(table, dict) and isinstance(table.get(name), str):
-            table[name] = locate_ambient(table[name], folder)
+            table[name] = locate(table[name], folder)
+    sweep = values.get("sweep")
+    if isinstance(sweep, dict) and isinstance(rows := sweep.get("network.source"), list):
+        rows[:] = [locate_source(row, folder) if isinstance(row, str) else row for row in rows]
 
 
 def _checked(values: Mapping[str, Any], where: str, folder: Path = Path()) -> Scenario:

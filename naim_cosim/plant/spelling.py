@@ -7,6 +7,7 @@ import numpy as np
 
 from naim_cosim.detectors.registry import BUILT_IN, resolve
 from naim_cosim.errors import InputError
+from naim_cosim.plant.feeder.sources import is_net
 from naim_cosim.plant.variation import Draw
 from naim_cosim.settings import choices_in, models_in, types_in
 
@@ -24,7 +25,8 @@ def _folded(word: str) -> str:
 
 
 def is_text(annotation: Any) -> bool:
-    return str in types_in(annotation)
+    """A bus may be a name or an index, and there a number stays a number."""
+    return str in types_in(annotation) and int not in types_in(annotation)
 
 
 def member(annotation: Any, key: str, table: Any = None) -> tuple[str, Any]:
@@ -59,7 +61,7 @@ def tidy(value: Any, annotation: Any, where: str) -> Any:
     """Return the value with its keys and choices spelt as declared."""
     if isinstance(value, np.generic):  # as from a sweep over np.arange
         value = value.item()
-    if annotation is Any or annotation in _VARYING:
+    if annotation is Any or annotation in _VARYING or is_net(value):
         return value
     if isinstance(value, list | tuple):
         return [tidy(item, member(annotation, "0")[1], where) for item in value]

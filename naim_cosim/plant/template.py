@@ -5,8 +5,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from naim_cosim.plant.keys import Key, Table, tables, toml_value
+from naim_cosim.plant.parameters import Inverter
 from naim_cosim.plant.scenario import FORMAT, Scenario
 from naim_cosim.settings import choices_in, types_in, validate
+from naim_cosim.theory.droop import Droop
 
 _INTRODUCTION = """\
 ## A naim-cosim scenario. Run it with `naim run FILE.toml`.
@@ -57,6 +59,22 @@ _EXAMPLES = {
     "load_pu": 0.002,
     "alarm_share_below": 0.05,
 }
+_NETWORK_EXAMPLES: dict[str, dict[str, Any]] = {
+    "network": {
+        "source": "cigre-lv",
+        "opens": "Trafo R0-R1",
+        "size_loads": True,
+        "load_bus": "Bus R1",
+    },
+    "network.inverters": {
+        **Inverter().model_dump(),
+        **Droop().model_dump(),
+        "bus": "Bus R1",
+        "name": "battery",
+        "rated_kva": 450.0,
+    },
+    "network.sources": {"bus": "Bus R16", "p_kw": 40.0},
+}
 _COMMENT_COLUMN = 30
 
 
@@ -78,14 +96,14 @@ def _place(table: Table) -> int:
 
 def _is_optional(table: Table) -> bool:
     """Other tables keep a live header, so that uncommenting one key is enough."""
-    return table.kind is not None or "." in table.path
+    return table.kind is not None or "." in table.path or table.path in _NETWORK_EXAMPLES
 
 
 def _section(table: Table, live: Mapping[str, Any]) -> Iterator[str]:
     mark = "# " if _is_optional(table) and not live else ""
     if table.path:
         yield f"## {table.about}"
-        yield f"{mark}[[{table.path}]]" if table.kind else f"{mark}[{table.path}]"
+        yield f"{mark}[[{table.path}]]" if table.repeats else f"{mark}[{table.path}]"
     if table.kind:
         yield f"{mark}kind = {toml_value(table.kind)}"
     for key in sorted(table.keys, key=lambda key: (key.name not in live, not key.required)):
@@ -109,6 +127,8 @@ def _line(assignment: str, key: Key, value: Any) -> str:
 
 
 def _shown(key: Key, table: Table) -> Any:
+    if key.name in _NETWORK_EXAMPLES.get(table.path, {}):
+        return _NETWORK_EXAMPLES[table.path][key.name]
     if key.default is not None and not (table.kind and key.name in _EXAMPLES):
         return key.default
     example = _EXAMPLES.get(f"{table.kind}.{key.name}", _EXAMPLES.get(key.name, 1.0))

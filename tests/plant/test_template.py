@@ -48,14 +48,17 @@ def test_it_loads_with_every_line_uncommented_and_shows_true_defaults(tmp_path):
     scenario = load(tmp_path, uncommented(scenario_template("mine")))
     assert {type(event) for event in scenario.events} == set(get_args(AnyEvent))
     assert scenario.control == Control()
+    EmtEngine.check([scenario.model_copy(update={"network": None})])
+    pytest.importorskip("pandapower")
     EmtEngine.check([scenario])
 
 
 def test_no_declared_key_is_left_out(tmp_path):
     text = uncommented(scenario_template("mine"))
     scenario = load(tmp_path, text)
+    network = scenario.network
     parts = [value for _, value in scenario if hasattr(value, "model_fields_set")]
-    for table in [scenario, *parts, *scenario.events]:
+    for table in [scenario, *parts, *scenario.events, *network.inverters, *network.sources]:
         assert table.model_fields_set == set(type(table).model_fields)
     for name in BUILT_IN:
         assert set(scenario.detectors[name]) == set(resolve(name).settings_type.model_fields)

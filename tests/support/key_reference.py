@@ -22,6 +22,8 @@ def row(key):
 
 def section(table):
     title = f"`[{table.path}]`" if table.path else "Top level"
+    if table.repeats:
+        title = f"`[[{table.path}]]`"
     if table.kind:
         title = f'`[[{table.path}]]` with `kind = "{table.kind}"`'
     head = ["| Key | Default | Unit | Range | Meaning |", "|---|---|---|---|---|"]

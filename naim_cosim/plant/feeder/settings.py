@@ -1,9 +1,13 @@
 """The table [network] of a scenario."""
 
+import json
+from numbers import Integral
+from pathlib import Path
 from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from naim_cosim.plant.feeder.sources import MAX_TEXT, is_net, locate_source, net_as_text
 from naim_cosim.plant.parameters import Inverter
 from naim_cosim.settings import REQUIRED, Settings, parameter
 from naim_cosim.theory.droop import Droop
@@ -11,7 +15,16 @@ from naim_cosim.theory.droop import Droop
 MAX_INVERTERS = 16
 
 
-class FeederInverter(Settings):
+class _AtBuses(Settings):
+    @field_validator("bus", "load_bus", mode="before", check_fields=False)
+    @classmethod
+    def _is_name_or_index(cls, bus: Any) -> Any:
+        if isinstance(bus, bool) or not isinstance(bus, str | Integral | None):
+            raise ValueError("give the bus's name in quotes, or its index as a whole number.")
+        return bus
+
+
+class FeederInverter(_AtBuses):
     """One grid-forming inverter. What it leaves unset comes from [inverter] and [droop]."""
 
     bus: int | str = parameter(REQUIRED, "", "the bus's name or index")
@@ -43,7 +56,7 @@ class FeederInverter(Settings):
         return {key: v for key, v in self if key in table.model_fields and v is not None}
 
 
-class FeederSource(Settings):
+class FeederSource(_AtBuses):
     """A grid-following generator, such as PV, beside those that the network has."""
 
     bus: int | str = parameter(REQUIRED, "", "the bus's name or index")
@@ -51,10 +64,14 @@ class FeederSource(Settings):
     q_kvar: float = parameter(0.0, "kvar", "reactive power that it delivers", -1e6, 1e6)
 
 
-class FeederSettings(Settings):
+class FeederSettings(_AtBuses):
     """A pandapower network in place of the standard load and grid."""
 
-    source: str = parameter(REQUIRED, "", "a pandapower JSON file, or a built-in name: cigre-lv")
+    source: str = Field(
+        description="a pandapower JSON file, or a built-in name such as cigre-lv or cigre-mv",
+        min_length=1,
+        max_length=MAX_TEXT,
+    )
     opens: str = parameter(
         REQUIRED, "", 'what a breaker event opens: a name, or "switch 0", "line 3" or "trafo 1"'
     )
@@ -76,11 +93,15 @@ class FeederSettings(Settings):
     @classmethod
     def _net_as_text(cls, source: Any) -> Any:
         """A `net` object is kept as its JSON, so that the stored scenario repeats the job."""
-        if type(source).__name__ != "pandapowerNet":
+        source = net_as_text(source) if is_net(source) else source
+        if not isinstance(source, str):
             return source
-        import pandapower
-
-        return pandapower.to_json(source)
+        if len(json.dumps(source)) > MAX_TEXT:
+            raise ValueError(
+                "the network is too large to keep in a scenario. Save it with "
+                "pandapower.to_json(net, 'net.json'), and name that file."
+            )
+        return locate_source(source, Path())
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
