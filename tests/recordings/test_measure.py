@@ -35,6 +35,8 @@ FORMS = {
     "backwards": lambda a, b, c: named("Va,Vb,Vc", (a, c, b)),
     "numbered": lambda a, b, c: named("5-Ua,6-Ub,7-Uc", (a, b, c)),
     "rst": lambda a, b, c: named("Bus VR,Bus VS,Bus VT", (a, b, c)),
+    "array": lambda a, b, c: named("Vst1:1,Vst1:2,Vst1:3", (a, b, c)),
+    "voltmeters": lambda a, b, c: named("Ea,Eb,Ec", (a, b, c)),
     "lines": lambda a, b, c: named("Vab,Vbc", (a - b, b - c)),
     "lines backwards": lambda a, b, c: named("U21,U32", (b - a, c - b)),
     "beside one phase": lambda a, b, c: named("V sync,Va,Vb,Vc", (a / 2, a, b, c)),
@@ -149,7 +151,7 @@ def test_ambient_takes_a_waveform(tmp_path):
     [
         ("comtrade/go_comtrade/test1.cfg", 50, 49.886, 11.0),
         ("comtrade/nippon_steel/Comtrade1.cfg", 60, 59.996, 5.999),
-        ("comtrade/wisp/1.cfg", 50, 50.03, 2.211),
+        ("comtrade/wisp/3.cfg", 50, 50.036, 1.698),
         ("simulators/atp/f1_1b274run.cfg", 60, 60.0, 0.4),
         ("simulators/simulink/BenchABC.csv", 60, 60.0, 0.26),
         ("events/Sample Format A.csv", 60, 59.977, 414.334),
