@@ -127,8 +127,8 @@ def meaning(name: str, unit: str = "", phase: str = "") -> Meaning:
         words(variable[1]) if variable else []
     )
     quantity = quantity or _named_quantity(parts)
-    if not quantity and re.fullmatch(r"[VUEI]\w{0,7}:[123]|E[abc]", name):  # as usual in PSCAD
-        quantity = "current" if name[0] == "I" else "voltage"
+    if re.fullmatch(r"[VUEI]\w{0,7}:[123]|E[abc]", name):  # as usual in PSCAD
+        quantity = quantity or ("current" if name[0] == "I" else "voltage")
         parts = [name[0].lower(), name[1]] if len(name) == 2 else parts
     deviation = any(re.fullmatch(r"δ\w*|d(f|freq)|delta\w*|f?dev(iation)?", x) for x in parts)
     named_phase, rest = _take_phase(parts)
