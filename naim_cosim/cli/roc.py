@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 import naim_cosim
 from naim_cosim.cli import options
@@ -12,6 +12,10 @@ from naim_cosim.errors import InputError
 
 
 def roc(
+    scenario: Annotated[
+        str | None,
+        Argument(metavar="[SCENARIO|FILE.toml]", help="The islands' plant, such as a network."),
+    ] = None,
     imbalances: Annotated[
         str | None,
         Option(metavar="PU,PU", help="ΔP of the islands. Default: ±0.01 to ±0.2, twelve in all."),
@@ -47,6 +51,7 @@ def roc(
     deliver(
         "roc",
         lambda: naim_cosim.roc(
+            scenario,
             imbalances_pu=IMBALANCES_PU if imbalances is None else _numbers(imbalances),
             events=events or "ride-through",
             hours=hours,

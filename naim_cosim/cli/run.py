@@ -14,7 +14,8 @@ def run(
         list[str] | None,
         typer.Argument(
             metavar="[SUITE|SCENARIO|FILE.toml]...",
-            help="s2 (the default), iec62116, ride-through; S2.1 to S2.5; your files or folders.",
+            help="s2 (the default), iec62116, ride-through, feeder; one of their scenarios, "
+            "such as S2.2 or feeder-three; your files or folders.",
         ),
     ] = None,
     engine: options.Engine = "emt",

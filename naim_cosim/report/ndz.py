@@ -23,6 +23,7 @@ from naim_cosim.report.document import (
 from naim_cosim.report.formats import MISSING, count_text, csv_text, interval_text, number_text
 from naim_cosim.report.ndz_figures import zone_figures
 from naim_cosim.report.publish import Report
+from naim_cosim.report.run_network import communication_note
 from naim_cosim.resources import version
 from naim_cosim.studies.ndz import NdzResult
 from naim_cosim.studies.ndz_zone import Zone
@@ -45,7 +46,8 @@ _FIGURE_KEY = (
 
 
 def ndz_report(result: NdzResult) -> Report:
-    verdicts = Section("Verdict", [*_verdicts(result), _table(result), *_notes(result)])
+    notes = [*_notes(result), *communication_note(zone.detector for zone in result.zones)]
+    verdicts = Section("Verdict", [*_verdicts(result), _table(result), *notes])
     maps = [Section(zone.detector, _zone_blocks(zone, result)) for zone in result.zones]
     repeat: list[Block] = [
         Paragraph("Run this in the folder of this page:"),

@@ -16,6 +16,7 @@ from naim_cosim.report.formats import (
 )
 from naim_cosim.report.publish import Report
 from naim_cosim.report.roc_figures import curve_figures
+from naim_cosim.report.run_network import communication_note
 from naim_cosim.resources import version
 from naim_cosim.studies.rates import CONFIDENCE, HourlyRate, Share
 from naim_cosim.studies.roc import RocResult
@@ -45,7 +46,8 @@ def roc_report(result: RocResult) -> Report:
     ]
     timing = f"Simulated {result.simulated_s:,.0f} s in {number_text(result.elapsed_s, 's')}."
     subtitle = (
-        f"engine {result.engine} · ambient {result.scenario.ambient.model} · "
+        f"{result.scenario.name} · engine {result.engine} · "
+        f"ambient {result.scenario.ambient.model} · "
         f"seeds {result.seed} and {result.seed + 1} · v{version()}"
     )
     figures = Section("Curves", [Paragraph(_FIGURE_KEY), *curves])
@@ -71,7 +73,13 @@ def _verdict_blocks(result: RocResult) -> list[Block]:
         "Below each count is its 95 % interval."
     )
     left_out = [Paragraph(f"{name} is not run: {why}.") for name, why in result.not_run.items()]
-    return [_verdict(_points(result, "at_both_budgets")), Paragraph(method, True), *left_out]
+    joint = communication_note(one.detector for one in result.detectors)
+    return [
+        _verdict(_points(result, "at_both_budgets")),
+        Paragraph(method, True),
+        *left_out,
+        *joint,
+    ]
 
 
 def _verdict(points: _Points) -> Verdict:
@@ -148,6 +156,7 @@ def _json(result: RocResult) -> dict[str, Any]:
         "scoring_seed": result.seed + 1,
         "confidence": CONFIDENCE,
         "simulated_s": result.simulated_s,
+        "scenario": result.scenario.name,
         "engine": result.engine,
         "ambient": result.scenario.ambient.model,
         "limit_s": result.limit_s,

@@ -12,6 +12,7 @@ from naim_cosim.report.document import Block, Code, Document, Paragraph, Section
 from naim_cosim.report.formats import number_text
 from naim_cosim.report.publish import Report
 from naim_cosim.report.run_data import Case, group_cases, repeat_command, run_files, run_json
+from naim_cosim.report.run_network import communication_note, inverter_names, network_blocks
 from naim_cosim.resources import version
 from naim_cosim.studies.results import RunResult, ScenarioResult
 
@@ -50,8 +51,12 @@ def _summary(result: RunResult) -> Document:
         sections = [_glance(name, one) for name, one in zip(_names(result), results, strict=True)]
         closing = [run_verdicts.tally_paragraph(results)]
         closing.append(Paragraph(f"{_MEDIANS} {timing}", quiet=True))
-    sections += [*_findings(result), Section("", closing)]
+    sections += [*_findings(result), Section("", [*closing, *_communication(result)])]
     return Document(_TITLE, sections, _subtitle(result))
+
+
+def _communication(result: RunResult) -> list[Block]:
+    return communication_note(row.detector for one in result.scenarios for row in one.detectors)
 
 
 def _glance(name: str, one: ScenarioResult) -> Section:
@@ -62,7 +67,7 @@ def _glance(name: str, one: ScenarioResult) -> Section:
 def _document(result: RunResult, cases: Sequence[Case]) -> Document:
     kept = [case for case in cases if any(one.example for one in case.results)] or cases
     drawn = {case.stem for case in sorted(kept, key=_misses, reverse=True)[:MOST_SCENARIOS_DRAWN]}
-    verdicts = [*_overview(result), *_findings(result)]
+    verdicts = [*_overview(result), *_communication(result), *_findings(result)]
     if len(drawn) < len(cases):
         note = f"Figures are drawn for {len(drawn)} of the {len(cases)} scenarios. "
         verdicts.append(Paragraph(note + "Run another's file from this folder to see it."))
@@ -80,7 +85,7 @@ def _document(result: RunResult, cases: Sequence[Case]) -> Document:
 
 def _overview(result: RunResult) -> list[Block]:
     if not _is_large(result):
-        return [run_verdicts.verdict_matrix(result.scenarios, _names(result))]
+        return run_verdicts.verdict_matrices(result.scenarios, _names(result))
     groups = run_suite.families(result.scenarios)
     return [run_suite.totals(groups), run_suite.matrix(groups, narrow=False)]
 
@@ -145,6 +150,7 @@ def _case_section(case: Case, drawn: bool, seed: int) -> Section:
     blocks += [Paragraph(_plant_response(one)) for one in case.results]
     blocks += [run_verdicts.detector_table(case.results), Paragraph(_TABLE_KEY, quiet=True)]
     blocks += [section for one in case.results for section in run_suite.miss_sections(one)]
+    blocks += network_blocks(case.results, drawn)
     if drawn:
         run = Run(first.scenario, seed)
         own = drawn_run(run).scenario
@@ -159,6 +165,9 @@ def _case_section(case: Case, drawn: bool, seed: int) -> Section:
 def _setting(one: ScenarioResult) -> str:
     scenario, inverter = one.scenario, one.scenario.inverter
     rating = f"{inverter.rated_kva:g} kVA, {inverter.rated_v:g} V, {inverter.f_nominal_hz:g} Hz"
+    if scenario.network:
+        ratings = " + ".join(f"{each.rated_kva:g}" for each in scenario.inverters)
+        rating = f"{ratings} kVA on a network, {inverter.f_nominal_hz:g} Hz"
     events = [f"At {e.at_s:g} s: {e.describe().rstrip('.')}." for e in scenario.events]
     if any(key.startswith("events") for entry in scenario.random for key in keys_of(entry)):
         events = [f"Events: {', '.join(event.kind for event in scenario.events)}."]
@@ -176,7 +185,8 @@ def _plant_response(one: ScenarioResult) -> str:
     text += "value before the event (median)."
     flows = {"P": plant.imbalance_p_pu, "Q": plant.imbalance_q_pu}
     if parts := [f"{name} {_flow_text(flow)}" for name, flow in flows.items() if flow]:
-        text += f" Flow through the breaker as it opened, on the rating: {', '.join(parts)}."
+        rating = "the islanded inverters' rating" if one.scenario.network else "the rating"
+        text += f" Flow through the breaker as it opened, on {rating}: {', '.join(parts)}."
     return text
 
 
@@ -191,7 +201,8 @@ def _figure_sections(results: Sequence[ScenarioResult]) -> list[Block]:
         "The first run: detectors": run_figures.detector_figures(results),
     }
     for one in results:
-        groups[f"The first run: waveforms ({one.engine})"] = run_figures.waveform_figures(one)
+        where = ", ".join([one.engine, *inverter_names(one.scenario)[:1]])
+        groups[f"The first run: waveforms ({where})"] = run_figures.waveform_figures(one)
     sections: list[Block] = [Section(title, panels) for title, panels in groups.items() if panels]
     return [*sections, Paragraph(_FIGURE_KEY, quiet=True)] if sections else []
 

@@ -10,7 +10,7 @@ _SECONDARY_V, _SECONDARY_A = 100.0, 1.0  # at rated line voltage and rated curre
 
 def comtrade_files(stem: str, result: RecordedResult) -> dict[str, bytes]:
     scenario, record = result.first_run.scenario, result.record
-    inverter, device = scenario.inverter, f"naim-cosim {result.engine}"
+    inverter, device = scenario.inverters[0], f"naim-cosim {result.engine}"
     header = Header(
         scenario.name, device, inverter.f_nominal_hz, record.rate_hz, scenario.event_start_s
     )

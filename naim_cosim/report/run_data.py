@@ -18,8 +18,16 @@ from naim_cosim.report.signal_table import signal_table
 from naim_cosim.resources import version
 from naim_cosim.studies.rates import CONFIDENCE, Share
 from naim_cosim.studies.recorded import RecordedResult
-from naim_cosim.studies.results import DetectorResult, OuComparison, RunResult, ScenarioResult
+from naim_cosim.studies.results import (
+    DetectorResult,
+    Example,
+    InverterResult,
+    OuComparison,
+    RunResult,
+    ScenarioResult,
+)
 from naim_cosim.studies.scoring import pooled
+from naim_cosim.studies.team import islanded
 
 
 @dataclass(frozen=True)
@@ -35,7 +43,14 @@ class Case:
         return f"{self.stem}.toml"
 
     def signals_file(self, result: ScenarioResult) -> str | None:
-        return f"{self.stem_of(result)}.signals.csv" if result.example else None
+        return next(iter(self.signals_files(result)), None)
+
+    def signals_files(self, result: ScenarioResult) -> dict[str, Example]:
+        """One for each inverter. They go by number, since two names may make one file name."""
+        views, stem = result.example.inverters if result.example else (), self.stem_of(result)
+        if len(views) == 1:
+            return {f"{stem}.signals.csv": views[0]}
+        return {f"{stem}.inverter-{k}.signals.csv": view for k, view in enumerate(views, 1)}
 
     def stem_of(self, result: ScenarioResult) -> str:
         return self.stem + (f".{safe_name(result.engine)}" if len(self.results) > 1 else "")
@@ -96,8 +111,8 @@ def run_files(result: RunResult, cases: Sequence[Case]) -> dict[str, Content]:
     for case in cases:
         files[case.scenario_file] = case.toml
         for one in case.results:
-            if one.example and (name := case.signals_file(one)):
-                files[name] = partial(signal_table, one.example.signals)
+            for name, view in case.signals_files(one).items():
+                files[name] = partial(signal_table, view.signals)
             if isinstance(one, RecordedResult):
                 files |= comtrade_files(case.stem_of(one), one)
     return files
@@ -142,7 +157,15 @@ def _row(one: ScenarioResult, row: DetectorResult) -> dict[str, Any]:
         "met": row.met,
         "reason": row.reason or None,
         "not_run": row.not_run,
+        "needs_communication": row.needs_communication,
+        **_counted("stray_trips", row.stray_trips),
+        "inverters": [_inverter_row(each) for each in row.inverters],
     }
+
+
+def _inverter_row(inverter: InverterResult) -> dict[str, Any]:
+    counts = _counted("trips", inverter.trips) | _counted("false_trips", inverter.false_trips)
+    return _by_field(inverter) | counts
 
 
 def _counted(name: str, share: Share | None) -> dict[str, Any]:
@@ -158,7 +181,7 @@ def _flat(row: dict[str, Any]) -> dict[str, Any]:
         if key.endswith("_interval"):
             name = key.removesuffix("_interval")
             flat[f"{name}_low"], flat[f"{name}_high"] = value or (None, None)
-        else:
+        elif key != "inverters":
             flat[key] = value
     return flat
 
@@ -175,7 +198,8 @@ def _scenario(case: Case, one: ScenarioResult) -> dict[str, Any]:
         "scenario_file": case.scenario_file,
         "signals_file": case.signals_file(one),
         "comtrade_file": f"{case.stem_of(one)}.cfg" if isinstance(one, RecordedResult) else None,
-        "first_run_trip_times_s": _first_trips(one),
+        "first_run_trip_times_s": _first_trips(one, one.example),
+        "inverters": _inverters(case, one),
         "swept": swept_values(one.scenario),
         "random": {k: d.model_dump(exclude_none=True) for k, d in one.scenario.random.items()},
         "misses": {name: list(map(_by_field, runs)) for name, runs in one.misses.items()},
@@ -185,11 +209,25 @@ def _scenario(case: Case, one: ScenarioResult) -> dict[str, Any]:
     }
 
 
-def _first_trips(one: ScenarioResult) -> dict[str, list[float]] | None:
-    if one.example is None:
+def _inverters(case: Case, one: ScenarioResult) -> list[dict[str, Any]]:
+    if (network := one.scenario.network) is None:
+        return []
+    each = zip(network.names, one.scenario.inverters, islanded(one.scenario), strict=True)
+    files = iter(case.signals_files(one).items())
+    inverters = []
+    for name, inverter, cut_off in each:
+        file, view = next(files, (None, None))
+        about = {"name": name, "rated_kva": inverter.rated_kva, "islanded": cut_off}
+        first_run = {"signals_file": file, "first_run_trip_times_s": _first_trips(one, view)}
+        inverters.append(about | first_run)
+    return inverters
+
+
+def _first_trips(one: ScenarioResult, view: Example | None) -> dict[str, list[float]] | None:
+    if view is None:
         return None
     names = {row.detector for row in one.detectors}
-    return {name: times for name, times in one.example.trip_times_s.items() if name in names}
+    return {name: times for name, times in view.trip_times_s.items() if name in names}
 
 
 def _comparison(comparison: OuComparison) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,7 +13,9 @@ from naim_cosim.engines.waveforms import Waveforms
 from naim_cosim.report import style
 from naim_cosim.report.document import Figure
 from naim_cosim.report.formats import number_text
+from naim_cosim.report.run_network import inverter_names
 from naim_cosim.studies.results import DetectorResult, Example, OuComparison, ScenarioResult
+from naim_cosim.studies.team import threshold_scales
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -76,7 +79,7 @@ def _event_times(one: ScenarioResult) -> list[float]:
 
 
 def signal_figures(results: Sequence[ScenarioResult]) -> list[Figure]:
-    """Frequency, voltage, P and Q. Several engines are laid over each other."""
+    """Frequency, voltage, P and Q. Several engines or inverters are laid over each other."""
     figures = []
     for title, name, y_label in _SIGNALS:
         if curves := _signal_curves(results, name):
@@ -85,18 +88,28 @@ def signal_figures(results: Sequence[ScenarioResult]) -> list[Figure]:
     return figures
 
 
+def _views(results: Sequence[ScenarioResult]) -> dict[str, Example]:
+    """Return the first run on each engine at each inverter, by its name in a legend."""
+    views = {}
+    for one in results:
+        engine = f" ({one.engine})" * (len(results) > 1)
+        labels = [name + engine for name in inverter_names(one.scenario)] or [one.engine]
+        views |= dict(zip(labels, one.example.inverters, strict=True)) if one.example else {}
+    return views
+
+
 def _signal_curves(results: Sequence[ScenarioResult], name: str) -> Curves:
-    blocks = {one.engine: one.example.signals for one in results if one.example}
+    blocks = {label: view.signals for label, view in _views(results).items()}
     return {e: (s.t_s, s.require(name)[0]) for e, s in blocks.items() if name in s.available}
 
 
 def detector_figures(results: Sequence[ScenarioResult]) -> list[Figure]:
     """Each detector's statistic against its threshold, with its trips."""
     rows = {row.detector: row for one in results for row in one.detectors if not row.not_run}
-    examples = {one.engine: one.example for one in results if one.example}
+    examples = _views(results)
     figures = []
     for name, row in rows.items():
-        if ran := {engine: e for engine, e in examples.items() if name in e.decisions}:
+        if ran := {label: e for label, e in examples.items() if name in e.decisions}:
             draw = partial(_draw_statistic, row, ran, _event_times(results[0]))
             figures.append(Figure(name, draw, _trip_caption(row, ran)))
     return figures
@@ -106,7 +119,8 @@ def _draw_statistic(
     row: DetectorResult, examples: Mapping[str, Example], events: Sequence[float], axes: "Axes"
 ) -> None:
     name = row.detector
-    curves = {k: (e.signals.t_s, e.decisions[name].statistic[0]) for k, e in examples.items()}
+    scaled = zip(examples.items(), cycle(_scales(row)))
+    curves = {k: (e.signals.t_s, by * e.decisions[name].statistic[0]) for (k, e), by in scaled}
     looks = [(style.detector_colour(name), "-")] if len(curves) == 1 else style.SERIES
     _Panel(curves, row.statistic_label, events, threshold=row.threshold, looks=looks)(axes)
     trips = [t for example in examples.values() for t in example.trip_times_s.get(name, [])]
@@ -116,13 +130,20 @@ def _draw_statistic(
         axes.plot(trips, np.ones(len(trips)), "v", transform=top, color=style.INK, clip_on=False)
 
 
+def _scales(row: DetectorResult) -> list[float]:
+    """Inverters may differ in their thresholds, and a panel shows only the row's."""
+    thresholds = np.array([each.threshold for each in row.inverters])
+    return threshold_scales(thresholds, row.threshold or 0.0).tolist() or [1.0]
+
+
 def _trip_caption(row: DetectorResult, examples: Mapping[str, Example]) -> str:
-    parts = [f"Threshold {number_text(row.threshold)}"]
-    for engine, example in examples.items():
+    scaled = ", to which each inverter's is scaled" * (set(_scales(row)) != {1.0})
+    parts = [f"Threshold {number_text(row.threshold)}{scaled}"]
+    for label, example in examples.items():
         times = example.trip_times_s.get(row.detector, [])
         more = f" and {len(times) - 1} more" if len(times) > 1 else ""
         trips = f"▼ trip at {times[0]:.3f} s{more}" if times else "no trip"
-        parts.append(f"{engine}: {trips}" if len(examples) > 1 else trips)
+        parts.append(f"{label}: {trips}" if len(examples) > 1 else trips)
     return "; ".join(parts) + "."
 
 

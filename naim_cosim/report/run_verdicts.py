@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from naim_cosim.detectors.joint import NEEDS_SEVERAL
 from naim_cosim.report.document import Block, Cell, Paragraph, Table, Tone, Verdict
 from naim_cosim.report.formats import MISSING, count_text, interval_text, number_text, share_text
 from naim_cosim.report.run_suite import Family
@@ -41,9 +42,14 @@ def common_expectation(one: ScenarioResult) -> str | None:
     return None if len(expected) > 1 else next(iter(expected), "")
 
 
-def verdict_matrix(results: Sequence[ScenarioResult], names: Sequence[str]) -> Table:
-    """Scenarios down, detectors across."""
-    detectors = list(dict.fromkeys(row.detector for one in results for row in one.detectors))
+def verdict_matrices(results: Sequence[ScenarioResult], names: Sequence[str]) -> list[Block]:
+    """Scenarios down, detectors across. The joint detectors have a table of their own."""
+    joint = {row.detector: row.needs_communication for one in results for row in one.detectors}
+    kinds = ([name for name in joint if joint[name] is kind] for kind in (False, True))
+    return [_matrix(results, names, detectors) for detectors in kinds if detectors]
+
+
+def _matrix(results: Sequence[ScenarioResult], names: Sequence[str], detectors: list[str]) -> Table:
     rows: list[Sequence[str | Cell]] = []
     for name, one in zip(names, results, strict=True):
         cells = {row.detector: _matrix_cell(row) for row in one.detectors}
@@ -81,8 +87,9 @@ def glance_blocks(one: ScenarioResult) -> list[Block]:
     """One scenario in 80 columns."""
     columns = ["Detector", "Trips", "95 % interval", "Delay", "Peak / threshold", "Verdict"]
     blocks: list[Block] = [Paragraph(expectation(one))]
-    blocks.append(Table(columns, [_glance_row(row) for row in one.detectors]))
-    notes = (f"{row.detector}: {note}" for row in one.detectors for note in _row_notes(row))
+    rows = [row for row in one.detectors if row.not_run != NEEDS_SEVERAL] or one.detectors
+    blocks.append(Table(columns, [_glance_row(row) for row in rows]))
+    notes = (f"{row.detector}: {note}" for row in rows for note in _row_notes(row))
     return blocks + [Paragraph(note, quiet=True) for note in notes]
 
 
@@ -113,6 +120,8 @@ def _row_notes(row: DetectorResult) -> list[str]:
         notes.append(f"alarm in {share_text(row.alarm_windows)} of windows")
     if row.false_trips and row.false_trips.count:
         notes.append(f"tripped before the event in {share_text(row.false_trips)} of runs")
+    if row.stray_trips and row.stray_trips.count:
+        notes.append(f"tripped an inverter still on the grid in {share_text(row.stray_trips)}")
     return notes
 
 
@@ -130,10 +139,11 @@ def _detector_row(engine: str, row: DetectorResult) -> list[str | Cell]:
     seen = [f"label: {row.label}"] if row.label else []
     if row.alarm_windows:
         seen.append(f"windows in alarm: {share_text(row.alarm_windows)}")
+    joint = "needs communication" * row.needs_communication
     if row.voltage_share is not None:
         seen.append(f"voltage share: {row.voltage_share:.2f}")
     return [
-        Cell(row.detector, detail=engine),
+        Cell(row.detector, detail="; ".join(filter(None, [engine, joint]))),
         _verdict_cell(row),
         _value_cell(row.trips),
         _value_cell(row.false_trips),

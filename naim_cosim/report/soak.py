@@ -21,6 +21,7 @@ from naim_cosim.report.document import (
 )
 from naim_cosim.report.formats import MISSING, number_text
 from naim_cosim.report.publish import Report
+from naim_cosim.report.run_network import communication_note
 from naim_cosim.report.soak_data import soak_command, soak_files, soak_json
 from naim_cosim.resources import version
 from naim_cosim.studies.soak_results import Moment, RecordingUse, SoakResult, SoakRow
@@ -44,7 +45,8 @@ _TRIPS_IN_TERMINAL = 3
 
 def soak_report(result: SoakResult) -> Report:
     table = Table(_COLUMNS, [_cells(row) for row in result.detectors])
-    findings = Section("", [table, Paragraph(_KEY, quiet=True), *_notes(result)])
+    joint = communication_note(row.detector for row in result.detectors)
+    findings = Section("", [table, Paragraph(_KEY, quiet=True), *_notes(result), *joint])
     timing = f"Simulated {result.simulated_s:,.0f} s in {number_text(result.elapsed_s, 's')}."
     summary = [findings, *_first_trips(result, _TRIPS_IN_TERMINAL)]
     summary.append(Section("", [Paragraph(timing, quiet=True)]))

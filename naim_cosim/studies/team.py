@@ -45,11 +45,8 @@ class Team:
 
     @property
     def _scales(self) -> Floats:
-        """What puts each member's statistic on the scale of the lead's threshold."""
         thresholds = np.array([member.threshold for member in self.members], float)
-        if not (np.isfinite(thresholds) & (thresholds > 0)).all():
-            return np.ones(len(thresholds))
-        return np.asarray(self.lead.threshold / thresholds)
+        return threshold_scales(thresholds, self.lead.threshold)
 
     def merged(self, records: Records, scenarios: Sequence[Scenario]) -> Records:
         """From (runs, inverters) to one record a run: that of the inverter which decides it.
@@ -74,6 +71,13 @@ class Team:
             early = np.where(stray, np.fmax(early, peak), early)
         merged["early_peak"] = early.max(axis=1)
         return np.asarray(merged)
+
+
+def threshold_scales(thresholds: Floats, common: float) -> Floats:
+    """Return what puts statistics with these thresholds on the scale of a common one."""
+    if not (np.isfinite(thresholds) & (thresholds > 0)).all():
+        return np.ones(len(thresholds))
+    return common / thresholds
 
 
 def islanded(scenario: Scenario) -> tuple[bool, ...]:
