@@ -8,6 +8,10 @@
 #define COMPLEX_SLOT(name) SLOT_##name, SLOT_##name##_im,
 enum { NAIM_GRID_FIELDS(REAL_SLOT, COMPLEX_SLOT) SLOT_END };
 
+/* Far ends of a feeder barely touch within a period. Products of such entries would be subnormal
+ * numbers, which are slow. */
+#define NEGLIGIBLE 1e-100
+
 /* States, inputs held constant, and the slope of the grid voltage. */
 static int augmented_size(const naim_shape *s) { return s->states + s->inverters + 2 + s->loads; }
 
@@ -30,6 +34,8 @@ static void multiply(const double *a, const double *b, double *restrict product,
             if (factor == 0) continue;
             for (int j = 0; j < n; j++) product[i * n + j] += factor * b[k * n + j];
         }
+    for (int i = 0; i < n * n; i++)
+        if (fabs(product[i]) < NEGLIGIBLE) product[i] = 0;
 }
 
 /* result = exp(a), by scaling, a Taylor series and squaring. Overwrites `a` and `work`. */

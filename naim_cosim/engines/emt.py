@@ -95,6 +95,7 @@ class EmtEngine(Engine):
         t_s = start_s + np.arange(len(states)) * (inverter.period_s / points)
         # Poles open between two calls of the kernel, and only its own samples know when.
         breaker = states[::points, wiring.breaker_current]
+        breaker = breaker * (plan.base_kva / inverter.rated_kva)
         sensors = wiring.sensors[0]
         return Waveforms(
             t_s=t_s,

@@ -1,6 +1,6 @@
 """The preprint's own model: an OU process whose mean each event pulls aside."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from naim_cosim.arrays import Floats
 from naim_cosim.engines.base import Engine, block_bounds
 from naim_cosim.errors import SimulationError
 from naim_cosim.plant.events import Switching
+from naim_cosim.plant.feeder.checks import refuse_network
 from naim_cosim.plant.network import Surroundings, steady_state
 from naim_cosim.plant.plan import Plan, at_rest, make_plan
 from naim_cosim.plant.scenario import Scenario
@@ -68,6 +69,12 @@ class QuasiStaticShift:
 
 class OuEngine(Engine):
     """dξ = A(ξ − shift) dt + σ dW, stepped exactly. Ambient `none` takes σ away."""
+
+    @classmethod
+    def check(cls, scenarios: Sequence[Scenario]) -> None:
+        for scenario in scenarios:
+            refuse_network(scenario, "the engine ou")
+        super().check(scenarios)
 
     @classmethod
     def offers(cls, scenario: Scenario) -> frozenset[str]:

@@ -25,11 +25,12 @@ _NO_BEARING = {"name", "title", "preprint_claim", "expect", "detectors"}
 
 @dataclass(frozen=True)
 class RingDown:
-    """P after the tap, less its mean over the last quarter."""
+    """P after the tap, less its mean over the last quarter: the first inverter's, and others'."""
 
     rate_hz: float
     power_pu: Floats
     limited: bool
+    others_pu: tuple[Floats, ...] = ()
 
     @property
     def stable(self) -> bool:
@@ -37,10 +38,11 @@ class RingDown:
 
     def shrinks_to(self, share: float) -> bool:
         """Say whether the swing in the last quarter is within a share of that in the second."""
-        if self.limited or not np.isfinite(self.power_pu).all():
+        powers = np.array([self.power_pu, *self.others_pu])
+        if self.limited or not np.isfinite(powers).all():
             return False
-        _, early, _, late = (part.std() for part in np.array_split(self.power_pu, 4))
-        return bool(late < max(share * early, _SETTLED_PU))
+        _, early, _, late = (part.std(axis=1) for part in np.array_split(powers, 4, axis=1))
+        return bool((late < np.maximum(share * early, _SETTLED_PU)).all())
 
 
 def ring_down(scenarios: Sequence[Scenario]) -> list[RingDown]:
@@ -62,10 +64,21 @@ def check_stable(scenarios: Sequence[Scenario]) -> None:
         scenario = plans[min(unstable)].run.scenario
         raise SimulationError(
             f"{scenario.name}: the plant is unstable at rest: after a {_TAP.angle_deg:g}° tap "
-            f"on the grid's angle, P does not settle (SCR {scenario.grid.scr:.3g}, droop "
-            f"{100 * scenario.droop.kp_pu:.3g} %, carrier {scenario.inverter.carrier_hz:g} Hz). "
-            "Try a weaker grid, less droop, a faster carrier, or other gains under [control]."
+            f"on the grid's angle, P does not settle {_advice(scenario)}, less droop, a faster "
+            "carrier, or other gains under [control]."
         )
+
+
+def _advice(scenario: Scenario) -> str:
+    droops = ", ".join(f"{100 * droop.kp_pu:.3g}" for droop in scenario.droops)
+    control = f"droop {droops} %, carrier {scenario.inverter.carrier_hz:g} Hz"
+    if scenario.network is None:
+        return f"(SCR {scenario.grid.scr:.3g}, {control}). Try a weaker grid"
+    reactors = ", ".join(f"{each.reactor_x_pu:.3g}" for each in scenario.network.inverters)
+    return (
+        f"(reactor {reactors} pu, {control}). A feeder's buses are stiff, to the grid and to each "
+        "other. Try a larger reactor_x_pu and reactor_r_pu under [[network.inverters]]"
+    )
 
 
 def _probe(scenario: Scenario) -> Scenario:
@@ -92,6 +105,7 @@ def _tap_batch(plans: Sequence[Plan], watch_s: float) -> list[RingDown]:
     inverters = range(stepper.kernel.shape.inverters)
     limited = np.any([out.real("limited", index) for index in inverters], axis=(0, 2))
     with np.errstate(all="ignore"):
-        power = out.real("power", 0)
-        power = power - power[:, -power.shape[1] // 4 :].mean(axis=1, keepdims=True)
-    return [RingDown(rate_hz, *each) for each in zip(power, limited, strict=True)]
+        powers = np.stack([out.real("power", index) for index in inverters], axis=1)
+        powers -= powers[..., -powers.shape[2] // 4 :].mean(axis=2, keepdims=True)
+    pairs = zip(powers, limited, strict=True)
+    return [RingDown(rate_hz, first, hit, tuple(others)) for (first, *others), hit in pairs]

@@ -29,6 +29,7 @@ class Witness:
                 for time_s in openings_s
             ]
         )
+        self._islanded = plans[0].islanded
         self._drift_rad = np.zeros((self._inverters, runs))
         self._flow = np.zeros(runs, complex)
         self._lost, self._limited, self._overloaded = np.zeros((3, runs), bool)
@@ -43,7 +44,8 @@ class Witness:
             last_cycle = (samples <= openings) & (samples > openings - self._cycle)
             self._flow += (out.complex("breaker_power") * last_cycle).sum(axis=1) / self._cycle
         for inverter in range(self._inverters):
-            self._watch_angle(out, inverter, on_grid=samples <= openings)
+            on_grid = (samples <= openings) | (not self._islanded[inverter])
+            self._watch_angle(out, inverter, on_grid)
             if start >= 0:
                 self._limited |= out.real("limited", inverter).any(axis=1)
                 self._overloaded |= out.real("overload", inverter).any(axis=1)

@@ -27,6 +27,7 @@ from naim_cosim.export.plant_variables import CIRCUIT, DRIVE, KERNEL_OUTPUTS, RE
 from naim_cosim.export.toolchain import cache_folder, this_platform
 from naim_cosim.files import write_atomic
 from naim_cosim.plant.circuit import StandardCircuit
+from naim_cosim.plant.feeder.checks import refuse_network
 from naim_cosim.plant.kernel import fields
 from naim_cosim.plant.loading import opening_periods
 from naim_cosim.plant.plan import SETTLE_S, Plan, at_rest, make_plan
@@ -106,6 +107,7 @@ def kernel_channels(outputs: Mapping[str, Floats], f_nominal_hz: float) -> Float
 
 def plant_block(scenario: Scenario) -> Block:
     """Return the scenario's plant in its steady state. The host gives events and ambient."""
+    refuse_network(scenario, "an exported plant")
     feed = PlantFeed(make_plan(Run(at_rest(scenario))))
     starts = feed.parameters()
     internal = [Variable(name, "", _INTERNAL) for name in starts if name.startswith("kernel_")]

@@ -60,10 +60,14 @@ def instruction_sets() -> list[str]:
     return [name for name, n in INSTRUCTION_SETS.items() if _library().naim_supports_lanes(n)]
 
 
-def instruction_set() -> str:
-    """Return the one in use: the quickest, unless NAIM_INSTRUCTION_SET names another."""
+def instruction_set(runs: int) -> str:
+    """Return the narrowest that holds the runs, unless NAIM_INSTRUCTION_SET names another.
+
+    Each lane has a step matrix of its own, so an idle lane takes room in the cache.
+    """
     offered = instruction_sets()
-    chosen = os.environ.get("NAIM_INSTRUCTION_SET") or offered[0]
+    fitting = [name for name in offered if INSTRUCTION_SETS[name] >= runs]
+    chosen = os.environ.get("NAIM_INSTRUCTION_SET") or (fitting[-1] if fitting else offered[0])
     if chosen not in offered:
         raise InputError(f"NAIM_INSTRUCTION_SET={chosen}: this machine has {', '.join(offered)}.")
     return chosen
@@ -107,7 +111,7 @@ class Kernel:
 
     def __init__(self, shape: Shape, runs: int) -> None:
         self.shape = shape
-        shape.runs, shape.lanes = runs, INSTRUCTION_SETS[instruction_set()]
+        shape.runs, shape.lanes = runs, INSTRUCTION_SETS[instruction_set(runs)]
         slots = _library().naim_slots(ctypes.byref(shape))
         size = -(-runs // shape.lanes) * slots * shape.lanes
         raw = np.zeros(size + 8)

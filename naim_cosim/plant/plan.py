@@ -12,7 +12,8 @@ from naim_cosim.errors import InputError, NaimNote, NaimWarning
 from naim_cosim.plant.ambient import SETTLE_S as SETTLE_S
 from naim_cosim.plant.circuit import size_circuit
 from naim_cosim.plant.events import Switching
-from naim_cosim.plant.feeder.circuit import size_feeder
+from naim_cosim.plant.feeder.checks import check_feeder
+from naim_cosim.plant.feeder.circuit import FeederCircuit, size_feeder
 from naim_cosim.plant.network import Network, SteadyState, Surroundings, Unit, steady_state
 from naim_cosim.plant.recorded_ambient import Playback, load_recording
 from naim_cosim.plant.scenario import Scenario
@@ -43,6 +44,19 @@ class Plan:
     network: Network
     start: SteadyState
     start_angle_rad: float  # turns the whole system, so that events meet any point on the wave
+
+    @property
+    def islanded(self) -> tuple[bool, ...]:
+        """For each inverter, whether the breaker cuts it off."""
+        circuit = self.circuit
+        return circuit.feeder.model.islanded if isinstance(circuit, FeederCircuit) else (True,)
+
+    @property
+    def base_kva(self) -> float:
+        """The base of the network's own currents and powers."""
+        if isinstance(self.circuit, FeederCircuit):
+            return self.circuit.feeder.model.base_kva
+        return self.circuit.units[0].inverter.rated_kva
 
     @property
     def kernel_layout(self) -> Hashable:
@@ -95,11 +109,14 @@ def check_operating_point(scenario: Scenario) -> None:
     """Refuse a scenario whose inverters could not hold its starting point."""
     Timeline(Run(scenario))
     plan = make_plan(Run(at_rest(scenario)))
+    if isinstance(plan.circuit, FeederCircuit):
+        check_feeder(scenario, plan.circuit)
     for _, switching in switchings(scenario):
         plan.circuit.network(switching)
     for index, unit in enumerate(plan.circuit.units):
         if problem := _beyond_limits(plan, index, unit):
-            raise InputError(f"{scenario.name}: no operating point: {problem}.")
+            which = f" for inverter {scenario.network.names[index]}" if scenario.network else ""
+            raise InputError(f"{scenario.name}: no operating point{which}: {problem}.")
     if scenario.ambient.recorded:
         _tell_of_reading(scenario.ambient.model)
         _warn_of_overload(scenario)
@@ -113,11 +130,15 @@ def _tell_of_reading(path: str) -> None:
 
 def _warn_of_overload(scenario: Scenario) -> None:
     """Droop turns a recording's frequency into power, which may be more than the inverter has."""
-    recording, inverter = load_recording(scenario.ambient.model), scenario.inverter
+    recording = load_recording(scenario.ambient.model)
     lowest_hz = min(stretch.frequency_hz.min() for stretch in recording.stretches)
     highest_hz = max(stretch.frequency_hz.max() for stretch in recording.stretches)
     for off_hz in (lowest_hz, highest_hz):
-        p_pu = inverter.p_ref_pu - off_hz / inverter.f_nominal_hz / scenario.droop.kp_pu
+        asked_pu = (
+            inverter.p_ref_pu - off_hz / inverter.f_nominal_hz / droop.kp_pu
+            for inverter, droop in zip(scenario.inverters, scenario.droops, strict=True)
+        )
+        p_pu = (max if off_hz < 0 else min)(asked_pu)
         if not scenario.control.p_min_pu < p_pu < scenario.control.p_max_pu:
             text = (
                 f"{recording.path} goes {off_hz:+.3g} Hz off nominal, where droop asks for "

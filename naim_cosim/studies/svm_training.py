@@ -12,6 +12,7 @@ from naim_cosim.detectors.svm_model import SvmModel
 from naim_cosim.engines.base import Request
 from naim_cosim.engines.emt import EmtEngine
 from naim_cosim.errors import InputError, whole_number
+from naim_cosim.plant.feeder.checks import refuse_network
 from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.scenario_file import ScenarioSpec
 from naim_cosim.plant.timeline import Run
@@ -66,6 +67,7 @@ def _plant(scenario: ScenarioSpec | None, overrides: Mapping[str, Any] | None) -
     plant, *others = prepare_scenarios(scenario or Scenario(), None, overrides)
     if others:
         raise InputError(f"train_svm takes one scenario, and '{scenario}' has {len(others) + 1}.")
+    refuse_network(plant, "train_svm")
     return plant
 
 

@@ -45,9 +45,7 @@ def test_each_agrees_with_plain_c(instruction_set, engine, monkeypatch):
     runs = mixed_runs({})
     got = table(runs, engine)
     monkeypatch.setenv("NAIM_INSTRUCTION_SET", "scalar")
-    error = abs(got - table(runs, engine)).max()
-    print("instruction set:", error)
-    assert error < 1e-8
+    assert np.array_equal(got, table(runs, engine))
 
 
 def test_a_run_is_the_same_alone_and_in_any_lane(instruction_set):

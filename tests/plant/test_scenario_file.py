@@ -124,7 +124,7 @@ def test_set_reaches_lists_detectors_and_expectations():
 
 
 def test_set_reaches_every_declared_default():
-    plain = [table for table in tables() if table.kind is None]
+    plain = [t for t in tables() if t.kind is None and not t.path.startswith("network")]
     wanted = [(t.path, key) for t in plain for key in t.keys if key.default is not None]
     texts = [f"{path}.{key.name}={toml_value(key.default)}".lstrip(".") for path, key in wanted]
     written = tomllib.loads(to_toml(with_set(*texts)))
@@ -214,9 +214,7 @@ def test_any_assignment_is_refused_or_reads_back(load):
 
 
 def test_a_file_that_a_scenario_names_lies_beside_that_scenario(tmp_path):
-    (tmp_path / "site.toml").write_text(
-        'ambient.model = "f.csv"\ndetectors.svm.model = "m.json"'
-    )
+    (tmp_path / "site.toml").write_text('ambient.model = "f.csv"\ndetectors.svm.model = "m.json"')
     (scenario,) = load_scenarios([tmp_path / "site.toml"])
     assert scenario.ambient.model == str(tmp_path / "f.csv")
     assert scenario.detectors["svm"]["model"] == str(tmp_path / "m.json")

@@ -19,6 +19,7 @@ from naim_cosim.engines.fmu.model import Model
 from naim_cosim.engines.fmu.own_plant import OwnCoupling, own_file
 from naim_cosim.engines.fmu.reach import ambient_inputs, keys_without_effect
 from naim_cosim.errors import InputError, NaimWarning
+from naim_cosim.plant.feeder.checks import refuse_network
 from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.timeline import Run
 from naim_cosim.signals import Signals
@@ -41,6 +42,7 @@ class FmuEngine(Engine):
     @classmethod
     def check(cls, scenarios: Sequence[Scenario]) -> None:
         for scenario in scenarios:
+            refuse_network(scenario, "the engine fmu")
             mapping = mapping_of(scenario)
             coupling = cls._couple(Run(scenario), frozenset())
             if mapping.names_variables:

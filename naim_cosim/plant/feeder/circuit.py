@@ -9,6 +9,7 @@ import numpy as np
 from naim_cosim.errors import InputError, NaimNote
 from naim_cosim.plant.devices import Motor, Source
 from naim_cosim.plant.events import Switching
+from naim_cosim.plant.feeder.loader import revision
 from naim_cosim.plant.feeder.model import FeederModel
 from naim_cosim.plant.feeder.power_flow import solve_feeder
 from naim_cosim.plant.feeder.reduction import Reduced, reduce_feeder
@@ -24,7 +25,7 @@ _LEAST_INDUCTIVE_PU = 1e-6
 _SIZING_PU, _SIZING_STEPS = 1e-5, 60
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Feeder:
     """What all runs on one network share."""
 
@@ -70,7 +71,10 @@ class FeederCircuit:
         space.grid_and_load_noise(model.grid_node, impedance, model.load_node)
         for placed in self.feeder.devices:
             space.device(placed)
-        return space.network(breaker, model.breaker.start)
+        try:
+            return space.network(breaker, model.breaker.start)
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from None
 
     def _shunt(
         self, space: StateSpace, node: int, admittance: complex, step: Switching | None
@@ -101,13 +105,13 @@ def feeder_of(scenario: Scenario) -> Feeder:
     """Return the scenario's network, solved and reduced once for each process."""
     assert scenario.network is not None
     try:
-        return _feeder(scenario.network, scenario.inverter)
+        return _feeder(scenario.network, scenario.inverter, revision(scenario.network.source))
     except InputError as error:
         raise InputError(f"{scenario.name}: {error}") from None
 
 
 @lru_cache(maxsize=256)
-def _feeder(settings: FeederSettings, shared: Inverter) -> Feeder:
+def _feeder(settings: FeederSettings, shared: Inverter, _revision: object) -> Feeder:
     model = solve_feeder(settings, [each.inverter(shared) for each in settings.inverters])
     if model.notes:
         warnings.warn(" ".join(model.notes), NaimNote, stacklevel=2)
@@ -137,20 +141,28 @@ def size_feeder(
     assert scenario.network is not None
     feeder, pairs = feeder_of(scenario), zip(scenario.inverters, scenario.droops, strict=True)
     units = tuple(Unit(inverter, droop, scenario.control, 1.0) for inverter, droop in pairs)
-    circuit = FeederCircuit(scenario.name, feeder, units)
     wanted = None
     if scenario.network.size_loads:
         wanted = complex(scenario.load.imbalance_p_pu, scenario.load.imbalance_q_pu)
-    circuit, network, state = _sized(circuit, Surroundings(circuit.source_pu), wanted, hold_q=True)
-    if wanted is None:
-        _check_against_power_flow(circuit, state)
-    voltages = (abs(state.states[sensors.filter_voltage]) for sensors in network.wiring.sensors)
-    units = tuple(replace(u, v_ref_pu=float(v)) for u, v in zip(units, voltages, strict=True))
-    circuit = replace(circuit, units=units)
+    circuit = _at_rest(FeederCircuit(scenario.name, feeder, units), wanted)
     if wanted is None or (frequency_pu, voltage, load_pu) == (0, 1, 0):
         return circuit
     around = Surroundings(circuit.source_pu * voltage, frequency_pu, load_pu)
     return _sized(circuit, around, wanted)[0]
+
+
+@lru_cache(maxsize=256)
+def _at_rest(circuit: FeederCircuit, wanted: complex | None) -> FeederCircuit:
+    around = Surroundings(circuit.source_pu)
+    _, network, state = _sized(circuit, around, None, hold_q=True)
+    _check_against_power_flow(circuit, state)
+    if wanted is not None:
+        if not any(load.real for load in circuit.feeder.loads_pu.values()):
+            raise InputError(f"{circuit.name}: network.size_loads: the island has no load.")
+        circuit, network, state = _sized(circuit, around, wanted, hold_q=True)
+    voltages = (abs(state.states[sensors.filter_voltage]) for sensors in network.wiring.sensors)
+    pairs = zip(circuit.units, voltages, strict=True)
+    return replace(circuit, units=tuple(replace(u, v_ref_pu=float(v)) for u, v in pairs))
 
 
 def _sized(
@@ -178,6 +190,5 @@ def _check_against_power_flow(circuit: FeederCircuit, state: SteadyState) -> Non
     if errors.max() > POWER_FLOW_TOLERANCE_PU:
         raise InputError(
             f"{circuit.name}: the circuit differs from pandapower's power flow by "
-            f"{errors.max():.2g} pu. A phase shifter in a loop, or an asymmetric impedance, is not "
-            "supported."
+            f"{errors.max():.2g} pu. A phase shifter in a loop is not supported."
         )

@@ -10,6 +10,7 @@ _SUPPORTED = {
     *("load", "motor", "sgen", "gen", "storage"),
 }
 _NOT_ELEMENTS = {"controller"}  # a plain power flow does not run them either
+_BUS_COLUMNS = ["bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus"]
 _MOST_LISTED = 12
 
 
@@ -20,7 +21,7 @@ def find_bus(net: Any, bus: int | str, key: str) -> int:
         raise InputError(f"{key}: {len(named)} buses are called '{bus}'. Give its index: {named}.")
     if named:
         return named[0]
-    if str(bus).isdecimal() and int(bus) in net.bus.index:
+    if str(bus).isdecimal() and len(str(bus)) < 19 and int(bus) in net.bus.index:
         return int(bus)
     raise InputError(f"{key}: the network has no bus '{bus}'. {_hint(str(bus), _names(net.bus))}")
 
@@ -29,7 +30,13 @@ def find_opening(net: Any, opens: str) -> tuple[str, int]:
     """Return the table and the index of the switch, line or transformer."""
     found = [(table, index) for table in OPENABLE for index in _named(net[table], opens)]
     table, _, index = opens.strip().lower().partition(" ")
-    if not found and table in OPENABLE and index.isdecimal() and int(index) in net[table].index:
+    if (
+        not found
+        and table in OPENABLE
+        and index.isdecimal()
+        and len(index) < 19
+        and int(index) in net[table].index
+    ):
         found = [(table, int(index))]
     if len(found) > 1:
         choices = ", ".join(f'"{table} {index}"' for table, index in found)
@@ -59,8 +66,22 @@ def refuse_unsupported(net: Any) -> None:
             "or take them out of service."
         )
     grids = int(net.ext_grid["in_service"].sum())
-    if grids != 1 or (net.gen["slack"] & net.gen["in_service"]).any():
-        raise InputError(f"the network needs one ext_grid and no slack generator; it has {grids}.")
+    if grids != 1:
+        raise InputError(f"the network needs one ext_grid in service; it has {grids}.")
+    if (net.gen["slack"] & net.gen["in_service"]).any():
+        raise InputError("the network has a slack generator. Only its ext_grid may be the slack.")
+
+
+def refuse_loose_ends(net: Any) -> None:
+    """An element at a bus that does not exist would be left out, or land on another."""
+    for name in sorted(_SUPPORTED):
+        table = net[name]
+        if not table.index.is_unique:
+            raise InputError(f"the network's table '{name}' has an index twice.")
+        for column in table.columns.intersection(_BUS_COLUMNS):
+            if len(loose := table.index[~table[column].isin(net.bus.index)]):
+                bus = table.at[loose[0], column]
+                raise InputError(f"{name} {loose[0]} is at bus {bus}, which the network lacks.")
 
 
 def _names(table: Any) -> list[str]:

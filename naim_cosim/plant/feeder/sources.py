@@ -6,7 +6,6 @@ from typing import Any
 
 from naim_cosim.plant.parameters import locate_ambient
 
-
 # The function of pandapower.networks, and its arguments. None of these draws random numbers.
 BUILT_IN: dict[str, tuple[str, dict[str, str]]] = {
     "cigre-lv": ("create_cigre_network_lv", {}),

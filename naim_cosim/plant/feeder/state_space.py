@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from naim_cosim.errors import InputError
 from naim_cosim.plant.devices import CURRENT_LOOP_RAD_S, STATOR_PU, Device, Motor
 from naim_cosim.plant.feeder.model import Branch
+from naim_cosim.plant.kernel import MAX_LOADS, MAX_STATES
 from naim_cosim.plant.network import Network, Port, Sensors, Wiring
 from naim_cosim.plant.parameters import Inverter
 
@@ -81,6 +83,7 @@ class StateSpace:
 
     def network(self, breaker_current: int, breaker_node: int) -> Network:
         states = len(self._masses)
+        self._check_size()
         coupling = np.zeros((states, states + len(self._inputs)))
         rows, columns, values = zip(*self._terms, strict=True)
         np.add.at(coupling, (rows, columns), values)
@@ -95,6 +98,14 @@ class StateSpace:
         )
         inverse_mass = self._omega_rad_s / np.array(self._masses)
         return Network(wiring, inverse_mass, coupling, tuple(self._devices))
+
+    def _check_size(self) -> None:
+        if len(self._masses) > MAX_STATES or len(self._devices) >= MAX_LOADS:
+            raise InputError(
+                f"the reduced network has {len(self._masses):,} states and {len(self._devices)} "
+                f"sources and motors; the limits are {MAX_STATES} and {MAX_LOADS - 1}. Merge loads "
+                "or generators, or island a smaller part."
+            )
 
     def _new(self, impedance: complex) -> int:
         state = len(self._masses)

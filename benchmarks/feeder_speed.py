@@ -1,0 +1,68 @@
+"""Simulated seconds per CPU second on feeders, plans included, without detectors.
+
+Exit status 1 means that a single run of the three-inverter feeder is under 10 times real time.
+"""
+
+import sys
+import time
+import warnings
+
+import pandapower
+
+from naim_cosim.engines.emt import EmtEngine
+from naim_cosim.errors import NaimNote
+from naim_cosim.plant.plan import make_plan
+from naim_cosim.plant.scenario import Scenario
+from naim_cosim.plant.timeline import Run
+
+TARGET, BATCH = 10, 8
+THREE = [
+    {"bus": "Bus R1", "rated_kva": 250.0},
+    {"bus": "Bus R15", "rated_kva": 100.0, "kp_pu": 0.04},
+    {"bus": "Bus R18", "rated_kva": 130.0, "kp_pu": 0.03},
+]
+
+
+def islanding(source, opens, inverters):
+    network = {"source": source, "opens": opens, "inverters": inverters, "size_loads": True}
+    events = [{"kind": "breaker", "at_s": 5.0}]
+    return Scenario(network=network, events=events, load={"imbalance_p_pu": 0.05})
+
+
+def chain(buses, inverters):
+    """A 20 kV line with a load at every bus, so that the reduction can take out none."""
+    net = pandapower.create_empty_network()
+    nodes = pandapower.create_buses(net, buses + 1, 20)
+    pandapower.create_ext_grid(net, 0, s_sc_max_mva=100, rx_max=0.1)
+    pandapower.create_lines(net, nodes[:-1], nodes[1:], 8 / buses, "NA2XS2Y 1x95 RM/25 12/20 kV")
+    pandapower.create_loads(net, nodes[1:], 1.5 / buses, 0.4 / buses)
+    places = [buses - k * buses // inverters for k in range(inverters)]
+    return islanding(net, "line 0", [{"bus": b, "rated_kva": 2000 / inverters} for b in places])
+
+
+def speed(scenario, runs):
+    started = time.process_time()
+    for _ in EmtEngine([Run(scenario, 0, index) for index in range(runs)]).blocks():
+        pass
+    return runs * scenario.duration_s / (time.process_time() - started)
+
+
+def row(title, scenario):
+    states = len(make_plan(Run(scenario)).network.inverse_mass)  # the power flow is solved once
+    alone, together = speed(scenario, 1), speed(scenario, BATCH)
+    print(f"| {title} | {len(scenario.inverters)} | {states} | {alone:.3g} | {together:.3g} |")
+    return alone
+
+
+def main():
+    warnings.simplefilter("ignore", NaimNote)
+    print(f"| Network | Inverters | States | One run | {BATCH} runs |\n|---|---|---|---|---|")
+    row("CIGRE LV", islanding("cigre-lv", "Trafo R0-R1", [{"bus": "Bus R1", "rated_kva": 450.0}]))
+    three = row("CIGRE LV", islanding("cigre-lv", "Trafo R0-R1", THREE))
+    for buses, inverters in [(4, 1), (16, 1), (16, 4), (16, 16), (40, 1), (83, 1)]:
+        row(f"{buses} loaded buses", chain(buses, inverters))
+    return int(three < TARGET)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

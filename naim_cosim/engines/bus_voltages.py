@@ -1,0 +1,30 @@
+"""Measure the voltage of every bus of a feeder on the switched plant."""
+
+import numpy as np
+
+from naim_cosim.engines.base import block_bounds
+from naim_cosim.engines.witness import Witness
+from naim_cosim.errors import InputError
+from naim_cosim.plant.feeder.circuit import feeder_of
+from naim_cosim.plant.feeder.voltages import bus_voltages
+from naim_cosim.plant.plan import SETTLE_S, make_plan
+from naim_cosim.plant.stepping import Stepper
+from naim_cosim.plant.timeline import Run
+
+
+def final_bus_voltages_pu(run: Run) -> dict[int, float]:
+    """Return the positive sequence over the run's last cycle, by pandapower's bus index."""
+    scenario = run.scenario
+    if scenario.network is None:
+        raise InputError(f"{scenario.name}: has no [network], and so no buses.")
+    plan, inverter = make_plan(run), scenario.inverter
+    cycle = round(scenario.rate_hz / inverter.f_nominal_hz)
+    stepper = Stepper([plan], True, range(scenario.samples - cycle, scenario.samples))
+    witness = Witness([plan])
+    for start, stop in block_bounds(1 - round(SETTLE_S * scenario.rate_hz), scenario.samples):
+        witness.watch(start, stepper.advance(start, stop))
+    trace = np.vstack([part for part, _ in stepper.traces])
+    states = np.ascontiguousarray(trace[:, : 2 * len(plan.network.inverse_mass)]).view(complex)
+    turn = np.exp(-1j * inverter.omega_rad_s * inverter.period_s * np.arange(len(states)))
+    phasors = bus_voltages(feeder_of(scenario), turn @ states / len(states))
+    return {bus: abs(phasor) for bus, phasor in phasors.items()}

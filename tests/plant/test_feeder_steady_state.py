@@ -1,0 +1,124 @@
+"""The switched plant against pandapower's power flow, which is run here on its own."""
+
+import pytest
+from feeder_runs import LV, MV, on_feeder
+
+from naim_cosim.engines.bus_voltages import final_bus_voltages_pu
+from naim_cosim.errors import NaimNote
+from naim_cosim.plant.feeder.circuit import feeder_of
+from naim_cosim.plant.feeder.loader import load_net
+from naim_cosim.plant.feeder.sources import BUILT_IN
+from naim_cosim.plant.timeline import Run
+
+pp = pytest.importorskip("pandapower")
+pytestmark = pytest.mark.native
+
+
+def worst_error(net, network, changes=None):
+    scenario = on_feeder(network, {"duration_s": 0.5, **(changes or {})})
+    measured = final_bus_voltages_pu(Run(scenario))
+    for each in network["inverters"]:
+        named = net.bus.index[net.bus.name == each["bus"]]
+        pp.create_sgen(net, named[0] if len(named) else each["bus"], 0.8e-3 * each["rated_kva"])
+    pp.runpp(net, numba=False)
+    expected = net.res_bus.vm_pu.dropna()
+    assert set(measured) == set(expected.index)
+    error = max(abs(measured[bus] / expected[bus] - 1) for bus in measured)
+    print(f"worst bus: {100 * error:.4f} %")
+    return error
+
+
+@pytest.mark.parametrize("sn_mva", [0.01, 1, 100])
+@pytest.mark.parametrize("network", [LV, MV], ids=["lv", "mv"])
+def test_every_bus_of_cigre_on_any_base(network, sn_mva):
+    net = load_net(network["source"])
+    net.sn_mva = sn_mva
+    assert worst_error(net, network | {"source": net}) < 1e-3
+
+
+@pytest.mark.parametrize("network", [LV, MV], ids=["lv", "mv"])
+def test_with_dead_time_harmonics_and_sensor_noise(network):
+    changes = {"nonideal.enabled": True, "duration_s": 2.0}
+    assert worst_error(load_net(network["source"]), network, changes) < 1e-3
+
+
+@pytest.mark.parametrize("name", sorted(set(BUILT_IN) - {"cigre-lv", "cigre-mv"}))
+def test_each_built_in_network(name):
+    net = load_net(name)
+    line = 1 if name == "cigre-mv-der" else 0
+    bus = int(net.line.to_bus[line])
+    inverter = {"bus": bus, "rated_kva": 1e3 if net.bus.vn_kv[bus] > 1 else 50.0}
+    opens = "trafo 0" if name == "mv-open-ring" else f"line {line}"
+    network = {"source": name, "opens": opens, "inverters": [inverter]}
+    assert worst_error(net, network, {"inverter.f_nominal_hz": float(net.f_hz)}) < 1e-3
+
+
+def taps(net):
+    net.trafo["tap_side"], net.trafo["tap_changer_type"] = ["hv", "lv"], "Ratio"
+    net.trafo[["tap_neutral", "tap_step_percent", "pfe_kw", "i0_percent"]] = [0, 1.5, 30, 0.5]
+    net.trafo["tap_pos"] = [-2, 3]
+
+
+def shunts(net):
+    pp.create_shunt(net, 5, q_mvar=-0.8, p_mw=0.01)
+    pp.create_shunt(net, 13, q_mvar=0.5, step=2, max_step=2)
+
+
+def parallel_lines(net):
+    net.line.loc[1, "parallel"] = 2
+    pp.create_line(net, 3, 4, 1.0, "NA2XS2Y 1x95 RM/25 12/20 kV")
+
+
+def meshes(net):
+    net.switch.loc[net.switch.name.isin(["S2", "S3"]), "closed"] = True
+
+
+def open_switches(net):
+    pp.create_switch(net, 13, 11, "l", closed=False)
+    pp.create_load(net, beside := pp.create_bus(net, 20), 0.2, 0.1)
+    pp.create_switch(net, 5, beside, "b")
+    net.load.loc[3, "in_service"] = False
+
+
+def machines(net):
+    pp.create_gen(net, 9, 0.5, vm_pu=0.985)
+    pp.create_storage(net, 5, 0.3, 1.0, q_mvar=0.1)
+    pp.create_storage(net, 13, -0.3, 1.0)
+    pp.create_sgen(net, 10, 0.4, -0.1, scaling=0.5)
+    pp.create_motor(net, 6, 0.2, 0.85)
+    pp.create_load(net, 7, -0.1, 0.05)
+    net.load.loc[4, ["const_z_p_percent", "scaling"]] = [50, 1.3]
+
+
+def impedance_and_three_windings(net):
+    middle, low, far = (pp.create_bus(net, kv) for kv in (20, 10, 20))
+    ratings, shorts = (110, 20, 10, 40, 20, 20), (10, 10, 10, 0.3, 0.3, 0.3)
+    pp.create_transformer3w_from_parameters(net, 0, middle, low, *ratings, *shorts, 30, 0.1)
+    pp.create_impedance(net, 8, far, 0.01, 0.03, 1.0)
+    pp.create_loads(net, [middle, low, far], [5, 4, 0.3], [2, 1, 0.1])
+
+
+@pytest.mark.parametrize(
+    "change",
+    [taps, shunts, parallel_lines, meshes, open_switches, machines, impedance_and_three_windings],
+)
+def test_each_kind_of_element(change):
+    change(net := load_net("cigre-mv"))
+    assert worst_error(net, MV | {"source": net}) < 1e-3
+
+
+def test_a_bus_switch_can_be_what_opens():
+    assert worst_error(load_net("cigre-lv"), LV | {"opens": "S1"}) < 1e-3
+
+
+def test_what_is_approximated_or_left_out_is_named():
+    net = load_net("cigre-mv")
+    machines(net)
+    open_switches(net)
+    pp.control.ConstControl(net, "load", "p_mw", 0)
+    pp.set_user_pf_options(net, distributed_slack=True)
+    with pytest.warns(NaimNote) as caught:
+        feeder_of(on_feeder(MV, source=net))
+    text = " ".join(str(note.message) for note in caught)
+    for word in ("Generators", "Controllers", "distributed_slack", "const_z", "without supply"):
+        assert word in text
