@@ -1,7 +1,8 @@
 """Step a feeder's ANDES system under a drive."""
 
 import cmath
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,10 @@ class Inputs(NamedTuple):
     p_step_pu: float = 0.0
     q_step_pu: float = 0.0
     noise_pu_s: Floats = np.zeros((1, 2))  # on each inverter's frequency and voltage
+
+    def halfway_to(self, other: "Inputs") -> "Inputs":
+        pairs: Iterable[tuple[Any, Any]] = zip(self, other, strict=True)
+        return Inputs._make((a + b) / 2 for a, b in pairs)
 
 
 class Simulation:
@@ -81,7 +86,7 @@ class Simulation:
                 return self._check()
         if depth == _MOST_HALVINGS:
             raise SimulationError("ANDES did not converge")
-        halfway = Inputs._make(np.add(a, b) / 2 for a, b in zip(before, inputs, strict=True))
+        halfway = before.halfway_to(inputs)
         self.advance(step_s / 2, halfway, True, depth + 1)
         return self.advance(step_s / 2, inputs, True, depth + 1)
 

@@ -1,6 +1,7 @@
 """The engine andes, against the C kernel and closed forms."""
 
 import os
+import shutil
 import subprocess
 import sys
 
@@ -10,16 +11,12 @@ import pytest
 pytest.importorskip("andes")
 
 import naim_cosim
-from naim_cosim.engines.andes.feeder import Branch, Feeder, Generator, Load
-from naim_cosim.engines.andes.simulation import Inputs, Simulation
+from naim_cosim.engines.andes import private
 from naim_cosim.engines.registry import engine_type
 from naim_cosim.plant import events
-from naim_cosim.plant.network import Unit
-from naim_cosim.plant.parameters import Control, Inverter
 from naim_cosim.plant.timeline import Run
 from naim_cosim.signals import Signals
 from naim_cosim.studies.run import prepare_scenarios
-from naim_cosim.theory.droop import Droop
 
 
 def on_both(happenings, duration_s, ambient="none", overrides=None):
@@ -91,29 +88,6 @@ def test_the_current_limit_holds_in_a_deep_sag_and_lets_go():
     assert facts.current_limited.all()
 
 
-def test_two_inverters_on_one_bus_share_an_island_by_their_ratings():
-    def feeder(closed):
-        units = [Unit(Inverter(rated_kva=kva), Droop(), Control(), 1.009) for kva in (100, 50)]
-        return Feeder(
-            base_kva=1000,
-            f_nominal_hz=50,
-            buses=(1, 1),
-            source_bus=1,
-            branches=(Branch(0, 1, 1 + 3j, closed=closed),),
-            breaker=0,
-            loads=(Load(0, 0.09),),
-            generators=(Generator(0, units[0], 0.08), Generator(0, units[1], 0.04)),
-        )
-
-    simulation = Simulation(feeder(closed=True))
-    simulation.switch(feeder(closed=False))
-    for step in range(200):
-        simulation.advance(0.005, Inputs(), sudden=step < 5)
-    power = simulation.inverters.Pe.v
-    assert power == pytest.approx([0.06, 0.03], rel=0.01)
-    assert simulation.inverters.omega.v - 1 == pytest.approx(0.05 * (0.8 - 10 * power[0]), rel=0.01)
-
-
 def test_an_unbalanced_sag_is_refused(naim):
     naim("run", "unbal-short", "--engine", "andes").refused("unbal-short", "positive sequence")
 
@@ -134,6 +108,11 @@ def test_a_missing_or_untried_andes_gets_one_line(naim, monkeypatch):
 def test_processes_that_start_cold_together_say_so_and_leave_a_whole_cache(tmp_path):
     code = "from naim_cosim.engines.andes.private import new_system; new_system(['Bus'])"
     places = {"HOME": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path / "cache")}
+    private.new_system([])  # the inverter's code is slow to generate, so they get a copy of it
+    without_bus = shutil.ignore_patterns("Bus-*", "tmp*")
+    shutil.copytree(
+        private._cache_file("").parent, tmp_path / "cache/naim-cosim/andes", ignore=without_bus
+    )
 
     def start():
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
@@ -143,7 +122,7 @@ def test_processes_that_start_cold_together_say_so_and_leave_a_whole_cache(tmp_p
     said = [process.communicate() for process in pair]
     assert [process.returncode for process in pair] == [0, 0], said
     assert not any(out for out, _ in said)
-    assert any("generating code for Bus, NaimGFM" in err for _, err in said)
+    assert any("generating code for Bus, once" in err for _, err in said)
     assert not (tmp_path / ".andes" / "pycode").exists()
     (damaged,) = tmp_path.glob("cache/naim-cosim/andes/Bus-*")
     damaged.write_text(damaged.read_text()[:300])
