@@ -44,7 +44,7 @@ class NaimSync(Detector):
 
     def setup(self) -> None:
         site = self.site
-        self._hops = HalfCycleMeans(site.rate_hz, site.f_nominal_hz)
+        self._hops = HalfCycleMeans(max(site.rate_hz, self.min_rate_hz), site.f_nominal_hz)
         hop_s = self._hops.hop_s
         self._test = SyncTest(site.droop, site.f_nominal_hz, hop_s, self.settings.least_sync_pu)
         tests_per_hour = 3600 / hop_s

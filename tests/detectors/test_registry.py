@@ -119,3 +119,10 @@ def test_a_malformed_answer_is_an_error(answer, message):
 
     with pytest.raises(InputError, match=f"detector 'mine': .*{message}"):
         checked_update(checked_create(Mine, Site()), BLOCK)
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("rate_hz", [0.01, 1.0])
+def test_very_slow_samples_make_a_detector_not_run(name, rate_hz):
+    detector = resolve(name)(Site(rate_hz=rate_hz))
+    assert "samples a second" in why_not_run(detector, frozenset(detector.needs))

@@ -25,7 +25,7 @@ def read_comtrade(path: Path) -> Recording:
     samples = (read_ascii if config.data_type == "ASCII" else read_binary)(source, config)
     clock, started = make_clock(source, config, samples), config.started
     parts = [
-        Part(f"{path.stem} #{number} {_span(each)}", each.start, each.stop)
+        Part(f"{path.stem} #{number} {_span(each)}", each.start, each.stop, each.start_s)
         for number, each in enumerate(clock.sections, 1)
     ]
     return Recording(
