@@ -82,7 +82,7 @@ def soak() -> None:
 def null() -> None:
     """The χ² statistics at the ends of back-to-back windows, on the grid."""
     for ambient in ("ou", "quiet", "noisy"):
-        changes = {"ambient.model": ambient, "events": [], "duration_s": 60.0}
+        changes: dict[str, object] = {"ambient.model": ambient, "events": [], "duration_s": 60.0}
         (scenario,) = load_scenarios("feeder-three", changes)
         runs = [Run(scenario, SEED, index) for index in range(8)]
         blocks = list(EmtEngine(runs, Request(frozenset({"f_hz"}))).blocks())

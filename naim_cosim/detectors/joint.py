@@ -139,12 +139,11 @@ class JointSync(JointDetector):
 
     def group_signals(self, blocks: Sequence[Signals]) -> Signals:
         """Return the group as one inverter, in per unit on its total rating."""
-        sums = {
+        sums: dict[str, Any] = {
             name: joint.weighted_sum([block.require(name) for block in blocks], weights)
             for name, weights in self._weights.items()
         }
-        values: dict[str, Any] = {"rate_hz": blocks[0].rate_hz, "start_s": blocks[0].start_s}
-        return Signals(**values | sums)
+        return Signals(rate_hz=blocks[0].rate_hz, start_s=blocks[0].start_s, **sums)
 
     def _decide(self, blocks: Sequence[Signals]) -> list[Decision]:
         return [checked_update(self._sync, self.group_signals(blocks))] * len(blocks)

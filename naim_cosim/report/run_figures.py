@@ -90,7 +90,7 @@ def signal_figures(results: Sequence[ScenarioResult]) -> list[Figure]:
 
 def _views(results: Sequence[ScenarioResult]) -> dict[str, Example]:
     """Return the first run on each engine at each inverter, by its name in a legend."""
-    views = {}
+    views: dict[str, Example] = {}
     for one in results:
         engine = f" ({one.engine})" * (len(results) > 1)
         labels = [name + engine for name in inverter_names(one.scenario)] or [one.engine]

@@ -72,7 +72,10 @@ class Panel:
     def check(self, scenario: Scenario) -> None:
         """Refuse a misspelt detector. One that is merely left out of this job gets a warning."""
         known = [*self.names, *registry.BUILT_IN, *JOINT]
-        tables = {"detectors": scenario.detectors, "expect.detectors": scenario.expect.detectors}
+        tables = {
+            "detectors": [*scenario.detectors],
+            "expect.detectors": [*scenario.expect.detectors],
+        }
         for table, names in tables.items():
             for name in (name for name in names if name not in known):
                 hint = suggestion(name, known)

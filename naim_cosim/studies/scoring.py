@@ -91,7 +91,7 @@ def _with_inverters(
         for index, (name, own) in enumerate(zip(scenario.network.names, records.T, strict=True))
     )
     split = cut_off.any() and not cut_off.all()
-    stray = share_of(records["trips"][:, ~cut_off].any(axis=1)) if split else None
+    stray = share_of(records["trips"][:, ~cut_off].sum(axis=1) > 0) if split else None
     return replace(row, inverters=inverters, stray_trips=stray)
 
 

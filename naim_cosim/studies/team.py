@@ -56,7 +56,7 @@ class Team:
         if len(self.members) == 1:
             return records[:, 0]
         must = np.array([_must_trip(scenario, self.lead.name) for scenario in scenarios])
-        judged = must.any(axis=1)
+        judged = np.asarray(must.any(axis=1))
         stray = judged[:, None] & ~must
         delay_s = np.nan_to_num(records["delay_s"], nan=np.inf)
         deciding = np.where(judged[:, None], np.where(must, -delay_s, np.inf), delay_s)
@@ -89,4 +89,4 @@ def islanded(scenario: Scenario) -> tuple[bool, ...]:
 
 def _must_trip(scenario: Scenario, detector: str) -> Bools:
     wanted = detector != Collapse.name and scenario.expect.of(detector).trip is not False
-    return np.array(islanded(scenario)) & wanted
+    return np.array([wanted and cut_off for cut_off in islanded(scenario)])

@@ -16,7 +16,7 @@ from naim_cosim.theory.droop import Droop
 def precisions(droops: Sequence[Droop], sigmas_pu: Sequence[float], window_s: float) -> Floats:
     """Return 1/Var(window mean of δω) for each inverter, exact for this window, in pu⁻²."""
     pairs = zip(droops, sigmas_pu, strict=True)
-    return window_s / np.array([ou.window_covariance(*pair, window_s)[0, 0] for pair in pairs])
+    return np.array([window_s / ou.window_covariance(*pair, window_s)[0, 0] for pair in pairs])
 
 
 def weighted_sum(values: Sequence[Floats] | Floats, weights: Floats) -> Floats:
