@@ -3,6 +3,7 @@
 import contextlib
 import json
 import sys
+from pathlib import Path
 
 import pytest
 from feeder_runs import LV, MV, ONE, on_feeder
@@ -15,6 +16,7 @@ from naim_cosim.errors import InputError, NaimWarning
 from naim_cosim.plant.feeder import loader
 from naim_cosim.plant.feeder.circuit import feeder_of
 from naim_cosim.plant.feeder.loader import load_net
+from naim_cosim.plant.feeder.sources import net_as_text
 from naim_cosim.plant.plan import check_operating_point, make_plan
 from naim_cosim.plant.sampling import drawn_run
 from naim_cosim.plant.scenario_file import load_scenarios, override, parse_assignments, to_toml
@@ -115,6 +117,24 @@ def test_a_table_that_points_to_another_file_is_not_followed(tmp_path):
         load_net(json.dumps(document))
 
 
+@pytest.mark.parametrize(
+    ("entry", "value", "cause"),
+    [("load", [1, 2], "'load' is not a table"), ("version", 1.6, "2.0"), ("f_hz", None, "no f_hz")],
+)
+def test_a_damaged_entry_is_not_taken_as_empty(entry, value, cause):
+    document = json.loads(net_as_text(load_net("four-bus")))
+    document["_object"][entry] = value
+    with pytest.raises(InputError, match=cause):
+        load_net(json.dumps(document))
+
+
+def test_the_manuals_example_can_run(tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "feeders.md").read_text(encoding="utf-8")
+    (scenario,) = load(tmp_path, page.split("```toml")[1].partition("```")[0])
+    EmtEngine.check([scenario])
+    assert make_plan(Run(scenario)).islanded == (True, True)
+
+
 def test_the_format_of_version_two_is_converted():
     net = load_net("cigre-mv")
     net.load = net.load.drop(columns=net.load.filter(regex="^const_").columns)
@@ -130,7 +150,7 @@ def test_the_format_of_version_two_is_converted():
         ("net.p", "", "from_pickle"),
         ("net.xlsx", "", "from_excel"),
         ("net.json", "", "not valid JSON"),
-        ("net.json", '{"bus": 3}', "not a pandapower network"),
+        ("net.json", '{"bus": 3}', "not a network of pandapower 2.0"),
         pytest.param("net.json", "[" * 100_000, "nested too deeply", id="deep"),
         pytest.param("net.json", " " * 200_001, "over the limit", id="large"),
     ],

@@ -6,12 +6,12 @@ import logging
 import os
 import warnings
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
 from naim_cosim.errors import InputError, suggestion
-from naim_cosim.plant.feeder.net_json import read_entries
+from naim_cosim.plant.feeder.net_json import NO_NETWORK, read_entries
 from naim_cosim.plant.feeder.sources import BUILT_IN, is_json
 from naim_cosim.text import read_text
 
@@ -82,6 +82,12 @@ def _pandapower() -> Any:
     return pandapower
 
 
+@cache
+def _empty_net() -> Any:
+    """Making one takes several times as long as copying it."""
+    return _pandapower().create_empty_network()
+
+
 def _text_of(source: str) -> str:
     if not (path := Path(source)).is_absolute():
         hint = suggestion(source[:100], BUILT_IN)
@@ -97,9 +103,15 @@ def _text_of(source: str) -> str:
 def _assembled(entries: dict[str, Any]) -> Any:
     """Put the tables into an empty network, and bring an old one up to today's format."""
     pandapower = _pandapower()
-    net = pandapower.create_empty_network()
-    if "version" not in entries:
-        raise InputError("does not say which version of pandapower wrote it.")
+    net = copy.deepcopy(_empty_net())
+    for name in [name for name, value in entries.items() if value is None]:
+        if hasattr(net.get(name), "columns"):
+            raise InputError(f"its entry '{name}' is not a table.")
+        del entries[name]
+    if str(entries.get("version", 0)).partition(".")[0] in ("0", "1"):
+        raise InputError(NO_NETWORK)
+    if missing := [name for name in ("f_hz", "sn_mva") if name not in entries]:
+        raise InputError(f"has no {missing[0]}.")
     entries.setdefault("format_version", entries["version"])
     late = {name: entries.pop(name) for name in _OF_OBJECTS if name in entries}
     net.update(entries)

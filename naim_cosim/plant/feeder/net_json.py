@@ -11,29 +11,32 @@ from typing import Any
 from naim_cosim.errors import InputError
 
 MAX_ROWS, MAX_COLUMNS, MAX_TABLES = 20_000, 200, 300
-_SCALARS = ("name", "f_hz", "sn_mva", "sn_kva", "version", "format_version")
+_SCALARS = ("name", "f_hz", "sn_mva", "version", "format_version")
 _DTYPES = {
     *("bool", "boolean", "float32", "float64", "Float64", "int32", "int64", "Int32", "Int64"),
     *("uint32", "uint64"),
 }
-_NO_NETWORK = "is not a pandapower network. Save one with pandapower.to_json(net, 'net.json')."
+NO_NETWORK = (
+    "is not a network of pandapower 2.0 or later. Save one, or an older file that you trust, "
+    "with pandapower.to_json(net, 'net.json')."
+)
 
 
 def read_entries(text: str) -> dict[str, Any]:
-    """Return a network's tables as data frames, its plain values, and its power flow's options."""
+    """Return a network's tables, plain values and power flow options. Anything else is None."""
     document = _parsed(text)
     if isinstance(document, dict) and document.get("_class") == "pandapowerNet":
         document = _unwrapped(document)
     if not isinstance(document, dict) or not _is_table(document.get("bus")):
-        raise InputError(_NO_NETWORK)
+        raise InputError(NO_NETWORK)
     if len(document) > MAX_TABLES:
         raise InputError(f"has {len(document):,} tables; the limit is {MAX_TABLES}.")
     entries = {name: _scalar(document[name]) for name in _SCALARS if name in document}
     if isinstance(options := document.get("user_pf_options"), dict):
         entries["user_pf_options"] = {name: _scalar(value) for name, value in options.items()}
     for name, value in document.items():
-        if _is_table(value) and not name.startswith(("_", "res_")) and name not in entries:
-            entries[name] = _table(name, value)
+        if not name.startswith(("_", "res_", "line_geodata")) and name not in entries:
+            entries[name] = _table(name, value) if _is_table(value) else None
     return entries
 
 
