@@ -219,6 +219,7 @@ def loose_load(net):
         (lambda net: pp.create_ext_grid(net, 14), "one ext_grid"),
         (lambda net: pp.create_impedance(net, 4, 9, 0.1, 0.1, 1, 0.2), "impedance 0 differs"),
         (lambda net: pp.create_switch(net, 1, 0, "l", closed=False), "no supply"),
+        (lambda net: net.trafo.insert(0, "tap_dependent_impedance", True), "stored as objects"),
         (lambda net: net.update(f_hz=60), "60 Hz"),
         (lambda net: net.line.pop("length_km"), "length_km"),
     ],

@@ -65,6 +65,12 @@ def refuse_unsupported(net: Any) -> None:
             f"the network has elements that are not supported: {', '.join(found)}. Replace them, "
             "or take them out of service."
         )
+    for name in ("trafo", "trafo3w"):
+        if (flags := net[name].get("tap_dependent_impedance")) is not None and flags.any():
+            raise InputError(
+                f"a {name} has a tap_dependent_impedance, whose curves are stored as objects and "
+                "are not read. Use pandapower 3's trafo_characteristic_table, or set it to false."
+            )
     grids = int(net.ext_grid["in_service"].sum())
     if grids != 1:
         raise InputError(f"the network needs one ext_grid in service; it has {grids}.")

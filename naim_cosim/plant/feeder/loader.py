@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import logging
+import math
 import os
 import warnings
 from collections.abc import Iterator
@@ -110,8 +111,9 @@ def _assembled(entries: dict[str, Any]) -> Any:
         del entries[name]
     if str(entries.get("version", 0)).partition(".")[0] in ("0", "1"):
         raise InputError(NO_NETWORK)
-    if missing := [name for name in ("f_hz", "sn_mva") if name not in entries]:
-        raise InputError(f"has no {missing[0]}.")
+    for name in ("f_hz", "sn_mva"):
+        if not (isinstance(value := entries.get(name), int | float) and 0 < value < math.inf):
+            raise InputError(f"has no {name} that is a positive number.")
     entries.setdefault("format_version", entries["version"])
     late = {name: entries.pop(name) for name in _OF_OBJECTS if name in entries}
     net.update(entries)
