@@ -11,7 +11,7 @@ from naim_cosim.arrays import Bools, Floats
 from naim_cosim.detectors.base import Decision, Detector, Label, Site
 from naim_cosim.detectors.checked import checked_update, finite_signal
 from naim_cosim.detectors.naim_sync import NaimSync, NaimSyncSettings
-from naim_cosim.detectors.streaming import WarmUp, WindowMean
+from naim_cosim.detectors.streaming import DelayLine, WarmUp, WindowMean
 from naim_cosim.errors import InputError
 from naim_cosim.settings import Settings, parameter
 from naim_cosim.signals import Signals
@@ -102,6 +102,11 @@ class JointSplit(_WindowTest):
 
     name = "joint-split"
 
+    def setup(self) -> None:
+        super().setup()
+        self._earlier = DelayLine(round(self.window_s * self.site.rate_hz))
+        self._held_pu: Floats = np.zeros((1, 1))
+
     def _degrees(self) -> int:
         return max(len(self.sites) - 1, 1)
 
@@ -109,8 +114,19 @@ class JointSplit(_WindowTest):
         mean_pu = self._means_pu(blocks)
         statistic = joint.split_statistic(mean_pu, self._precision)
         alarm, flags = statistic > self.threshold, np.zeros(mean_pu.shape, bool)
-        flags[:, alarm] = joint.separated(mean_pu[:, alarm], self._precision)
+        moved_pu = mean_pu - self._before_pu(mean_pu, alarm)
+        flags[:, alarm] = joint.separated(moved_pu[:, alarm], self._precision)
         return [_decision(statistic, flag, Label.ISLAND) for flag in flags]
+
+    def _before_pu(self, mean_pu: Floats, alarm: Bools) -> Floats:
+        """Return the common mode a window before the alarm rose. A grid is rarely at nominal."""
+        earlier_pu = self._earlier.update(joint.common_mode_pu(mean_pu, self._precision))
+        values = np.hstack([np.broadcast_to(self._held_pu, (len(alarm), 1)), earlier_pu])
+        calm = np.hstack([np.ones((len(alarm), 1), bool), ~alarm])
+        latest = np.maximum.accumulate(calm * np.arange(calm.shape[1]), axis=1)
+        held_pu = np.take_along_axis(values, latest, axis=1)
+        self._held_pu = held_pu[:, -1:]
+        return held_pu[:, 1:]
 
 
 class JointCommon(_WindowTest):

@@ -49,8 +49,8 @@ def threshold(alpha: float, degrees: int) -> float:
 def separated(mean_pu: Floats, precision: Floats) -> Bools:
     """Say which inverters left the others, for means of the shape (N, cases).
 
-    The likeliest two groups are one cut through the sorted means. The group further from nominal
-    frequency is taken to have left, since a grid holds the other near it.
+    The means count from the frequency that all had before. The likeliest two groups are one cut
+    through the sorted means, and the one that moved further has left: a grid holds the other.
     """
     order = mean_pu.argsort(axis=0)
     weights, cases = precision[order], np.arange(mean_pu.shape[1])

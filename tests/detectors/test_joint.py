@@ -68,6 +68,18 @@ def test_a_split_is_laid_to_those_that_left(left, shift_pu):
     assert told(JointSplit, 0.001 + shift_pu * np.array(left)) == list(map(bool, left))
 
 
+def test_an_island_that_moves_to_nominal_is_still_the_one_that_left():
+    grid_pu = np.full((1, 1500), -0.03)
+    island_pu = grid_pu * (np.arange(1500) < 700)
+    blocks, test = (
+        [signals(each) for each in (grid_pu, grid_pu, island_pu, grid_pu)],
+        JointSplit(SITES),
+    )
+    parts = [test.watch([b.cut(k, k + 100) for b in blocks]) for k in range(0, 1500, 100)]
+    assert [any(part[i].flag.any() for part in parts) for i in range(4)] == [0, 0, 1, 0]
+    assert parts[-1][2].flag.all()
+
+
 def test_only_the_common_mode_sees_all_leave_together():
     assert told(JointSplit, [0.02] * 4) == [False] * 4
     assert told(JointCommon, [0.02] * 4) == [True] * 4
