@@ -85,6 +85,7 @@ def test_what_runs_must_share_cannot_be_drawn(key):
         load_scenarios([on_feeder()], {f"random.network.{key}": {"choice": [0, 0.1]}})
 
 
+@pytest.mark.filterwarnings("ignore:This net is saved in older format")
 @pytest.mark.parametrize("place", ["top", "entry", "cell", "text"])
 def test_a_module_that_a_file_names_is_not_imported(tmp_path, monkeypatch, place):
     marker, module = tmp_path / "marker", f"leaves_a_marker_{place}"
@@ -147,8 +148,8 @@ def test_the_format_of_version_two_is_converted():
 @pytest.mark.parametrize(
     ("name", "text", "cause"),
     [
-        ("net.p", "", "from_pickle"),
-        ("net.xlsx", "", "from_excel"),
+        pytest.param("net.p", "", "from_pickle", id="pickle"),
+        pytest.param("net.xlsx", "", "from_excel", id="excel"),
         ("net.json", "", "not valid JSON"),
         ("net.json", '{"bus": 3}', "not a network of pandapower 2.0"),
         pytest.param("net.json", "[" * 100_000, "nested too deeply", id="deep"),
