@@ -15,8 +15,6 @@ from naim_cosim.signals import Signals
 from naim_cosim.studies.survival import Collapse
 from naim_cosim.studies.tally import Records
 
-_SUMMED = ("early_trips", "early_windows", "early_alarms", "windows", "alarms")
-
 
 @dataclass(frozen=True)
 class Team:
@@ -61,8 +59,10 @@ class Team:
         delay_s = np.nan_to_num(records["delay_s"], nan=np.inf)
         deciding = np.where(judged[:, None], np.where(must, -delay_s, np.inf), delay_s)
         merged = records[np.arange(len(records)), deciding.argmin(axis=1)]
-        for name in _SUMMED:
-            merged[name] = records[name].sum(axis=1)
+        merged["early_trips"] = records["early_trips"].sum(axis=1)
+        # The inverters' windows are not independent, so only the worst inverter's are counted.
+        for name in ("early_windows", "early_alarms", "windows", "alarms"):
+            merged[name] = records[name].max(axis=1)
         merged["stray_trips"] = (records["trips"] * stray).sum(axis=1)
         peak, early = records["peak"] * self._scales, records["early_peak"] * self._scales
         weakest = np.where(must, peak, np.inf).min(axis=1)
