@@ -1,0 +1,108 @@
+"""Run tasks on this machine's cores."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Generator, Mapping
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, as_completed
+from typing import Any, Protocol, TypeVar
+
+import cloudpickle
+from threadpoolctl import threadpool_limits
+
+from naim_cosim.errors import InputError, NaimWarning, SimulationError
+
+Result = TypeVar("Result", covariant=True)
+# It yields None once the work has started, and then each task's index and result as it comes.
+Finished = Generator[tuple[int, Any] | None, None, None]
+
+
+class Task(Protocol[Result]):
+    @property
+    def cost(self) -> float:
+        """Its size beside the other tasks, for ordering and for the progress bar."""
+
+    def __call__(self) -> Result: ...
+
+
+def cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def on_processes(tasks: Mapping[int, Task[Any]], workers: int) -> Finished:
+    if workers <= 1:
+        yield None
+        yield from ((index, _quietly(task)) for index, task in tasks.items())
+        return
+    pool = _pool(workers)
+    try:
+        futures: dict[Future[Any], int] = {
+            pool.submit(unpack_and_run, pack(tasks[index])): index for index in longest_first(tasks)
+        }
+        yield None
+        yield from ((futures.pop(future), future.result()) for future in as_completed(futures))
+    except BrokenExecutor:
+        raise SimulationError("a worker process died. It may have run out of memory.") from None
+    finally:
+        for process in list((pool._processes or {}).values()):
+            process.kill()  # or an error would wait for every task that is under way
+        pool.shutdown(cancel_futures=True)
+
+
+def longest_first(tasks: Mapping[int, Task[Any]]) -> list[int]:
+    return sorted(tasks, key=lambda index: -tasks[index].cost)
+
+
+def _pool(workers: int) -> Any:
+    if sys.platform == "linux":
+        return ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _start_worker)
+    # Unlike the standard library's, these processes do not run the user's script again.
+    from joblib.externals import loky
+
+    return _Loky(loky.ProcessPoolExecutor(workers, initializer=_start_worker))
+
+
+class _Loky:
+    """Gives loky's executor the standard library's `shutdown`."""
+
+    def __init__(self, executor: Any) -> None:
+        self.submit, self._executor, self._processes = executor.submit, executor, None
+
+    def shutdown(self, cancel_futures: bool) -> None:
+        self._executor.shutdown(kill_workers=cancel_futures)
+
+
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
+    threadpool_limits(1)
+    if (parent := multiprocessing.parent_process()) and parent.sentinel is not None:
+        threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+
+
+def _exit_with(parent: multiprocessing.process.BaseProcess) -> None:
+    parent.join()
+    os._exit(1)
+
+
+def pack(task: Task[Any]) -> bytes:
+    try:
+        return bytes(cloudpickle.dumps(task))
+    except Exception as error:
+        raise InputError(f"the job cannot go to other processes ({error}). Use 1 worker.") from None
+
+
+def unpack_and_run(packed: bytes) -> Any:
+    return _quietly(cloudpickle.loads(packed))
+
+
+def _quietly(task: Task[Any]) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter(
+            "ignore", NaimWarning
+        )  # each was given once, when the job was checked
+        return task()
