@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable
 from contextlib import redirect_stdout
+from os import PathLike
 from pathlib import Path
 from typing import TypeVar
 
@@ -29,6 +30,24 @@ def deliver(job: str, study: Callable[[], Result], out: Path | None, as_json: bo
         else:
             terminal.show(report.summary)
     print(f"Report: {page}", file=sys.stderr if as_json else sys.stdout)
+    return result
+
+
+def deliver_campaign(
+    job: str, study: Callable[[PathLike[str]], Result], out: Path | None, as_json: bool
+) -> Result:
+    """Deliver a study whose finished chunks stay on disk until its results are written."""
+    from naim_cosim.files import RESULTS_ROOT
+    from naim_cosim.studies.checkpoints import FOLDER_NAME, Checkpoints
+
+    checkpoints = Checkpoints((out or RESULTS_ROOT) / FOLDER_NAME)
+    try:
+        result = deliver(job, lambda: study(checkpoints), out, as_json)
+    except KeyboardInterrupt:
+        kept = f" Finished chunks kept: {checkpoints.count}. The same command goes on from there."
+        print(f"Stopped.{kept if checkpoints.count else ''}", file=sys.stderr)
+        raise
+    checkpoints.clear()
     return result
 
 

@@ -6,7 +6,7 @@ from typer import Argument, Option
 
 import naim_cosim
 from naim_cosim.cli import options
-from naim_cosim.cli.delivery import deliver
+from naim_cosim.cli.delivery import deliver_campaign
 
 OneEngine = Annotated[str, Option(metavar="NAME", help="emt (switching level), averaged or ou.")]
 Limit = Annotated[float, Option(metavar="S", help="Seconds in which an island must be found.")]
@@ -34,13 +34,14 @@ def ndz(
     assignments: options.Assignments = None,
     calibration: options.Calibration = None,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
     """Map each detector's non-detection zone over active and reactive imbalance."""
-    deliver(
+    deliver_campaign(
         "ndz",
-        lambda: naim_cosim.ndz(
+        lambda checkpoints: naim_cosim.ndz(
             scenario,
             points=points,
             p_span_pu=p_span,
@@ -55,6 +56,8 @@ def ndz(
             overrides=options.overrides(assignments),
             calibration=calibration,
             workers=workers,
+            scheduler=scheduler,
+            checkpoints=checkpoints,
             progress=True,
         ),
         out,

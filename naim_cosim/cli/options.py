@@ -43,6 +43,10 @@ Calibration = Annotated[
     Option(metavar="FILE", help="Settings of naim from `naim calibrate`. --set wins over them."),
 ]
 Workers = Annotated[int | None, Option(metavar="N", help="Processes. Default: one per core.")]
+Scheduler = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="Send the work to this Dask scheduler, as tcp://HOST:8786."),
+]
 Out = Annotated[
     Path | None,
     Option(metavar="DIR", help="Folder for the results. Default: a new one in naim-results/."),

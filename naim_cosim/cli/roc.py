@@ -6,7 +6,7 @@ from typer import Argument, Option
 
 import naim_cosim
 from naim_cosim.cli import options
-from naim_cosim.cli.delivery import deliver
+from naim_cosim.cli.delivery import deliver_campaign
 from naim_cosim.cli.ndz import Lead, Limit, OneEngine
 from naim_cosim.errors import InputError
 
@@ -42,15 +42,16 @@ def roc(
     assignments: options.Assignments = None,
     calibration: options.Calibration = None,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
     """Trade islands found against false trips, and compare detectors at equal false trips."""
     from naim_cosim.studies.roc import IMBALANCES_PU
 
-    deliver(
+    deliver_campaign(
         "roc",
-        lambda: naim_cosim.roc(
+        lambda checkpoints: naim_cosim.roc(
             scenario,
             imbalances_pu=IMBALANCES_PU if imbalances is None else _numbers(imbalances),
             events=events or "ride-through",
@@ -67,6 +68,8 @@ def roc(
             overrides=options.overrides(assignments),
             calibration=calibration,
             workers=workers,
+            scheduler=scheduler,
+            checkpoints=checkpoints,
             progress=True,
         ),
         out,

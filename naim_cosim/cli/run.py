@@ -6,7 +6,7 @@ import typer
 
 import naim_cosim
 from naim_cosim.cli import options
-from naim_cosim.cli.delivery import deliver
+from naim_cosim.cli.delivery import deliver_campaign
 
 
 def run(
@@ -32,14 +32,15 @@ def run(
         typer.Option("--comtrade", help="Also write each first run's waveforms as COMTRADE."),
     ] = False,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     out: options.Out = None,
     as_json: options.Json = False,
     check: options.Check = False,
 ) -> None:
     """Simulate scenarios many times, and compare detectors."""
-    result = deliver(
+    result = deliver_campaign(
         "run",
-        lambda: naim_cosim.run(
+        lambda checkpoints: naim_cosim.run(
             scenarios or "s2",
             engine=engine,
             fmu=fmu,
@@ -52,6 +53,8 @@ def run(
             calibration=calibration,
             comtrade=comtrade,
             workers=workers,
+            scheduler=scheduler,
+            checkpoints=checkpoints,
             progress=True,
         ),
         out,

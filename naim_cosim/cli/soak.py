@@ -1,12 +1,13 @@
 """`naim soak`."""
 
+from os import PathLike
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import naim_cosim
 from naim_cosim.cli import options
-from naim_cosim.cli.delivery import deliver
+from naim_cosim.cli.delivery import deliver_campaign
 
 if TYPE_CHECKING:
     from naim_cosim.studies.soak_results import SoakResult
@@ -31,13 +32,14 @@ def soak(
     assignments: options.Assignments = None,
     calibration: options.Calibration = None,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     out: options.Out = None,
     as_json: options.Json = False,
     check: Annotated[bool, typer.Option("--check", help="Exit with 1 on any trip.")] = False,
 ) -> None:
     """Count false trips per hour over long grid-connected running."""
 
-    def study() -> "SoakResult":
+    def study(checkpoints: PathLike[str]) -> "SoakResult":
         return naim_cosim.soak(
             scenario,
             hours=hours,
@@ -49,8 +51,10 @@ def soak(
             overrides=options.overrides(assignments),
             calibration=calibration,
             workers=workers,
+            scheduler=scheduler,
+            checkpoints=checkpoints,
             progress=True,
         )
 
-    if not deliver("soak", study, out, as_json).all_met and check:
+    if not deliver_campaign("soak", study, out, as_json).all_met and check:
         raise typer.Exit(1)

@@ -16,7 +16,7 @@ FOLDER_NAME = ".naim-chunks"
 
 
 class Checkpoints(os.PathLike[str]):
-    """Each file is named by a hash of all that decides it, so no other job can take it for its own."""
+    """Each file is named by a hash of all that decides it, so no other job can use it."""
 
     def __init__(self, folder: Path | None) -> None:
         self._folder, self._writable = folder, True

@@ -22,7 +22,7 @@ def on_cluster(tasks: Mapping[int, Task[Any]], address: str) -> Finished:
         order, source = longest_first(tasks), source_fingerprint()
         futures = client.map(_run, [pack(tasks[i]) for i in order], source=source, pure=False)
         indices = {future.key: index for future, index in zip(futures, order, strict=True)}
-        completed = as_completed(futures)
+        completed = as_completed(futures, loop=client.loop)
         del futures  # so that the cluster forgets each result once it has come
         yield None
         try:

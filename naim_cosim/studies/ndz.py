@@ -72,6 +72,8 @@ def ndz(
     overrides: Mapping[str, Any] | None = None,
     calibration: CalibrationSpec | None = None,
     workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoints: str | os.PathLike[str] | None = None,
     progress: bool = False,
 ) -> NdzResult:
     """Island the plant at `points` × `points` imbalances within ± each span, `runs` times each.
@@ -80,7 +82,7 @@ def ndz(
     `lead_s`, the time on the grid first, defaults to just over the detectors' longest history.
     """
     started = time.perf_counter()
-    execution, panel = Execution(workers=workers, progress=progress), Panel.of(detectors)
+    execution, panel = Execution(workers, scheduler, checkpoints, progress), Panel.of(detectors)
     p_pu, q_pu = _axis("p_span_pu", p_span_pu, points), _axis("q_span_pu", q_span_pu, points)
     runs = 1 if runs is None else whole_number("runs", runs, 1, MAX_RUNS // points**2)
     plant = base_scenario(scenario, ambient, overrides, calibration)

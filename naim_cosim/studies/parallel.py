@@ -1,4 +1,4 @@
-"""Run independent tasks here, on several processes or on a cluster. Results never depend on which."""
+"""Run independent tasks here or on a cluster. Results never depend on where."""
 
 import os
 import warnings
@@ -17,7 +17,7 @@ Result = TypeVar("Result")
 MAX_WORKERS = 1024
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Execution:
     """Where and how visibly the work is done."""
 

@@ -85,6 +85,8 @@ def roc(
     overrides: Mapping[str, Any] | None = None,
     calibration: CalibrationSpec | None = None,
     workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoints: str | os.PathLike[str] | None = None,
     progress: bool = False,
 ) -> RocResult:
     """Trace islands found against false trips, and compare detectors at one false-trip budget.
@@ -94,7 +96,7 @@ def roc(
     The islands are those of `scenario`. If it has a network, the events happen on that too.
     """
     started = time.perf_counter()
-    execution, panel = Execution(workers=workers, progress=progress), Panel.of(detectors)
+    execution, panel = Execution(workers, scheduler, checkpoints, progress), Panel.of(detectors)
     whole_number("seed", seed, 0, MAX_SEED - 1)
     per_hour = number_within("per_hour", per_hour, 0, 3600)
     per_event = number_within("per_event", per_event, 0, 1)

@@ -46,6 +46,8 @@ def run(
     mapping: str | os.PathLike[str] | Mapping[str, Any] | None = None,
     comtrade: bool = False,
     workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoints: str | os.PathLike[str] | None = None,
     progress: bool = False,
 ) -> RunResult:
     """Simulate suites, scenarios or files, and score each detector on the same runs.
@@ -56,7 +58,7 @@ def run(
     With `comtrade`, each result has its first run's waveforms as `record`, saved as COMTRADE.
     """
     started = time.perf_counter()
-    execution, panel = Execution(workers=workers, progress=progress), Panel.of(detectors)
+    execution, panel = Execution(workers, scheduler, checkpoints, progress), Panel.of(detectors)
     engines = {name: engine_type(name) for name in engine_names(engine)}
     prepared = prepare_scenarios(scenarios, ambient, overrides, calibration)
     panel = panel.with_joint(prepared)
@@ -67,7 +69,7 @@ def run(
             raise InputError("an FMU and its mapping are for the engine fmu. Add --engine fmu.")
         prepared, engines["fmu"] = attach(prepared, fmu, mapping)
         if not isinstance(fmu, str | os.PathLike | None):  # a loaded model cannot be sent anywhere
-            execution = replace(execution, workers=1)
+            execution = replace(execution, workers=1, scheduler=None, checkpoints=None)
     pairs, shown = [(s, name) for s in prepared for name in engines], _shown(prepared)
     jobs = [
         Job(

@@ -50,6 +50,8 @@ def soak(
     overrides: Mapping[str, Any] | None = None,
     calibration: CalibrationSpec | None = None,
     workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoints: str | os.PathLike[str] | None = None,
     progress: bool = False,
 ) -> SoakResult:
     """Run a scenario's plant on the grid, without its events, and count every trip as false.
@@ -58,7 +60,7 @@ def soak(
     early, by default 5 s more than the longest history that a detector needs.
     """
     started = time.perf_counter()
-    execution, panel = Execution(workers=workers, progress=progress), Panel.of(detectors)
+    execution, panel = Execution(workers, scheduler, checkpoints, progress), Panel.of(detectors)
     seed, hours = whole_number("seed", seed, 0, MAX_SEED), _number("hours", hours, 1e-3, MAX_HOURS)
     plant = _without_events(scenario, ambient, overrides, calibration)
     simulator, panel = engine_type(engine), panel.with_joint([plant])
