@@ -12,7 +12,13 @@ import naim_cosim
 Result = TypeVar("Result")
 
 
-def deliver(job: str, study: Callable[[], Result], out: Path | None, as_json: bool) -> Result:
+def deliver(
+    job: str,
+    study: Callable[[], Result],
+    out: Path | None,
+    as_json: bool,
+    workers: int | None = None,
+) -> Result:
     """Check the folder, do the study, write its files and print it."""
     from naim_cosim.files import OutputFolder
     from naim_cosim.report import outlets, publish, terminal
@@ -23,7 +29,7 @@ def deliver(job: str, study: Callable[[], Result], out: Path | None, as_json: bo
         result = study()
     report = outlets.report_of(result)
     try:
-        page = publish.save(report, folder)
+        page = publish.save(report, folder, workers)
     finally:  # a full disk must not cost the numbers too
         if as_json:
             sys.stdout.write(json_text(report.data))
@@ -34,7 +40,11 @@ def deliver(job: str, study: Callable[[], Result], out: Path | None, as_json: bo
 
 
 def deliver_campaign(
-    job: str, study: Callable[[PathLike[str]], Result], out: Path | None, as_json: bool
+    job: str,
+    study: Callable[[PathLike[str]], Result],
+    out: Path | None,
+    as_json: bool,
+    workers: int | None,
 ) -> Result:
     """Deliver a study whose finished chunks stay on disk until its results are written."""
     from naim_cosim.files import RESULTS_ROOT
@@ -42,7 +52,7 @@ def deliver_campaign(
 
     checkpoints = Checkpoints((out or RESULTS_ROOT) / FOLDER_NAME)
     try:
-        result = deliver(job, lambda: study(checkpoints), out, as_json)
+        result = deliver(job, lambda: study(checkpoints), out, as_json, workers)
     except KeyboardInterrupt:
         kept = f" Finished chunks kept: {checkpoints.count}. The same command goes on from there."
         print(f"Stopped.{kept if checkpoints.count else ''}", file=sys.stderr)

@@ -62,4 +62,5 @@ def ndz(
         ),
         out,
         as_json,
+        workers,
     )

@@ -41,6 +41,7 @@ def replay(
         ),
         out,
         as_json,
+        workers,
     )
     if result.refused:  # the others' results stand, and the status says that some are missing
         raise InputError(" ".join(each.reason for each in result.refused))

@@ -33,4 +33,5 @@ def reproduce(
         ),
         out,
         as_json,
+        workers,
     )

@@ -74,6 +74,7 @@ def roc(
         ),
         out,
         as_json,
+        workers,
     )
 
 

@@ -59,6 +59,7 @@ def run(
         ),
         out,
         as_json,
+        workers,
     )
     if check and not result.all_met:
         raise typer.Exit(1)

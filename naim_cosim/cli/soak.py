@@ -56,5 +56,5 @@ def soak(
             progress=True,
         )
 
-    if not deliver_campaign("soak", study, out, as_json).all_met and check:
+    if not deliver_campaign("soak", study, out, as_json, workers).all_met and check:
         raise typer.Exit(1)

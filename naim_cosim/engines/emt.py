@@ -63,7 +63,7 @@ class EmtEngine(Engine):
             t_s = (start + np.arange(size[1])) / rate_hz + round(SETTLE_S * rate_hz) / rate_hz
             voltage = out.complex("terminal_voltage", index)
             terminal = meter.update(t_s, voltage, out.complex("terminal_current", index))
-        v_refs = [[plan.circuit.units[index].v_ref_pu] for plan in stepper.plans]
+        v_refs = stepper.kernel.read("v_ref", index)[:, None]
         return Signals(
             rate_hz=rate_hz,
             start_s=start / rate_hz,

@@ -141,6 +141,11 @@ class Kernel:
         own = self.slots(run)[0 if inverter is None else self._inverter_slot(inverter) :]
         _store(own, names, values)
 
+    def read(self, name: str, inverter: int) -> Floats:
+        """Return one field of an inverter, for every run."""
+        slot = self._inverter_slot(inverter) + fields("inverter")[name]
+        return self._memory[:, slot].flatten()[: self.shape.runs]
+
     def write_device(self, run: int, values: dict[str, Any], device: int) -> None:
         names = fields("device")
         _store(self.slots(run)[(device - self.shape.devices) * len(names) :], names, values)

@@ -35,6 +35,9 @@ def load_kernel(plans: Sequence[Plan], switched: bool) -> Kernel:
         streams = (seeds & ~np.uint64(1 << 62)).view(float).reshape(-1, 2)
         for index, unit in enumerate(plan.circuit.units):
             values = _hardware(unit, nonideal) | _gains(unit) | _state(plan, index, nonideal)
+            offset_pu = reference_offset_pu(plan, index, switched)
+            values["v_ref"] += offset_pu
+            values["voltage"] += offset_pu
             values["random_0"], values["random_1"] = streams[index]
             kernel.write(run, values, index)
         for index in range(len(plan.network.devices)):
@@ -43,6 +46,25 @@ def load_kernel(plans: Sequence[Plan], switched: bool) -> Kernel:
         kernel.write_states(run, plan.start.states * cmath.exp(1j * plan.start_angle_rad))
     kernel.fill_spare_lanes()
     return kernel
+
+
+def reference_offset_pu(plan: Plan, index: int, switched: bool) -> float:
+    """Return what a feeder's V* must be raised by, for the switched plant to meet its power flow.
+
+    At the carrier's peaks the filter voltage is on the crest of its ripple. A leg modulated by m
+    then reads V_dc·T²·m(1 − m²)/(192·LC) above its mean, for the carrier's period T.
+    """
+    if not switched or plan.run.scenario.network is None:
+        return 0.0
+    inverter = plan.circuit.units[index].inverter
+    cosines = np.cos(np.linspace(0, 2 * np.pi, 90, endpoint=False))
+    legs = np.array([np.roll(cosines, shift) for shift in (0, 30, 60)])
+    legs *= 2 * abs(plan.start.bridge_voltages[index]) / inverter.dc_pu
+    depth = legs[0] - (legs.max(axis=0) + legs.min(axis=0)) / 2
+    fundamental = 2 * float(np.mean(depth * (1 - depth**2) * cosines))
+    carrier_rad = inverter.omega_rad_s / inverter.carrier_hz
+    filter_pu = inverter.filter_x_pu * inverter.filter_b_pu
+    return inverter.dc_pu * carrier_rad**2 * fundamental / (192 * filter_pu)
 
 
 def opening_periods(plan: Plan) -> int:

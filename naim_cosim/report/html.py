@@ -1,14 +1,16 @@
 """A document as one HTML page that needs no other file, no script and no network."""
 
 from base64 import b64encode
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from importlib import import_module
 from itertools import groupby
 
-from naim_cosim.report.document import Block, Document, Figure, printable
+from naim_cosim.report.document import Block, Document, Figure, Section, printable
 from naim_cosim.report.style import render_svg
+from naim_cosim.studies.processes import forked_map
 
 
-def render_html(document: Document) -> str:
+def render_html(document: Document, workers: int | None = 1) -> str:
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
     environment = Environment(
@@ -19,8 +21,21 @@ def render_html(document: Document) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(by_kind=_by_kind, image_uri=_image_uri)
+    figures = list(_figures(document.sections))
+    if figures:
+        import_module("matplotlib.figure")  # once, before the workers are forked
+    drawn = forked_map(lambda index: _image_uri(figures[index]), len(figures), workers)
+    uris = dict(zip(map(id, figures), drawn, strict=True))
+    environment.filters.update(by_kind=_by_kind, image_uri=lambda figure: uris[id(figure)])
     return environment.get_template("page.html").render(document=document)
+
+
+def _figures(blocks: Sequence[Block]) -> Iterator[Figure]:
+    for block in blocks:
+        if isinstance(block, Section):
+            yield from _figures(block.blocks)
+        elif isinstance(block, Figure):
+            yield block
 
 
 def _by_kind(blocks: Sequence[Block]) -> list[tuple[str, list[Block]]]:

@@ -22,13 +22,13 @@ class Report:
     files: Mapping[str, Content] = field(default_factory=dict)  # further files, by name
 
 
-def save(report: Report, folder: OutputFolder) -> Path:
+def save(report: Report, folder: OutputFolder, workers: int | None = 1) -> Path:
     """Write every file of a report, and return the path of its page."""
     folder.write("results.json", json_text(report.data))  # the numbers first: they cost the most
     for name, content in report.files.items():
         pieces = content() if callable(content) else [content]
         with folder.open(name) as file:
             file.writelines(p.encode(errors="replace") if isinstance(p, str) else p for p in pieces)
-    page = folder.write("report.html", render_html(report.document))
+    page = folder.write("report.html", render_html(report.document, workers))
     folder.finish()
     return page

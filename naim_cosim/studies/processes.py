@@ -6,8 +6,9 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Generator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, as_completed
+from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
 import cloudpickle
@@ -18,6 +19,8 @@ from naim_cosim.errors import InputError, NaimWarning, SimulationError
 Result = TypeVar("Result", covariant=True)
 # It yields None once the work has started, and then each task's index and result as it comes.
 Finished = Generator[tuple[int, Any] | None, None, None]
+_LEAST_SHARE = 4  # fewer items than this are not worth a process
+_inherited: dict[int, Callable[[int], Any]] = {}
 
 
 class Task(Protocol[Result]):
@@ -52,6 +55,30 @@ def on_processes(tasks: Mapping[int, Task[Any]], workers: int) -> Finished:
         for process in list((pool._processes or {}).values()):
             process.kill()  # or an error would wait for every task that is under way
         pool.shutdown(cancel_futures=True)
+
+
+def forked_map(function: Callable[[int], Result], count: int, workers: int | None) -> list[Result]:
+    """Return function(0), function(1) and so on. It is inherited, so it need not be picklable."""
+    workers = min(workers or cores(), count // _LEAST_SHARE)
+    if workers <= 1 or sys.platform != "linux":
+        return [function(index) for index in range(count)]
+    _inherited[id(function)] = function
+    try:
+        tasks = {index: _Inherited(id(function), index) for index in range(count)}
+        results = dict(filter(None, on_processes(tasks, workers)))
+    finally:
+        del _inherited[id(function)]
+    return [results[index] for index in range(count)]
+
+
+@dataclass(frozen=True)
+class _Inherited:
+    key: int
+    index: int
+    cost: float = 1.0
+
+    def __call__(self) -> Any:
+        return _inherited[self.key](self.index)
 
 
 def longest_first(tasks: Mapping[int, Task[Any]]) -> list[int]:

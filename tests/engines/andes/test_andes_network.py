@@ -113,8 +113,7 @@ def test_three_inverters_share_an_island_as_their_droops_dictate(second_at):
     ids=["one", "three", "pv", "motor"],
 )
 def test_the_islands_shift_is_that_of_the_kernel(inverters, network):
-    """PWM ripple adds up to 5 mHz in emt at any imbalance, which is over 3 % of a small shift."""
-    case = scenario(inverters, network, imbalance_pu=0.1)
+    case = scenario(inverters, network)
     andes, averaged, emt = (shift_hz(simulate(e, case)[0][0]) for e in ("andes", "averaged", "emt"))
     assert andes == pytest.approx(averaged, rel=0.01)
     assert andes == pytest.approx(emt, rel=0.03)
