@@ -21,7 +21,7 @@ def test_a_run_worked_out_by_hand_however_it_is_cut(cuts):
         tally.update(Decision(part, part > 1, label[:, start:stop], {"voltage_share": part / 10}))
     first, second = tally.records()
     # The edge at 5.5 s comes 0.4 s after the flag fell, so it is no new trip.
-    assert first.tolist() == (1, 1, 1.0, 3.0, 0.3, Label.ISLAND, 3, 1, 6, 2, 9.0)
+    assert first.tolist() == (1, 1, 1.0, 3.0, 0.3, Label.ISLAND, 3, 1, 6, 2, 9.0, 0)
     assert (second["trips"], second["label"], second["windows"]) == (0, Label.VOLTAGE, 5)
     assert np.isnan(second["delay_s"])
     assert tally.first_run_trips_s == [0.9, 4.0]
