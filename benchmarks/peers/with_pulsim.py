@@ -16,9 +16,9 @@ def exact_edges():
     starts_s, states = switch_states(CYCLE_S)
     ends = [*starts_s[1:] / CYCLE_S, 1.0]
     gates = pulsim.NativeMultiMaskPwm(CYCLE_S, ends, [_mask(legs) for legs in states])
-    # "auto" is three times as quick here as "rk45"; looser tolerances gain nothing.
+    # "auto" is several times as quick here as "rk45"; looser tolerances gain nothing.
     solver = {"engine": "dsed", "integrator": "auto", "rtol": 1e-4, "atol": 1e-2, "dt": 1e-4}
-    return _measure(builder, {**solver, "switch_fn": gates})
+    return _measure(builder, {**solver, "switch_fn": gates}, {})  # this engine stores every step
 
 
 def averaged_edges():
@@ -32,13 +32,14 @@ def averaged_edges():
         return rows[int(t_s / AVERAGING_STEP_S + 0.5)]
 
     options = {"engine": "pwl", "dt": AVERAGING_STEP_S, "b_extra_fn": right_hand_side}
-    return _measure(builder, options)
+    return _measure(builder, options, {"store_every": 200})  # once a millisecond, as ours does
 
 
-def _measure(builder, options):
-    speed, result = speed_without_setup(
-        lambda end_s: pulsim.simulate(builder, end_s, **options), DURATION_S
+def _measure(builder, options, when_timed):
+    speed, _ = speed_without_setup(
+        lambda end_s: pulsim.simulate(builder, end_s, **options, **when_timed), DURATION_S
     )
+    result = pulsim.simulate(builder, DURATION_S, **options)
     return Measurement(speed, errors(result.times, result.i("Lfilter_a"), result.v("pcc_a")))
 
 
