@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 _RIPPLE_S = 1e-3  # ten carrier periods at 10 kHz
 _MOST_EVENT_LINES = 40
+_LEGEND_LETTERS, _HANDLE_LETTERS = 44, 6  # what fits in one row above a panel
 _TIME = "time (s)"
 _SIGNALS = (
     ("Frequency", "f_hz", "f (Hz)"),
@@ -46,7 +47,8 @@ class _Panel:
 
     def __call__(self, axes: "Axes") -> None:
         for index, (name, (x, y)) in enumerate(self.curves.items()):
-            look = self.looks[index % len(self.looks)]
+            turn, place = divmod(index, len(self.looks))  # each turn pairs them anew
+            look = self.looks[place][0], self.looks[(place + turn) % len(self.looks)][1]
             style.trace(axes, x, y, look, name if len(self.curves) > 1 else "")
         for event in self.events[:_MOST_EVENT_LINES]:
             axes.axvline(event, color=style.GREY, linestyle=":", linewidth=0.9, zorder=1)
@@ -54,7 +56,11 @@ class _Panel:
             _draw_threshold(axes, self.threshold)
         _widen_if_flat(axes)
         style.label_axes(axes, self.x_label, self.y_label)
-        style.legend(axes)
+        if sum(len(name) + _HANDLE_LETTERS for name in self.curves) <= _LEGEND_LETTERS:
+            style.legend(axes)
+        elif len(self.curves) > 1:
+            columns = 1 + len(self.curves) // 9
+            axes.legend(loc="upper left", ncols=columns, fontsize=6.5, labelspacing=0.2)
 
 
 def _draw_threshold(axes: "Axes", threshold: float) -> None:

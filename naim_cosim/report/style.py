@@ -101,7 +101,7 @@ def legend(axes: "Axes") -> None:
             labels,
             loc="lower right",
             bbox_to_anchor=(1, 1),
-            ncols=min(len(handles), 6),
+            ncols=len(handles),
             frameon=False,
             fontsize=8,
             borderaxespad=0,
