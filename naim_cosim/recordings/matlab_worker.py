@@ -56,8 +56,7 @@ def _classic(path: Path, head: bytes) -> Items:
     if all(head[:4]) and head[126:128] in (b"IM", b"MI"):
         _check_unpacked_size(path, "<" if head[126:128] == b"IM" else ">")
     budget = _Budget()
-    with path.open("rb") as file:
-        variables = loadmat(file)
+    variables = loadmat(str(path), appendmat=False)
     for name, value in variables.items():
         if not name.startswith("__"):
             yield from _classic_items(name, value, budget)

@@ -22,7 +22,7 @@ def on_cluster(tasks: Mapping[int, Task[Any]], address: str) -> Finished:
         order, source = longest_first(tasks), source_fingerprint()
         futures = client.map(_run, [pack(tasks[i]) for i in order], source=source, pure=False)
         indices = {future.key: index for future, index in zip(futures, order, strict=True)}
-        completed = as_completed(futures, loop=client.loop)
+        completed = as_completed(futures, loop=client.loop)  # type: ignore[no-untyped-call]
         del futures  # so that the cluster forgets each result once it has come
         yield None
         try:
@@ -43,7 +43,7 @@ def _connect(address: str) -> Any:
     if not address.strip():  # Dask would start a cluster of its own
         raise InputError("the scheduler's address is empty. Give one such as tcp://HOST:8786.")
     try:
-        client: Any = Client(address, timeout=PATIENCE_S, set_as_default=False)
+        client: Any = Client(address, timeout=PATIENCE_S, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}.") from None
     try:

@@ -39,7 +39,9 @@ def test_inverters_outside_the_island_stay_with_the_grid():
     inverters, _ = each_inverter(
         on_feeder(LV, changes, OPENS, opens="Line R4-R12", size_loads=True)
     )
-    assert final(inverters, "f_hz") - 50 == pytest.approx([0, 50 * 0.04 * 0.2, 0], abs=0.05)
+    given_up_pu = 0.8 - final(inverters, "p_pu")[1]
+    assert 0.15 < given_up_pu < 0.2  # the island's voltage rises, and its load takes the rest
+    assert final(inverters, "f_hz") - 50 == pytest.approx([0, 50 * 0.04 * given_up_pu, 0], abs=2e-3)
 
 
 def device_power(scenario):

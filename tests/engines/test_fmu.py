@@ -75,9 +75,9 @@ def test_waveforms_in_an_array_give_frequency_voltage_and_current(fmus):
     waves = {f"voltage_{phase}": f"v[{k}]" for k, phase in enumerate("abc", 1)}
     values = mapping(outputs={"frequency": None, "voltage": None, **waves}, step_s=2.5e-4)
     signals = island(fmus[3], values).example.signals
-    assert signals.f_hz[0, 400:] == pytest.approx(
-        closed_form_hz(signals.t_s[400:] - 0.02), abs=1e-3
-    )
+    late_s = 0.02 + 0.002  # the filter's cycle, and the mean over a quarter cycle
+    expected_hz = closed_form_hz(signals.t_s[400:] - late_s)
+    assert signals.f_hz[0, 400:] == pytest.approx(expected_hz, abs=1e-3)
     assert signals.v_pu == pytest.approx(1, abs=1e-4)
     assert signals.current_phasor_pu[0, -1] / signals.terminal_phasor_pu[0, -1] == pytest.approx(
         0.7, abs=1e-3

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from naim_cosim.studies.run import run
 from rich.console import Console
 
 from naim_cosim.files import OutputFolder
@@ -18,6 +17,7 @@ from naim_cosim.report.run import MOST_SCENARIOS_DRAWN, run_report
 from naim_cosim.report.terminal import show
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.results import DetectorResult
+from naim_cosim.studies.run import run
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,94 @@
+"""Measure the table of docs/performance.md: python benchmarks/speed.py [--tenfold]
+
+Run it on an idle Linux machine. It takes about three minutes, or twenty with --tenfold.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+
+import numpy as np
+import psutil
+
+from naim_cosim.plant.kernel import instruction_sets
+from naim_cosim.plant.plan import make_plan
+from naim_cosim.plant.scenario_file import load_scenarios
+from naim_cosim.plant.stepping import Stepper
+from naim_cosim.plant.timeline import Run
+
+SAMPLES = 1000
+
+
+def kernel_speed(runs):
+    """Simulated seconds per second, closed loop with the non-idealities on: the best of twenty."""
+    (scenario,) = load_scenarios(["S2.2"])
+    stepper = Stepper([make_plan(Run(scenario, 0, index)) for index in range(runs)], switched=True)
+    drive, elapsed_s = stepper.drive(0, SAMPLES), []
+    out = np.empty((stepper.kernel.out_channels, runs, SAMPLES))
+    for _ in range(20):
+        started = time.perf_counter()
+        stepper.kernel.advance(drive, out, slice(0, SAMPLES))
+        elapsed_s.append(time.perf_counter() - started)
+    return runs * SAMPLES / scenario.rate_hz / min(elapsed_s)
+
+
+def command(arguments):
+    """Return the whole process's wall time in s, and its peak memory in MB, workers included."""
+    with tempfile.TemporaryDirectory() as folder:
+        words = [sys.executable, "-m", "naim_cosim", *arguments.split(), "--out", folder]
+        started, peak = time.perf_counter(), 0
+        process = psutil.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        while process.poll() is None:
+            peak = max(peak, resident_bytes(process))
+            time.sleep(0.1)
+        if process.returncode:
+            raise SystemExit(f"naim {arguments} failed with status {process.returncode}")
+        return time.perf_counter() - started, peak / 1e6
+
+
+def resident_bytes(process):
+    try:
+        return sum(each.memory_info().rss for each in [process, *process.children()])
+    except psutil.Error:
+        return 0
+
+
+def row(measure, value, memory_mb=None):
+    print(f"| {measure} | {value} | {f'{memory_mb:.0f} MB' if memory_mb else ''} |", flush=True)
+
+
+def kernel_rows():
+    row("Kernel, one run", f"{kernel_speed(1):,.0f}× real time")
+    for name in instruction_sets():
+        os.environ["NAIM_INSTRUCTION_SET"] = name
+        row(f"Kernel, 40 runs, `{name}`", f"{kernel_speed(40):,.0f}×")
+    del os.environ["NAIM_INSTRUCTION_SET"]
+
+
+def command_rows(size):
+    many = f"run S2.2 --runs {2000 * size} --detectors naim"
+    alone_s, memory_mb = command(f"{many} --workers 1")
+    row(
+        f"`naim {many} --workers 1`", f"{alone_s:.1f} s: {16_000 * size / alone_s:,.0f}×", memory_mb
+    )
+    pair_s, memory_mb = command(f"{many} --workers 2")
+    row(
+        "The same with two workers",
+        f"{pair_s:.1f} s: {alone_s / pair_s:.2f} times as fast",
+        memory_mb,
+    )
+    for arguments in (
+        "run" + (f" --runs {200 * size}" if size > 1 else ""),
+        "ndz" + (f" --runs {size}" if size > 1 else ""),
+        f"soak --hours {24 * size} --detectors naim,naim-sync",
+    ):
+        elapsed_s, memory_mb = command(arguments)
+        row(f"`naim {arguments}`", f"{elapsed_s:.1f} s", memory_mb)
+
+
+if __name__ == "__main__":
+    print("| Measure | Result | Peak memory |\n|---|---|---|")
+    kernel_rows()
+    command_rows(10 if "--tenfold" in sys.argv else 1)
