@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -15,6 +16,7 @@ from naim_cosim.studies.processes import Finished, Task, cores, on_processes
 
 Result = TypeVar("Result")
 MAX_WORKERS = 1024
+_FOR_THE_REPORT = ("scipy.special", "matplotlib.figure")  # loaded while the workers are busy
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,8 @@ class Execution:
         waiting = {index: task for index, task in enumerate(tasks) if index not in results}
         with threadpool_limits(1), closing(self._start(waiting)) as finished:
             next(finished)  # workers are forked before the progress bar starts its thread
+            for module in _FOR_THE_REPORT if self.progress else ():
+                import_module(module)
             with progress_bar(title, sum(task.cost for task in tasks), self.progress) as advance:
                 advance(sum(tasks[index].cost for index in results))
                 for index, result in filter(None, finished):

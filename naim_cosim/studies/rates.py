@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-from scipy.special import betaincinv, gammaincinv
-
 CONFIDENCE = 0.95
 
 
@@ -21,6 +19,8 @@ class Share:
     @property
     def interval(self) -> tuple[float, float]:
         """The exact (Clopper–Pearson) two-sided 95 % interval."""
+        from scipy.special import betaincinv
+
         tail, hits, misses = (1 - CONFIDENCE) / 2, self.count, self.total - self.count
         low = float(betaincinv(hits, misses + 1, tail)) if hits else 0.0
         high = float(betaincinv(hits + 1, misses, 1 - tail)) if misses else 1.0
@@ -41,6 +41,8 @@ class HourlyRate:
     @property
     def interval(self) -> tuple[float, float]:
         """The exact Poisson two-sided 95 % interval, per hour."""
+        from scipy.special import gammaincinv
+
         tail = (1 - CONFIDENCE) / 2
         low = float(gammaincinv(self.count, tail)) if self.count else 0.0
         return low / self.hours, float(gammaincinv(self.count + 1, 1 - tail)) / self.hours
