@@ -13,16 +13,16 @@ if TYPE_CHECKING:
     from naim_cosim.report.outlets import save, show, to_dict
     from naim_cosim.settings import Settings, parameter
     from naim_cosim.signals import Signals
-    from naim_cosim.studies.calibrate import calibrate
-    from naim_cosim.studies.design import design
+    from naim_cosim.studies.calibrate.study import calibrate
+    from naim_cosim.studies.design.study import design
     from naim_cosim.studies.export import export_detector, export_plant
-    from naim_cosim.studies.ndz import ndz
-    from naim_cosim.studies.replay import replay
-    from naim_cosim.studies.reproduce import reproduce
-    from naim_cosim.studies.roc import roc
-    from naim_cosim.studies.run import run
-    from naim_cosim.studies.soak import soak
-    from naim_cosim.studies.svm_training import train_svm
+    from naim_cosim.studies.ndz.study import ndz
+    from naim_cosim.studies.replay.study import replay
+    from naim_cosim.studies.reproduce.study import reproduce
+    from naim_cosim.studies.roc.study import roc
+    from naim_cosim.studies.run.study import run
+    from naim_cosim.studies.soak.study import soak
+    from naim_cosim.studies.svm.training import train_svm
     from naim_cosim.theory.droop import Droop
 
 # Each name is imported on first use, so that the command starts quickly.
@@ -36,16 +36,16 @@ _HOMES = {
     "report.outlets": ("save", "show", "to_dict"),
     "settings": ("Settings", "parameter"),
     "signals": ("Signals",),
-    "studies.calibrate": ("calibrate",),
-    "studies.design": ("design",),
+    "studies.calibrate.study": ("calibrate",),
+    "studies.design.study": ("design",),
     "studies.export": ("export_detector", "export_plant"),
-    "studies.ndz": ("ndz",),
-    "studies.replay": ("replay",),
-    "studies.reproduce": ("reproduce",),
-    "studies.roc": ("roc",),
-    "studies.run": ("run",),
-    "studies.svm_training": ("train_svm",),
-    "studies.soak": ("soak",),
+    "studies.ndz.study": ("ndz",),
+    "studies.replay.study": ("replay",),
+    "studies.reproduce.study": ("reproduce",),
+    "studies.roc.study": ("roc",),
+    "studies.run.study": ("run",),
+    "studies.svm.training": ("train_svm",),
+    "studies.soak.study": ("soak",),
     "theory.droop": ("Droop",),
 }
 

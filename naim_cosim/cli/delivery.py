@@ -48,7 +48,7 @@ def deliver_campaign(
 ) -> Result:
     """Deliver a study whose finished chunks stay on disk until its results are written."""
     from naim_cosim.files import RESULTS_ROOT
-    from naim_cosim.studies.checkpoints import FOLDER_NAME, Checkpoints
+    from naim_cosim.studies.execution.checkpoints import FOLDER_NAME, Checkpoints
 
     checkpoints = Checkpoints((out or RESULTS_ROOT) / FOLDER_NAME)
     try:

@@ -47,7 +47,7 @@ def roc(
     as_json: options.Json = False,
 ) -> None:
     """Trade islands found against false trips, and compare detectors at equal false trips."""
-    from naim_cosim.studies.roc import IMBALANCES_PU
+    from naim_cosim.studies.roc.study import IMBALANCES_PU
 
     deliver_campaign(
         "roc",

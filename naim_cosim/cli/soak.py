@@ -10,7 +10,7 @@ from naim_cosim.cli import options
 from naim_cosim.cli.delivery import deliver_campaign
 
 if TYPE_CHECKING:
-    from naim_cosim.studies.soak_results import SoakResult
+    from naim_cosim.studies.soak.results import SoakResult
 
 _SCENARIO = "Its plant and settings are used, and its events dropped. Default: the standard plant."
 _HOURS = "Hours to watch. Default: 1 for a model, and all of a recording."

@@ -10,7 +10,7 @@ from naim_cosim.recordings.comtrade.locate import is_comtrade
 from naim_cosim.recordings.comtrade.reader import read_comtrade
 from naim_cosim.recordings.folder import join, members
 from naim_cosim.recordings.model import Recording
-from naim_cosim.recordings.pscad_files import is_pscad
+from naim_cosim.recordings.pscad.files import is_pscad
 
 _HEAD_BYTES = 4096
 
@@ -25,13 +25,13 @@ class Reader:
 
 
 def _read_table(path: Path) -> Recording:
-    from naim_cosim.recordings.table import read_table  # pandas is slow to import
+    from naim_cosim.recordings.tables.reader import read_table  # pandas is slow to import
 
     return read_table(path)
 
 
 def _read_pscad(path: Path) -> Recording:
-    from naim_cosim.recordings.pscad import read_pscad
+    from naim_cosim.recordings.pscad.reader import read_pscad
 
     return read_pscad(path)
 
@@ -42,7 +42,7 @@ def _is_matlab(path: Path, head: bytes) -> bool:
 
 
 def _read_matlab(path: Path) -> Recording:
-    from naim_cosim.recordings.matlab import read_matlab
+    from naim_cosim.recordings.matlab.reader import read_matlab
 
     return read_matlab(path)
 

@@ -7,7 +7,7 @@ from itertools import groupby
 
 from naim_cosim.report.document import Block, Document, Figure, Section, printable
 from naim_cosim.report.style import render_svg
-from naim_cosim.studies.processes import forked_map
+from naim_cosim.studies.execution.processes import forked_map
 
 
 def render_html(document: Document, workers: int | None = 1) -> str:

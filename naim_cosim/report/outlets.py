@@ -12,14 +12,14 @@ from naim_cosim.report.formats import jsonable
 
 # For each type of result: the name of its job, and the function that makes its Report.
 _REPORTS = {
-    "CalibrateResult": ("calibrate", "naim_cosim.report.calibrate:calibrate_report"),
-    "DesignResult": ("design", "naim_cosim.report.design:design_report"),
-    "NdzResult": ("ndz", "naim_cosim.report.ndz:ndz_report"),
-    "ReplayResult": ("replay", "naim_cosim.report.replay:replay_report"),
-    "ReproduceResult": ("reproduce", "naim_cosim.report.reproduce:reproduce_report"),
-    "RocResult": ("roc", "naim_cosim.report.roc:roc_report"),
-    "RunResult": ("run", "naim_cosim.report.run:run_report"),
-    "SoakResult": ("soak", "naim_cosim.report.soak:soak_report"),
+    "CalibrateResult": ("calibrate", "naim_cosim.report.calibrate.page:calibrate_report"),
+    "DesignResult": ("design", "naim_cosim.report.design.page:design_report"),
+    "NdzResult": ("ndz", "naim_cosim.report.ndz.page:ndz_report"),
+    "ReplayResult": ("replay", "naim_cosim.report.replay.page:replay_report"),
+    "ReproduceResult": ("reproduce", "naim_cosim.report.reproduce.page:reproduce_report"),
+    "RocResult": ("roc", "naim_cosim.report.roc.page:roc_report"),
+    "RunResult": ("run", "naim_cosim.report.run.page:run_report"),
+    "SoakResult": ("soak", "naim_cosim.report.soak.page:soak_report"),
 }
 
 

@@ -10,8 +10,8 @@ from naim_cosim.plant.sampling import drawn_run, extremes
 from naim_cosim.plant.scenario import MAX_RUNS, Scenario
 from naim_cosim.plant.timeline import Run, switchings
 from naim_cosim.studies.chunk import Chunk, Outcomes
+from naim_cosim.studies.execution.parallel import Execution
 from naim_cosim.studies.panel import Panel
-from naim_cosim.studies.parallel import Execution
 
 MAX_SIMULATED_S = 3e7
 MAX_SEED = 2**63 - 1

@@ -20,7 +20,7 @@ from naim_cosim.files import FORMAT, OutputFolder
 from naim_cosim.plant.plan import at_rest
 from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.scenario_file import ScenarioSpec
-from naim_cosim.studies.calibrate_apply import load_calibrated
+from naim_cosim.studies.calibrate.apply import load_calibrated
 from naim_cosim.studies.panel import Panel, split_names
 
 Names = str | Iterable[str]

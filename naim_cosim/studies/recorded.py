@@ -9,7 +9,7 @@ from naim_cosim.errors import InputError
 from naim_cosim.plant.sampling import drawn_run
 from naim_cosim.plant.timeline import Run
 from naim_cosim.studies.campaign import Job
-from naim_cosim.studies.parallel import Execution
+from naim_cosim.studies.execution.parallel import Execution
 from naim_cosim.studies.results import ScenarioResult
 
 MAX_RECORD_S, MAX_TOTAL_S = 600.0, 1800.0

@@ -12,7 +12,7 @@ from naim_cosim.detectors.joint import JointDetector
 from naim_cosim.plant.feeder.circuit import feeder_of
 from naim_cosim.plant.scenario import Scenario
 from naim_cosim.signals import Signals
-from naim_cosim.studies.survival import Collapse
+from naim_cosim.studies.run.survival import Collapse
 from naim_cosim.studies.tally import Records
 
 

@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 import naim_cosim
-from naim_cosim.report.protocols import s4 as s4_report
-from naim_cosim.studies import reproduce
-from naim_cosim.studies.protocols import s4
+from naim_cosim.report.reproduce import s4 as s4_report
+from naim_cosim.studies.reproduce import s4
+from naim_cosim.studies.reproduce import study as reproduce
 
 
 @pytest.fixture
@@ -21,8 +21,8 @@ def without_the_plant(monkeypatch):
 
 def test_every_part_has_its_report():
     for part in (part for parts in reproduce.PARTS.values() for part in parts):
-        assert callable(getattr(import_module(f"naim_cosim.studies.protocols.{part}"), part))
-        shown = import_module(f"naim_cosim.report.protocols.{part}")
+        assert callable(getattr(import_module(f"naim_cosim.studies.reproduce.{part}"), part))
+        shown = import_module(f"naim_cosim.report.reproduce.{part}")
         assert {"verdicts", "sections", "data"} <= set(vars(shown))
 
 

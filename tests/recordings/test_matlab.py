@@ -8,7 +8,8 @@ import scipy.io
 from scipy.io import savemat
 
 from naim_cosim.errors import InputError
-from naim_cosim.recordings import matlab, matlab_worker
+from naim_cosim.recordings.matlab import reader as matlab
+from naim_cosim.recordings.matlab import worker
 from naim_cosim.recordings.registry import read_recording
 
 T_S = np.arange(50) / 1000
@@ -34,7 +35,7 @@ LAYOUTS = {
 
 @pytest.fixture
 def in_process(monkeypatch):
-    monkeypatch.setattr(matlab, "_run_worker", matlab_worker.convert)
+    monkeypatch.setattr(matlab, "_run_worker", worker.convert)
 
 
 def check(path, titles):
@@ -80,7 +81,7 @@ def test_refusals(tmp_path, in_process, monkeypatch):
     savemat(tmp_path / "a.mat", {"v": np.zeros(9999)}, do_compression=True)
     with pytest.raises(InputError, match=r"no signal with a time \(arrays: v \(9999,\)"):
         read_recording(tmp_path / "a.mat")
-    monkeypatch.setattr(matlab_worker, "MAX_BYTES", 50_000)
+    monkeypatch.setattr(worker, "MAX_BYTES", 50_000)
     monkeypatch.setattr(scipy.io, "loadmat", None)  # the refusal must come before it
     with pytest.raises(InputError, match="over the limit"):
         read_recording(tmp_path / "a.mat")

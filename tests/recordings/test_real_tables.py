@@ -8,7 +8,7 @@ import pytest
 
 from naim_cosim.errors import InputError
 from naim_cosim.recordings.registry import read_recording
-from naim_cosim.recordings.table import read_table
+from naim_cosim.recordings.tables.reader import read_table
 from naim_cosim.recordings.trend import read_trends
 
 # Each pattern's separator, header lines and label columns.

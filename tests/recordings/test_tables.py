@@ -13,8 +13,8 @@ import pytest
 from openpyxl import Workbook
 
 from naim_cosim.errors import InputError
-from naim_cosim.recordings import unpack
 from naim_cosim.recordings.registry import read_recording
+from naim_cosim.recordings.tables import unpack
 from naim_cosim.recordings.trend import read_trends
 
 T = np.arange(40) / 2

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from naim_cosim.report.formats import csv_text, json_text, number_text, rate_text, share_text
-from naim_cosim.report.signal_table import signal_table
+from naim_cosim.report.run.signal_table import signal_table
 from naim_cosim.signals import Signals
 from naim_cosim.studies.rates import HourlyRate, Share
 

@@ -3,12 +3,12 @@ import math
 import pytest
 
 import naim_cosim
-from naim_cosim.report.protocols import comparison, s5, worked
-from naim_cosim.report.protocols.comparison import Check
-from naim_cosim.studies.parallel import Execution
-from naim_cosim.studies.protocols.estimates import Estimate
-from naim_cosim.studies.protocols.worked import worked as worked_values
+from naim_cosim.report.reproduce import comparison, s5, worked
+from naim_cosim.report.reproduce.comparison import Check
+from naim_cosim.studies.execution.parallel import Execution
 from naim_cosim.studies.rates import Share
+from naim_cosim.studies.reproduce.estimates import Estimate
+from naim_cosim.studies.reproduce.worked import worked as worked_values
 
 HALF = Estimate(0.5, (0.49, 0.51), 100)
 

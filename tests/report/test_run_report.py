@@ -13,11 +13,11 @@ from naim_cosim.files import OutputFolder
 from naim_cosim.report.document import Figure, Section
 from naim_cosim.report.formats import json_text
 from naim_cosim.report.publish import save
-from naim_cosim.report.run import MOST_SCENARIOS_DRAWN, run_report
+from naim_cosim.report.run.page import MOST_SCENARIOS_DRAWN, run_report
 from naim_cosim.report.terminal import show
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.results import DetectorResult
-from naim_cosim.studies.run import run
+from naim_cosim.studies.run.study import run
 
 
 @pytest.fixture(scope="module")

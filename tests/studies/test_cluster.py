@@ -7,7 +7,7 @@ import pytest
 
 import naim_cosim
 from naim_cosim import InputError
-from naim_cosim.studies import cluster
+from naim_cosim.studies.execution import cluster
 
 distributed = pytest.importorskip("distributed")
 SHORT = {"duration_s": 2.0, "events.0.at_s": 1.0, "preprint_claim": ""}

@@ -5,9 +5,9 @@ import pytest
 
 from naim_cosim.detectors.base import Decision, Label
 from naim_cosim.errors import InputError
-from naim_cosim.report.protocols import label_trial as report
-from naim_cosim.studies.parallel import Execution
-from naim_cosim.studies.protocols.label_trial import answers_at_peak, label_trial
+from naim_cosim.report.reproduce import label_trial as report
+from naim_cosim.studies.execution.parallel import Execution
+from naim_cosim.studies.reproduce.label_trial import answers_at_peak, label_trial
 
 
 def test_every_run_gets_one_answer_for_any_number_of_workers():

@@ -7,8 +7,8 @@ import pytest
 import naim_cosim
 from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.timeline import Run, Stream
-from naim_cosim.studies.ndz_islands import base_scenario, island_at, shortened
-from naim_cosim.studies.ndz_zone import Zone
+from naim_cosim.studies.ndz.islands import base_scenario, island_at, shortened
+from naim_cosim.studies.ndz.zone import Zone
 from naim_cosim.studies.panel import Panel
 from naim_cosim.studies.tally import RECORD
 

@@ -12,14 +12,14 @@ from naim_cosim.plant.parameters import Control, Grid
 from naim_cosim.plant.scenario import Scenario
 from naim_cosim.report.document import Document, Tone
 from naim_cosim.report.html import render_html
-from naim_cosim.report.protocols import ou_trial as trial_report
-from naim_cosim.report.protocols import plant_sweep as sweep_report
-from naim_cosim.studies.parallel import Execution
-from naim_cosim.studies.protocols import ou_trial as trial
-from naim_cosim.studies.protocols.plant_sweep import plant_sweep, sweep_plants
-from naim_cosim.studies.protocols.plant_traces import Estimate
-from naim_cosim.studies.protocols.swing import dominant_pole
+from naim_cosim.report.reproduce import ou_trial as trial_report
+from naim_cosim.report.reproduce import plant_sweep as sweep_report
+from naim_cosim.studies.execution.parallel import Execution
 from naim_cosim.studies.rates import Share
+from naim_cosim.studies.reproduce import ou_trial as trial
+from naim_cosim.studies.reproduce.plant_sweep import plant_sweep, sweep_plants
+from naim_cosim.studies.reproduce.plant_traces import Estimate
+from naim_cosim.studies.reproduce.swing import dominant_pole
 from naim_cosim.theory.droop import Droop
 
 SERIAL = Execution(workers=1)

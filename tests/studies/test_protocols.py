@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from naim_cosim.studies.parallel import Execution
-from naim_cosim.studies.protocols import euler, s1, s3, s4
-from naim_cosim.studies.protocols.estimates import crossing, fitted_constant, ks_distance
+from naim_cosim.studies.execution.parallel import Execution
 from naim_cosim.studies.rates import Share
+from naim_cosim.studies.reproduce import euler, s1, s3, s4
+from naim_cosim.studies.reproduce.estimates import crossing, fitted_constant, ks_distance
 
 ALONE = Execution(workers=1)
 

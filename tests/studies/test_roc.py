@@ -6,8 +6,8 @@ import pytest
 
 import naim_cosim
 from naim_cosim.detectors.trips import TripFinder
-from naim_cosim.studies.roc_crossings import Crossings, thresholds_around
-from naim_cosim.studies.roc_curves import Curve
+from naim_cosim.studies.roc.crossings import Crossings, thresholds_around
+from naim_cosim.studies.roc.curves import Curve
 
 SMALL = {"events": ["S2.3", "S2.5"], "hours": 0.02, "runs": 4, "engine": "averaged", "workers": 1}
 ISLANDS = (-0.1, 0.02, 0.2)

@@ -8,7 +8,7 @@ from recorded_grid import steady, write_recording
 
 import naim_cosim
 from naim_cosim import Decision, Detector
-from naim_cosim.studies import soak_segments
+from naim_cosim.studies.soak import segments as soak_segments
 
 
 class High(Detector):

@@ -5,7 +5,7 @@ import pytest
 import naim_cosim
 from naim_cosim.detectors.svm_model import SHIPPED, read_model
 from naim_cosim.errors import InputError
-from naim_cosim.studies import svm_training
+from naim_cosim.studies.svm import training as svm_training
 
 PLANT = {"inverter.f_nominal_hz": 60, "droop.kp_pu": 0.03}
 

@@ -1,0 +1,1 @@
+"""PSCAD .out and .inf files."""

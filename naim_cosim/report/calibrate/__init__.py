@@ -1,0 +1,1 @@
+"""How `naim calibrate` is shown."""

@@ -1,0 +1,1 @@
+"""How `naim design` is shown."""

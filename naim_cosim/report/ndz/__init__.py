@@ -1,0 +1,1 @@
+"""How `naim ndz` is shown."""

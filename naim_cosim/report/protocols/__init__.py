@@ -1,1 +1,0 @@
-"""What each protocol reports, beside the published values."""

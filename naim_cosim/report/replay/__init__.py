@@ -1,0 +1,1 @@
+"""How `naim replay` is shown."""

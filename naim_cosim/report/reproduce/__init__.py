@@ -1,0 +1,1 @@
+"""How `naim reproduce` is shown."""

@@ -1,0 +1,151 @@
+"""Our values beside the published ones, and the rule by which they agree."""
+
+import math
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from naim_cosim.report.document import Cell, Table, Tone, Verdict
+from naim_cosim.report.formats import count_text, number_text
+from naim_cosim.studies.rates import Share
+from naim_cosim.studies.reproduce.estimates import Estimate
+
+Value = Share | Estimate | float  # a plain number is analytic
+RULE = (
+    "A published value agrees if it lies in our 95 % interval, widened by half its last printed "
+    "digit and, if it was simulated, by its own sampling error: our half-width, scaled to the "
+    "preprint's sample size. A published bound agrees if that widened interval reaches it, with no "
+    "allowance for digits. By chance alone, up to about one simulated value in a hundred differs."
+)
+
+
+@dataclass(frozen=True)
+class Check:
+    quantity: str
+    published: str  # as printed, perhaps after "<" or ">"
+    ours: Value
+    published_runs: int | None = None
+
+    @property
+    def published_value(self) -> float:
+        return float(self.published.lstrip("<>"))
+
+    @property
+    def value(self) -> float:
+        return self.ours.value if isinstance(self.ours, Share | Estimate) else self.ours
+
+    @property
+    def agrees(self) -> bool:
+        low, high = self._widened_interval()
+        if self.published[0] == "<":
+            return low < self.published_value
+        if self.published[0] == ">":
+            return high > self.published_value
+        rounding = 0.5 * 10.0 ** int(Decimal(self.published).as_tuple().exponent)
+        return low - rounding <= self.published_value <= high + rounding
+
+    def _widened_interval(self) -> tuple[float, float]:
+        if not isinstance(self.ours, Share | Estimate):
+            return self.ours, self.ours
+        low, high = self.ours.interval
+        if not self.published_runs or math.isinf(high):
+            return low, high
+        theirs = (high - low) / 2 * math.sqrt(self.ours.total / self.published_runs)
+        return low - theirs, high + theirs
+
+
+@dataclass(frozen=True)
+class Topic:
+    """Published values that stand or fall together."""
+
+    key: str
+    title: str
+    source: str
+    checks: Sequence[Check]
+
+
+def compare(part: str, ours: Mapping[str, Mapping[str, Value]]) -> list[Topic]:
+    """Pair each published value of a part with ours, which are given by topic and quantity."""
+    return [
+        Topic(
+            key,
+            topic["title"],
+            topic["source"],
+            [
+                Check(q, text, ours[key][q], topic.get("runs"))
+                for q, text in topic["values"].items()
+            ],
+        )
+        for key, topic in _published()[part].items()
+    ]
+
+
+@cache
+def _published() -> dict[str, Any]:
+    return tomllib.loads((files(__package__) / "published.toml").read_text(encoding="utf-8"))
+
+
+def topic_verdicts(topics: Sequence[Topic], kind: str = "values") -> list[Verdict]:
+    """Return one verdict for all that agrees, and one for each topic that does not."""
+    whole = [topic for topic in topics if all(check.agrees for check in topic.checks)]
+    count = sum(len(topic.checks) for topic in whole)
+    titles = "; ".join(topic.title for topic in whole)
+    agreed = (
+        [Verdict(f"{count} {kind} are as published:", f"{titles}.", Tone.GOOD)] if whole else []
+    )
+    return agreed + [_difference(topic) for topic in topics if topic not in whole]
+
+
+def _difference(topic: Topic) -> Verdict:
+    differing = [check for check in topic.checks if not check.agrees]
+    first, verb = differing[0], "differs" if len(differing) == 1 else "differ"
+    return Verdict(
+        f"{topic.title}: {len(differing)} of {len(topic.checks)} {verb}.",
+        f"For {first.quantity}, the preprint has {first.published} and we find "
+        f"{value_text(first.ours)}.",
+        Tone.BAD,
+    )
+
+
+def value_text(value: Value) -> str:
+    """Return a value, with its count and interval if it has them."""
+    if not isinstance(value, Share | Estimate):
+        return f"{value:.0f}" if abs(value) >= 1e5 else number_text(value, digits=5)
+    middle, low, high = (number_text(x, digits=4) for x in (value.value, *value.interval))
+    count = f"{count_text(value)}, " if isinstance(value, Share) else ""
+    return f"{middle} ({count}{low}–{high})"
+
+
+def check_table(topics: Sequence[Topic], *, differing_only: bool = False) -> Table:
+    rows = []
+    for topic in topics:
+        shown = [check for check in topic.checks if not (differing_only and check.agrees)]
+        rows += [[topic.title if check is shown[0] else "", *_cells(check)] for check in shown]
+    return Table(["Topic", "Quantity", "Published", "Ours (95 % interval)", "Agrees"], rows)
+
+
+def _cells(check: Check) -> list[str | Cell]:
+    answer = Cell("yes" if check.agrees else "no", Tone.of(check.agrees))
+    return [check.quantity, check.published, value_text(check.ours), answer]
+
+
+def check_record(topic: Topic, check: Check) -> dict[str, Any]:
+    simulated = check.ours if isinstance(check.ours, Share | Estimate) else None
+    low, high = simulated.interval if simulated else (None, None)
+    return {
+        "topic": topic.key,
+        "quantity": check.quantity,
+        "source": topic.source,
+        "relation": check.published[0] if check.published[0] in "<>" else "equal",
+        "published": check.published_value,
+        "value": check.value,
+        "low": low,
+        "high": high,
+        "count": simulated.count if isinstance(simulated, Share) else None,
+        "runs": simulated.total if simulated else None,
+        "agrees": check.agrees,
+    }

@@ -1,0 +1,132 @@
+"""The report of `naim reproduce`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+from naim_cosim.report.document import Block, Code, Document, Paragraph, Section, Verdict
+from naim_cosim.report.formats import csv_text, number_text
+from naim_cosim.report.publish import Report
+from naim_cosim.report.reproduce.comparison import RULE, Topic, check_record, check_table
+from naim_cosim.resources import version
+from naim_cosim.studies.reproduce.study import ReproduceResult
+
+_TITLE = "The NAIM preprint, reproduced"
+_HEADINGS = {
+    "s1": "S1 · False alarms and power",
+    "s3": "S3 · Non-detection zone",
+    "s4": "S4 · Bandwidths",
+    "s5": "S5 · Short windows",
+    "ou-model": "OU model and plant",
+    "labels": "Event labels",
+}
+_CREDIT = (
+    "The method and the published values are by S. Arekar, A. Ramteke, K. Gaikwad, T. Jadhav, "
+    "S. Verma, M. Parimi and S. Wagh (VJTI, Mumbai)."
+)
+_METHOD = (
+    "S1, S3, S4 and S5 step the OU model by Euler–Maruyama at 5 ms from zero. Intervals are "
+    "Clopper–Pearson for shares, Dvoretzky–Kiefer–Wolfowitz for KS distances, and bootstrap for C."
+)
+
+
+@dataclass(frozen=True)
+class _Protocol:
+    name: str
+    verdicts: Sequence[Verdict]
+    topics: Sequence[Topic]
+    sections: Sequence[Section]
+    data: Mapping[str, Any]
+
+    def section(self, blocks: Sequence[Block]) -> Section:
+        return Section(_HEADINGS[self.name], blocks)
+
+
+def reproduce_report(result: ReproduceResult) -> Report:
+    protocols = [_protocol(name, parts) for name, parts in result.protocols.items()]
+    rows = [
+        {"protocol": protocol.name, **check_record(topic, check)}
+        for protocol in protocols
+        for topic in protocol.topics
+        for check in topic.checks
+    ]
+    table = (
+        {"results.csv": csv_text(list(rows[0]), [list(r.values()) for r in rows])} if rows else {}
+    )
+    return Report(
+        summary=_summary(result, protocols),
+        document=_document(result, protocols),
+        data=_data(result, protocols, rows),
+        files=table,
+    )
+
+
+def _protocol(name: str, parts: Mapping[str, Any]) -> _Protocol:
+    shown = [(import_module(f"naim_cosim.report.reproduce.{p}"), parts[p]) for p in parts]
+    return _Protocol(
+        name,
+        [verdict for module, part in shown for verdict in module.verdicts(part)],
+        # The trials on the plant have no published values.
+        [t for module, part in shown if hasattr(module, "topics") for t in module.topics(part)],
+        [section for module, part in shown for section in module.sections(part)],
+        {key: module.data(part) for key, (module, part) in zip(parts, shown, strict=True)},
+    )
+
+
+def _summary(result: ReproduceResult, protocols: Sequence[_Protocol]) -> Document:
+    sections = [protocol.section(protocol.verdicts) for protocol in protocols]
+    if topics := [topic for protocol in protocols for topic in protocol.topics]:
+        several = len(protocols) > 1
+        title = "The values that differ" if several else "Published values and ours"
+        table = check_table(topics, differing_only=several)
+        sections.append(Section(title, [table, *_tally(protocols)]))
+    timing = Paragraph(f"Took {number_text(result.elapsed_s, 's')}.", quiet=True)
+    return Document(_TITLE, [*sections, Section("", [timing])], _subtitle(result))
+
+
+def _document(result: ReproduceResult, protocols: Sequence[_Protocol]) -> Document:
+    verdicts = [*_tally(protocols), *(p.section(p.verdicts) for p in protocols)]
+    runs = f" --runs {result.runs}" if result.runs else ""
+    command = Code(f"naim reproduce {' '.join(result.protocols)}{runs} --seed {result.seed}")
+    sections = [
+        Section("Verdicts", verdicts),
+        *(protocol.section(protocol.sections) for protocol in protocols),
+        Section("To repeat", [command, Paragraph(_METHOD), Paragraph(_CREDIT)]),
+    ]
+    return Document(_TITLE, sections, _subtitle(result))
+
+
+def _tally(protocols: Sequence[_Protocol]) -> list[Block]:
+    agreed = [check.agrees for p in protocols for topic in p.topics for check in topic.checks]
+    count = Paragraph(f"{sum(agreed)} of {len(agreed)} comparisons with published values agree.")
+    return [count, Paragraph(RULE, quiet=True)] if agreed else []
+
+
+def _subtitle(result: ReproduceResult) -> str:
+    size = (
+        f"--runs {result.runs}, not the preprint's sample sizes"
+        if result.runs
+        else "full sample sizes"
+    )
+    return f"{size} · seed {result.seed} · v{version()}"
+
+
+def _data(
+    result: ReproduceResult, protocols: Sequence[_Protocol], rows: Sequence[Mapping[str, Any]]
+) -> dict[str, Any]:
+    verdicts = [
+        {"protocol": p.name, "headline": v.headline, "reason": v.reason, "tone": v.tone.value}
+        for p in protocols
+        for v in p.verdicts
+    ]
+    return {
+        "format": 1,
+        "version": version(),
+        "seed": result.seed,
+        "runs": result.runs,
+        "rule": RULE,
+        "verdicts": verdicts,
+        "results": rows,
+        "protocols": {protocol.name: protocol.data for protocol in protocols},
+    }

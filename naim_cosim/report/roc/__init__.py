@@ -1,0 +1,1 @@
+"""How `naim roc` is shown."""

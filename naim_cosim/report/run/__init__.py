@@ -1,0 +1,1 @@
+"""How `naim run` is shown."""

@@ -1,0 +1,240 @@
+"""The results of `run` for other programs: JSON, CSV, and what is needed to repeat the job."""
+
+import shlex
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+from functools import partial
+from itertools import count
+from typing import Any
+
+from naim_cosim.files import FORMAT, safe_name
+from naim_cosim.plant.sampling import swept_values
+from naim_cosim.plant.scenario_file import to_toml
+from naim_cosim.report.formats import csv_text
+from naim_cosim.report.publish import Content
+from naim_cosim.report.run.comtrade import comtrade_files
+from naim_cosim.report.run.signal_table import signal_table
+from naim_cosim.resources import version
+from naim_cosim.studies.rates import CONFIDENCE, Share
+from naim_cosim.studies.recorded import RecordedResult
+from naim_cosim.studies.results import (
+    DetectorResult,
+    Example,
+    InverterResult,
+    OuComparison,
+    RunResult,
+    ScenarioResult,
+)
+from naim_cosim.studies.run.scoring import pooled
+from naim_cosim.studies.team import islanded
+
+
+@dataclass(frozen=True)
+class Case:
+    """One scenario on each engine that ran it, and the stem of its file names."""
+
+    stem: str
+    toml: str
+    results: list[ScenarioResult]
+
+    @property
+    def scenario_file(self) -> str:
+        return f"{self.stem}.toml"
+
+    def signals_file(self, result: ScenarioResult) -> str | None:
+        return next(iter(self.signals_files(result)), None)
+
+    def signals_files(self, result: ScenarioResult) -> dict[str, Example]:
+        """One for each inverter. They go by number, since two names may make one file name."""
+        views, stem = result.example.inverters if result.example else (), self.stem_of(result)
+        if len(views) == 1:
+            return {f"{stem}.signals.csv": views[0]}
+        return {f"{stem}.inverter-{k}.signals.csv": view for k, view in enumerate(views, 1)}
+
+    def stem_of(self, result: ScenarioResult) -> str:
+        return self.stem + (f".{safe_name(result.engine)}" if len(self.results) > 1 else "")
+
+
+def group_cases(result: RunResult) -> list[Case]:
+    """Gather each scenario's engines. Scenarios that share only a name get files of their own."""
+    cases: dict[str, Case] = {}  # by stem in lower case, as some file systems see it
+    for one in result.scenarios:
+        toml = to_toml(one.scenario)
+        for stem in _stems(one.scenario.name):
+            case = cases.setdefault(stem.lower(), Case(stem, toml, []))
+            if case.toml == toml and all(one.engine != other.engine for other in case.results):
+                case.results.append(one)
+                break
+    return list(cases.values())
+
+
+def _stems(name: str) -> Iterator[str]:
+    yield safe_name(name)
+    yield from (f"{safe_name(name)}-{number}" for number in count(2))
+
+
+def repeat_command(result: RunResult, cases: Sequence[Case]) -> str:
+    """Return the shell line that gives the same results when run in the results folder."""
+    jobs: dict[tuple[str, int], list[str]] = defaultdict(list)
+    for case in cases:
+        for one in case.results:
+            jobs[one.engine, one.runs].append(case.scenario_file)
+    common = ["--detectors", ",".join(result.detector_specs), "--seed", str(result.seed)]
+    common += ["--comtrade"] * any(isinstance(one, RecordedResult) for one in result.scenarios)
+    return " && ".join(
+        shlex.join(["naim", "run", *names, "--engine", engine, "--runs", str(runs), *common])
+        for (engine, runs), names in jobs.items()
+    )
+
+
+def run_json(result: RunResult, cases: Sequence[Case]) -> dict[str, Any]:
+    """The elapsed time is left out, so that the same job gives the same bytes."""
+    return {
+        "format": FORMAT,
+        "version": version(),
+        "seed": result.seed,
+        "command": repeat_command(result, cases),
+        "confidence": CONFIDENCE,
+        "simulated_s": result.simulated_s,
+        "all_met": result.all_met,
+        "results": _rows(result),
+        "totals": _totals(result),
+        "scenarios": [_scenario(case, one) for case in cases for one in case.results],
+    }
+
+
+def run_files(result: RunResult, cases: Sequence[Case]) -> dict[str, Content]:
+    rows = [_flat(row) for row in _rows(result)]
+    table = csv_text(list(rows[0]) if rows else [], [list(row.values()) for row in rows])
+    files: dict[str, Content] = {"results.csv": table}
+    for case in cases:
+        files[case.scenario_file] = case.toml
+        for one in case.results:
+            for name, view in case.signals_files(one).items():
+                files[name] = partial(signal_table, view.signals)
+            if isinstance(one, RecordedResult):
+                files |= comtrade_files(case.stem_of(one), one)
+    return files
+
+
+def _totals(result: RunResult) -> list[dict[str, Any]]:
+    groups: dict[tuple[str, str], list[DetectorResult]] = defaultdict(list)
+    for one in result.scenarios:
+        for row in one.detectors:
+            groups[one.engine, row.detector].append(row)
+    totals = []
+    for (engine, detector), rows in groups.items():
+        total = {"engine": engine, "detector": detector, "runs": sum(row.runs for row in rows)}
+        for name in ("trips", "false_trips", "as_expected"):
+            total |= _counted(name, pooled(getattr(row, name) for row in rows))
+        totals.append(total)
+    return totals
+
+
+def _rows(result: RunResult) -> list[dict[str, Any]]:
+    return [_row(one, row) for one in result.scenarios for row in one.detectors]
+
+
+def _row(one: ScenarioResult, row: DetectorResult) -> dict[str, Any]:
+    return {
+        "scenario": one.scenario.name,
+        "engine": one.engine,
+        "detector": row.detector,
+        "runs": row.runs,
+        **_counted("trips", row.trips),
+        **_counted("false_trips", row.false_trips),
+        **_counted("as_expected", row.as_expected),
+        "windows": row.alarm_windows.total if row.alarm_windows else None,
+        **_counted("alarm_windows", row.alarm_windows),
+        "delay_s": row.delay_s,
+        "peak_statistic": row.peak_statistic,
+        "threshold": row.threshold,
+        "statistic": row.statistic_label or None,
+        "voltage_share": row.voltage_share,
+        "label": row.label,
+        "expected": row.expected or None,
+        "met": row.met,
+        "reason": row.reason or None,
+        "not_run": row.not_run,
+        "needs_communication": row.needs_communication,
+        **_counted("stray_trips", row.stray_trips),
+        "inverters": [_inverter_row(each) for each in row.inverters],
+    }
+
+
+def _inverter_row(inverter: InverterResult) -> dict[str, Any]:
+    counts = _counted("trips", inverter.trips) | _counted("false_trips", inverter.false_trips)
+    return _by_field(inverter) | counts
+
+
+def _counted(name: str, share: Share | None) -> dict[str, Any]:
+    if share is None:
+        return {name: None, f"{name}_interval": None}
+    return {name: int(share.count), f"{name}_interval": list(share.interval)}
+
+
+def _flat(row: dict[str, Any]) -> dict[str, Any]:
+    """Give each interval two columns."""
+    flat = {}
+    for key, value in row.items():
+        if key.endswith("_interval"):
+            name = key.removesuffix("_interval")
+            flat[f"{name}_low"], flat[f"{name}_high"] = value or (None, None)
+        elif key != "inverters":
+            flat[key] = value
+    return flat
+
+
+def _scenario(case: Case, one: ScenarioResult) -> dict[str, Any]:
+    return {
+        "scenario": one.scenario.name,
+        "title": one.scenario.title,
+        "engine": one.engine,
+        "runs": one.runs,
+        "ambient": one.scenario.ambient.model,
+        "duration_s": one.scenario.duration_s,
+        "event_start_s": one.scenario.event_start_s,
+        "scenario_file": case.scenario_file,
+        "signals_file": case.signals_file(one),
+        "comtrade_file": f"{case.stem_of(one)}.cfg" if isinstance(one, RecordedResult) else None,
+        "first_run_trip_times_s": _first_trips(one, one.example),
+        "inverters": _inverters(case, one),
+        "swept": swept_values(one.scenario),
+        "random": {k: d.model_dump(exclude_none=True) for k, d in one.scenario.random.items()},
+        "misses": {name: list(map(_by_field, runs)) for name, runs in one.misses.items()},
+        "islands_survived": one.survived,
+        "plant": _by_field(one.plant),
+        "comparison": _comparison(one.comparison) if one.comparison else None,
+    }
+
+
+def _inverters(case: Case, one: ScenarioResult) -> list[dict[str, Any]]:
+    if (network := one.scenario.network) is None:
+        return []
+    each = zip(network.names, one.scenario.inverters, islanded(one.scenario), strict=True)
+    files = iter(case.signals_files(one).items())
+    inverters = []
+    for name, inverter, cut_off in each:
+        file, view = next(files, (None, None))
+        about = {"name": name, "rated_kva": inverter.rated_kva, "islanded": cut_off}
+        first_run = {"signals_file": file, "first_run_trip_times_s": _first_trips(one, view)}
+        inverters.append(about | first_run)
+    return inverters
+
+
+def _first_trips(one: ScenarioResult, view: Example | None) -> dict[str, list[float]] | None:
+    if view is None:
+        return None
+    names = {row.detector for row in one.detectors}
+    return {name: times for name, times in view.trip_times_s.items() if name in names}
+
+
+def _comparison(comparison: OuComparison) -> dict[str, Any]:
+    metrics = [_by_field(metric) for metric in comparison.metrics]
+    return {"claim": comparison.claim, "claim_holds": comparison.claim_holds, "metrics": metrics}
+
+
+def _by_field(record: Any) -> dict[str, Any]:
+    """Unlike `asdict`, this leaves each Share whole, so that it keeps its interval."""
+    return {field.name: getattr(record, field.name) for field in fields(record)}

@@ -1,0 +1,1 @@
+"""How `naim soak` is shown."""

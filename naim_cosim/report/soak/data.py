@@ -1,0 +1,77 @@
+"""The results of `soak` for other programs."""
+
+import shlex
+from dataclasses import asdict
+from typing import Any
+
+from naim_cosim.files import FORMAT, safe_name
+from naim_cosim.plant.scenario_file import to_toml
+from naim_cosim.report.formats import csv_text
+from naim_cosim.report.publish import Content
+from naim_cosim.resources import version
+from naim_cosim.studies.rates import CONFIDENCE
+from naim_cosim.studies.soak.results import SoakResult, SoakRow
+
+
+def soak_command(result: SoakResult) -> str:
+    """Return the shell line that gives the same results when run in the results folder."""
+    words = ["naim", "soak", _scenario_file(result), "--engine", result.engine]
+    words += [] if result.hours_asked is None else ["--hours", repr(result.hours_asked)]
+    words += ["--overlap-s", repr(result.overlap_s), "--seed", str(result.seed)]
+    return shlex.join([*words, "--detectors", ",".join(result.detector_specs)])
+
+
+def soak_json(result: SoakResult) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "version": version(),
+        "scenario": result.scenario.name,
+        "engine": result.engine,
+        "ambient": result.scenario.ambient.model,
+        "seed": result.seed,
+        "command": soak_command(result),
+        "confidence": CONFIDENCE,
+        "simulated_s": result.simulated_s,
+        "segments": result.segments,
+        "overlap_s": result.overlap_s,
+        "all_met": result.all_met,
+        "results": [
+            _row(row) | {"first_trips": [asdict(trip) for trip in row.first_trips]}
+            for row in result.detectors
+        ],
+        "recording": asdict(result.recording) if result.recording else None,
+        "plant": {name: asdict(limit) for name, limit in result.limits.items()},
+    }
+
+
+def soak_files(result: SoakResult) -> dict[str, Content]:
+    rows = [_row(row) for row in result.detectors]
+    for row in rows:
+        low, high = row.pop("trips_per_hour_interval") or (None, None)
+        row.update(trips_per_hour_low=low, trips_per_hour_high=high)
+    return {
+        "results.csv": csv_text(list(rows[0]), [list(row.values()) for row in rows]),
+        _scenario_file(result): to_toml(result.scenario),
+    }
+
+
+def _scenario_file(result: SoakResult) -> str:
+    return f"{safe_name(result.scenario.name)}.toml"
+
+
+def _row(row: SoakRow) -> dict[str, Any]:
+    rate = row.false_trips
+    return {
+        "detector": row.detector,
+        "false_trips": rate and rate.count,
+        "hours": rate and rate.hours,
+        "trips_per_hour": rate and rate.value,
+        "trips_per_hour_interval": rate and rate.interval,
+        "upper_bound_per_hour": row.upper_bound_per_hour,
+        "flag_share": row.flag_share,
+        "peak_statistic": row.peak_statistic,
+        "threshold": row.threshold,
+        "statistic": row.statistic_label or None,
+        "met": row.met,
+        "not_run": row.not_run,
+    }

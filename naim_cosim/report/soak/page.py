@@ -1,0 +1,139 @@
+"""The report of `naim soak`."""
+
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from naim_cosim.report import style
+from naim_cosim.report.document import (
+    Block,
+    Cell,
+    Code,
+    Document,
+    Figure,
+    Paragraph,
+    Section,
+    Table,
+    Tone,
+    Verdict,
+)
+from naim_cosim.report.formats import MISSING, number_text
+from naim_cosim.report.publish import Report
+from naim_cosim.report.run.network import communication_note
+from naim_cosim.report.soak.data import soak_command, soak_files, soak_json
+from naim_cosim.resources import version
+from naim_cosim.studies.soak.results import Moment, RecordingUse, SoakResult, SoakRow
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_TITLE = "False trips on the grid"
+_COLUMNS = ("Detector", "Trips", "Hours", "Per hour", "Bound", "Flag up", "Peak / threshold")
+_KEY = (
+    "The rate has its 95 % interval, and then its one-sided 95 % upper bound. Both take trips "
+    "to be independent; where they come in bursts, the rate is less certain."
+)
+_LIMITS = {
+    "lost_synchronism": "lost synchronism",
+    "current_limited": "reached its current limit",
+    "overloaded": "was held by its overload control",
+}
+_TRIPS_IN_TERMINAL = 3
+
+
+def soak_report(result: SoakResult) -> Report:
+    table = Table(_COLUMNS, [_cells(row) for row in result.detectors])
+    joint = communication_note(row.detector for row in result.detectors)
+    findings = Section("", [table, Paragraph(_KEY, quiet=True), *_notes(result), *joint])
+    timing = f"Simulated {result.simulated_s:,.0f} s in {number_text(result.elapsed_s, 's')}."
+    summary = [findings, *_first_trips(result, _TRIPS_IN_TERMINAL)]
+    summary.append(Section("", [Paragraph(timing, quiet=True)]))
+    figures = [Figure(r.detector, partial(_draw, r)) for r in result.detectors if not r.not_run]
+    key = Paragraph("Red dashes mark the threshold.", quiet=True)
+    repeat: list[Block] = [Paragraph("In the folder of this page:"), Code(soak_command(result))]
+    page = [
+        Section("Trips", findings.blocks),
+        Section("The peak statistic of each segment", [*figures, key]),
+        *_first_trips(result, None),
+        Section("To repeat", repeat),
+    ]
+    return Report(
+        summary=Document(_TITLE, summary, _subtitle(result)),
+        document=Document(_TITLE, page, _subtitle(result)),
+        data=soak_json(result),
+        files=soak_files(result),
+    )
+
+
+def _subtitle(result: SoakResult) -> str:
+    ambient = Path(result.scenario.ambient.model).name
+    setting = f"engine {result.engine} · ambient {ambient} · seed {result.seed}"
+    return f"{result.scenario.name} · {setting} · v{version()}"
+
+
+def _cells(row: SoakRow) -> list[str | Cell]:
+    if (rate := row.false_trips) is None:
+        return [row.detector, "not run", *[MISSING] * (len(_COLUMNS) - 2)]
+    low, high = map(number_text, rate.interval)
+    return [
+        row.detector,
+        Cell(str(rate.count), Tone.of(row.met)),
+        number_text(rate.hours, digits=4),
+        f"{number_text(rate.value)} ({low}–{high})",
+        number_text(row.upper_bound_per_hour),
+        number_text(100 * (row.flag_share or 0.0), "%"),
+        f"{number_text(row.peak_statistic)} / {number_text(row.threshold)}",
+    ]
+
+
+def _notes(result: SoakResult) -> list[Block]:
+    notes: list[Block] = [
+        Paragraph(f"{row.detector} was not run: {row.not_run}.")
+        for row in result.detectors
+        if row.not_run
+    ]
+    notes += [Paragraph(_use_text(result.recording))] if result.recording else []
+    for name, limit in result.limits.items():
+        if limit.first_segment:
+            headline = f"The inverter {_LIMITS[name]} in {limit.segments} of {result.segments}"
+            first = _when(limit.first_segment)
+            reason = f"That is outside its linear region. The first such segment starts at {first}."
+            notes.append(Verdict(f"{headline} segments.", reason))
+    return notes
+
+
+def _use_text(use: RecordingUse) -> str:
+    text = (
+        f"The recording holds {number_text(use.hours, 'h', 4)}. Unbroken stretches used: "
+        f"{use.stretches_used} of {use.stretches}. Too short to use: {use.stretches_too_short} "
+        f"({number_text(use.too_short_s, 's')})."
+    )
+    if use.no_operating_point_s:
+        left_out = number_text(use.no_operating_point_s, "s")
+        text += f" Left out, as the plant had no operating point to start from: {left_out}."
+    return text
+
+
+def _first_trips(result: SoakResult, most: int | None) -> list[Section]:
+    lines: list[Block] = [
+        Paragraph(f"{row.detector}: {'; '.join(map(_when, row.first_trips[:most]))}.")
+        for row in result.detectors
+        if row.first_trips
+    ]
+    return [Section("The first trips", lines)] if lines else []
+
+
+def _when(moment: Moment) -> str:
+    return f"{moment.time_s:.2f} s" + ("" if moment.stretch is None else f" in '{moment.stretch}'")
+
+
+def _draw(row: SoakRow, axes: "Axes") -> None:
+    hours = np.repeat(np.r_[0.0, row.segment_ends_h], 2)[1:-1]
+    look = style.detector_colour(row.detector), "-"
+    style.trace(axes, hours, np.repeat(row.segment_peaks, 2), look)
+    axes.axhline(row.threshold, color=style.ALARM, linestyle="--", linewidth=0.9)
+    axes.update_datalim([(0.0, 0.0), (0.0, row.threshold)])
+    axes.autoscale()
+    style.label_axes(axes, "hours watched", row.statistic_label)

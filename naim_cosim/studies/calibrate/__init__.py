@@ -1,0 +1,1 @@
+"""What `naim calibrate` computes."""

@@ -1,0 +1,181 @@
+"""The design calculator: what the OU model says of one inverter's NAIM test."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from naim_cosim import theory
+from naim_cosim.detectors.naim import Naim
+from naim_cosim.detectors.registry import settings_for
+from naim_cosim.errors import InputError
+from naim_cosim.plant.scenario import Scenario
+from naim_cosim.plant.scenario_file import ScenarioSpec
+from naim_cosim.studies.design import inputs, results
+from naim_cosim.studies.design.inputs import FRACTION, RATE, Amount, bounded
+from naim_cosim.theory import WindowTest
+from naim_cosim.theory.statistic import dominance
+
+
+def design(
+    scenario: ScenarioSpec | None = None,
+    *,
+    kp: Amount | None = None,
+    kq: Amount | None = None,
+    omega_f: Amount | None = None,
+    omega_v: Amount | None = None,
+    sigma: Amount | None = None,
+    alpha: Amount | None = None,
+    false_trips_per_hour: Amount | None = None,
+    window: Amount | None = None,
+    covariance: str | None = None,
+    rated_kva: Amount | None = None,
+    rated_v: Amount | None = None,
+    f_nominal: Amount | None = None,
+    imbalance_p: Amount | None = None,
+    imbalance_q: Amount | None = None,
+    power: Amount = 0.9,
+    observations: Iterable[str | Sequence[Amount]] = (),
+    mismatch: Amount = 0.1,
+    sync_rate: Amount = 1.0,
+    separation: Amount = 5.0,
+    max_squared_ratio: Amount | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> results.DesignResult:
+    """Work out the NAIM test for a scenario's inverter, or for the default one.
+
+    An amount is a plain number in per unit, rad/s or seconds, or text with a unit, such as "5%",
+    "0.075Hz" or "3kW". Each observation is a window mean (δω, δV). `overrides` maps dotted keys,
+    such as "droop.power_filter_rad_s", to values.
+    """
+    named = {
+        "droop.kp_pu": kp,
+        "droop.kq_pu": kq,
+        "droop.omega_f_rad_s": omega_f,
+        "droop.omega_v_rad_s": omega_v,
+        "detectors.naim.sigma_pu": sigma,
+        "detectors.naim.alpha": alpha,
+        "detectors.naim.false_trips_per_hour": false_trips_per_hour,
+        "detectors.naim.window_s": window,
+        "detectors.naim.covariance": covariance,
+        "inverter.rated_kva": rated_kva,
+        "inverter.rated_v": rated_v,
+        "inverter.f_nominal_hz": f_nominal,
+    }
+    case = inputs.prepare(scenario, named, overrides or {})
+    test, imbalance = _test_of(case), inputs.imbalance_pu(case, imbalance_p, imbalance_q)
+    wanted = bounded("power", power, FRACTION, 0.01, 0.999999)
+    rho = bounded("sync_rate", sync_rate, RATE, 0, 1000)
+    listed = [observations] if isinstance(observations, str) else observations
+    means = [inputs.observation_pu(case.inverter, one) for one in listed]
+    gamma, ratio = bounded("separation", separation, {}, 1, 1000), _ratio(max_squared_ratio)
+    best = theory.with_bandwidths(test, *theory.optimal_bandwidths(case.droop, gamma, ratio))
+    present, optimum = (theory.objectives(one, imbalance, wanted, rho) for one in (test, best))
+    return results.DesignResult(
+        scenario=case,
+        test=test,
+        dynamics=_dynamics(case.droop, rho),
+        covariances=_covariances(test),
+        false_alarms=_false_alarms(test, case),
+        detection=_detection(test, imbalance, wanted),
+        ndz=theory.ndz_ellipse(test),
+        ndz_at_power=theory.ndz_ellipse(test, wanted),
+        mismatch=theory.model_mismatch(test, bounded("mismatch", mismatch, FRACTION, 0, 0.99)),
+        codesign=results.Codesign(gamma, ratio, present, optimum),
+        observations=tuple(_score(test, mean) for mean in means),
+    )
+
+
+def _test_of(scenario: Scenario) -> WindowTest:
+    """Take the test from the detector itself, so that it is the one that a run would use."""
+    values = scenario.detectors.get(Naim.name, {})
+    detector = Naim(scenario.site, settings_for(Naim, values, scenario.name))
+    settings = detector.settings
+    if settings.spectrum or settings.covariance_pu2_s:
+        key = "spectrum" if settings.spectrum else "covariance_pu2_s"
+        raise InputError(
+            f"{scenario.name}: a design needs white noise of intensity sigma_pu, but "
+            f"detectors.naim.{key} is set. Remove it, or study this detector by simulation."
+        )
+    budgeted = settings.false_trips_per_hour is not None
+    alpha = float(theory.p_value(detector.threshold)) if budgeted else settings.alpha
+    return WindowTest(
+        scenario.droop, settings.sigma_pu, detector.window_s, alpha, settings.covariance
+    )
+
+
+def _ratio(limit: Amount | None) -> float:
+    return math.inf if limit is None else bounded("max_squared_ratio", limit, {}, 1e-4, 1e8)
+
+
+def _dynamics(droop: theory.Droop, synchronising_rate_per_s: float) -> results.Dynamics:
+    return results.Dynamics(
+        theory.drift_matrix(droop),
+        theory.eigenvalues_per_s(droop),
+        theory.contraction_rate_per_s(droop),
+        synchronising_rate_per_s,
+        theory.spectral_gap_per_s(droop, synchronising_rate_per_s),
+        theory.minimum_window_s(droop),
+        theory.conservative_window_s(droop),
+    )
+
+
+def _covariances(test: WindowTest) -> results.Covariances:
+    droop, sigma_pu = test.droop, test.sigma_pu
+    return results.Covariances(
+        theory.instantaneous_covariance(droop, sigma_pu),
+        theory.leading_order_instantaneous_covariance(droop, sigma_pu),
+        theory.long_run_covariance(droop, sigma_pu),
+        theory.leading_order_covariance(droop, sigma_pu),
+        theory.window_covariance(droop, sigma_pu, test.window_s),
+    )
+
+
+def _false_alarms(test: WindowTest, scenario: Scenario) -> results.FalseAlarms:
+    per_pu = theory.detection_statistic(np.eye(2), test.covariance, test.window_s)
+    omega_pu, voltage_pu = np.sqrt(test.threshold / per_pu).tolist()
+    noise = theory.ou_noise(test.droop, test.sigma_pu, test.window_s, scenario.rate_hz)
+    return results.FalseAlarms(
+        theory.false_alarm_share(test),
+        theory.false_trips_per_hour(test.threshold, noise, test.covariance),
+        omega_pu * scenario.inverter.f_nominal_hz,
+        voltage_pu * scenario.inverter.rated_v,
+    )
+
+
+def _detection(
+    test: WindowTest, imbalance: tuple[float, float], wanted: float
+) -> results.Detection:
+    shift = theory.imbalance_shift(test.droop, *imbalance)
+    return results.Detection(
+        *imbalance,
+        shift_pu=shift,
+        steady_statistic=float(theory.detection_statistic(shift, test.covariance, test.window_s)),
+        wanted_power=wanted,
+        asymptotic_power=float(theory.asymptotic_power(test, shift)),
+        power_with_rise=float(theory.power_with_rise(test, shift)),
+        settled_power=float(theory.settled_power(test, shift)),
+        threshold_time_s=theory.threshold_time_s(test, shift),
+        asymptotic_delay_s=theory.asymptotic_delay_s(test, shift, wanted),
+        delay_with_rise_s=theory.delay_with_rise_s(test, shift, wanted),
+        sliding_delay_s=theory.sliding_delay_s(test, shift, wanted),
+    )
+
+
+def _score(test: WindowTest, mean_pu: tuple[float, float]) -> results.Observation:
+    forms = test, replace(test, normalisation="leading-order"), replace(test, normalisation="exact")
+    own, leading, exact = (
+        float(theory.detection_statistic(mean_pu, form.covariance, test.window_s)) for form in forms
+    )
+    share = float(theory.voltage_share(mean_pu, test.covariance))
+    label = _label(share) if own > test.threshold else "no alarm"
+    return results.Observation(
+        *mean_pu, own, leading, exact, float(theory.p_value(own)), share, label
+    )
+
+
+def _label(voltage_share: float) -> str:
+    frequency, voltage = dominance(voltage_share)
+    return "frequency" if frequency else "voltage" if voltage else "mixed"

@@ -1,0 +1,1 @@
+"""What `naim ndz` computes."""

@@ -1,0 +1,116 @@
+"""Islands of chosen imbalances, in runs no longer than the detectors and the time limit need."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from naim_cosim.arrays import Bools
+from naim_cosim.detectors.calibration import CalibrationSpec
+from naim_cosim.engines.base import Engine
+from naim_cosim.errors import InputError
+from naim_cosim.plant.events import Breaker
+from naim_cosim.plant.scenario import Expectations, Scenario
+from naim_cosim.plant.scenario_file import ScenarioSpec, override
+from naim_cosim.plant.timeline import sample_at
+from naim_cosim.studies.chunk import reason_not_run
+from naim_cosim.studies.panel import Panel
+from naim_cosim.studies.run.study import prepare_scenarios
+from naim_cosim.studies.tally import Records
+
+P_KEY, Q_KEY = "load.imbalance_p_pu", "load.imbalance_q_pu"
+LONGEST_S = 600.0
+_LEAD_MARGIN_S = 0.1
+
+
+def number_within(name: str, value: object, low: float, high: float) -> float:
+    """Return an option's value, or refuse it."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
+        raise InputError(f"{name} = {value!r:.60}: it must be a number from {low:g} to {high:g}.")
+    return float(value)
+
+
+def base_scenario(
+    spec: ScenarioSpec | None,
+    ambient: str | os.PathLike[str] | None,
+    overrides: Mapping[str, Any] | None,
+    calibration: CalibrationSpec | None = None,
+) -> Scenario:
+    """Return the one scenario to island; without a spec, the standard plant."""
+    for key in {P_KEY, Q_KEY, "duration_s"} & set(overrides or {}):
+        raise InputError(f"{key} cannot be set here: this study's own options decide it.")
+    # Setting the imbalance also takes it out of the scenario's sweep and its random draws.
+    pinned = {**(overrides or {}), P_KEY: 0.0, Q_KEY: 0.0, "island_survives_s": None}
+    first, *others = prepare_scenarios(
+        spec or Scenario(name="island"), ambient, pinned, calibration
+    )
+    if others:
+        raise InputError(
+            f"{first.name} is one of {len(others) + 1} scenarios, and this study takes one. "
+            "Name a single one, and fix any key that it sweeps with --set."
+        )
+    if first.network is None:
+        return first
+    # The imbalance moves only loads that are sized, and every island here is to be found.
+    return override(first, {"network.size_loads": True}).model_copy(
+        update={"expect": Expectations()}
+    )
+
+
+def shortened(scenario: Scenario, panel: Panel, limit_s: float, lead_s: float | None) -> Scenario:
+    """Move the events so that the first follows the lead, and end the run at the time limit."""
+    number_within("limit_s", limit_s, 0.01, LONGEST_S)
+    if scenario.events and scenario.opening_s is None:
+        raise InputError(f"{scenario.name}: none of its events opens the breaker. Add one.")
+    events = scenario.events or (Breaker(at_s=0.0),)
+    shift_s = _lead_s(scenario, panel, lead_s) - min(event.at_s for event in events)
+    moved = [event.model_copy(update={"at_s": round(event.at_s + shift_s, 9)}) for event in events]
+    opening_s = next(event.at_s for event in moved if isinstance(event, Breaker))
+    rate_hz = scenario.rate_hz
+    samples = sample_at(opening_s, rate_hz) + math.floor(limit_s * rate_hz + 1e-6) + 1
+    kept = [event for event in moved if event.at_s < samples / rate_hz]
+    changes: dict[str, Any] = {"duration_s": samples / rate_hz}
+    if len(kept) == len(scenario.events):  # the rest of each event may still be drawn at random
+        changes |= {f"events.{index}.at_s": event.at_s for index, event in enumerate(kept)}
+    else:
+        changes["events"] = [event.model_dump(mode="json", exclude_none=True) for event in kept]
+    return override(scenario, changes)
+
+
+def _lead_s(scenario: Scenario, panel: Panel, given_s: float | None) -> float:
+    history_s = max(detector.history_s for detector in panel.create(scenario))
+    if given_s is None:
+        return math.ceil(10 * (history_s + _LEAD_MARGIN_S)) / 10
+    return number_within("lead_s", given_s, max(history_s, _LEAD_MARGIN_S), LONGEST_S)
+
+
+def island_at(scenario: Scenario, p_pu: float, q_pu: float) -> Scenario:
+    """Return the scenario with this imbalance. Its new name gives it a random stream of its own."""
+    name = f"{scenario.name:.140} at ΔP {100 * p_pu:+z.6g} %, ΔQ {100 * q_pu:+z.6g} %"
+    imbalance = {"imbalance_p_pu": float(p_pu), "imbalance_q_pu": float(q_pu)}
+    load = scenario.load.model_copy(update=imbalance)  # `override` would cost as much as the run
+    return scenario.model_copy(update={"name": name, "load": load})
+
+
+def runnable(
+    panel: Panel, engine: type[Engine], scenarios: Sequence[Scenario]
+) -> tuple[Panel, dict[str, str]]:
+    """Return the detectors that can watch all the scenarios, and why each other one cannot."""
+    reasons = {
+        detector.name: reason
+        for scenario in scenarios
+        for detector in panel.create(scenario)
+        if (reason := reason_not_run(detector, engine, scenario))
+    }
+    if not (kept := [cls for cls in panel.types if cls.name not in reasons]):
+        raise InputError(f"no detector can run: {'; '.join(map(' '.join, reasons.items()))}.")
+    return Panel.of(kept), reasons
+
+
+def found(records: Records) -> Bools:
+    """Say which runs trip after the opening and not before it. A run ends at the time limit."""
+    false_trips = records["early_trips"] + records["stray_trips"]
+    return np.asarray((records["trips"] > 0) & (false_trips == 0))

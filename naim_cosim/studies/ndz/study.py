@@ -1,0 +1,139 @@
+"""Map which islands each detector finds, over the plane of active and reactive imbalance."""
+
+import math
+import os
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from naim_cosim.arrays import Floats
+from naim_cosim.detectors.base import Detector
+from naim_cosim.detectors.calibration import CalibrationSpec
+from naim_cosim.detectors.naim import Naim
+from naim_cosim.engines.registry import engine_type
+from naim_cosim.errors import NaimError, whole_number
+from naim_cosim.plant.scenario import MAX_RUNS, Scenario
+from naim_cosim.plant.scenario_file import ScenarioSpec
+from naim_cosim.studies.campaign import Job, check_jobs, simulate
+from naim_cosim.studies.chunk import Outcomes
+from naim_cosim.studies.execution.parallel import Execution
+from naim_cosim.studies.ndz.islands import (
+    base_scenario,
+    island_at,
+    number_within,
+    runnable,
+    shortened,
+)
+from naim_cosim.studies.ndz.zone import Zone
+from naim_cosim.studies.panel import DetectorSpec, Panel
+from naim_cosim.theory.ndz import Ellipse
+from naim_cosim.theory.power import imbalance_shift
+
+MOST_POINTS = 201
+
+
+@dataclass(frozen=True, kw_only=True)
+class NdzResult:
+    scenario: Scenario  # as it was run, but for its imbalance
+    engine: str
+    runs: int  # at each point
+    seed: int
+    limit_s: float
+    p_pu: Floats
+    q_pu: Floats
+    zones: tuple[Zone, ...]
+    not_run: Mapping[str, str]  # the reason, by detector
+    detector_specs: tuple[str, ...]
+    simulated_s: float
+    elapsed_s: float
+
+    @property
+    def map_area_pu2(self) -> float:
+        return float(np.ptp(self.p_pu) * np.ptp(self.q_pu))
+
+
+def ndz(
+    scenario: ScenarioSpec | None = None,
+    *,
+    points: int = 41,
+    p_span_pu: float = 0.2,
+    q_span_pu: float = 0.2,
+    limit_s: float = 2.0,
+    lead_s: float | None = None,
+    engine: str = "emt",
+    detectors: DetectorSpec | Iterable[DetectorSpec] | None = None,
+    runs: int | None = None,
+    seed: int = 0,
+    ambient: str | os.PathLike[str] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    calibration: CalibrationSpec | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoints: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+) -> NdzResult:
+    """Island the plant at `points` × `points` imbalances within ± each span, `runs` times each.
+
+    An island is found if a detector trips within `limit_s` of the opening, and not before it.
+    `lead_s`, the time on the grid first, defaults to just over the detectors' longest history.
+    """
+    started = time.perf_counter()
+    execution, panel = Execution(workers, scheduler, checkpoints, progress), Panel.of(detectors)
+    p_pu, q_pu = _axis("p_span_pu", p_span_pu, points), _axis("q_span_pu", q_span_pu, points)
+    runs = 1 if runs is None else whole_number("runs", runs, 1, MAX_RUNS // points**2)
+    plant = base_scenario(scenario, ambient, overrides, calibration)
+    panel = panel.with_joint([plant])
+    base = shortened(plant, panel, limit_s, lead_s)
+    kind, total = engine_type(engine), runs * points**2
+    check_jobs([Job(island_at(base, 0, 0), kind, total, panel)])
+    _check_corners(Job(base, kind, 1, panel), p_pu, q_pu)
+    panel_run, reasons = runnable(panel, kind, [base])
+    jobs = [Job(island_at(base, p, q), kind, runs, panel_run) for q in q_pu for p in p_pu]
+    records = Outcomes.join(simulate(jobs, seed, execution)).detectors
+    return NdzResult(
+        scenario=base,
+        engine=engine,
+        runs=runs,
+        seed=seed,
+        limit_s=float(limit_s),
+        p_pu=p_pu,
+        q_pu=q_pu,
+        zones=tuple(
+            Zone.of(one.name, (p_pu, q_pu), records[one.name], _ellipse(one, base))
+            for one in panel_run.create(base)
+        ),
+        not_run=reasons,
+        detector_specs=panel.specs,
+        simulated_s=total * base.duration_s,
+        elapsed_s=time.perf_counter() - started,
+    )
+
+
+def _axis(name: str, span_pu: float, points: int) -> Floats:
+    span_pu = number_within(name, span_pu, 1e-4, 2)
+    count = whole_number("points", points, 2, MOST_POINTS)
+    return np.linspace(-span_pu, span_pu, count).round(12) + 0.0
+
+
+def _check_corners(job: Job, p_pu: Floats, q_pu: Floats) -> None:
+    corners = [island_at(job.scenario, p, q) for p, q in product(p_pu[[0, -1]], q_pu[[0, -1]])]
+    try:
+        check_jobs([replace(job, scenario=corner) for corner in corners])
+    except NaimError as error:
+        raise type(error)(f"{error} The map's centre can run, so try a smaller span.") from None
+
+
+def _ellipse(detector: Detector, scenario: Scenario) -> Ellipse | None:
+    """Return where the steady shift's D meets the threshold, under the detector's own settings."""
+    if not isinstance(detector, Naim) or len(scenario.inverters) > 1:
+        return None
+    shift = imbalance_shift(detector.site.droop, (1, 0), (0, 1))
+    form = shift.T @ np.linalg.solve(detector.covariance, shift)
+    (pp, pq), (_, qq) = (form * detector.window_s / detector.threshold).tolist()
+    if not qq:
+        return Ellipse(pp**-0.5, math.inf, 0.0)
+    return Ellipse(pp**-0.5, qq**-0.5, pq / math.sqrt(pp * qq))

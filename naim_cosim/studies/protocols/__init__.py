@@ -1,1 +1,0 @@
-"""The preprint's Monte Carlo protocols, and the trials that it lacks."""

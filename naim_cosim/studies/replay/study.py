@@ -1,0 +1,185 @@
+"""Run the detectors over recordings."""
+
+import os
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from naim_cosim.detectors.base import Detector
+from naim_cosim.detectors.calibration import Calibration, CalibrationSpec, load_calibration
+from naim_cosim.detectors.checked import checked_create
+from naim_cosim.detectors.naim import Naim
+from naim_cosim.detectors.registry import settings_for
+from naim_cosim.errors import InputError, NaimWarning
+from naim_cosim.plant.overrides import declared_key
+from naim_cosim.plant.scenario import Scenario
+from naim_cosim.plant.scenario_file import override
+from naim_cosim.recordings.measure import Choices, Measurement, Stretch, measure
+from naim_cosim.signals import Signals
+from naim_cosim.studies.calibrate.apply import calibrated_overrides
+from naim_cosim.studies.execution.parallel import Execution
+from naim_cosim.studies.panel import DetectorSpec, Panel
+from naim_cosim.studies.replay.reference import voltage_reference
+from naim_cosim.studies.replay.results import RefusedFile, ReplayedFile, ReplayResult
+from naim_cosim.studies.replay.watch import DetectorWatch, SignalWatch
+
+File = str | os.PathLike[str]
+_TABLES = ("detectors", "droop", "inverter")
+_RATINGS = {"f_nominal_hz": "f_nominal_hz", "rated_v": "v_nominal", "rated_kva": "s_base_kva"}
+_NO_CONTROLLER = "The detectors watch the measured f and V in place of a controller's own."
+
+
+def replay(
+    files: File | Iterable[File],
+    *,
+    detectors: DetectorSpec | Iterable[DetectorSpec] | None = None,
+    choices: Choices | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    calibration: CalibrationSpec | None = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> ReplayResult:
+    """Run detectors over each file. One that cannot be used is listed in the result's `refused`.
+
+    `choices` settles channels and nominal values. `overrides` takes a scenario's keys under
+    `detectors`, `droop` and `inverter`. If no file can be used, an InputError is raised.
+    """
+    execution, panel = Execution(workers=workers, progress=progress), Panel.of(detectors)
+    given = [files] if isinstance(files, str | os.PathLike) else files
+    if not (names := tuple(dict.fromkeys(os.fspath(file) for file in given))):
+        raise InputError("no file was given to replay.")
+    settings = {declared_key(key): value for key, value in (overrides or {}).items()}
+    fitted = None if calibration is None else load_calibration(calibration)
+    if fitted:
+        settings = {
+            k: v for k, v in calibrated_overrides(fitted, settings).items() if v is not None
+        }
+    plant, choices = _plant(settings, panel), choices or Choices()
+    tasks = [
+        _Replay(name, _with_ratings(choices, plant, settings), plant, panel, fitted)
+        for name in names
+    ]
+    outcomes = execution.map(tasks, "Replaying")
+    refused = tuple(each for each in outcomes if isinstance(each, RefusedFile))
+    if len(refused) == len(names):
+        raise InputError(" ".join(each.reason for each in refused))
+    return ReplayResult(
+        recordings=tuple(each for each in outcomes if isinstance(each, ReplayedFile)),
+        refused=refused,
+        files=names,
+        detector_specs=panel.specs,
+        choices=choices,
+        overrides=settings,
+    )
+
+
+def _plant(settings: Mapping[str, Any], panel: Panel) -> Scenario:
+    plant = override(Scenario(name="replay"), settings)
+    if unused := [key for key in settings if key.split(".")[0] not in _TABLES]:
+        raise InputError(
+            f"'{unused[0]}' has no effect on a recording. Set keys under {', '.join(_TABLES)}."
+        )
+    panel.check(plant)
+    for cls in panel.types:
+        settings_for(cls, plant.detectors.get(cls.name, {}), plant.name)
+    return plant
+
+
+def _with_ratings(choices: Choices, plant: Scenario, settings: Mapping[str, Any]) -> Choices:
+    """A rating that was set is the recording's base too, unless that is given apart."""
+    bases = {
+        choice: getattr(choices, choice) or getattr(plant.inverter, key)
+        for key, choice in _RATINGS.items()
+        if settings.get(f"inverter.{key}") is not None
+    }
+    return replace(choices, **bases)
+
+
+@dataclass(frozen=True)
+class _Replay:
+    file: str
+    choices: Choices
+    plant: Scenario
+    panel: Panel
+    calibration: Calibration | None
+    cost: float = 1.0
+
+    def __call__(self) -> ReplayedFile | RefusedFile:
+        try:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", NaimWarning)
+                replayed = self._replay(measure(self.file, self.choices))
+        except InputError as error:
+            named = Path(self.file).stem in str(error)
+            return RefusedFile(self.file, str(error) if named else f"{self.file}: {error}")
+        said = (str(each.message) for each in caught if issubclass(each.category, NaimWarning))
+        return replace(replayed, notes=tuple(dict.fromkeys((*replayed.notes, *said))))
+
+    def _replay(self, file: Measurement) -> ReplayedFile:
+        if self.calibration:
+            self.calibration.check_nominal(file.f_nominal_hz, self.file)
+        v_ref_pu, notes = self._reference(file)
+        signals = SignalWatch(file)
+        watches = [
+            DetectorWatch(cls.name, partial(self._create, cls, file), file)
+            for cls in self.panel.types
+        ]
+        for stretch in file.stretches:
+            _watch(_blocks(stretch, v_ref_pu), signals, watches)
+        if not signals.curves:
+            raise InputError(f"{file.path}: no unbroken part of it is long enough to measure.")
+        return ReplayedFile(
+            file=self.file,
+            kind=file.kind,
+            duration_s=round(file.duration_s, 9),
+            f_nominal_hz=file.f_nominal_hz,
+            f_median_hz=signals.median_hz,
+            v_nominal=file.v_nominal,
+            s_base_va=file.s_base_va,
+            stretches=len(file.stretches),
+            notes=(*file.notes, *notes),
+            curves=signals.curves,
+            detectors=tuple(watch.row() for watch in watches),
+        )
+
+    def _reference(self, file: Measurement) -> tuple[float | None, list[str]]:
+        if file.kind != "signal table":
+            return None, [_NO_CONTROLLER] * (file.kind == "waveform")
+        first = next(file.stretches[0].blocks())
+        if first.v_ref_pu is not None or first.p_pu is None or first.q_pu is None:
+            return None, []
+        v_ref_pu, note = voltage_reference(first, self.plant, file.f_nominal_hz)
+        return v_ref_pu, [note]
+
+    def _create(self, cls: type[Detector], file: Measurement, rate_hz: float) -> Detector:
+        site = replace(self.plant.site, rate_hz=rate_hz, f_nominal_hz=file.f_nominal_hz)
+        settings = settings_for(cls, self.plant.detectors.get(cls.name, {}), self.plant.name)
+        # It need not survive being set up for a rate that it rules out. It is then not run.
+        workable = replace(site, rate_hz=max(rate_hz, cls.min_rate_hz))
+        detector = checked_create(cls, workable, settings)
+        detector.site = site
+        if self.calibration and isinstance(detector, Naim):
+            self.calibration.check_window(None, detector.window_s)
+        return detector
+
+
+def _blocks(stretch: Stretch, v_ref_pu: float | None) -> Iterator[Signals]:
+    for block in stretch.blocks():
+        yield replace(block, v_ref_pu=np.full(block.v_pu.shape, v_ref_pu)) if v_ref_pu else block
+
+
+def _watch(
+    blocks: Iterator[Signals], signals: SignalWatch, watches: Sequence[DetectorWatch]
+) -> None:
+    signals.interrupt()
+    for index, block in enumerate(blocks):
+        signals.update(block)
+        for watch in watches:
+            if not index:
+                watch.restart(block)
+            watch.update(block)

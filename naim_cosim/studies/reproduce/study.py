@@ -1,0 +1,88 @@
+"""The preprint's protocols, run again. Nothing here knows the published values."""
+
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pkgutil import resolve_name
+from typing import Any
+
+from naim_cosim.errors import InputError, suggestion, whole_number
+from naim_cosim.studies.campaign import MAX_SEED
+from naim_cosim.studies.execution.parallel import Execution
+from naim_cosim.studies.panel import split_names
+from naim_cosim.studies.reproduce.plant_traces import MAX_RUNS as MAX_PLANT_RUNS
+
+MAX_RUNS = 100_000
+# A part is the function of that name in the module of that name under studies/reproduce/.
+# The module of the same name under report/reproduce/ shows its result.
+PARTS = {
+    "s1": ("s1", "worked"),
+    "s3": ("s3",),
+    "s4": ("s4", "plant_sweep"),
+    "s5": ("s5",),
+    "ou-model": ("ou_trial",),
+    "labels": ("label_trial",),
+}
+_ON_THE_PLANT = ("s4", "ou-model", "labels")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReproduceResult:
+    protocols: Mapping[str, Mapping[str, Any]]  # each protocol's parts, by name
+    runs: int | None  # None for each protocol's own sample size
+    seed: int
+    elapsed_s: float
+
+
+def reproduce(
+    protocols: str | Iterable[str] = "all",
+    *,
+    runs: int | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    progress: bool = False,
+) -> ReproduceResult:
+    """Run s1, s3, s4, s5, ou-model, labels, several of them, or all.
+
+    `runs` replaces every sample size, which is otherwise the preprint's own. `show`, `save` and
+    `to_dict` set the result beside the published values.
+    """
+    started = time.perf_counter()
+    names, execution = _chosen(protocols), Execution(workers=workers, progress=progress)
+    seed = whole_number("seed", seed, 0, MAX_SEED)
+    runs = None if runs is None else _checked_runs(runs, names)
+
+    def run_part(part: str) -> Any:
+        return resolve_name(f"naim_cosim.studies.reproduce.{part}:{part}")(seed, execution, runs)
+
+    results = {name: {part: run_part(part) for part in PARTS[name]} for name in names}
+    elapsed_s = time.perf_counter() - started
+    return ReproduceResult(protocols=results, runs=runs, seed=seed, elapsed_s=elapsed_s)
+
+
+def _checked_runs(runs: int, names: Iterable[str]) -> int:
+    """Refuse now what a later part would refuse only after minutes of work."""
+    runs = whole_number("runs", runs, 1, MAX_RUNS)
+    if runs > MAX_PLANT_RUNS and (slow := [name for name in names if name in _ON_THE_PLANT]):
+        raise InputError(
+            f"runs = {runs}: the limit is {MAX_PLANT_RUNS:,} where the switched plant is "
+            f"simulated ({', '.join(slow)})."
+        )
+    return runs
+
+
+def _chosen(protocols: str | Iterable[str]) -> list[str]:
+    several = isinstance(protocols, Iterable) and not isinstance(protocols, str)
+    given = protocols if several else [protocols]
+    wanted, known = (
+        [name.lower() for one in given for name in split_names(str(one))],
+        [*PARTS, "all"],
+    )
+    for name in wanted:
+        if name == "s2":
+            raise InputError("S2 is a suite of scenarios on the switched plant: use `naim run s2`.")
+        if name not in known:
+            raise InputError(f"there is no protocol {name!r:.60}. {suggestion(name, known)}")
+    if not wanted:
+        raise InputError(f"no protocol was given. {suggestion('', known)}")
+    return [name for name in PARTS if name in wanted or "all" in wanted]

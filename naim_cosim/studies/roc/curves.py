@@ -1,0 +1,114 @@
+"""From runs to curves, and from a false-trip budget to a threshold."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from naim_cosim.arrays import Floats, Ints
+from naim_cosim.studies.ndz.islands import found
+from naim_cosim.studies.rates import HourlyRate, Share
+from naim_cosim.studies.roc.crossings import AmbientTrips
+from naim_cosim.studies.tally import Records
+
+
+@dataclass(frozen=True)
+class OperatingPoint:
+    """How a detector does at one threshold."""
+
+    threshold: float
+    islands_found: Share
+    ambient_trips: HourlyRate
+    events_tripped: Share
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What one detector did on one set of runs."""
+
+    islands: Records
+    events: Records
+    ambient: AmbientTrips
+
+    def __add__(self, other: "Evidence") -> "Evidence":
+        islands = np.concatenate([self.islands, other.islands])
+        events = np.concatenate([self.events, other.events])
+        return Evidence(islands, events, self.ambient + other.ambient)
+
+    def by_flag(self, threshold: float) -> OperatingPoint:
+        """Return what the detector's own flag did."""
+        tripped = np.count_nonzero(self.events["trips"] + self.events["early_trips"])
+        return OperatingPoint(
+            threshold,
+            Share(int(found(self.islands).sum()), len(self.islands)),
+            HourlyRate(self.ambient.shipped, self.ambient.hours),
+            Share(int(tripped), len(self.events)),
+        )
+
+    def curve(self, thresholds: Floats) -> "Curve":
+        """An island is found at the thresholds between its early peak and its later one."""
+        early = self.islands["early_peak"]
+        return Curve(
+            thresholds=thresholds,
+            found=_above(_whole_peak(self.islands), thresholds) - _above(early, thresholds),
+            islands=len(self.islands),
+            ambient_trips=self.ambient.by_threshold,
+            hours=self.ambient.hours,
+            tripped=_above(_whole_peak(self.events), thresholds),
+            events=len(self.events),
+        )
+
+
+def _whole_peak(records: Records) -> Floats:
+    return np.asarray(np.fmax(records["early_peak"], records["peak"]))
+
+
+def _above(peaks: Floats, thresholds: Floats) -> Ints:
+    return len(peaks) - np.searchsorted(np.sort(peaks), thresholds, side="right")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Curve:
+    """Counts at each of the ascending thresholds, and their totals."""
+
+    thresholds: Floats
+    found: Ints
+    islands: int
+    ambient_trips: Ints
+    hours: float
+    tripped: Ints
+    events: int
+
+    def at(self, index: int) -> OperatingPoint:
+        return OperatingPoint(
+            float(self.thresholds[index]),
+            Share(int(self.found[index]), self.islands),
+            HourlyRate(int(self.ambient_trips[index]), self.hours),
+            Share(int(self.tripped[index]), self.events),
+        )
+
+    @property
+    def lowest(self) -> int:
+        """Below this index, ambient trips grow fewer only because the flag stays up."""
+        return len(self.thresholds) - 1 - int(self.ambient_trips[::-1].argmax())
+
+    def points(self) -> list[OperatingPoint]:
+        """Return the points from the lowest on at which a count changes."""
+        counts = np.stack([self.found, self.ambient_trips, self.tripped])[:, self.lowest :]
+        changes = np.flatnonzero(np.r_[True, np.diff(counts).any(axis=0)])
+        return [self.at(self.lowest + int(index)) for index in changes]
+
+    def choose(self, per_hour: float, per_event: float = 1.0) -> int | None:
+        """Return the index that finds most islands within the budget; of equals, the midway one.
+
+        Every higher threshold must keep the budget too, which rules out a flag that is stuck up.
+        """
+        over = self.ambient_trips > per_hour * self.hours
+        over |= self.tripped > per_event * self.events + 1e-9
+        first = max(self.lowest, int(np.flatnonzero(over).max(initial=-1)) + 1)
+        if not (allowed := self.found[first:]).size:
+            return None
+        if not allowed.any():
+            return first
+        best = first + np.flatnonzero(allowed == allowed.max())
+        values = self.thresholds[best]
+        return int(best[np.abs(values - (values[0] + values[-1]) / 2).argmin()])

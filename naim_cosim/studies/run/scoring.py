@@ -1,0 +1,159 @@
+"""Hold each detector's outcomes against what the scenario expects."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from naim_cosim.arrays import Bools, Floats
+from naim_cosim.detectors.base import Detector, Label
+from naim_cosim.detectors.joint import JointDetector
+from naim_cosim.plant.sampling import drawn_values
+from naim_cosim.plant.scenario import Expectation, Scenario
+from naim_cosim.plant.timeline import Run
+from naim_cosim.studies.campaign import Job
+from naim_cosim.studies.chunk import Outcomes, reason_not_run
+from naim_cosim.studies.rates import Share
+from naim_cosim.studies.results import DetectorResult, InverterResult, Miss, PlantResult
+from naim_cosim.studies.run.reasons import expectation_text, reason
+from naim_cosim.studies.run.survival import Collapse, survived
+from naim_cosim.studies.tally import Records
+from naim_cosim.studies.team import Team, islanded
+
+MOST_MISSES = 3
+
+
+def pooled(shares: Iterable[Share | None]) -> Share | None:
+    known = [share for share in shares if share]
+    return Share(sum(s.count for s in known), sum(s.total for s in known)) if known else None
+
+
+def share_of(happened: Bools) -> Share:
+    return Share(int(happened.sum()), len(happened))
+
+
+def median(values: Floats) -> float | None:
+    """Return the median of those that are no NaN, or None."""
+    known = values[~np.isnan(values)]
+    return float(np.median(known)) if known.size else None
+
+
+def score_plant(records: Records) -> PlantResult:
+    def spread(values: Floats) -> tuple[float, float, float] | None:
+        if np.isnan(records["imbalance_pu"]).any():
+            return None
+        return float(values.min()), float(np.median(values)), float(values.max())
+
+    def share(name: str) -> Share | None:
+        return None if np.isnan(records[name]).any() else share_of(records[name] > 0)
+
+    return PlantResult(
+        imbalance_p_pu=spread(records["imbalance_pu"].real),
+        imbalance_q_pu=spread(records["imbalance_pu"].imag),
+        frequency_shift_hz=float(np.median(records["frequency_shift_hz"])),
+        lost_synchronism=share("lost_synchronism"),
+        current_limited=share("current_limited"),
+        overloaded=share("overloaded"),
+    )
+
+
+def score_detectors(job: Job, outcomes: Outcomes) -> tuple[DetectorResult, ...]:
+    scenario, plant, rows = job.scenario, score_plant(outcomes.plant), []
+    for team in job.panel.teams(scenario):
+        detector, name = team.lead, team.lead.name
+        expect, joint = scenario.expect.of(name), isinstance(detector, JointDetector)
+        if why := reason_not_run(detector, job.engine, scenario):
+            row = DetectorResult(detector=name, runs=0, not_run=why)
+        else:
+            row = _score(detector, outcomes.detectors[name], expect)
+            if name in outcomes.by_inverter:
+                row = _with_inverters(row, team, scenario, outcomes.by_inverter[name])
+            row = replace(row, reason=reason(row, expect, plant, detector))
+        rows.append(replace(row, needs_communication=joint))
+    return tuple(rows)
+
+
+def _with_inverters(
+    row: DetectorResult, team: Team, scenario: Scenario, records: Records
+) -> DetectorResult:
+    assert scenario.network is not None
+    cut_off = np.array(islanded(scenario))
+    inverters = tuple(
+        InverterResult(
+            name=name,
+            islanded=bool(cut_off[index]),
+            threshold=float(team.members[index].threshold),
+            trips=share_of(own["trips"] > 0),
+            false_trips=share_of(own["early_trips"] > 0),
+            delay_s=median(own["delay_s"]),
+            peak_statistic=median(own["peak"]),
+        )
+        for index, (name, own) in enumerate(zip(scenario.network.names, records.T, strict=True))
+    )
+    split = cut_off.any() and not cut_off.all()
+    stray = share_of(records["trips"][:, ~cut_off].sum(axis=1) > 0) if split else None
+    return replace(row, inverters=inverters, stray_trips=stray)
+
+
+def first_misses(job: Job, outcomes: Outcomes, detector: str, seed: int) -> tuple[Miss, ...]:
+    good = _as_expected(outcomes.detectors[detector], job.scenario.expect.of(detector))
+    runs = [] if good is None else np.flatnonzero(~good)[:MOST_MISSES].tolist()
+    return tuple(Miss(run, drawn_values(Run(job.scenario, seed, run))) for run in runs)
+
+
+def score_survival(job: Job, outcomes: Outcomes) -> Share | None:
+    records, lasting_s = outcomes.detectors.get(Collapse.name), job.scenario.island_survives_s
+    return None if records is None or not lasting_s else share_of(survived(records, lasting_s))
+
+
+def _score(detector: Detector, records: Records, expect: Expectation) -> DetectorResult:
+    windows = Share(int(records["alarms"].sum()), int(records["windows"].sum()))
+    as_expected = _as_expected(records, expect)
+    commonest = Label(int(np.bincount(records["label"]).argmax()))
+    counts_windows = windows.total and (not expect.trip or expect.alarm_share_below is not None)
+    return DetectorResult(
+        detector=detector.name,
+        runs=len(records),
+        expected=expectation_text(expect),
+        met=_met(records, expect, windows),
+        threshold=float(detector.threshold),
+        statistic_label=detector.statistic_label,
+        trips=share_of(records["trips"] > 0),
+        false_trips=share_of(records["early_trips"] > 0),
+        as_expected=None if as_expected is None else share_of(as_expected),
+        alarm_windows=windows if counts_windows else None,
+        delay_s=median(records["delay_s"]),
+        peak_statistic=median(records["peak"]),
+        voltage_share=median(records["voltage_share"]),
+        label=commonest.name.lower() if commonest else None,
+    )
+
+
+def _silent(records: Records) -> Bools:
+    return np.asarray(records["trips"] + records["early_trips"] == 0)
+
+
+def _as_expected(records: Records, expect: Expectation) -> Bools | None:
+    """Return which runs do all that is expected of a run. A trip before the event spoils one."""
+    if expect.trip is None and expect.label is None:
+        return None
+    good = np.ones(len(records), bool)
+    if expect.trip:
+        in_time = records["delay_s"] <= (expect.within_s or np.inf) + 1e-9
+        good &= in_time & (records["early_trips"] + records["stray_trips"] == 0)
+    elif expect.trip is not None:
+        good &= _silent(records)
+    if expect.label:
+        good &= records["label"] == Label[expect.label.upper()]
+    return good
+
+
+def _met(records: Records, expect: Expectation, windows: Share) -> bool | None:
+    checks = []
+    if (good := _as_expected(records, expect)) is not None:
+        checks.append(bool(good.mean() >= expect.share))
+    if expect.trip is False:
+        checks.append(bool(_silent(records).all()))
+    if expect.alarm_share_below is not None and windows.total:
+        checks.append(windows.value < expect.alarm_share_below or not windows.count)
+    return all(checks) if checks else None

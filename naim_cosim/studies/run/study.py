@@ -1,0 +1,155 @@
+"""The main job: simulate scenarios and compare detectors."""
+
+import os
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import groupby, islice
+from typing import Any
+
+from naim_cosim.detectors.calibration import CalibrationSpec
+from naim_cosim.engines.registry import engine_type
+from naim_cosim.errors import InputError
+from naim_cosim.plant.sampling import family_name
+from naim_cosim.plant.scenario import Scenario
+from naim_cosim.plant.scenario_file import ScenarioSpec
+from naim_cosim.studies.calibrate.apply import load_calibrated
+from naim_cosim.studies.campaign import Job, check_jobs, simulate, usual_runs
+from naim_cosim.studies.chunk import Outcomes
+from naim_cosim.studies.execution.parallel import Execution
+from naim_cosim.studies.panel import DetectorSpec, Panel, split_names
+from naim_cosim.studies.recorded import check_recordable, with_records
+from naim_cosim.studies.results import RunResult, ScenarioResult
+from naim_cosim.studies.run.comparison import compare, comparison_jobs
+from naim_cosim.studies.run.scoring import (
+    first_misses,
+    score_detectors,
+    score_plant,
+    score_survival,
+)
+from naim_cosim.studies.run.survival import Collapse
+
+MOST_EXAMPLES = 8
+
+
+def run(
+    scenarios: ScenarioSpec | Iterable[ScenarioSpec] = "s2",
+    *,
+    engine: str | Sequence[str] = "emt",
+    detectors: DetectorSpec | Iterable[DetectorSpec] | None = None,
+    runs: int | None = None,
+    seed: int = 0,
+    ambient: str | os.PathLike[str] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    calibration: CalibrationSpec | None = None,
+    fmu: object = None,
+    mapping: str | os.PathLike[str] | Mapping[str, Any] | None = None,
+    comtrade: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoints: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+) -> RunResult:
+    """Simulate suites, scenarios or files, and score each detector on the same runs.
+
+    Several engines are run side by side. `runs` defaults to the scenario's number or the engine's;
+    `overrides` maps dotted keys, such as "grid.scr", to values. The engine `fmu` takes `fmu`, a
+    path or a model loaded in PyFMI, and its `mapping`, a TOML file or the same as a dictionary.
+    With `comtrade`, each result has its first run's waveforms as `record`, saved as COMTRADE.
+    """
+    started = time.perf_counter()
+    execution, panel = Execution(workers, scheduler, checkpoints, progress), Panel.of(detectors)
+    engines = {name: engine_type(name) for name in engine_names(engine)}
+    prepared = prepare_scenarios(scenarios, ambient, overrides, calibration)
+    panel = panel.with_joint(prepared)
+    if fmu is not None or mapping is not None:
+        from naim_cosim.engines.fmu.attach import attach
+
+        if "fmu" not in engines:
+            raise InputError("an FMU and its mapping are for the engine fmu. Add --engine fmu.")
+        prepared, engines["fmu"] = attach(prepared, fmu, mapping)
+        if not isinstance(fmu, str | os.PathLike | None):  # a loaded model cannot be sent anywhere
+            execution = replace(execution, workers=1, scheduler=None, checkpoints=None)
+    pairs, shown = [(s, name) for s in prepared for name in engines], _shown(prepared)
+    jobs = [
+        Job(
+            scenario,
+            engines[name],
+            usual_runs(scenario, engines[name]) if runs is None else runs,
+            panel,
+            example=scenario.name in shown,
+        )
+        for scenario, name in pairs
+    ]
+    if comtrade:
+        check_recordable(jobs, [name for _, name in pairs])
+    check_jobs(jobs)
+    families = [[_watched(job), *comparison_jobs(job)] for job in jobs]
+    outcomes = iter(simulate([job for family in families for job in family], seed, execution))
+    results = [
+        _result(job, name, list(islice(outcomes, len(family))), seed)
+        for job, family, (_, name) in zip(jobs, families, pairs, strict=True)
+    ]
+    if comtrade:
+        results = with_records(results, jobs, seed, execution)
+    return RunResult(
+        scenarios=tuple(results),
+        seed=seed,
+        detector_specs=panel.specs,
+        simulated_s=sum(job.simulated_s for job in jobs),
+        elapsed_s=time.perf_counter() - started,
+    )
+
+
+def engine_names(engine: str | Sequence[str]) -> Sequence[str]:
+    return (split_names(engine) if isinstance(engine, str) else engine) or [""]
+
+
+def prepare_scenarios(
+    specs: ScenarioSpec | Iterable[ScenarioSpec],
+    ambient: str | os.PathLike[str] | None,
+    overrides: Mapping[str, Any] | None,
+    calibration: CalibrationSpec | None = None,
+) -> list[Scenario]:
+    """Load one spec or several, with a job's ambient and overrides applied."""
+    changes = {} if ambient is None else {"ambient.model": os.fspath(ambient)}
+    listed = [specs] if isinstance(specs, str | os.PathLike | Scenario) else specs
+    if not (scenarios := load_calibrated(listed, {**changes, **(overrides or {})}, calibration)):
+        raise InputError("no scenario was given.")
+    return scenarios
+
+
+def _shown(scenarios: Sequence[Scenario]) -> set[str]:
+    """Name those whose first run is kept in full: of many, a few sweeps' middle points."""
+    if len(scenarios) <= MOST_EXAMPLES:
+        return {scenario.name for scenario in scenarios}
+    sweeps = [list(points) for _, points in groupby(scenarios, family_name)]
+    step = max(len(sweeps) / MOST_EXAMPLES, 1)
+    chosen = (sweeps[int(k * step)] for k in range(min(len(sweeps), MOST_EXAMPLES)))
+    return {points[len(points) // 2].name for points in chosen}
+
+
+def _watched(job: Job) -> Job:
+    """Add the observer that tells whether the island survives, if the scenario asks."""
+    if job.scenario.island_survives_s is None:
+        return job
+    panel = Panel((*job.panel.types, Collapse), (*job.panel.specs, Collapse.name))
+    return replace(job, panel=panel)
+
+
+def _result(job: Job, engine: str, outcomes: Sequence[Outcomes], seed: int) -> ScenarioResult:
+    own, *compared = outcomes
+    rows = score_detectors(job, own)
+    naim = next((row for row in rows if row.detector == "naim"), None)
+    failed = [row.detector for row in rows if row.met is False and job.scenario.random]
+    return ScenarioResult(
+        scenario=job.scenario,
+        engine=engine,
+        runs=job.runs,
+        plant=score_plant(own.plant),
+        detectors=rows,
+        example=own.example,
+        comparison=compare(job, compared, naim) if compared and naim else None,
+        misses={name: first_misses(job, own, name, seed) for name in failed},
+        survived=score_survival(job, own),
+    )
