@@ -12,7 +12,7 @@ from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.timeline import Run
 from naim_cosim.signals import SIGNAL_NAMES, Signals
 
-BLOCK_SAMPLES = 1000
+BLOCK_SAMPLES = 2000
 
 
 @dataclass(frozen=True)
