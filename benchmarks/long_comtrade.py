@@ -11,12 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from naim_cosim.recordings.comtrade.binary import row_type
+from naim_cosim.recordings.formats.comtrade.binary import row_type
 
 RATE_HZ, PIECE = 10_000, 100_000
 READ_ALL = """
 import sys
-from naim_cosim.recordings.registry import read_recording
+from naim_cosim.recordings.formats.registry import read_recording
 for _ in zip(*(each.values.pieces() for each in read_recording(sys.argv[1]).channels)): pass
 """
 

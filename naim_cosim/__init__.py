@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from naim_cosim.errors import InputError, NaimError, NaimWarning, SimulationError
     from naim_cosim.plant.scenario import Scenario
     from naim_cosim.plant.starter import new
-    from naim_cosim.recordings.roles import Choices
+    from naim_cosim.recordings.choices import Choices
     from naim_cosim.report.outlets import save, show, to_dict
     from naim_cosim.settings import Settings, parameter
     from naim_cosim.signals import Signals

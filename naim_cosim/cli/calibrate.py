@@ -26,7 +26,7 @@ def calibrate(
     as_json: options.Json = False,
 ) -> None:
     """Fit naim to a site's own grid-connected recordings, given oldest first."""
-    from naim_cosim.recordings.roles import Choices
+    from naim_cosim.recordings.choices import Choices
 
     choices = Choices(frequency, voltage or (), f_nominal_hz=f_nominal_hz, v_nominal=v_nominal)
     changes = options.overrides(assignments)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 if TYPE_CHECKING:
-    from naim_cosim.recordings.roles import Choices
+    from naim_cosim.recordings.choices import Choices
 
 Files = Annotated[
     list[str],
@@ -54,7 +54,7 @@ def choices(
     reverse_power: ReversePower,
 ) -> "Choices":
     """A command names its parameters as these are named, so that the options are spelt alike."""
-    from naim_cosim.recordings.roles import Choices
+    from naim_cosim.recordings.choices import Choices
 
     return Choices(
         frequency,

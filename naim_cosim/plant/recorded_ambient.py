@@ -95,7 +95,7 @@ def load_recording(path: str) -> Recording:
 
 @lru_cache(maxsize=16)
 def _read(path: str, _version: tuple[tuple[str, int, int], ...]) -> Recording:
-    from naim_cosim.recordings.trend import read_trends
+    from naim_cosim.recordings.ambient import read_trends
 
     stretches = []
     notes: dict[str, None] = {}

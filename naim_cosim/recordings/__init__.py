@@ -1,1 +1,5 @@
-"""Files to signals: one reader per format, and what makes sense of their channels."""
+"""Files to signals.
+
+`formats` reads a file into the `model`, and `channels` and `timing` make sense of it. From these,
+`measurement` makes what detectors watch, and `ambient` what drives a plant.
+"""

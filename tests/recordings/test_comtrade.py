@@ -7,8 +7,8 @@ import pytest
 from comtrade_files import config, data, save
 
 from naim_cosim.errors import InputError
-from naim_cosim.recordings.candidates import measuring
-from naim_cosim.recordings.registry import read_recording
+from naim_cosim.recordings.channels.candidates import measuring
+from naim_cosim.recordings.formats.registry import read_recording
 
 KINDS = ["ASCII", "BINARY", "BINARY32", "FLOAT32"]
 RAW = [[k - 1, -3 * k] for k in range(40)]

@@ -5,7 +5,7 @@ from scipy.signal import freqz
 
 import naim_cosim
 from naim_cosim.engines.terminal_record import anti_alias_taps
-from naim_cosim.recordings.comtrade.writer import Header, Trace, config_bytes
+from naim_cosim.recordings.formats.comtrade.writer import Header, Trace, config_bytes
 
 SHORT = {"duration_s": 6.0}
 

@@ -8,9 +8,9 @@ import scipy.io
 from scipy.io import savemat
 
 from naim_cosim.errors import InputError
-from naim_cosim.recordings.matlab import reader as matlab
-from naim_cosim.recordings.matlab import worker
-from naim_cosim.recordings.registry import read_recording
+from naim_cosim.recordings.formats.matlab import reader as matlab
+from naim_cosim.recordings.formats.matlab import worker
+from naim_cosim.recordings.formats.registry import read_recording
 
 T_S = np.arange(50) / 1000
 V = np.cos(2 * np.pi * (50 * T_S - np.arange(3)[:, None] / 3))

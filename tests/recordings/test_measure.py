@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 from naim_cosim.errors import InputError
-from naim_cosim.recordings.measure import Choices, measure, measure_recording
+from naim_cosim.recordings.ambient import read_trends
+from naim_cosim.recordings.choices import Choices
+from naim_cosim.recordings.measurement.file import measure, measure_recording
 from naim_cosim.recordings.model import Channel, Part, Recording, Series
-from naim_cosim.recordings.trend import read_trends
 from naim_cosim.signals import Signals
 
 PEAK_V = 400 * np.sqrt(2 / 3)

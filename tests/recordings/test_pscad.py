@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from naim_cosim.errors import InputError
-from naim_cosim.recordings.registry import read_recording
+from naim_cosim.recordings.formats.registry import read_recording
 
 T_S = np.arange(20) * 2.5e-4
 VALUES = np.random.default_rng(0).normal(size=(20, 23)).round(6)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from naim_cosim.errors import InputError
-from naim_cosim.recordings.registry import read_recording
+from naim_cosim.recordings.formats.registry import read_recording
 
 RECORDS = [
     *(f"comtrade/{name}" for name in ("china_220kV/xtz.cfg", "comtrade_io/ascii_1991.cfg")),

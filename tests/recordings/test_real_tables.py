@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from naim_cosim.errors import InputError
-from naim_cosim.recordings.registry import read_recording
-from naim_cosim.recordings.tables.reader import read_table
-from naim_cosim.recordings.trend import read_trends
+from naim_cosim.recordings.ambient import read_trends
+from naim_cosim.recordings.formats.registry import read_recording
+from naim_cosim.recordings.formats.tables.reader import read_table
 
 # Each pattern's separator, header lines and label columns.
 TABLES = {

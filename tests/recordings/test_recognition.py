@@ -4,13 +4,15 @@ import numpy as np
 import pytest
 
 from naim_cosim.errors import InputError
-from naim_cosim.recordings import roles
-from naim_cosim.recordings.candidates import AmbiguityError
+from naim_cosim.recordings.ambient import read_trends
+from naim_cosim.recordings.channels import rms
+from naim_cosim.recordings.channels.candidates import AmbiguityError
+from naim_cosim.recordings.channels.frequency import find_frequency
+from naim_cosim.recordings.channels.waves import current_waves, voltage_waves
+from naim_cosim.recordings.choices import Choices
+from naim_cosim.recordings.formats.registry import read_recording
 from naim_cosim.recordings.model import Series
-from naim_cosim.recordings.registry import read_recording
-from naim_cosim.recordings.roles import Choices
-from naim_cosim.recordings.stretches import find_stretches
-from naim_cosim.recordings.trend import read_trends
+from naim_cosim.recordings.timing.gaps import find_stretches
 
 T = np.arange(200) / 1000
 F = 60 + 0.02 * np.sin(40 * T)
@@ -62,7 +64,7 @@ def test_a_lone_value_near_a_grid_frequency_is_one(write):
 def test_a_nominal_is_asked_for_or_its_assumption_is_told(write):
     path = write({"f_pu": F / 60})
     with pytest.raises(AmbiguityError) as raised:
-        roles.frequency(read_recording(path), Choices())
+        find_frequency(read_recording(path), Choices())
     assert raised.value.choice == "f_nominal_hz"
     assert "nominal 50 Hz, assumed" in " ".join(read_trends(path)[0].notes)
 
@@ -79,7 +81,7 @@ def test_the_signal_table_gives_its_own_columns(write):
     own = {"f_hz": F, "v_pu": 0.7 * ONE, "p_pu": 0.5 * ONE, "q_pu": 0.1 * ONE}
     more = {"terminal_f_hz": F + 1, "terminal_v_pu": ONE, "terminal_wave_pu_re": WAVES[0]}
     recording = read_recording(write(more | own))
-    finders = roles.frequency, roles.rms_voltage, roles.active_power, roles.reactive_power
+    finders = find_frequency, rms.rms_voltage, rms.active_power, rms.reactive_power
     found = [find(recording, Choices()).values.read() for find in finders]
     np.testing.assert_allclose(found, list(own.values()))
 
@@ -104,12 +106,12 @@ def test_the_signal_table_gives_its_own_columns(write):
 def test_phases(write, names, phases):
     columns = dict(reversed(list(zip(names.split(","), WAVES, strict=False))))
     recording = read_recording(write(columns | {"Ia [kA]": WAVES[1], "Vdc": 800 * ONE}))
-    waves = roles.voltage_waves(recording, Choices()).phases
+    waves = voltage_waves(recording, Choices()).phases
     assert list(waves) == phases.split()
     np.testing.assert_allclose([x.read() for x in waves.values()], WAVES[: len(waves)], atol=1e-12)
-    currents = roles.current_waves(recording, Choices())
+    currents = current_waves(recording, Choices())
     np.testing.assert_allclose(currents.phases["a"].read(), 1000 * WAVES[1], atol=1e-9)
-    assert roles.rms_voltage(recording, Choices()) is None
+    assert rms.rms_voltage(recording, Choices()) is None
 
 
 def test_rms_voltage_leaves_out_a_dead_phase(write):

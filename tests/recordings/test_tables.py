@@ -13,9 +13,9 @@ import pytest
 from openpyxl import Workbook
 
 from naim_cosim.errors import InputError
-from naim_cosim.recordings.registry import read_recording
-from naim_cosim.recordings.tables import unpack
-from naim_cosim.recordings.trend import read_trends
+from naim_cosim.recordings.ambient import read_trends
+from naim_cosim.recordings.formats.registry import read_recording
+from naim_cosim.recordings.formats.tables import unpack
 
 T = np.arange(40) / 2
 F = np.round(50 + 0.013 * np.sin(T), 4)

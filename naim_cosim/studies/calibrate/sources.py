@@ -11,7 +11,9 @@ import numpy as np
 
 from naim_cosim.arrays import Floats
 from naim_cosim.errors import InputError
-from naim_cosim.recordings.measure import Choices, Measurement, Stretch, measure
+from naim_cosim.recordings.choices import Choices
+from naim_cosim.recordings.measurement.file import measure
+from naim_cosim.recordings.measurement.result import Measurement, Stretch
 from naim_cosim.signals import Signals
 from naim_cosim.studies.calibrate.data import SAME_RATE, Span, duration_s
 

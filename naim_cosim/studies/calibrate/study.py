@@ -15,7 +15,7 @@ from naim_cosim.detectors.naim_estimator import NoiseEstimate, NoiseEstimator
 from naim_cosim.errors import InputError, NaimError, NaimWarning
 from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.scenario_file import ScenarioSpec, load_scenarios
-from naim_cosim.recordings.roles import Choices
+from naim_cosim.recordings.choices import Choices
 from naim_cosim.settings import validate
 from naim_cosim.studies.calibrate.data import Span, count_windows, duration_s, split
 from naim_cosim.studies.calibrate.model import ModelFit, fit_model

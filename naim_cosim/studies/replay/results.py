@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from naim_cosim.arrays import Floats
-from naim_cosim.recordings.roles import Choices
+from naim_cosim.recordings.choices import Choices
 
 Curve = tuple[Floats, Floats]  # times and values, thinned so that peaks survive; NaN at a gap
 

@@ -19,7 +19,9 @@ from naim_cosim.errors import InputError, NaimWarning
 from naim_cosim.plant.overrides import declared_key
 from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.scenario_file import override
-from naim_cosim.recordings.measure import Choices, Measurement, Stretch, measure
+from naim_cosim.recordings.choices import Choices
+from naim_cosim.recordings.measurement.file import measure
+from naim_cosim.recordings.measurement.result import Measurement, Stretch
 from naim_cosim.signals import Signals
 from naim_cosim.studies.calibrate.apply import calibrated_overrides
 from naim_cosim.studies.execution.parallel import Execution

@@ -10,7 +10,7 @@ from naim_cosim.detectors.base import Detector, Label
 from naim_cosim.detectors.checked import checked_update
 from naim_cosim.detectors.registry import why_not_run
 from naim_cosim.detectors.trips import TripFinder
-from naim_cosim.recordings.measured import STAND_INS, Measurement
+from naim_cosim.recordings.measurement.result import STAND_INS, Measurement
 from naim_cosim.signals import Signals
 from naim_cosim.studies.replay.results import Curve, ReplayRow
 

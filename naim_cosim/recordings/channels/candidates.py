@@ -1,0 +1,167 @@
+"""Choose the channels that measure a quantity, or say which ones might."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from naim_cosim.arrays import Floats
+from naim_cosim.errors import InputError, suggestion
+from naim_cosim.recordings.channels.names import Meaning, meaning, unit_of
+from naim_cosim.recordings.model import Channel, Recording
+
+_OWN_NAMES = {"frequency": "f_hz", "voltage": "v_pu", "p": "p_pu", "q": "q_pu"}
+
+
+class AmbiguityError(InputError):
+    """The file leaves a choice open. `choice` is the field of `Choices` that settles it."""
+
+    def __init__(self, message: str, choice: str = "") -> None:
+        super().__init__(message)
+        self.choice = choice
+
+
+def advice(error: AmbiguityError, known_path: Path | None = None) -> str:
+    """Return the message with the option that settles it, and without a path that is known."""
+    text = str(error).removeprefix(f"{known_path}: ")
+    text = text[:1].upper() + text[1:] if known_path else text
+    return f"{text} Choose with --{error.choice.replace('_', '-')}." if error.choice else text
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A channel, what its name means, and some of its finite values."""
+
+    channel: Channel
+    meaning: Meaning
+    glimpse: Floats
+
+    @property
+    def median(self) -> float:
+        """The median of the samples that are not 0, which recorders write for "no value"."""
+        live = self.glimpse[self.glimpse != 0]
+        return float(np.median(live)) if live.size else 0.0
+
+    @property
+    def unit(self) -> tuple[str, float]:
+        """The unit that we work in, or none, and the factor that leads there."""
+        return unit_of(self.channel.unit) or ("", 1.0)
+
+    @property
+    def alternates(self) -> bool:
+        """Tell a waveform from an rms value."""
+        low, high = np.quantile(self.glimpse, [0.02, 0.98])
+        return bool(low < -0.3 * high and high > -0.3 * low)
+
+
+def titles(channels: Sequence[Channel], most: int = 20) -> str:
+    """List channels for a message."""
+    shown = [repr(channel.title) for channel in channels[:most]]
+    return ", ".join(shown) + (f" and {len(channels) - most} more" if channels[most:] else "")
+
+
+def titles_of(candidates: Sequence[Candidate], most: int = 20) -> str:
+    return titles([each.channel for each in candidates], most)
+
+
+def meanings(recording: Recording) -> dict[Channel, Meaning]:
+    """Return each channel's meaning, in the light of the others."""
+    found = {each: meaning(each.name, each.unit, each.phase) for each in recording.channels}
+    by_name = {channel.name.lower(): channel for channel in recording.channels}
+    settled: dict[Channel, Meaning] = {}
+    for name, channel in by_name.items():
+        # Beside vcb and vcc, vca is phase a of "vc"; beside vr and vs, vt is no terminal voltage.
+        for letters in ("abc", "rst"):
+            stem, last = name[:-1], name[-1:]
+            siblings = all(stem + letter in by_name for letter in letters)
+            if siblings and last in letters and (own := re.search(r"(?<![a-z])[vui].?$", stem)):
+                quantity = meaning(name[: own.start() + 1], channel.unit).quantity
+                if not own.start() or not all(found[by_name[stem + x]].phase for x in letters):
+                    settled[channel] = Meaning(quantity, "abc"[letters.index(last)], stem)
+    return _with_neighbours(found | settled)
+
+
+def _with_neighbours(found: dict[Channel, Meaning]) -> dict[Channel, Meaning]:
+    """Phases a, b and c side by side are one set, even if their names hold a running number."""
+    channels = list(found)
+    for three in zip(channels, channels[1:], channels[2:], strict=False):
+        senses = [found[each] for each in three]
+        alike = len({(found[x].quantity, x.unit, x.group) for x in three}) == 1
+        if alike and [x.phase for x in senses] == list("abc") and len({x.stem for x in senses}) > 1:
+            shared = [w for w in senses[0].stem.split() if all(w in x.stem.split() for x in senses)]
+            stem = " ".join([*shared, f"#{three[0].number}"])
+            found |= {each: replace(found[each], stem=stem) for each in three}
+    return found
+
+
+def named(recording: Recording, wanted: Sequence[str]) -> list[Candidate]:
+    """Return the channels that the user gave by title or by number."""
+    known = meanings(recording)
+    if isinstance(wanted, str):  # a list with commas, unless it is one channel's title
+        is_title = any(each.title.lower() == wanted.lower() for each in known)
+        wanted = [wanted] if is_title else [name for name in wanted.split(",") if name.strip()]
+    chosen = []
+    for name in map(str, wanted):
+        key = " ".join(name.lower().split())
+        matches = [each for each in known if each.title.lower() == key]
+        matches = matches or [
+            each for each in known if key in (str(each.number), each.name.lower())
+        ]
+        if not matches:
+            hint = suggestion(name, [channel.title for channel in known][:400])
+            raise InputError(f"{recording.path}: has no channel {name!r:.60}. {hint:.600}")
+        if matches[1:]:
+            numbers = ", ".join(str(channel.number) for channel in matches)
+            raise InputError(f"{recording.path}: {name!r} names channels {numbers}. Give a number.")
+        if not (glimpse := matches[0].values.glimpse()).size:
+            raise InputError(f"{recording.path}: the channel {name!r} is empty.")
+        chosen.append(Candidate(matches[0], known[matches[0]], glimpse))
+    return chosen
+
+
+def measuring(recording: Recording, quantity: str) -> list[Candidate]:
+    """Return the filled channels whose name or unit says so. The signal table's own come alone."""
+    known = {c: m for c, m in meanings(recording).items() if m.quantity == quantity}
+    own = [
+        each for each in known if "_".join(each.title.lower().split()) == _OWN_NAMES.get(quantity)
+    ]
+    return _filled({each: known[each] for each in own or known if known[each].phase != "n"})
+
+
+def nameless(recording: Recording) -> list[Candidate]:
+    """Return the channels of a file whose names say nothing, as in "Time,Value"."""
+    channels = recording.channels
+    if any(each.unit or each.name.lower() not in ("", "value", "y") for each in channels):
+        return []
+    return _filled(dict.fromkeys(channels, Meaning()))
+
+
+def _filled(known: dict[Channel, Meaning]) -> list[Candidate]:
+    found = (Candidate(each, sense, each.values.glimpse()) for each, sense in known.items())
+    return [candidate for candidate in found if candidate.glimpse.size]
+
+
+def one_set(
+    recording: Recording, candidates: list[Candidate], what: str, choice: str
+) -> list[Candidate]:
+    """Return the candidates, in order of phase, if they are phases of one measurement."""
+    sets: dict[tuple[str, str, int], list[Candidate]] = {}
+    for each in candidates:
+        key = each.channel.group, each.meaning.stem, len(each.meaning.phase)
+        sets.setdefault(key, []).append(each)
+    if len({key[:2] for key in sets}) == 1:  # one place: phases before lines before a total
+        candidates = sets[min(sets, key=lambda key: (-len(sets[key]), key[2]))]
+    phases = [each.meaning.phase for each in candidates]
+    several = len({key[:2] for key in sets}) > 1 or len(set(phases)) < len(phases)
+    if several or _only_numbered(candidates):
+        listed = titles_of(candidates)
+        raise AmbiguityError(f"{recording.path}: the {what} could be any of {listed}.", choice)
+    return sorted(candidates, key=lambda each: each.meaning.phase)
+
+
+def _only_numbered(candidates: list[Candidate]) -> bool:
+    """With no V3, V1 and V2 may be two buses, or the positive and the negative sequence."""
+    names = sorted(each.channel.name.lower() for each in candidates)
+    return len(names) == 2 and names[0].replace("1", "2") == names[1] and "l1" not in names[0]

@@ -1,0 +1,89 @@
+"""Recognise the frequency, its unit and its nominal value."""
+
+from math import tau
+
+import numpy as np
+
+from naim_cosim.errors import InputError
+from naim_cosim.recordings.channels.candidates import (
+    AmbiguityError,
+    Candidate,
+    measuring,
+    named,
+    nameless,
+    one_set,
+    titles,
+)
+from naim_cosim.recordings.channels.signal import Signal, mean_of
+from naim_cosim.recordings.choices import Choices
+from naim_cosim.recordings.model import Recording
+
+GRIDS_HZ = (50.0, 60.0)
+ASSUMED_NOMINAL_HZ = 50.0
+
+
+def find_frequency(
+    recording: Recording, choices: Choices, assumed_nominal_hz: float | None = None
+) -> Signal | None:
+    """Return the frequency in Hz. The assumption serves only where nothing tells the nominal."""
+    if choices.frequency:
+        found = named(recording, [choices.frequency])
+    else:
+        found = measuring(recording, "frequency") or list(filter(_near_grid, nameless(recording)))
+        found = [each for each in found if each.median] or found
+        found = [each for each in found if not each.meaning.deviation] or found
+        found = one_set(recording, found, "frequency", "frequency")
+    if not found:
+        return None
+    chosen, title = found[0], titles([found[0].channel])
+    unit, factor, relative = _frequency_form(recording, chosen)
+    nominal, source = choices.f_nominal_hz, "as given"
+    if not nominal and unit == "Hz" and not relative:
+        nominal, source = _nominal_hz(recording, chosen.median * factor, title), "from its values"
+    if not nominal and recording.f_nominal_hz:
+        nominal, source = recording.f_nominal_hz, "as the file declares"
+    form = f"{'a deviation ' * relative}in {'rad/s' if factor == 1 / tau else unit}"
+    form = form.replace("in Hz", "in mHz") if factor == 1e-3 else form
+    if not nominal:
+        nominal, source = assumed_nominal_hz, "assumed"
+    if not nominal:
+        message = f"{title} is {form}, and nothing tells the nominal frequency: 50 or 60 Hz?"
+        raise AmbiguityError(f"{recording.path}: {message}", "f_nominal_hz")
+    values = mean_of([chosen], [factor * (nominal if unit == "pu" else 1)], nominal * relative)
+    note = f"Frequency: {title}, {form}; nominal {nominal:g} Hz, {source}."
+    return Signal(values, "Hz", note, nominal)
+
+
+def _near_grid(candidate: Candidate) -> bool:
+    low, high = np.quantile(candidate.glimpse, [0.1, 0.9])
+    return any(0.95 * grid < low and high < 1.05 * grid for grid in GRIDS_HZ)
+
+
+def _frequency_form(recording: Recording, chosen: Candidate) -> tuple[str, float, bool]:
+    """Return Hz or pu, the factor that leads there, and whether it is a deviation."""
+    unit, factor = chosen.unit
+    level, title = chosen.median * factor, titles([chosen.channel])
+    if unit == "pu" and abs(level) < 1.5:
+        return unit, factor, abs(level) < 0.5
+    if unit == "Hz":
+        if not level and not chosen.meaning.deviation:
+            raise InputError(f"{recording.path}: the frequency {title} is 0 throughout.")
+        return unit, factor, chosen.meaning.deviation or abs(level) < 0.5
+    if not unit and not chosen.meaning.deviation:
+        if 0.9 < level < 1.1:
+            return "pu", 1.0, False
+        for factor in (1.0, 1 / tau, 1e-3):
+            if 40 < level * factor < 70:
+                return "Hz", factor, False
+    raise InputError(
+        f"{recording.path}: {title} lies around {chosen.median:.6g}, which is no grid frequency "
+        "as it stands. Put its unit in its name: Hz, mHz, pu or rad/s."
+    )
+
+
+def _nominal_hz(recording: Recording, level_hz: float, title: str) -> float:
+    for grid in (*GRIDS_HZ, recording.f_nominal_hz):
+        if grid and abs(level_hz / grid - 1) < 0.08:
+            return grid
+    message = f"{title} lies around {level_hz:.6g} Hz, near neither 50 nor 60 Hz."
+    raise AmbiguityError(f"{recording.path}: {message}", "f_nominal_hz")

@@ -1,0 +1,1 @@
+"""A file to its named channels: one reader for each format."""

@@ -1,0 +1,128 @@
+"""Find a table's time, in whichever columns and form it stands."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from naim_cosim.arrays import Floats
+from naim_cosim.errors import InputError
+from naim_cosim.recordings.channels.names import is_time, meaning, unit_of, words
+from naim_cosim.recordings.formats.tables.dates import Clock, read_stamps
+from naim_cosim.recordings.formats.tables.grid import Column
+from naim_cosim.recordings.formats.tables.layout import STAMP
+
+_UNIX_UNITS = ((1e17, 1e-9, "ns"), (1e14, 1e-6, "µs"), (1e11, 1e-3, "ms"), (1e8, 1.0, "s"))
+# The range that is plausible, the count on 1 January 1970, and whose count it is.
+_DAY_COUNTS = ((3e4, 6e4, 25569, "Excel"), (7.2e5, 7.6e5, 719529, "MATLAB"))
+_FRACTIONS = {"ms", "msec", "millis", "millisecond", "milliseconds", "microseconds"}
+_COUNTERS = {"index", "idx", "n", "no", "nr", "row", "sample", "samples", "id", "k", "frame"}
+
+
+def read_clock(columns: list[Column]) -> tuple[Clock, list[Column]]:
+    """Return each row's time, and the columns that are about time."""
+    stamps = [column for column in columns if _holds_stamps(column)]
+    clocks = [column for column in stamps if not _holds_only_dates(column)]
+    named = [each for each in columns if each not in stamps and _is_named_time(each)]
+    fractions = [each for each in named if each.heading.name.lower() in _FRACTIONS]
+    named.sort(key=lambda each: (each in fractions, not each.heading.unit))
+    if named and (not clocks or (named[0].heading.unit and named[0] not in fractions)):
+        return _read_numbers(named[0]), stamps + named
+    if clocks:
+        days = [column for column in stamps if column not in clocks]
+        clock = read_stamps(_with_date(clocks[0], days))
+        if fractions and not np.nansum(clock.t_s % 1):
+            clock = replace(clock, t_s=clock.t_s + fractions[0].numbers() * _factor(fractions[0]))
+        return clock, stamps + named
+    column = _ascending_column([each for each in columns if each not in stamps], columns)
+    clock = _read_numbers(column)
+    note = f"No column is named as the time; {column.title} ascends and is taken for it."
+    return replace(clock, notes=(note, *clock.notes)), [column, *stamps]
+
+
+def _holds_stamps(column: Column) -> bool:
+    examples = column.examples() if column.cells.dtype.kind == "O" else []
+    return 2 * sum(STAMP.fullmatch(text) is not None for text in examples) > len(examples)
+
+
+def _holds_only_dates(column: Column) -> bool:
+    return not any(":" in text or text[8:9] == "T" for text in column.examples())
+
+
+def _is_named_time(column: Column) -> bool:
+    kind = (unit_of(column.heading.unit) or ("", 1.0))[0]
+    named = kind == "s" or (not kind and is_time(column.heading.name))
+    return named and column.holds_values() and len(set(column.examples())) > 1
+
+
+def _factor(column: Column) -> float:
+    return (unit_of(column.heading.unit) or ("s", 1.0))[1]
+
+
+def _with_date(clock: Column, days: list[Column]) -> Column:
+    if not days or clock.examples()[0].find(":") > 4:
+        return clock
+    times = clock.texts()
+    dates = days[0].texts()
+    dates = dates.mask(dates == "").ffill().fillna("")  # some logs give each date once
+    return replace(clock, cells=(dates + " " + times).mask(times == "", ""))
+
+
+def _ascending_column(candidates: list[Column], columns: list[Column]) -> Column:
+    rising = []
+    for column in candidates[:50]:
+        name, unit = column.heading.name, column.heading.unit
+        if unit or meaning(name).quantity or _COUNTERS & set(words(name)):
+            continue
+        if column.holds_values():
+            steps = np.diff(column.numbers())
+            if np.sum(steps > 0) > max(20 * int(np.sum(steps < 0)), 0.4 * len(steps)):
+                rising.append((bool(np.all(steps == 1)), column))
+    headed = any(column.heading.name for column in columns)
+    # A column that counts in ones, under no name in a header, numbers the rows.
+    rising = [each for each in rising if not (each[0] and headed and not each[1].heading.name)]
+    if rising:
+        return min(rising, key=lambda each: each[0])[1]
+    names = ", ".join(column.title for column in columns[:12])
+    raise InputError(
+        f"{columns[0].path}: has no time that advances in {names}. "
+        "It needs two rows or more, and a column such as 't_s' or 'time'."
+    )
+
+
+def _read_numbers(column: Column) -> Clock:
+    values = column.numbers()
+    if not np.isfinite(values).any():
+        raise InputError(f"{column.path}: {column.title} holds no times.")
+    first = float(values[np.isfinite(values)][0])
+    elapsed, factor = values - first, _factor(column)
+    if not column.heading.unit and 1.97e13 < first < 2.1e13:  # YYYYMMDDhhmmss
+        cells = column.cells.map(lambda cell: str(cell).removesuffix(".0"))
+        return read_stamps(replace(column, cells=cells))
+    for least, unix_factor, unit in _UNIX_UNITS:
+        if first >= least and (not column.heading.unit or factor == unix_factor):
+            t_s = np.round(elapsed * unix_factor, 6)  # a float holds no more of such a number
+            note = f"Time in {column.title} is read as Unix time in {unit}."
+            return Clock(t_s, first * unix_factor, first * unix_factor < 5e9, True, (note,))
+    if column.heading.unit:
+        return Clock(elapsed * factor, first * factor)
+    for low, high, epoch, whose in _DAY_COUNTS:
+        if low < first < high and _counts_days(column, elapsed):
+            note = f"Time in {column.title} is read as {whose} dates, in days."
+            t_s = np.round(elapsed * 86400, 4)
+            return Clock(t_s, round((first - epoch) * 86400, 4), dated=True, notes=(note,))
+    return Clock(elapsed, first, notes=(f"Time in {column.title} has no unit: taken as seconds.",))
+
+
+def _counts_days(column: Column, elapsed: Floats) -> bool:
+    """Seconds since midnight look the same, but their step is a round number as it stands."""
+    steps = np.abs(np.diff(elapsed))
+    if not (steps := steps[steps > 0]).size:
+        return False
+    step = float(steps[steps < 1.5 * np.median(steps)].mean())
+    if step < 0.05 and {"date", "datum", "excel", "datenum"} & set(words(column.heading.name)):
+        return True
+    return step < 1e-6 or (step < 0.05 and _is_round(step * 86400) and not _is_round(step))
+
+
+def _is_round(step: float) -> bool:
+    return any(abs(float(f"{each:.1e}") / each - 1) < 1e-3 for each in (step, 1 / step))

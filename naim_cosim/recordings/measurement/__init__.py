@@ -1,0 +1,1 @@
+"""Recognised channels to the signals that detectors watch."""

@@ -1,0 +1,149 @@
+"""From a file to the signals that detectors watch, whatever the file holds."""
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from naim_cosim.errors import InputError
+from naim_cosim.recordings.channels.candidates import (
+    AmbiguityError,
+    Candidate,
+    advice,
+    meanings,
+    measuring,
+    named,
+    titles,
+)
+from naim_cosim.recordings.choices import Choices
+from naim_cosim.recordings.formats.registry import read_recording
+from naim_cosim.recordings.measurement.result import Measurement
+from naim_cosim.recordings.measurement.trend import measure_trend, own_columns
+from naim_cosim.recordings.measurement.waveform import (
+    SHORTEST_S,
+    NoWaveformError,
+    measure_waves,
+    too_little,
+)
+from naim_cosim.recordings.model import Recording
+from naim_cosim.signals import Signals
+
+_DEAD_V, _LIVE_PEAK_V = 0.5, 40.0  # a live secondary peaks at 80 V or more
+
+
+def measure(path: str | os.PathLike[str], choices: Choices | None = None) -> Measurement:
+    """Return a file's unbroken stretches, or refuse it with the cause and the option that helps."""
+    try:
+        return measure_recording(read_recording(Path(path)), choices or Choices())
+    except AmbiguityError as error:
+        raise AmbiguityError(advice(error), error.choice) from None
+
+
+def measure_recording(whole: Recording, choices: Choices) -> Measurement:
+    """Recordings that share a file follow one another, each after the last one's end."""
+    if whole.f_nominal_hz:  # a recorder's sections show one place, and share its nominal values
+        whole = whole.on_one_clock()
+    parts, refusals, start_s = [], [], 0.0
+    for index, part in enumerate(whole.separate()):
+        start_s = max(start_s, whole.parts[index].start_s if whole.parts else 0.0)
+        try:
+            parts.append(_later(_measure_part(part, choices), start_s))
+        except InputError as error:
+            refusals.append((part.name, error))
+        start_s += part.duration_s
+    if not parts:
+        raise refusals[0][1]
+    for what in ("f_nominal_hz", "absent"):
+        if len({getattr(part, what) for part in parts}) > 1:
+            raise InputError(
+                f"{whole.path}: its recordings differ in their signals or their nominal "
+                "frequency. Put them into files of their own."
+            )
+    notes = [*whole.notes, *(note for part in parts for note in part.notes)]
+    notes += [f"The recording {name!r} is left out: {error}" for name, error in refusals]
+    if whole.parts:
+        notes.append("Where a recording's clock starts over, it counts on from the last one's end.")
+    stretches = tuple(stretch for part in parts for stretch in part.stretches)
+    return replace(parts[0], stretches=stretches, duration_s=start_s, notes=_brief(notes))
+
+
+def _measure_part(recording: Recording, choices: Choices) -> Measurement:
+    found = _waves_or_trend(recording, choices)
+    if not found.stretches:
+        raise InputError(f"{recording.path}: has no two usable samples in a row.")
+    return found
+
+
+def _waves_or_trend(recording: Recording, choices: Choices) -> Measurement:
+    """Waveforms come first, as they give the most; but not before a frequency that was named."""
+    failure: InputError | None = None
+    _check_voltages(recording, choices)
+    if not choices.frequency and (choices.voltage or "f_hz" not in own_columns(recording)):
+        try:
+            if found := measure_waves(recording, choices):
+                return found
+        except NoWaveformError as error:
+            failure = error
+    try:
+        trend = measure_trend(recording, choices)
+    except AmbiguityError as error:
+        raise failure or error from None
+    if trend and trend.absent and not failure and not choices.frequency:
+        trend = measure_waves(recording, choices) or trend
+    if trend and not (failure and trend.absent == "frequency"):
+        return trend
+    raise failure or InputError(f"{recording.path}: {_what_it_lacks(recording)}")
+
+
+def _check_voltages(recording: Recording, choices: Choices) -> None:
+    """With no frequency beside them, a scrap of a waveform or a dead one would pass for rms."""
+    if choices.frequency or measuring(recording, "frequency"):
+        return
+    voltages = named(recording, choices.voltage) or measuring(recording, "voltage")
+    if voltages and recording.duration_s < SHORTEST_S:
+        raise too_little(recording, recording.duration_s)
+    # An oscilloscope's small waveform is live; a relay's is what a dead line picks up.
+    suspect = recording.f_nominal_hz or not any(each.alternates for each in voltages)
+    if voltages and suspect and not choices.v_nominal and all(map(_near_zero, voltages)):
+        raise InputError(
+            f"{recording.path}: its voltages {titles([x.channel for x in voltages], 6)} are near "
+            "zero throughout, and it holds no frequency. If they are live, give --v-nominal."
+        )
+
+
+def _near_zero(voltage: Candidate) -> bool:
+    unit, factor = voltage.unit
+    usual_v, most_v = factor * np.quantile(np.abs(voltage.glimpse), [0.5, 0.999])
+    return bool(unit == "V" and usual_v < _DEAD_V and most_v < _LIVE_PEAK_V)
+
+
+def _what_it_lacks(recording: Recording) -> str:
+    known = meanings(recording)
+    if voltages := [each for each, sense in known.items() if sense.quantity == "voltage"]:
+        return f"its voltages {titles(voltages)} are empty, zero or not those of a phase."
+    if any(sense.quantity == "current" for sense in known.values()):
+        return f"holds currents but no voltage and no frequency: {titles(recording.channels, 8)}."
+    return (
+        f"holds no voltage and no frequency among {titles(recording.channels)}. "
+        "If one of them is, name it with --voltage or --frequency."
+    )
+
+
+def _later(part: Measurement, by_s: float) -> Measurement:
+    moved = (
+        replace(each, start_s=each.start_s + by_s, blocks=partial(_moved, each.blocks, by_s))
+        for each in part.stretches
+    )
+    return replace(part, stretches=tuple(moved))
+
+
+def _moved(blocks: Callable[[], Iterator[Signals]], by_s: float) -> Iterator[Signals]:
+    return (replace(block, start_s=block.start_s + by_s) for block in blocks())
+
+
+def _brief(notes: list[str], most: int = 30) -> tuple[str, ...]:
+    once = tuple(dict.fromkeys(notes))
+    return (*once[:most], f"And {len(once) - most:,} more notes.") if once[most:] else once

@@ -1,0 +1,1 @@
+"""Where a time axis breaks, and its samples at even steps."""
