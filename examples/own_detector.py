@@ -1,9 +1,6 @@
 """A detector of your own. Try it: naim run S2.4 --detectors naim,examples/own_detector.py"""
 
-from naim_cosim.detectors.base import Decision, Detector
-from naim_cosim.detectors.streaming import WindowMean
-from naim_cosim.settings import Settings, parameter
-from naim_cosim.signals import Signals
+from naim_cosim import Decision, Detector, Settings, Signals, WindowMean, parameter
 
 
 class BandSettings(Settings):

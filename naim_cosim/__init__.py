@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from naim_cosim.detectors.base import Decision, Detector, Label, Site
     from naim_cosim.detectors.observer import Observer, Trip
+    from naim_cosim.detectors.streaming import DelayLine, WindowMean
     from naim_cosim.errors import InputError, NaimError, NaimWarning, SimulationError
     from naim_cosim.plant.scenario import Scenario
     from naim_cosim.plant.starter import new
@@ -29,10 +30,11 @@ if TYPE_CHECKING:
 _HOMES = {
     "detectors.base": ("Decision", "Detector", "Label", "Site"),
     "detectors.observer": ("Observer", "Trip"),
+    "detectors.streaming": ("DelayLine", "WindowMean"),
     "errors": ("InputError", "NaimError", "NaimWarning", "SimulationError"),
     "plant.scenario": ("Scenario",),
     "plant.starter": ("new",),
-    "recordings.roles": ("Choices",),
+    "recordings.choices": ("Choices",),
     "report.outlets": ("save", "show", "to_dict"),
     "settings": ("Settings", "parameter"),
     "signals": ("Signals",),
@@ -52,6 +54,7 @@ _HOMES = {
 __all__ = [
     "Choices",
     "Decision",
+    "DelayLine",
     "Detector",
     "Droop",
     "InputError",
@@ -65,6 +68,7 @@ __all__ = [
     "SimulationError",
     "Site",
     "Trip",
+    "WindowMean",
     "calibrate",
     "design",
     "export_detector",

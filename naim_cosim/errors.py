@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
-from numbers import Integral
+from numbers import Integral, Real
 
 
 class NaimError(Exception):
@@ -45,3 +45,10 @@ def whole_number(name: str, value: object, low: int, high: int) -> int:
             f"{name} = {value!r:.60}: it must be a whole number from {low} to {high:,}."
         )
     return int(value)
+
+
+def number_within(name: str, value: object, low: float, high: float) -> float:
+    """Return an option's value, or refuse it."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
+        raise InputError(f"{name} = {value!r:.60}: it must be a number from {low:g} to {high:g}.")
+    return float(value)

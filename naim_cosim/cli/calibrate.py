@@ -8,15 +8,13 @@ import naim_cosim
 from naim_cosim.cli import options, recording_options
 from naim_cosim.cli.delivery import deliver
 
-_SCENARIO = "The inverter's droop and naim's settings. Default: the standard plant."
-
 
 def calibrate(
     files: recording_options.Files,
     holdout: Annotated[
         float, Option(metavar="SHARE", help="The last part, which is scored and not fitted.")
     ] = 0.3,
-    scenario: Annotated[str | None, Option(metavar="FILE.toml", help=_SCENARIO)] = None,
+    scenario: options.PlantOption = None,
     assignments: options.Assignments = None,
     frequency: recording_options.Frequency = None,
     voltage: recording_options.Voltage = None,
@@ -25,7 +23,10 @@ def calibrate(
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Fit naim to a site's own grid-connected recordings, given oldest first."""
+    """Fit naim to the noise in a site's own recordings.
+
+    Give recordings of grid-connected running, oldest first.
+    """
     from naim_cosim.recordings.choices import Choices
 
     choices = Choices(frequency, voltage or (), f_nominal_hz=f_nominal_hz, v_nominal=v_nominal)

@@ -3,11 +3,12 @@
 import sys
 from collections.abc import Callable
 from contextlib import redirect_stdout
-from os import PathLike
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
 import naim_cosim
+from naim_cosim.cli.options import Campaign
 
 Result = TypeVar("Result")
 
@@ -39,20 +40,15 @@ def deliver(
     return result
 
 
-def deliver_campaign(
-    job: str,
-    study: Callable[[PathLike[str]], Result],
-    out: Path | None,
-    as_json: bool,
-    workers: int | None,
-) -> Result:
+def deliver_campaign(job: str, study: Callable[..., Result], shared: Campaign) -> Result:
     """Deliver a study whose finished chunks stay on disk until its results are written."""
     from naim_cosim.files import RESULTS_ROOT
     from naim_cosim.studies.execution.checkpoints import FOLDER_NAME, Checkpoints
 
-    checkpoints = Checkpoints((out or RESULTS_ROOT) / FOLDER_NAME)
+    checkpoints = Checkpoints((shared.out or RESULTS_ROOT) / FOLDER_NAME)
+    whole = partial(study, **shared.keywords(), checkpoints=checkpoints, progress=True)
     try:
-        result = deliver(job, lambda: study(checkpoints), out, as_json, workers)
+        result = deliver(job, whole, shared.out, shared.as_json, shared.workers)
     except KeyboardInterrupt:
         kept = f" Finished chunks kept: {checkpoints.count}. The same command goes on from there."
         print(f"Stopped.{kept if checkpoints.count else ''}", file=sys.stderr)
@@ -66,10 +62,14 @@ def answer(job: str, calculation: Callable[[], Result], out: Path | None, as_jso
     if out is not None:
         return deliver(job, calculation, out, as_json)
     result = calculation()
-    if as_json:
-        from naim_cosim.report.formats import json_text
+    tell(result, as_json)
+    return result
 
+
+def tell(result: object, as_json: bool) -> None:
+    from naim_cosim.report.formats import json_text
+
+    if as_json:
         sys.stdout.write(json_text(naim_cosim.to_dict(result)))
     else:
         naim_cosim.show(result)
-    return result

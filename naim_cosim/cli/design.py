@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 import naim_cosim
 from naim_cosim.cli import options
@@ -15,10 +15,7 @@ def _value(meaning: str) -> Any:
 
 
 def design(
-    scenario: Annotated[
-        str | None,
-        Argument(metavar="[SCENARIO|FILE.toml]", help="Take the inverter and settings from it."),
-    ] = None,
+    scenario: options.Plant = None,
     kp: Annotated[str | None, _value("Frequency droop: 0.05, 5%, 2.5Hz or 0.025Hz/kW.")] = None,
     kq: Annotated[str | None, _value("Voltage droop: 0.05, 5%, 20V or 0.2V/kvar.")] = None,
     omega_f: Annotated[str | None, _value("Frequency bandwidth: 10 (rad/s) or 1.6Hz.")] = None,
@@ -34,7 +31,7 @@ def design(
     ] = None,
     rated_kva: Annotated[str | None, _value("Rated power: 100 (kVA) or 2MVA.")] = None,
     rated_v: Annotated[str | None, _value("Rated line voltage: 400 (V) or 11kV.")] = None,
-    f_nominal: Annotated[str | None, _value("Nominal frequency: 50 (Hz).")] = None,
+    f_nominal_hz: Annotated[str | None, _value("Nominal frequency: 50 (Hz).")] = None,
     imbalance_p: Annotated[
         str | None, _value("The island's surplus of P: 0.05, 5%, 3kW, or its offset, 0.075Hz.")
     ] = None,
@@ -50,16 +47,13 @@ def design(
     max_squared_ratio: Annotated[
         str | None, _value("Co-design: limit on (omega-f / omega-v)^2. Default: none.")
     ] = None,
-    assignments: Annotated[
-        list[str] | None,
-        Option("--set", metavar="KEY=VALUE", help="Override a key, such as droop.kp_pu=4%."),
-    ] = None,
+    assignments: options.Assignments = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Write a report here. Default: no files.")
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Calculate a detector's threshold, false alarms, power and non-detection zone.
+    """Calculate naim's threshold, window and non-detection zone.
 
     A plain number is in per unit unless its option says otherwise. Where no default is named,
     it is the scenario's value, or else the first one listed.
@@ -79,7 +73,7 @@ def design(
             covariance=covariance,
             rated_kva=rated_kva,
             rated_v=rated_v,
-            f_nominal=f_nominal,
+            f_nominal_hz=f_nominal_hz,
             imbalance_p=imbalance_p,
             imbalance_q=imbalance_q,
             power=power,

@@ -10,6 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from naim_cosim.cli import calibrate, design, export, ndz, replay, reproduce, roc, run, soak
+from naim_cosim.cli.groups import spread
 from naim_cosim.errors import NaimError, NaimNote, NaimWarning
 
 app = typer.Typer(
@@ -20,10 +21,18 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (run.run, run.new, design.design, reproduce.reproduce, ndz.ndz, roc.roc, soak.soak):
-    app.command()(command)
-app.command()(replay.replay)
-app.command()(calibrate.calibrate)
+for command in (
+    run.run,
+    run.new,
+    design.design,
+    reproduce.reproduce,
+    ndz.ndz,
+    roc.roc,
+    soak.soak,
+    replay.replay,
+    calibrate.calibrate,
+):
+    app.command()(spread(command))
 app.add_typer(export.app)
 
 

@@ -1,8 +1,11 @@
 """The options that say what a recording's channels are."""
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
+
+import naim_cosim
 
 if TYPE_CHECKING:
     from naim_cosim.recordings.choices import Choices
@@ -42,28 +45,20 @@ ReversePower = Annotated[
 ]
 
 
-def choices(
-    frequency: Frequency,
-    voltage: Voltage,
-    current: Current,
-    p: ActivePower,
-    q: ReactivePower,
-    f_nominal_hz: FNominal,
-    v_nominal: VNominal,
-    s_base_kva: SBase,
-    reverse_power: ReversePower,
-) -> "Choices":
-    """A command names its parameters as these are named, so that the options are spelt alike."""
-    from naim_cosim.recordings.choices import Choices
+@dataclass(frozen=True)
+class Channels:
+    """All of them, for a command that reads power and currents too."""
 
-    return Choices(
-        frequency,
-        voltage or (),
-        current or (),
-        p,
-        q,
-        f_nominal_hz,
-        v_nominal,
-        s_base_kva,
-        reverse_power,
-    )
+    frequency: Frequency = None
+    voltage: Voltage = None
+    current: Current = None
+    p: ActivePower = None
+    q: ReactivePower = None
+    f_nominal_hz: FNominal = None
+    v_nominal: VNominal = None
+    s_base_kva: SBase = None
+    reverse_power: ReversePower = False
+
+    def choices(self) -> "Choices":
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        return naim_cosim.Choices(**given)

@@ -8,32 +8,25 @@ from naim_cosim.errors import InputError
 
 def replay(
     files: recording_options.Files,
+    *,
     detectors: options.Detectors = None,
-    frequency: recording_options.Frequency = None,
-    voltage: recording_options.Voltage = None,
-    current: recording_options.Current = None,
-    p: recording_options.ActivePower = None,
-    q: recording_options.ReactivePower = None,
-    f_nominal_hz: recording_options.FNominal = None,
-    v_nominal: recording_options.VNominal = None,
-    s_base_kva: recording_options.SBase = None,
-    reverse_power: recording_options.ReversePower = False,
+    channels: recording_options.Channels,
     assignments: options.Assignments = None,
     calibration: options.Calibration = None,
     workers: options.Workers = None,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Run the detectors over recordings. --set takes detectors.*, droop.* and inverter.*."""
-    choices = recording_options.choices(
-        frequency, voltage, current, p, q, f_nominal_hz, v_nominal, s_base_kva, reverse_power
-    )
+    """Run the detectors over recordings.
+
+    --set takes the keys under detectors, droop and inverter.
+    """
     result = deliver(
         "replay",
         lambda: naim_cosim.replay(
             files,
             detectors=detectors,
-            choices=choices,
+            choices=channels.choices(),
             overrides=options.overrides(assignments),
             calibration=calibration,
             workers=workers,

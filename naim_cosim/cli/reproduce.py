@@ -13,13 +13,10 @@ def reproduce(
     protocols: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[PROTOCOL]...", help="s1, s3, s4, s5, ou-model or labels. Default: all."
+            metavar="[PROTOCOL]...", help="s1, s3, s4, s5, ou-model, labels or all (the default)."
         ),
     ] = None,
-    runs: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="Seeded runs at each point. Default: as in the preprint."),
-    ] = None,
+    runs: Annotated[int | None, options.runs_option("point", "as in the preprint")] = None,
     seed: options.Seed = 0,
     workers: options.Workers = None,
     out: options.Out = None,

@@ -1,5 +1,6 @@
 """`naim run` and `naim new`."""
 
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -18,50 +19,20 @@ def run(
             "such as S2.2 or feeder-three; your files or folders.",
         ),
     ] = None,
-    engine: options.Engine = "emt",
-    fmu: options.Fmu = None,
-    mapping: options.Mapping = None,
-    detectors: options.Detectors = None,
-    runs: options.Runs = None,
-    seed: options.Seed = 0,
-    ambient: options.Ambient = None,
-    assignments: options.Assignments = None,
-    calibration: options.Calibration = None,
+    *,
+    runs: Annotated[
+        int | None, options.runs_option("scenario", "the scenario's number, or 200 on emt")
+    ] = None,
+    shared: options.Campaign,
     comtrade: Annotated[
         bool,
         typer.Option("--comtrade", help="Also write each first run's waveforms as COMTRADE."),
     ] = False,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    out: options.Out = None,
-    as_json: options.Json = False,
     check: options.Check = False,
 ) -> None:
     """Simulate scenarios many times, and compare detectors."""
-    result = deliver_campaign(
-        "run",
-        lambda checkpoints: naim_cosim.run(
-            scenarios or "s2",
-            engine=engine,
-            fmu=fmu,
-            mapping=mapping,
-            detectors=detectors,
-            runs=runs,
-            seed=seed,
-            ambient=ambient,
-            overrides=options.overrides(assignments),
-            calibration=calibration,
-            comtrade=comtrade,
-            workers=workers,
-            scheduler=scheduler,
-            checkpoints=checkpoints,
-            progress=True,
-        ),
-        out,
-        as_json,
-        workers,
-    )
-    if check and not result.all_met:
+    study = partial(naim_cosim.run, scenarios or "s2", runs=runs, comtrade=comtrade)
+    if not deliver_campaign("run", study, shared).all_met and check:
         raise typer.Exit(1)
 
 

@@ -4,7 +4,7 @@ import hashlib
 import inspect
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from pkgutil import resolve_name
@@ -34,7 +34,7 @@ _FILE_SPEC = re.compile(r"(?P<path>.+\.py)(:(?P<member>\w+))?")
 _NAME = re.compile(r"\w[\w-]{0,39}")  # it becomes a key of --set, a column and a file name
 
 
-def resolve(spec: str | type[Detector]) -> type[Detector]:
+def resolve(spec: str | type[Detector], also_known: Iterable[str] = ()) -> type[Detector]:
     """Return the class for a built-in name, an entry point, `FILE.py` or `FILE.py:Class`."""
     if not isinstance(spec, str):
         return _usable(spec, "detectors")
@@ -45,7 +45,7 @@ def resolve(spec: str | type[Detector]) -> type[Detector]:
     plugins = {point.name: point for point in entry_points(group=ENTRY_POINT_GROUP)}
     if spec in plugins:
         return _from_entry_point(plugins[spec])
-    hint = suggestion(spec, [*BUILT_IN, *plugins])
+    hint = suggestion(spec, [*BUILT_IN, *also_known, *plugins])
     raise InputError(f"unknown detector '{spec}'. {hint} Give your own as FILE.py.")
 
 

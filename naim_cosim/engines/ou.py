@@ -6,7 +6,8 @@ import numpy as np
 
 from naim_cosim.arrays import Floats
 from naim_cosim.engines.base import Engine, block_bounds
-from naim_cosim.errors import SimulationError
+from naim_cosim.errors import InputError, SimulationError
+from naim_cosim.plant.ambient import levels_of
 from naim_cosim.plant.events import Switching
 from naim_cosim.plant.feeder.checks import refuse_network
 from naim_cosim.plant.network import Surroundings, steady_state
@@ -74,6 +75,11 @@ class OuEngine(Engine):
     def check(cls, scenarios: Sequence[Scenario]) -> None:
         for scenario in scenarios:
             refuse_network(scenario, "the engine ou")
+            if scenario.ambient.recorded:
+                levels_of(scenario.ambient)  # a misspelt name gets its own message
+                raise InputError(
+                    "the engine ou has no grid for a recording to drive. Use emt or averaged."
+                )
         super().check(scenarios)
 
     @classmethod

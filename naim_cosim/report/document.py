@@ -11,11 +11,17 @@ if TYPE_CHECKING:
 
 # Control codes, direction overrides and what is no character at all.
 _UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_HYPHEN_FOR_MINUS = re.compile(r"(?<![^\s(\[–])-(?=\d)")
 
 
 def printable(text: str) -> str:
     """Return `text` on one line, without anything that could steer a terminal or break XML."""
     return _UNPRINTABLE.sub(" ", text)
+
+
+def typeset(text: str) -> str:
+    """Return printable prose in which each negative number has a true minus sign."""
+    return _HYPHEN_FOR_MINUS.sub("−", printable(text))
 
 
 class Tone(StrEnum):
@@ -59,7 +65,11 @@ class Code:
 class Cell:
     text: str
     tone: Tone = Tone.NEUTRAL
-    detail: str = ""  # a second, smaller line
+    detail: str = ""  # further, smaller lines
+
+    @property
+    def detail_lines(self) -> list[str]:
+        return [line for line in self.detail.split("\n") if line]
 
 
 @dataclass(frozen=True)

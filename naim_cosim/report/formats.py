@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from naim_cosim.plant.parameters import Inverter
 from naim_cosim.report.document import printable
 from naim_cosim.studies.rates import HourlyRate, Share
 
@@ -22,6 +23,20 @@ def number_text(value: float | None, unit: str = "", digits: int = 3) -> str:
         return MISSING
     whole = 10**digits - 0.5 <= abs(value) < 1e6
     return f"{f'{value:.0f}' if whole else f'{value + 0.0:.{digits}g}'} {unit}".rstrip()
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listed(words: Sequence[str], most: int = 12) -> str:
+    """Return "a, b and c", or "a, b and 5 more"."""
+    *first, last = [*words[:most], f"{len(words) - most} more"] if words[most:] else words
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def rating_text(inverter: Inverter) -> str:
+    return f"{inverter.rated_kva:g} kVA, {inverter.rated_v:g} V, {inverter.f_nominal_hz:g} Hz"
 
 
 def count_text(share: Share | None) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from importlib import import_module
 from itertools import groupby
 
-from naim_cosim.report.document import Block, Document, Figure, Section, printable
+from naim_cosim.report.document import Block, Document, Figure, Section, printable, typeset
 from naim_cosim.report.style import render_svg
 from naim_cosim.studies.execution.processes import forked_map
 
@@ -17,7 +17,7 @@ def render_html(document: Document, workers: int | None = 1) -> str:
         loader=PackageLoader("naim_cosim.report"),
         autoescape=True,
         undefined=StrictUndefined,
-        finalize=lambda value: printable(value) if type(value) is str else value,
+        finalize=lambda value: typeset(value) if type(value) is str else value,
         trim_blocks=True,
         lstrip_blocks=True,
     )
@@ -26,6 +26,7 @@ def render_html(document: Document, workers: int | None = 1) -> str:
         import_module("matplotlib.figure")  # once, before the workers are forked
     drawn = forked_map(lambda index: _image_uri(figures[index]), len(figures), workers)
     uris = dict(zip(map(id, figures), drawn, strict=True))
+    environment.filters.update(printable=printable)
     environment.filters.update(by_kind=_by_kind, image_uri=lambda figure: uris[id(figure)])
     return environment.get_template("page.html").render(document=document)
 

@@ -14,6 +14,7 @@ from naim_cosim.report.formats import jsonable
 _REPORTS = {
     "CalibrateResult": ("calibrate", "naim_cosim.report.calibrate.page:calibrate_report"),
     "DesignResult": ("design", "naim_cosim.report.design.page:design_report"),
+    "ExportResult": ("export", "naim_cosim.report.export:export_report"),
     "NdzResult": ("ndz", "naim_cosim.report.ndz.page:ndz_report"),
     "ReplayResult": ("replay", "naim_cosim.report.replay.page:replay_report"),
     "ReproduceResult": ("reproduce", "naim_cosim.report.reproduce.page:reproduce_report"),
@@ -35,7 +36,9 @@ def show(result: object) -> None:
 
 def save(result: object, out: str | os.PathLike[str] | None = None) -> Path:
     """Write a result's folder, as its command does, and return the path of the HTML report."""
-    folder = OutputFolder(None if out is None else Path(out), _entry(result)[0])
+    if (job := _entry(result)[0]) == "export":
+        raise InputError("an export has written its files already. Give it `out` to place them.")
+    folder = OutputFolder(None if out is None else Path(out), job)
     return publish.save(report_of(result), folder)
 
 

@@ -29,6 +29,12 @@ DETECTOR_COLOURS = {
 _SPARE_COLOURS = ("#117733", "#882255", "#999933", "#332288", "#44aa99", "#aa4499")
 # Curves that share a panel differ in dash as well as in colour.
 SERIES = (("#0072b2", "-"), ("#d55e00", "--"), ("#009e73", "-."), ("#6a3d9a", ":"))
+SIGNALS = {  # the title of each one's panel, and the label of its axis
+    "f_hz": ("Frequency", "f (Hz)"),
+    "v_pu": ("Voltage", "V (pu)"),
+    "p_pu": ("Active power", "P (pu)"),
+    "q_pu": ("Reactive power", "Q (pu)"),
+}
 
 _LEFT_IN, _BOTTOM_IN, _TOP_IN = 0.72, 0.44, 0.24
 _RC: Any = {

@@ -5,6 +5,7 @@ import unicodedata
 
 from rich import box
 from rich.console import Console
+from rich.padding import Padding
 from rich.table import Table as RichTable
 from rich.text import Text
 
@@ -19,6 +20,7 @@ from naim_cosim.report.document import (
     Tone,
     Verdict,
     printable,
+    typeset,
 )
 
 _STYLES = {Tone.GOOD: "green", Tone.BAD: "bold red", Tone.NEUTRAL: ""}
@@ -60,7 +62,7 @@ class _Printer:
         self.console = console
 
     def text(self, words: str, style: str = "") -> Text:
-        return Text.assemble((encodable(printable(words), self.console.encoding), style))
+        return Text.assemble((encodable(typeset(words), self.console.encoding), style))
 
     def line(self, words: str, style: str = "") -> None:
         if words:
@@ -76,11 +78,13 @@ class _Printer:
             case Paragraph(words, quiet):
                 self.line(words, "dim" if quiet else "")
             case Verdict(headline, reason, tone):
-                head = self.text(tone.mark + headline, _STYLES[tone] or "bold")
-                self.console.print(head + self.text(f" {reason}".rstrip()))
+                self.line(tone.mark + headline, _STYLES[tone] or "bold")
+                if reason:
+                    self.console.print(Padding.indent(self.text(reason), 2))
             case Code(words):
                 for line in words.splitlines():
-                    self.console.print(self.text(line), soft_wrap=True)
+                    verbatim = encodable(printable(line), self.console.encoding)
+                    self.console.print(Text(verbatim), soft_wrap=True)
             case Table():
                 self.console.print(self.table(block))
                 self.line(block.caption, "dim")
@@ -97,4 +101,4 @@ class _Printer:
 
     def cell(self, cell: Cell) -> Text:
         text = self.text(cell.tone.mark + cell.text, _STYLES[cell.tone])
-        return text + "\n" + self.text(cell.detail, "dim") if cell.detail else text
+        return Text("\n").join([text, *(self.text(line, "dim") for line in cell.detail_lines)])

@@ -14,7 +14,7 @@ from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.timeline import Run, sample_at
 from naim_cosim.signals import Signals
 from naim_cosim.studies.panel import Panel
-from naim_cosim.studies.results import Example
+from naim_cosim.studies.run.results import Example
 from naim_cosim.studies.tally import Records, Tally
 from naim_cosim.studies.team import Team, islanded
 

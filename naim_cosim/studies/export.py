@@ -16,12 +16,12 @@ from naim_cosim.export.dll import dll_files
 from naim_cosim.export.fmu import fmu_bytes
 from naim_cosim.export.plant import plant_block
 from naim_cosim.export.toolchain import Platform, platforms_named
-from naim_cosim.files import FORMAT, OutputFolder
+from naim_cosim.files import OutputFolder
 from naim_cosim.plant.plan import at_rest
 from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.scenario_file import ScenarioSpec
-from naim_cosim.studies.calibrate.apply import load_calibrated
-from naim_cosim.studies.panel import Panel, split_names
+from naim_cosim.studies.inputs import one_scenario, split_names
+from naim_cosim.studies.panel import Panel
 
 Names = str | Iterable[str]
 FMU_FORMATS = ("fmi2", "fmi3")
@@ -44,20 +44,6 @@ class ExportResult:
     folder: Path
     exports: tuple[Exported, ...]
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return what `--json` prints."""
-        rows = [
-            {
-                "model": one.model,
-                "format": one.format,
-                "path": str(one.path),
-                "platforms": list(one.platforms),
-                "files": [str(file) for file in one.files],
-            }
-            for one in self.exports
-        ]
-        return {"format": FORMAT, "folder": str(self.folder), "exports": rows}
-
 
 def export_detector(
     scenario: ScenarioSpec | None = None,
@@ -74,7 +60,8 @@ def export_detector(
     The scenario gives the inverter's data and the detectors' settings, as start values.
     """
     names, kinds = _chosen("detector", detectors, EXPORTABLE), _chosen("format", formats, FORMATS)
-    targets, site = platforms_named(platforms), _one_scenario(scenario, overrides, calibration)
+    targets = platforms_named(platforms)
+    site = one_scenario(scenario or Scenario(), None, overrides, calibration)
     Panel.of(names).check(site)
     return _write({name: detector_block(name, site) for name in names}, kinds, targets, out)
 
@@ -89,29 +76,18 @@ def export_plant(
 ) -> ExportResult:
     """Write a scenario's switching-level plant as an FMU. The host gives the events, as inputs."""
     kinds, targets = _chosen("format", formats, FMU_FORMATS), platforms_named(platforms)
-    plant = _one_scenario(scenario, overrides)
+    plant = one_scenario(scenario or Scenario(), overrides=overrides)
     EmtEngine.check([at_rest(plant)])
     return _write({"plant": plant_block(plant)}, kinds, targets, out)
 
 
 def _chosen(what: str, names: Names, known: Sequence[str]) -> list[str]:
-    words = list(split_names(names) if isinstance(names, str) else names)
+    words = split_names(names)
     for word in words or [""]:
         if word not in (*known, "all"):
             choices = ", ".join([*known, "all"])
             raise InputError(f"cannot export the {what} '{word:.60}'. Choose from: {choices}.")
     return list(known if "all" in words else dict.fromkeys(words))
-
-
-def _one_scenario(
-    spec: ScenarioSpec | None,
-    overrides: Mapping[str, Any] | None,
-    calibration: CalibrationSpec | None = None,
-) -> Scenario:
-    found = load_calibrated([Scenario() if spec is None else spec], overrides, calibration)
-    if len(found) != 1:
-        raise InputError(f"an export takes one scenario, not a suite or a sweep of {len(found)}.")
-    return found[0]
 
 
 def _write(

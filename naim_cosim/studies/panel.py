@@ -1,7 +1,7 @@
 """The detectors of a job, set up for each scenario."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 from naim_cosim.detectors import registry
@@ -10,6 +10,7 @@ from naim_cosim.detectors.checked import checked_create
 from naim_cosim.detectors.joint import JOINT, JointDetector
 from naim_cosim.errors import InputError, NaimWarning, suggestion
 from naim_cosim.plant.scenario import Scenario
+from naim_cosim.studies.inputs import split_names
 from naim_cosim.studies.team import Team
 
 DetectorSpec = str | type[Detector]
@@ -33,7 +34,9 @@ class Panel:
         found = {_resolve(spec): spec for spec in specs}
         names = [cls.name for cls in found]
         if not names:
-            raise InputError(f"no detector was named. {suggestion('', registry.BUILT_IN)}")
+            raise InputError(
+                f"no detector was named. {suggestion('', [*registry.BUILT_IN, *JOINT])}"
+            )
         if twice := [name for name in names if names.count(name) > 1]:
             raise InputError(f"two detectors are called '{twice[0]}'. Give yours another name.")
         words = (spec if isinstance(spec, str) else spec.name for spec in found.values())
@@ -88,8 +91,4 @@ class Panel:
 def _resolve(spec: DetectorSpec) -> type[Detector]:
     if isinstance(spec, str) and spec in JOINT:
         return JOINT[spec]
-    return registry.resolve(spec)
-
-
-def split_names(text: str) -> Sequence[str]:
-    return [part.strip() for part in text.split(",") if part.strip()]
+    return registry.resolve(spec, JOINT)

@@ -52,7 +52,7 @@ def test_physical_units_and_keys_agree_with_per_unit(naim):
     keys |= {"load.imbalance_p_pu": 0.03, "load.imbalance_q_pu": -0.01}
     assignments = [f"--set={key}={value}" for key, value in keys.items()]
     plain = naim("design", *assignments, "--observe=-0.002,0.01", "--json").json
-    rating = ["--rated-kva=2MVA", "--rated-v=0.69kV", "--f-nominal=60Hz", "--alpha=1 %"]
+    rating = ["--rated-kva=2MVA", "--rated-v=0.69kV", "--f-nominal-hz=60Hz", "--alpha=1 %"]
     rating += ["--omega-f=2Hz", "--window=1500ms", "--observe=−120mHz, 6.9V", "--json"]
     for flags in (
         "--kp=4% --kq=69V --imbalance-p=60kW --imbalance-q=-20kVAr",

@@ -71,6 +71,7 @@ def test_the_manual_lists_todays_keys():
 
 
 def test_the_manuals_examples_load(tmp_path):
-    examples = re.findall(r"```toml\n(.*?)```", key_reference.PAGE.read_text("utf-8"), re.DOTALL)
+    page = key_reference.PAGE.with_name("scenarios.md").read_text("utf-8")
+    examples = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
     assert examples
     assert load(tmp_path, "\n".join(examples)).events

@@ -109,7 +109,7 @@ def test_phases(write, names, phases):
     waves = voltage_waves(recording, Choices()).phases
     assert list(waves) == phases.split()
     np.testing.assert_allclose([x.read() for x in waves.values()], WAVES[: len(waves)], atol=1e-12)
-    currents = current_waves(recording, Choices())
+    currents = current_waves(recording, Choices(), voltage_waves(recording, Choices()))
     np.testing.assert_allclose(currents.phases["a"].read(), 1000 * WAVES[1], atol=1e-9)
     assert rms.rms_voltage(recording, Choices()) is None
 

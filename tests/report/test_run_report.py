@@ -16,7 +16,7 @@ from naim_cosim.report.publish import save
 from naim_cosim.report.run.page import MOST_SCENARIOS_DRAWN, run_report
 from naim_cosim.report.terminal import show
 from naim_cosim.studies.rates import Share
-from naim_cosim.studies.results import DetectorResult
+from naim_cosim.studies.run.results import DetectorResult
 from naim_cosim.studies.run.study import run
 
 

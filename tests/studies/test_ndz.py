@@ -46,7 +46,7 @@ def test_early_trips_are_neither_found_nor_missed():
 
 def test_the_plant_agrees_with_the_analytic_ellipse():
     result = naim_cosim.ndz(points=9, q_span_pu=0.1, detectors="naim", ambient="none", workers=1)
-    (zone,) = result.zones
+    (zone,) = result.detectors
     p_pu, q_pu = np.meshgrid(result.p_pu, result.q_pu)
     radius = np.hypot(p_pu / zone.ellipse.p_half_axis_pu, q_pu / zone.ellipse.q_half_axis_pu)
     assert zone.missed[radius < 0.85].all() and zone.found[radius > 1.15].all()
@@ -67,7 +67,7 @@ def test_each_point_has_its_own_stream():
 def test_the_axes_replace_a_drawn_imbalance():
     drawn = {"random.load.imbalance_p_pu": {"uniform": [-0.001, 0.001]}}
     result = naim_cosim.ndz(points=2, q_span_pu=0.001, detectors="naim", overrides=drawn, workers=1)
-    assert result.zones[0].found.all()
+    assert result.detectors[0].found.all()
 
 
 def test_the_command_writes_what_repeats_it(naim, tmp_path, monkeypatch):
@@ -83,10 +83,10 @@ def test_the_command_writes_what_repeats_it(naim, tmp_path, monkeypatch):
     ("arguments", "words"),
     [
         (["--points", 1], ["points"]),
-        (["--p-span", "nan"], ["p_span_pu"]),
-        (["--p-span", 0.9], ["ΔP", "no operating point", "smaller span"]),
-        (["--limit", 0], ["limit_s"]),
-        (["--lead", 0.2], ["lead_s"]),
+        (["--p-span-pu", "nan"], ["p_span_pu"]),
+        (["--p-span-pu", 0.9], ["ΔP", "no operating point", "smaller span"]),
+        (["--limit-s", 0], ["limit_s"]),
+        (["--lead-s", 0.2], ["lead_s"]),
         (["--set", "load.imbalance_p_pu=0.1"], ["cannot be set"]),
         (["s2"], ["5 scenarios"]),
         (["S2.5"], ["breaker"]),

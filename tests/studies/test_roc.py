@@ -70,7 +70,7 @@ def test_a_flag_that_ignores_its_threshold_is_named():
 
 
 def test_the_command_scores_on_the_second_seed_alone(naim, tmp_path):
-    data = naim(*COMMAND, "--imbalances", "-0.2,0.2", "--out", "a", "--json").json
+    data = naim(*COMMAND, "--imbalances-pu", "-0.2,0.2", "--out", "a", "--json").json
     (row,) = data["results"]
     assert row["shipped"]["islands_found"]["count"] == 4
     assert row["shipped"]["events_tripped"]["count"] == 2
@@ -84,9 +84,9 @@ def test_the_command_scores_on_the_second_seed_alone(naim, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "word"),
     [
-        (["--imbalances", "1%"], "--imbalances"),
-        (["--imbalances", ","], "empty"),
-        (["--imbalances", "5"], "imbalances_pu"),
+        (["--imbalances-pu", "1%"], "--imbalances-pu"),
+        (["--imbalances-pu", ","], "empty"),
+        (["--imbalances-pu", "5"], "imbalances_pu"),
         (["--events", "S2.4"], "opens the breaker"),
         (["--hours", "inf"], "hours"),
         (["--per-event", 2], "per_event"),

@@ -101,7 +101,7 @@ def test_ndz_sizes_the_loads_and_needs_every_islanded_inverter():
     for times_s, missed in (({100: 0.4}, False), ({100: 0.4, 250: 0.5}, True)):
         result = naim_cosim.ndz("feeder-split", detectors=alarm_clock(times_s), **options)
         assert result.scenario.network.size_loads
-        assert result.zones[0].misses.count == 4 * missed
+        assert result.detectors[0].misses.count == 4 * missed
 
 
 def test_a_soak_counts_a_trip_at_any_inverter():

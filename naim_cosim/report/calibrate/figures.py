@@ -45,7 +45,7 @@ def _draw_data(result: CalibrateResult, channel: int, axes: "Axes") -> None:
     centre = result.calibration.settings[("reference_hz", "reference_v_pu")[channel]]
     band = (reach.frequency_hz, reach.voltage_pu)[channel]
     axes.hlines([centre - band, centre + band], 0, hours[-1], style.ALARM, "--", linewidth=0.9)
-    style.label_axes(axes, "hours of data, without the gaps", ("Hz", "pu")[channel])
+    style.label_axes(axes, "time without the gaps (h)", ("f (Hz)", "V (pu)")[channel])
     style.legend(axes)
 
 

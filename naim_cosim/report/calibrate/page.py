@@ -44,23 +44,24 @@ _ROWS: dict[str, Callable[[Score], str]] = {
 def calibrate_report(result: CalibrateResult) -> Report:
     verdict, text = _model_verdict(result), calibration_toml(result)
     fit: list[Block] = [Paragraph(line) for line in (_data_text(result), _window_text(result))]
-    scored: list[Block] = [_share_verdict(result), _score_table(result), _key(result)]
-    model: list[Block] = [verdict, _model_table(result)]
-    reach = Section("What it can still see", [Paragraph(_reach_text(result))])
+    scored: list[Block] = [_score_table(result), _key(result)]
+    model: list[Block] = [_model_table(result)]
+    reach = Verdict("What it can still see.", _reach_text(result))
+    opening = Section("Verdict", [_share_verdict(result), reach, verdict])
     notes = [Paragraph(note, quiet=True) for note in result.notes]
     use = Paragraph(f"Use it with --calibration and the file {FILE_NAME}, beside the report.")
     summary = [
-        Section("", [*fit, *notes[:8]]),
+        opening,
         Section("On the held-out data", scored),
-        reach,
-        Section("The OU model", [*model, use]),
+        Section("The OU model", model),
+        Section("The data", [*fit, *notes[:8], use]),
     ]
     band = Paragraph("Window means. Red dashes mark the calibrated band.", quiet=True)
     charts = figures.model_figures(result.model)
     page = [
+        opening,
         Section("The data", [*fit, *_doubts(result), *figures.data_figures(result), band]),
         Section("On the held-out data", [*scored, figures.null_figure(result)]),
-        reach,
         Section("The OU model", [*model, *charts[:2], Paragraph(_SCALED, quiet=True), *charts[2:]]),
         Section("The calibration file", [use, Code(text), *notes]),
     ]
@@ -118,11 +119,12 @@ def _share_verdict(result: CalibrateResult) -> Verdict:
     if alpha is None:
         name, (low, high) = "the budget", after.trips_interval
         aim = result.calibration.settings["false_trips_per_hour"]
-        headline = f"Calibrated, it trips {number_text(after.trips_per_hour)} times an hour."
+        headline = f"On held-out data, it trips {number_text(after.trips_per_hour)} times an hour."
     else:
         name, (low, high), aim = f"α = {100 * alpha:g} %", after.alarm_interval, alpha
         headline = (
-            f"Calibrated, it alarms in {number_text(100 * after.alarm_share, '%')} of windows "
+            f"On held-out data, it alarms in {number_text(100 * after.alarm_share, '%')} "
+            "of windows "
             f"and trips {number_text(after.trips_per_hour)} times an hour."
         )
     if low > aim:

@@ -8,7 +8,7 @@ from naim_cosim.report.design import figures as design_figures
 from naim_cosim.report.design import tables as design_tables
 from naim_cosim.report.design.tables import percent
 from naim_cosim.report.document import Block, Document, Figure, Paragraph, Section, Verdict
-from naim_cosim.report.formats import number_text
+from naim_cosim.report.formats import number_text, rating_text
 from naim_cosim.report.publish import Report
 from naim_cosim.resources import version
 from naim_cosim.studies.design.results import DesignResult
@@ -42,9 +42,7 @@ def _document(result: DesignResult) -> Document:
         Section("Model mismatch", [tables.mismatch(result)]),
         Section("Bandwidth co-design", [tables.codesign(result)]),
     ]
-    inverter = result.scenario.inverter
-    rating = f"{inverter.rated_kva:g} kVA, {inverter.rated_v:g} V, {inverter.f_nominal_hz:g} Hz"
-    return Document("NAIM detector design", sections, rating)
+    return Document("NAIM detector design", sections, rating_text(result.scenario.inverter))
 
 
 def _findings(result: DesignResult) -> list[Block]:

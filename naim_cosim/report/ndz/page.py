@@ -13,17 +13,22 @@ from naim_cosim.plant.scenario_file import to_toml
 from naim_cosim.report.document import (
     Block,
     Cell,
-    Code,
     Document,
     Paragraph,
     Section,
     Table,
     Verdict,
 )
-from naim_cosim.report.formats import MISSING, count_text, csv_text, interval_text, number_text
+from naim_cosim.report.formats import (
+    MISSING,
+    counted,
+    csv_text,
+    listed,
+    number_text,
+)
 from naim_cosim.report.ndz.figures import zone_figures
+from naim_cosim.report.parts import communication_note, repeat_section, share_cell, timing_section
 from naim_cosim.report.publish import Report
-from naim_cosim.report.run.network import communication_note
 from naim_cosim.resources import version
 from naim_cosim.studies.ndz.study import NdzResult
 from naim_cosim.studies.ndz.zone import Zone
@@ -46,16 +51,11 @@ _FIGURE_KEY = (
 
 
 def ndz_report(result: NdzResult) -> Report:
-    notes = [*_notes(result), *communication_note(zone.detector for zone in result.zones)]
+    notes = [*_notes(result), *communication_note(zone.detector for zone in result.detectors)]
     verdicts = Section("Verdict", [*_verdicts(result), _table(result), *notes])
-    maps = [Section(zone.detector, _zone_blocks(zone, result)) for zone in result.zones]
-    repeat: list[Block] = [
-        Paragraph("Run this in the folder of this page:"),
-        Code(_command(result)),
-    ]
-    sections = [Section("Maps", [Paragraph(_FIGURE_KEY), *maps]), Section("To repeat", repeat)]
-    timing = f"Simulated {result.simulated_s:,.0f} s in {number_text(result.elapsed_s, 's')}."
-    closing = Section("", [Paragraph(timing, quiet=True)])
+    maps = [Section(zone.detector, _zone_blocks(zone, result)) for zone in result.detectors]
+    sections = [Section("Maps", [Paragraph(_FIGURE_KEY), *maps]), repeat_section(_command(result))]
+    closing = timing_section(result.simulated_s, result.elapsed_s)
     return Report(
         summary=Document(_TITLE, [verdicts, closing], _subtitle(result)),
         document=Document(_TITLE, [verdicts, *sections], _subtitle(result)),
@@ -71,7 +71,7 @@ def _subtitle(result: NdzResult) -> str:
     points, scenario = len(result.p_pu), result.scenario
     return (
         f"{scenario.name} · {points} × {points} points to ΔP ±{100 * result.p_pu[-1]:g} %, "
-        f"ΔQ ±{100 * result.q_pu[-1]:g} % · {result.runs} run{'s' * (result.runs > 1)} each · "
+        f"ΔQ ±{100 * result.q_pu[-1]:g} % · {counted(result.runs, 'run')} each · "
         f"engine {result.engine} · ambient {scenario.ambient.model} · seed {result.seed} · "
         f"v{version()}"
     )
@@ -79,11 +79,14 @@ def _subtitle(result: NdzResult) -> str:
 
 def _verdicts(result: NdzResult) -> list[Verdict]:
     """Rank by the islands not found, so that tripping early earns nothing."""
-    most, total = max(int(zone.found.sum()) for zone in result.zones), result.zones[0].early_trips
+    most, total = (
+        max(int(zone.found.sum()) for zone in result.detectors),
+        result.detectors[0].early_trips,
+    )
     if not most:
         return [Verdict(f"No detector finds an island within {result.limit_s:g} s.")]
-    best = [zone for zone in result.zones if zone.found.sum() == most]
-    names = " and ".join(zone.detector for zone in best)
+    best = [zone for zone in result.detectors if zone.found.sum() == most]
+    names = listed([zone.detector for zone in best])
     count = f"{most:,} of {total.total:,} within {result.limit_s:g} s"
     headline = f"Most islands are found by {names}: {count}."
     return [Verdict(headline, _reach(best[0]) if len(best) == 1 else "")]
@@ -111,11 +114,11 @@ def _table(result: NdzResult) -> Table:
         [
             zone.detector,
             _area_cell(zone),
-            Cell(count_text(zone.misses), detail=interval_text(zone.misses)),
-            Cell(count_text(zone.early_trips), detail=interval_text(zone.early_trips)),
+            share_cell(zone.misses),
+            share_cell(zone.early_trips),
             number_text(median(zone.delay_s), "s"),
         ]
-        for zone in sorted(result.zones, key=lambda zone: -zone.found.sum())
+        for zone in sorted(result.detectors, key=lambda zone: -zone.found.sum())
     ]
     area = f"NDZ area, of {_area_text(result.map_area_pu2)}"
     return Table(["Detector", area, "Missed", "Early", "Delay"], rows, _TABLE_KEY)
@@ -126,7 +129,10 @@ def _area_cell(zone: Zone) -> Cell:
         return Cell(MISSING)
     area = zone.area
     bounds = f"{_area_text(area.low_pu2)}–{_area_text(area.high_pu2)}"
-    return Cell("≥ " * zone.reaches_edge + _area_text(area.value_pu2), detail=bounds)
+    return Cell(
+        "≥ " * zone.reaches_edge + _area_text(area.value_pu2),
+        detail=bounds * (area.low_pu2 < area.high_pu2),
+    )
 
 
 def _area_text(area_pu2: float) -> str:
@@ -134,8 +140,10 @@ def _area_text(area_pu2: float) -> str:
 
 
 def _notes(result: NdzResult) -> list[Paragraph]:
-    notes = [Paragraph(text) for zone in result.zones if (text := _ellipse_text(zone))]
-    notes.append(Paragraph("A small zone can be bought with false trips: `naim roc` shows both."))
+    notes = [Paragraph(text) for zone in result.detectors if (text := _ellipse_text(zone))]
+    notes.append(
+        Paragraph("A small zone can be bought with false trips: the command naim roc shows both.")
+    )
     return notes + [Paragraph(f"{name} is not run: {why}.") for name, why in result.not_run.items()]
 
 
@@ -160,10 +168,10 @@ def _zone_blocks(zone: Zone, result: NdzResult) -> list[Block]:
 def _command(result: NdzResult) -> str:
     options = {
         "points": len(result.p_pu),
-        "p-span": result.p_pu[-1],
-        "q-span": result.q_pu[-1],
-        "limit": result.limit_s,
-        "lead": result.scenario.first_event_s,
+        "p-span-pu": result.p_pu[-1],
+        "q-span-pu": result.q_pu[-1],
+        "limit-s": result.limit_s,
+        "lead-s": result.scenario.first_event_s,
         "engine": result.engine,
         "detectors": ",".join(result.detector_specs),
         "runs": result.runs,
@@ -174,7 +182,7 @@ def _command(result: NdzResult) -> str:
 
 
 def _points(result: NdzResult) -> Iterator[tuple[object, ...]]:
-    for zone in result.zones:
+    for zone in result.detectors:
         columns = (*np.meshgrid(zone.p_pu, zone.q_pu), zone.found, zone.missed, zone.early)
         lists = [values.ravel().tolist() for values in (*columns, zone.delay_s)]
         yield from ((zone.detector, *row) for row in zip(*lists, strict=True))
@@ -198,7 +206,7 @@ def _json(result: NdzResult) -> dict[str, Any]:
         "not_run": result.not_run,
         "p_pu": result.p_pu,
         "q_pu": result.q_pu,
-        "results": [_zone_json(zone) for zone in result.zones],
+        "results": [_zone_json(zone) for zone in result.detectors],
     }
 
 

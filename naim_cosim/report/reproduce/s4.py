@@ -64,7 +64,7 @@ def sections(result: S4Result) -> list[Section]:
     caption = f"R² = {result.r_squared:.2f}. The delay in P depends on ωf, and hardly on ωv."
     figures += [Figure("Speed against the gap", lambda ax: _scatter(ax, result), caption, SIZE_IN)]
     for pair, curve in result.curves.items():
-        simulated, labels = {"simulated": curve.detections}, ("window, s", "power")
+        simulated, labels = {"simulated": curve.detections}, ("window (s)", "power")
         curves = Curves(curve.windows_s, labels, simulated, {"90 %": POWER})
         figures.append(curves.figure(f"Power at 5 % surplus, (ωf, ωv) = {pair}"))
     return [
@@ -75,14 +75,14 @@ def sections(result: S4Result) -> list[Section]:
 def _map(result: S4Result, title: str) -> Figure:
     ticks, read = BANDWIDTHS_RAD_S, _MAPS[title]
     values = [[read(result.designs[omega_f, omega_v]) for omega_f in ticks] for omega_v in ticks]
-    return HeatMap(ticks, values, ("ωf, rad/s", "ωv, rad/s")).figure(title)
+    return HeatMap(ticks, values, ("ωf (rad/s)", "ωv (rad/s)")).figure(title)
 
 
 def _scatter(axes: "Axes", result: S4Result) -> None:
     analytic = [design.objectives for design in result.designs.values()]
     axes.plot([o.gap_per_s for o in analytic], [1 / o.delay_s for o in analytic], ".", ms=2)
     axes.margins(x=0.03)
-    label_axes(axes, "Fenichel gap, 1/s", "1/delay, 1/s")
+    label_axes(axes, "Fenichel gap (1/s)", "1/delay (1/s)")
 
 
 def data(result: S4Result) -> dict[str, Any]:

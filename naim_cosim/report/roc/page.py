@@ -7,18 +7,16 @@ from naim_cosim.files import FORMAT
 from naim_cosim.report.document import Block, Cell, Document, Paragraph, Section, Table, Verdict
 from naim_cosim.report.formats import (
     MISSING,
-    count_text,
     csv_text,
-    interval_text,
     number_text,
     rate_text,
     share_text,
 )
+from naim_cosim.report.parts import communication_note, share_cell, timing_section
 from naim_cosim.report.publish import Report
 from naim_cosim.report.roc.figures import curve_figures
-from naim_cosim.report.run.network import communication_note
 from naim_cosim.resources import version
-from naim_cosim.studies.rates import CONFIDENCE, HourlyRate, Share
+from naim_cosim.studies.rates import CONFIDENCE, HourlyRate
 from naim_cosim.studies.roc.curves import OperatingPoint
 from naim_cosim.studies.roc.study import RocResult
 
@@ -44,7 +42,6 @@ def roc_report(result: RocResult) -> Report:
         Section(f"{one.detector} · {one.statistic_label}", curve_figures(one, result.detectors))
         for one in result.detectors
     ]
-    timing = f"Simulated {result.simulated_s:,.0f} s in {number_text(result.elapsed_s, 's')}."
     subtitle = (
         f"{result.scenario.name} · engine {result.engine} · "
         f"ambient {result.scenario.ambient.model} · "
@@ -52,7 +49,9 @@ def roc_report(result: RocResult) -> Report:
     )
     figures = Section("Curves", [Paragraph(_FIGURE_KEY), *curves])
     return Report(
-        summary=Document(_TITLE, [*sections, Section("", [Paragraph(timing, True)])], subtitle),
+        summary=Document(
+            _TITLE, [*sections, timing_section(result.simulated_s, result.elapsed_s)], subtitle
+        ),
         document=Document(_TITLE, [*sections, figures], subtitle),
         data=_json(result),
         files={"points.csv": lambda: [csv_text(_COLUMNS, _rows(result))]},
@@ -66,7 +65,7 @@ def _points(result: RocResult, setting: str) -> _Points:
 
 
 def _verdict_blocks(result: RocResult) -> list[Block]:
-    imbalances = ", ".join(f"{100 * p_pu:+zg}" for p_pu in result.imbalances_pu)
+    imbalances = ", ".join(f"{100 * p_pu:+g}" if p_pu else "0" for p_pu in result.imbalances_pu)
     method = (
         f"The islands have ΔP of {imbalances} % and no ΔQ, and must be found within "
         f"{result.limit_s:g} s. The events come from {len(result.event_names)} scenarios. "
@@ -122,16 +121,12 @@ def _table_rows(points: _Points) -> list[list[str | Cell]]:
         else [
             name,
             number_text(point.threshold),
-            _share_cell(point.islands_found),
+            share_cell(point.islands_found),
             _rate_cell(point.ambient_trips),
-            _share_cell(point.events_tripped),
+            share_cell(point.events_tripped),
         ]
         for name, point in points.items()
     ]
-
-
-def _share_cell(share: Share) -> Cell:
-    return Cell(count_text(share), detail=interval_text(share))
 
 
 def _rate_cell(rate: HourlyRate) -> Cell:

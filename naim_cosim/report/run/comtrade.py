@@ -3,7 +3,7 @@
 import math
 
 from naim_cosim.recordings.formats.comtrade.writer import Header, Trace, config_bytes, data_bytes
-from naim_cosim.studies.recorded import RecordedResult
+from naim_cosim.studies.run.recorded import RecordedResult
 
 _SECONDARY_V, _SECONDARY_A = 100.0, 1.0  # at rated line voltage and rated current
 

@@ -17,8 +17,8 @@ from naim_cosim.report.run.comtrade import comtrade_files
 from naim_cosim.report.run.signal_table import signal_table
 from naim_cosim.resources import version
 from naim_cosim.studies.rates import CONFIDENCE, Share
-from naim_cosim.studies.recorded import RecordedResult
-from naim_cosim.studies.results import (
+from naim_cosim.studies.run.recorded import RecordedResult
+from naim_cosim.studies.run.results import (
     DetectorResult,
     Example,
     InverterResult,

@@ -14,7 +14,8 @@ from naim_cosim.report import style
 from naim_cosim.report.document import Figure
 from naim_cosim.report.formats import number_text
 from naim_cosim.report.run.network import inverter_names
-from naim_cosim.studies.results import DetectorResult, Example, OuComparison, ScenarioResult
+from naim_cosim.report.statistic import draw_threshold, mark_trips
+from naim_cosim.studies.run.results import DetectorResult, Example, OuComparison, ScenarioResult
 from naim_cosim.studies.team import threshold_scales
 
 if TYPE_CHECKING:
@@ -24,12 +25,6 @@ _RIPPLE_S = 1e-3  # ten carrier periods at 10 kHz
 _MOST_EVENT_LINES = 40
 _LEGEND_LETTERS, _HANDLE_LETTERS = 44, 6  # what fits in one row above a panel
 _TIME = "time (s)"
-_SIGNALS = (
-    ("Frequency", "f_hz", "f (Hz)"),
-    ("Voltage", "v_pu", "V (pu)"),
-    ("Active power", "p_pu", "P (pu)"),
-    ("Reactive power", "q_pu", "Q (pu)"),
-)
 
 Curves = Mapping[str, tuple[Floats, Floats]]  # x and y, by the name in the legend
 
@@ -53,23 +48,15 @@ class _Panel:
         for event in self.events[:_MOST_EVENT_LINES]:
             axes.axvline(event, color=style.GREY, linestyle=":", linewidth=0.9, zorder=1)
         if self.threshold is not None:
-            _draw_threshold(axes, self.threshold)
-        _widen_if_flat(axes)
+            draw_threshold(axes, self.threshold)
+        else:
+            _widen_if_flat(axes)
         style.label_axes(axes, self.x_label, self.y_label)
         if sum(len(name) + _HANDLE_LETTERS for name in self.curves) <= _LEGEND_LETTERS:
             style.legend(axes)
         elif len(self.curves) > 1:
             columns = 1 + len(self.curves) // 9
             axes.legend(loc="upper left", ncols=columns, fontsize=6.5, labelspacing=0.2)
-
-
-def _draw_threshold(axes: "Axes", threshold: float) -> None:
-    if not np.isfinite(threshold):
-        return
-    axes.axhline(threshold, color=style.ALARM, linestyle="--", linewidth=0.9)
-    low, high = min(axes.dataLim.ymin, threshold, 0), max(axes.dataLim.ymax, threshold)
-    room = 0.06 * (high - low) or 1.0
-    axes.set_ylim(low - room, high + room)
 
 
 def _widen_if_flat(axes: "Axes") -> None:
@@ -87,9 +74,10 @@ def _event_times(one: ScenarioResult) -> list[float]:
 def signal_figures(results: Sequence[ScenarioResult]) -> list[Figure]:
     """Frequency, voltage, P and Q. Several engines or inverters are laid over each other."""
     figures = []
-    for title, name, y_label in _SIGNALS:
+    for name, (title, y_label) in style.SIGNALS.items():
         if curves := _signal_curves(results, name):
-            panel = _Panel(curves, y_label, _event_times(results[0]))
+            looks = style.SERIES if len(curves) > 1 else [(style.INK, "-")]
+            panel = _Panel(curves, y_label, _event_times(results[0]), looks=looks)
             figures.append(Figure(title, panel, size_in=(3.2, 2.1)))
     return figures
 
@@ -127,13 +115,9 @@ def _draw_statistic(
     name = row.detector
     scaled = zip(examples.items(), cycle(_scales(row)))
     curves = {k: (e.signals.t_s, by * e.decisions[name].statistic[0]) for (k, e), by in scaled}
-    looks = [(style.detector_colour(name), "-")] if len(curves) == 1 else style.SERIES
+    looks = [(style.detector_colour(name), "-"), (style.INK, "--"), (style.GREY, "-.")]
     _Panel(curves, row.statistic_label, events, threshold=row.threshold, looks=looks)(axes)
-    trips = [t for example in examples.values() for t in example.trip_times_s.get(name, [])]
-    if trips:
-        top = axes.get_xaxis_transform()
-        axes.vlines(trips, 0, 1, transform=top, color=style.INK, linewidth=0.6)
-        axes.plot(trips, np.ones(len(trips)), "v", transform=top, color=style.INK, clip_on=False)
+    mark_trips(axes, [t for e in examples.values() for t in e.trip_times_s.get(name, [])])
 
 
 def _scales(row: DetectorResult) -> list[float]:

@@ -1,28 +1,18 @@
 """What the report of `naim run` adds for a network: each inverter's figures, and the drawing."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
-from naim_cosim.detectors.joint import JOINT
 from naim_cosim.plant.scenario import Scenario
 from naim_cosim.report.document import Block, Cell, Paragraph, Section, Table
 from naim_cosim.report.formats import count_text, interval_text, number_text
 from naim_cosim.report.run.network_map import network_figure
-from naim_cosim.studies.results import InverterResult, ScenarioResult
+from naim_cosim.studies.run.results import InverterResult, ScenarioResult
 from naim_cosim.studies.team import islanded
 
 _RULE = (
     "In the table above, an island counts as found when every islanded inverter trips and none on "
     "the grid does; the delay is the last one's. Where no trip is wanted, any inverter's counts."
 )
-
-
-def communication_note(detectors: Iterable[str]) -> list[Block]:
-    """Say which of these detectors no inverter could run alone."""
-    if not (joint := [name for name in dict.fromkeys(detectors) if name in JOINT]):
-        return []
-    return [
-        Paragraph(f"Needs communication between the inverters: {', '.join(joint)}.", quiet=True)
-    ]
 
 
 def inverter_names(scenario: Scenario) -> Sequence[str]:

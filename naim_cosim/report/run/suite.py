@@ -8,14 +8,13 @@ from naim_cosim.plant.sampling import family_name, swept_values
 from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.variation import Draw, keys_of, overlap, spread, value_text, values_text
 from naim_cosim.report.document import Block, Cell, Paragraph, Section, Table, Tone, Verdict
-from naim_cosim.report.formats import MISSING, count_text, interval_text, share_text
+from naim_cosim.report.formats import MISSING, count_text, interval_text, listed, share_text
 from naim_cosim.studies.rates import Share
-from naim_cosim.studies.results import DetectorResult, ScenarioResult
+from naim_cosim.studies.run.results import DetectorResult, ScenarioResult
 from naim_cosim.studies.run.scoring import pooled
 from naim_cosim.studies.run.survival import FREQUENCY_BAND_PU, VOLTAGE_BAND_PU
 
 _MOST_FULL_HEADINGS = 5
-_MOST_VALUES_LISTED = 12
 
 
 @dataclass(frozen=True)
@@ -93,7 +92,7 @@ def _cell(rows: Sequence[DetectorResult], narrow: bool) -> Cell:
         return Cell(MISSING, _tone(rows))
     if narrow:  # a tone's mark would double the width
         return Cell(str(missed.count))
-    return Cell(str(missed.count), _tone(rows), interval_text(missed).replace(" ", "\u00a0"))
+    return Cell(str(missed.count), _tone(rows), interval_text(missed))
 
 
 def totals(groups: Sequence[Family]) -> Table:
@@ -124,20 +123,18 @@ def survival_verdicts(results: Sequence[ScenarioResult]) -> list[Verdict]:
     for lasting_s in dict.fromkeys(one.scenario.island_survives_s for one in asked):
         own = [one for one in asked if one.scenario.island_survives_s == lasting_s]
         if (share := pooled(one.survived for one in own)) is None:
-            verdicts.append(Verdict("Island survival was not measured:", "no terminal signals."))
+            verdicts.append(
+                Verdict("Island survival was not measured.", "It needs terminal signals.")
+            )
             continue
         died = [o.scenario.name for o in own if o.survived and o.survived.count < o.runs]
         low, high = VOLTAGE_BAND_PU
         reason = f"The terminal had to stay within {low:g} to {high:g} pu and "
         reason += f"±{100 * FREQUENCY_BAND_PU:g} % of nominal frequency."
         headline = f"With detection off, {share_text(share)} islands survived {lasting_s:g} s."
-        reason += f" It left that band in {_listed(died, 6)}." if died else ""
+        reason += f" It left that band in {listed(died, 6)}." if died else ""
         verdicts.append(Verdict(headline, reason, Tone.of(not died)))
     return verdicts
-
-
-def _listed(words: Sequence[str], most: int = _MOST_VALUES_LISTED) -> str:
-    return ", ".join(words[:most]) + (f" and {len(words) - most} more" if words[most:] else "")
 
 
 def variation_blocks(results: Sequence[ScenarioResult]) -> list[Block]:
@@ -145,7 +142,7 @@ def variation_blocks(results: Sequence[ScenarioResult]) -> list[Block]:
     points = [swept_values(one.scenario) for one in results]
     swept = {k: list(dict.fromkeys(value_text(p[k]) for p in points if k in p)) for k in points[0]}
     lines = {
-        "Swept": [f"{key} = {_listed(values)}" for key, values in swept.items()],
+        "Swept": [f"{key} = {listed(values)}" for key, values in swept.items()],
         "Drawn for each run": [_draw_text(*each) for each in results[0].scenario.random.items()],
     }
     return [Paragraph(f"{what}: {'; '.join(parts)}.") for what, parts in lines.items() if parts]
@@ -155,7 +152,7 @@ def _draw_text(entry: str, draw: Draw) -> str:
     keys, parts = keys_of(entry), []
     for index, (key, sign) in enumerate(zip(keys, draw.signs(len(keys)), strict=True)):
         values = [value_text(spread(row, len(keys))[index]) for row in draw.rows]
-        text = f"one of {_listed(values)}" if draw.choice else " to ".join(values)
+        text = f"one of {listed(values)}" if draw.choice else " to ".join(values)
         notes = [text, "(log)" * bool(draw.log_uniform), f"with the sign “{sign}”" * bool(sign)]
         parts.append(" ".join(filter(None, [key, *notes])))
     return ", together with ".join(parts)

@@ -1,37 +1,28 @@
-"""The tables and sentences that say how a run came out."""
+"""The tables and sentences that say how one scenario came out."""
 
 from collections.abc import Sequence
 
-from naim_cosim.detectors.joint import NEEDS_SEVERAL
-from naim_cosim.report.document import Block, Cell, Paragraph, Table, Tone, Verdict
-from naim_cosim.report.formats import MISSING, count_text, interval_text, number_text, share_text
-from naim_cosim.report.run.suite import Family
+from naim_cosim.report.document import Cell, Table, Tone, Verdict
+from naim_cosim.report.formats import MISSING, number_text, share_text
+from naim_cosim.report.parts import peak_text, share_cell
 from naim_cosim.studies.rates import Share
-from naim_cosim.studies.results import ComparedMetric, DetectorResult, OuComparison, ScenarioResult
-from naim_cosim.studies.run.scoring import pooled
+from naim_cosim.studies.run.reasons import runs_text
+from naim_cosim.studies.run.results import (
+    ComparedMetric,
+    DetectorResult,
+    OuComparison,
+    ScenarioResult,
+)
 
-_MOST_PLACES_NAMED = 3
-# What each field of PlantResult means for whoever reads the verdicts.
-_PLANT_NOTES = {
-    "lost_synchronism": (
-        "lost synchronism",
-        "The inverter slipped a pole against the grid, so a trip in those runs may answer the "
-        "slip and not the event.",
-    ),
-    "current_limited": (
-        "hit the current limit",
-        "The inverter left the linear region: while limited it no longer holds its voltage, and "
-        "the droop equations behind the OU model and the NAIM threshold do not apply.",
-    ),
-    "overloaded": (
-        "overloaded",
-        "Active power reached its limit, and the overload control moved the frequency further "
-        "than droop alone would. Detectors see that shift too.",
-    ),
-}
+MEDIANS = "Delay counts from the event's start. Delay and peak are medians over the runs."
+_TABLE_KEY = f"Counts are of runs, with 95 % intervals. Early trips precede the event. {MEDIANS}"
 
 
-def _verdict_cell(row: DetectorResult, detail: str = "") -> Cell:
+def heading(name: str, one: ScenarioResult) -> str:
+    return f"{name} · {one.scenario.title}" if one.scenario.title else name
+
+
+def verdict_cell(row: DetectorResult, detail: str = "") -> Cell:
     word = {True: "met", False: "failed", None: "not run" if row.not_run else MISSING}[row.met]
     return Cell(word, Tone.of(row.met), detail)
 
@@ -42,87 +33,13 @@ def common_expectation(one: ScenarioResult) -> str | None:
     return None if len(expected) > 1 else next(iter(expected), "")
 
 
-def verdict_matrices(results: Sequence[ScenarioResult], names: Sequence[str]) -> list[Block]:
-    """Scenarios down, detectors across. The joint detectors have a table of their own."""
-    joint = {row.detector: row.needs_communication for one in results for row in one.detectors}
-    kinds = ([name for name in joint if joint[name] is kind] for kind in (False, True))
-    return [_matrix(results, names, detectors) for detectors in kinds if detectors]
-
-
-def _matrix(results: Sequence[ScenarioResult], names: Sequence[str], detectors: list[str]) -> Table:
-    rows: list[Sequence[str | Cell]] = []
-    for name, one in zip(names, results, strict=True):
-        cells = {row.detector: _matrix_cell(row) for row in one.detectors}
-        about = " · ".join(filter(None, [one.scenario.title, common_expectation(one)]))
-        rows.append([Cell(name, detail=about), *(cells.get(d, MISSING) for d in detectors)])
-    rows.append(["Scenarios met", *(_tally(results, detector) for detector in detectors)])
-    caption = "Under each verdict: the runs that trip after the event, and the 95 % interval."
-    return Table(["Scenario", *detectors], rows, caption)
-
-
-def _matrix_cell(row: DetectorResult) -> Cell:
-    # The interval's spaces do not break, so a narrow column wraps after the count.
-    interval = interval_text(row.trips).replace(" ", "\u00a0").replace("–", "\u2060–\u2060")
-    return _verdict_cell(row, f"{count_text(row.trips)} ({interval})" if row.trips else "")
-
-
-def _tally(results: Sequence[ScenarioResult], detector: str) -> str:
-    """Count each engine apart, unless they all come out the same."""
-    tallies = {}
-    for engine in dict.fromkeys(one.engine for one in results):
-        rows = (row for one in results if one.engine == engine for row in one.detectors)
-        met = [row.met for row in rows if row.detector == detector and row.met is not None]
-        tallies[engine] = f"{sum(met)}/{len(met)}" if met else MISSING
-    if len(distinct := set(tallies.values())) <= 1:
-        return next(iter(distinct), MISSING)
-    return " and ".join(f"{tally} on {engine}" for engine, tally in tallies.items())
-
-
-def tally_paragraph(results: Sequence[ScenarioResult]) -> Paragraph:
-    detectors = dict.fromkeys(row.detector for one in results for row in one.detectors)
-    return Paragraph(f"Scenarios met: {', '.join(f'{d} {_tally(results, d)}' for d in detectors)}.")
-
-
-def glance_blocks(one: ScenarioResult) -> list[Block]:
-    """One scenario in 80 columns."""
-    columns = ["Detector", "Trips", "95 % interval", "Delay", "Peak / threshold", "Verdict"]
-    blocks: list[Block] = [Paragraph(expectation(one))]
-    rows = [row for row in one.detectors if row.not_run != NEEDS_SEVERAL] or one.detectors
-    blocks.append(Table(columns, [_glance_row(row) for row in rows]))
-    notes = (f"{row.detector}: {note}" for row in rows for note in _row_notes(row))
-    return blocks + [Paragraph(note, quiet=True) for note in notes]
-
-
-def expectation(one: ScenarioResult) -> str:
-    groups: dict[str, list[str]] = {}
-    for row in one.detectors:
-        if row.expected:
-            groups.setdefault(row.expected, []).append(row.detector)
-    each = "; ".join(f"{expected} ({', '.join(names)})" for expected, names in groups.items())
-    return f"Expected: {common_expectation(one) or each or 'nothing stated'}"
-
-
-def _glance_row(row: DetectorResult) -> list[str | Cell]:
-    trips = [count_text(row.trips), interval_text(row.trips)]
-    return [row.detector, *trips, number_text(row.delay_s, "s"), _peak(row), _verdict_cell(row)]
-
-
-def _peak(row: DetectorResult) -> str:
-    if row.not_run:
-        return MISSING
-    return f"{number_text(row.peak_statistic)} / {number_text(row.threshold)}"
-
-
-def _row_notes(row: DetectorResult) -> list[str]:
-    """What the row's own numbers would hide."""
-    notes = [f"not run: {row.not_run}"] if row.not_run else []
-    if row.alarm_windows and row.alarm_windows.count and "window" in row.expected:
-        notes.append(f"alarm in {share_text(row.alarm_windows)} of windows")
-    if row.false_trips and row.false_trips.count:
-        notes.append(f"tripped before the event in {share_text(row.false_trips)} of runs")
-    if row.stray_trips and row.stray_trips.count:
-        notes.append(f"tripped an inverter still on the grid in {share_text(row.stray_trips)}")
-    return notes
+def expectation(results: Sequence[ScenarioResult]) -> str:
+    """State what is expected of most detectors, and then the exceptions."""
+    asked = {r.detector: r.expected for one in results for r in one.detectors if not r.not_run}
+    texts = [text or "nothing stated" for text in asked.values()]
+    usual = max(texts, key=texts.count, default="nothing stated")
+    others = (f" Of {d}: {text}." for d, text in zip(asked, texts, strict=True) if text != usual)
+    return f"Expected: {usual}.{''.join(others)}"
 
 
 def detector_table(results: Sequence[ScenarioResult]) -> Table:
@@ -130,33 +47,30 @@ def detector_table(results: Sequence[ScenarioResult]) -> Table:
     order = list(dict.fromkeys(row.detector for one in results for row in one.detectors))
     pairs = [(one.engine if len(results) > 1 else "", r) for one in results for r in one.detectors]
     pairs.sort(key=lambda pair: order.index(pair[1].detector))
-    columns = ["Detector", "Verdict", "Trips", "Early trips", "Delay"]
-    columns += ["Peak / threshold", "Why"]
-    return Table(columns, [_detector_row(engine, row) for engine, row in pairs])
+    columns = ["Detector", "Verdict", "Trips", "Early trips", "Delay", "Peak / threshold", "Notes"]
+    return Table(columns, [_detector_row(engine, row) for engine, row in pairs], _TABLE_KEY)
 
 
 def _detector_row(engine: str, row: DetectorResult) -> list[str | Cell]:
-    seen = [f"label: {row.label}"] if row.label else []
-    if row.alarm_windows:
-        seen.append(f"windows in alarm: {share_text(row.alarm_windows)}")
-    joint = "needs communication" * row.needs_communication
-    if row.voltage_share is not None:
-        seen.append(f"voltage share: {row.voltage_share:.2f}")
+    peak = MISSING if row.not_run else peak_text(row.peak_statistic, row.threshold)
     return [
-        Cell(row.detector, detail="; ".join(filter(None, [engine, joint]))),
-        _verdict_cell(row),
-        _value_cell(row.trips),
-        _value_cell(row.false_trips),
+        Cell(row.detector, detail=f"{engine}\n{'needs communication' * row.needs_communication}"),
+        verdict_cell(row),
+        share_cell(row.trips),
+        share_cell(row.false_trips),
         number_text(row.delay_s, "s"),
-        Cell(_peak(row), detail=row.statistic_label),
-        Cell(row.not_run or row.reason, detail="; ".join(seen)),
+        Cell(peak, detail=row.statistic_label),
+        Cell(row.not_run or row.reason * (row.met is False), detail="; ".join(_also_seen(row))),
     ]
 
 
-def _value_cell(value: float | Share | None, unit: str = "") -> Cell:
-    if isinstance(value, Share):
-        return Cell(count_text(value), detail=interval_text(value))
-    return Cell(number_text(value, "" if unit == "share" else unit))
+def _also_seen(row: DetectorResult) -> list[str]:
+    seen = [f"label: {row.label}"] if row.label else []
+    if (windows := row.alarm_windows) and (windows.count or "window" in row.expected):
+        seen.append(f"windows in alarm: {share_text(windows)}")
+    if row.voltage_share is not None:
+        seen.append(f"voltage share: {row.voltage_share:.2f}")
+    return seen
 
 
 def claim_verdicts(name: str, one: ScenarioResult) -> list[Verdict]:
@@ -165,9 +79,17 @@ def claim_verdicts(name: str, one: ScenarioResult) -> list[Verdict]:
         return []
     holds = one.comparison.claim_holds
     word = {True: "holds", False: "fails", None: "was not tested"}[holds]
-    reason = next((row.reason for row in one.detectors if row.detector == "naim"), "")
+    reason = next((_evidence(row) for row in one.detectors if row.detector == "naim"), "")
     headline = f"{name}: the claim “{one.comparison.claim.rstrip('.')}” {word}."
     return [Verdict(headline, reason, Tone.of(holds))]
+
+
+def _evidence(row: DetectorResult) -> str:
+    if row.trips is None:
+        return ""
+    trips = f"naim tripped in {runs_text(row.trips.count, row.runs)}"
+    delay = f", after {number_text(row.delay_s, 's')}" * (row.delay_s is not None)
+    return f"{trips + delay if row.trips.count else 'naim did not trip'}. {row.reason}"
 
 
 def comparison_table(comparison: OuComparison, engine: str) -> Table:
@@ -186,16 +108,7 @@ def _metric_row(metric: ComparedMetric) -> list[str | Cell]:
     ]
 
 
-def plant_notes(groups: Sequence[Family]) -> list[Verdict]:
-    """Say where the plant left its normal range, and what that means, once for each kind."""
-    notes = []
-    for field, (what, meaning) in _PLANT_NOTES.items():
-        shares = {g.name: pooled(getattr(one.plant, field) for one in g.results) for g in groups}
-        hit = {name: share for name, share in shares.items() if share and share.count}
-        where = ", ".join(f"{name} {share_text(share)}" for name, share in hit.items())
-        if len(hit) > _MOST_PLACES_NAMED:
-            most = sorted(hit, key=lambda name: -hit[name].value)[:_MOST_PLACES_NAMED]
-            where = f"{share_text(pooled(shares.values()))}, most often in {', '.join(most)}"
-        if hit:
-            notes.append(Verdict(f"Runs that {what}:", f"{where}. {meaning}"))
-    return notes
+def _value_cell(value: float | Share | None, unit: str) -> Cell:
+    if isinstance(value, Share):
+        return share_cell(value)
+    return Cell(number_text(value, "" if unit == "share" else unit))

@@ -10,7 +10,6 @@ from naim_cosim.report import style
 from naim_cosim.report.document import (
     Block,
     Cell,
-    Code,
     Document,
     Figure,
     Paragraph,
@@ -19,10 +18,11 @@ from naim_cosim.report.document import (
     Tone,
     Verdict,
 )
-from naim_cosim.report.formats import MISSING, number_text
+from naim_cosim.report.formats import MISSING, listed, number_text
+from naim_cosim.report.parts import communication_note, peak_text, repeat_section, timing_section
 from naim_cosim.report.publish import Report
-from naim_cosim.report.run.network import communication_note
 from naim_cosim.report.soak.data import soak_command, soak_files, soak_json
+from naim_cosim.report.statistic import draw_threshold
 from naim_cosim.resources import version
 from naim_cosim.studies.soak.results import Moment, RecordingUse, SoakResult, SoakRow
 
@@ -44,20 +44,18 @@ _TRIPS_IN_TERMINAL = 3
 
 
 def soak_report(result: SoakResult) -> Report:
-    table = Table(_COLUMNS, [_cells(row) for row in result.detectors])
+    table = Table(_COLUMNS, [_cells(row) for row in result.detectors], _KEY)
     joint = communication_note(row.detector for row in result.detectors)
-    findings = Section("", [table, Paragraph(_KEY, quiet=True), *_notes(result), *joint])
-    timing = f"Simulated {result.simulated_s:,.0f} s in {number_text(result.elapsed_s, 's')}."
+    findings = Section("Verdict", [_verdict(result), table, *_notes(result), *joint])
     summary = [findings, *_first_trips(result, _TRIPS_IN_TERMINAL)]
-    summary.append(Section("", [Paragraph(timing, quiet=True)]))
+    summary.append(timing_section(result.simulated_s, result.elapsed_s))
     figures = [Figure(r.detector, partial(_draw, r)) for r in result.detectors if not r.not_run]
     key = Paragraph("Red dashes mark the threshold.", quiet=True)
-    repeat: list[Block] = [Paragraph("In the folder of this page:"), Code(soak_command(result))]
     page = [
-        Section("Trips", findings.blocks),
+        findings,
         Section("The peak statistic of each segment", [*figures, key]),
         *_first_trips(result, None),
-        Section("To repeat", repeat),
+        repeat_section(soak_command(result)),
     ]
     return Report(
         summary=Document(_TITLE, summary, _subtitle(result)),
@@ -65,6 +63,20 @@ def soak_report(result: SoakResult) -> Report:
         data=soak_json(result),
         files=soak_files(result),
     )
+
+
+def _verdict(result: SoakResult) -> Verdict:
+    ran = [row for row in result.detectors if row.false_trips]
+    if not ran:
+        return Verdict("No detector could be run.")
+    quiet, raised = ([row for row in ran if row.met is met] for met in (True, False))
+    bound = number_text(max((row.upper_bound_per_hour or 0.0 for row in quiet), default=None))
+    proof = f"No trip in this time bounds a rate at {bound} an hour (95 %)."
+    if not raised:
+        return Verdict("No detector tripped.", proof, Tone.GOOD)
+    others = f"{listed([row.detector for row in quiet])} did not. {proof}" if quiet else ""
+    names = listed([row.detector for row in raised])
+    return Verdict(f"{names} raised a flag with no island.", others, Tone.BAD)
 
 
 def _subtitle(result: SoakResult) -> str:
@@ -84,7 +96,7 @@ def _cells(row: SoakRow) -> list[str | Cell]:
         f"{number_text(rate.value)} ({low}–{high})",
         number_text(row.upper_bound_per_hour),
         number_text(100 * (row.flag_share or 0.0), "%"),
-        f"{number_text(row.peak_statistic)} / {number_text(row.threshold)}",
+        peak_text(row.peak_statistic, row.threshold),
     ]
 
 
@@ -133,7 +145,5 @@ def _draw(row: SoakRow, axes: "Axes") -> None:
     hours = np.repeat(np.r_[0.0, row.segment_ends_h], 2)[1:-1]
     look = style.detector_colour(row.detector), "-"
     style.trace(axes, hours, np.repeat(row.segment_peaks, 2), look)
-    axes.axhline(row.threshold, color=style.ALARM, linestyle="--", linewidth=0.9)
-    axes.update_datalim([(0.0, 0.0), (0.0, row.threshold)])
-    axes.autoscale()
-    style.label_axes(axes, "hours watched", row.statistic_label)
+    draw_threshold(axes, row.threshold)
+    style.label_axes(axes, "time watched (h)", row.statistic_label)

@@ -12,9 +12,9 @@ from naim_cosim.detectors.base import Site
 from naim_cosim.detectors.calibration import NOISE_MODEL_KEYS, Calibration
 from naim_cosim.detectors.naim import NaimSettings
 from naim_cosim.detectors.naim_estimator import NoiseEstimate, NoiseEstimator
-from naim_cosim.errors import InputError, NaimError, NaimWarning
+from naim_cosim.errors import InputError, NaimError, NaimWarning, number_within
 from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.scenario_file import ScenarioSpec, load_scenarios
+from naim_cosim.plant.scenario_file import ScenarioSpec
 from naim_cosim.recordings.choices import Choices
 from naim_cosim.settings import validate
 from naim_cosim.studies.calibrate.data import Span, count_windows, duration_s, split
@@ -22,7 +22,8 @@ from naim_cosim.studies.calibrate.model import ModelFit, fit_model
 from naim_cosim.studies.calibrate.score import BATCHES, Score, score
 from naim_cosim.studies.calibrate.sources import SiteData, Source, gather
 from naim_cosim.studies.calibrate.survey import Survey, survey
-from naim_cosim.studies.ndz.islands import number_within
+from naim_cosim.studies.inputs import one_scenario
+from naim_cosim.studies.readable import Readable
 from naim_cosim.theory.ou import minimum_window_s
 
 LEAST_FITTED, LEAST_HELD = 30, BATCHES  # windows
@@ -31,8 +32,8 @@ _NORMAL_F_PU, _NORMAL_V_PU = 0.02, 0.2
 _CARRIED_KEYS = ("alpha", "false_trips_per_hour")
 
 
-@dataclass(frozen=True, kw_only=True)
-class CalibrateResult:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class CalibrateResult(Readable):
     calibration: Calibration  # what `calibration=` takes in the other studies
     files: tuple[str, ...]
     site: Site
@@ -63,7 +64,8 @@ def calibrate(
     The last `holdout` of the data is only scored. The scenario gives the droop, the window, the
     threshold, and the settings that count as "before". `choices` names channels and nominal values.
     """
-    holdout, plant = number_within("holdout", holdout, 0.05, 0.9), _plant(scenario, overrides)
+    holdout = number_within("holdout", holdout, 0.05, 0.9)
+    plant = one_scenario(scenario or Scenario(name="calibrate"), overrides=overrides)
     given = NaimSettings.model_validate(plant.detectors.get("naim", {}))
     try:
         with tempfile.TemporaryFile() as scratch:
@@ -74,13 +76,6 @@ def calibrate(
     for text in result.warnings:
         warnings.warn(text, NaimWarning, stacklevel=2)
     return result
-
-
-def _plant(spec: ScenarioSpec | None, overrides: Mapping[str, Any] | None) -> Scenario:
-    first, *others = load_scenarios([spec or Scenario(name="calibrate")], overrides)
-    if others:
-        raise InputError(f"a calibration is for one inverter, not {len(others) + 1} scenarios.")
-    return first
 
 
 def _calibrate(data: SiteData, plant: Site, given: NaimSettings, holdout: float) -> CalibrateResult:

@@ -12,7 +12,8 @@ from typing import Any
 from naim_cosim.errors import InputError, NaimWarning
 from naim_cosim.plant.parameters import Inverter
 from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.scenario_file import ScenarioSpec, load_scenarios, override
+from naim_cosim.plant.scenario_file import ScenarioSpec, override
+from naim_cosim.studies.inputs import one_scenario
 
 Amount = float | str  # a plain number, or text with a unit, such as "5%" or "0.075 Hz"
 Units = Mapping[str, float]  # what one of each unit is worth as a plain number
@@ -113,19 +114,12 @@ def prepare(
             raise InputError(f"{key} is given twice: by its own option, and as a key.")
     changes = {**given, **overrides}
     ratings = _plain({key: changes.pop(key) for key in _RATINGS if key in changes}, _RATINGS)
-    rated = override(_one_scenario(spec), ratings)
+    rated = override(one_scenario(spec or Scenario(name="design")), ratings)
     scenario = override(rated, _plain(changes, Bases(rated.inverter).keys()))
     for key in overrides:
         if not key.lower().startswith(_KEYS_READ):
             warnings.warn(f"{key} has no effect on the design.", NaimWarning, stacklevel=3)
     return scenario
-
-
-def _one_scenario(spec: ScenarioSpec | None) -> Scenario:
-    first, *others = load_scenarios([Scenario(name="design") if spec is None else spec])
-    if others:
-        raise InputError(f"{spec}: holds {1 + len(others)} scenarios. Name one of them.")
-    return first
 
 
 def _plain(values: Mapping[str, Any], units: Mapping[str, Units]) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from naim_cosim.arrays import Floats
 from naim_cosim.plant.scenario import Scenario
+from naim_cosim.studies.readable import Readable
 from naim_cosim.theory.codesign import Objectives
 from naim_cosim.theory.mismatch import Mismatch
 from naim_cosim.theory.ndz import Ellipse
@@ -78,8 +79,8 @@ class Observation:
     label: str  # no alarm, frequency, voltage or mixed
 
 
-@dataclass(frozen=True, kw_only=True)
-class DesignResult:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class DesignResult(Readable):
     scenario: Scenario
     test: WindowTest
     dynamics: Dynamics

@@ -33,7 +33,7 @@ def design(
     covariance: str | None = None,
     rated_kva: Amount | None = None,
     rated_v: Amount | None = None,
-    f_nominal: Amount | None = None,
+    f_nominal_hz: Amount | None = None,
     imbalance_p: Amount | None = None,
     imbalance_q: Amount | None = None,
     power: Amount = 0.9,
@@ -62,7 +62,7 @@ def design(
         "detectors.naim.covariance": covariance,
         "inverter.rated_kva": rated_kva,
         "inverter.rated_v": rated_v,
-        "inverter.f_nominal_hz": f_nominal,
+        "inverter.f_nominal_hz": f_nominal_hz,
     }
     case = inputs.prepare(scenario, named, overrides or {})
     test, imbalance = _test_of(case), inputs.imbalance_pu(case, imbalance_p, imbalance_q)

@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Mapping, Sequence
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,26 +10,19 @@ import numpy as np
 from naim_cosim.arrays import Bools
 from naim_cosim.detectors.calibration import CalibrationSpec
 from naim_cosim.engines.base import Engine
-from naim_cosim.errors import InputError
+from naim_cosim.errors import InputError, number_within
 from naim_cosim.plant.events import Breaker
 from naim_cosim.plant.scenario import Expectations, Scenario
 from naim_cosim.plant.scenario_file import ScenarioSpec, override
 from naim_cosim.plant.timeline import sample_at
 from naim_cosim.studies.chunk import reason_not_run
+from naim_cosim.studies.inputs import one_scenario
 from naim_cosim.studies.panel import Panel
-from naim_cosim.studies.run.study import prepare_scenarios
 from naim_cosim.studies.tally import Records
 
 P_KEY, Q_KEY = "load.imbalance_p_pu", "load.imbalance_q_pu"
 LONGEST_S = 600.0
 _LEAD_MARGIN_S = 0.1
-
-
-def number_within(name: str, value: object, low: float, high: float) -> float:
-    """Return an option's value, or refuse it."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
-        raise InputError(f"{name} = {value!r:.60}: it must be a number from {low:g} to {high:g}.")
-    return float(value)
 
 
 def base_scenario(
@@ -44,18 +36,11 @@ def base_scenario(
         raise InputError(f"{key} cannot be set here: this study's own options decide it.")
     # Setting the imbalance also takes it out of the scenario's sweep and its random draws.
     pinned = {**(overrides or {}), P_KEY: 0.0, Q_KEY: 0.0, "island_survives_s": None}
-    first, *others = prepare_scenarios(
-        spec or Scenario(name="island"), ambient, pinned, calibration
-    )
-    if others:
-        raise InputError(
-            f"{first.name} is one of {len(others) + 1} scenarios, and this study takes one. "
-            "Name a single one, and fix any key that it sweeps with --set."
-        )
-    if first.network is None:
-        return first
+    plant = one_scenario(spec or Scenario(name="island"), ambient, pinned, calibration)
+    if plant.network is None:
+        return plant
     # The imbalance moves only loads that are sized, and every island here is to be found.
-    return override(first, {"network.size_loads": True}).model_copy(
+    return override(plant, {"network.size_loads": True}).model_copy(
         update={"expect": Expectations()}
     )
 

@@ -14,30 +14,30 @@ from naim_cosim.arrays import Floats
 from naim_cosim.detectors.base import Detector
 from naim_cosim.detectors.calibration import CalibrationSpec
 from naim_cosim.detectors.naim import Naim
-from naim_cosim.engines.registry import engine_type
-from naim_cosim.errors import NaimError, whole_number
+from naim_cosim.errors import NaimError, number_within, whole_number
 from naim_cosim.plant.scenario import MAX_RUNS, Scenario
 from naim_cosim.plant.scenario_file import ScenarioSpec
 from naim_cosim.studies.campaign import Job, check_jobs, simulate
 from naim_cosim.studies.chunk import Outcomes
 from naim_cosim.studies.execution.parallel import Execution
+from naim_cosim.studies.inputs import EngineChoice, MappingSpec
 from naim_cosim.studies.ndz.islands import (
     base_scenario,
     island_at,
-    number_within,
     runnable,
     shortened,
 )
 from naim_cosim.studies.ndz.zone import Zone
 from naim_cosim.studies.panel import DetectorSpec, Panel
+from naim_cosim.studies.readable import Rows
 from naim_cosim.theory.ndz import Ellipse
 from naim_cosim.theory.power import imbalance_shift
 
 MOST_POINTS = 201
 
 
-@dataclass(frozen=True, kw_only=True)
-class NdzResult:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class NdzResult(Rows[Zone]):
     scenario: Scenario  # as it was run, but for its imbalance
     engine: str
     runs: int  # at each point
@@ -45,7 +45,7 @@ class NdzResult:
     limit_s: float
     p_pu: Floats
     q_pu: Floats
-    zones: tuple[Zone, ...]
+    detectors: tuple[Zone, ...]
     not_run: Mapping[str, str]  # the reason, by detector
     detector_specs: tuple[str, ...]
     simulated_s: float
@@ -54,6 +54,9 @@ class NdzResult:
     @property
     def map_area_pu2(self) -> float:
         return float(np.ptp(self.p_pu) * np.ptp(self.q_pu))
+
+    def _by_name(self) -> dict[str, Zone]:
+        return {row.detector: row for row in self.detectors}
 
 
 def ndz(
@@ -71,6 +74,8 @@ def ndz(
     ambient: str | os.PathLike[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
     calibration: CalibrationSpec | None = None,
+    fmu: object = None,
+    mapping: MappingSpec | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     checkpoints: str | os.PathLike[str] | None = None,
@@ -82,13 +87,14 @@ def ndz(
     `lead_s`, the time on the grid first, defaults to just over the detectors' longest history.
     """
     started = time.perf_counter()
-    execution, panel = Execution(workers, scheduler, checkpoints, progress), Panel.of(detectors)
+    choice, panel = EngineChoice.of(engine, fmu, mapping), Panel.of(detectors)
+    execution = choice.place(Execution(workers, scheduler, checkpoints, progress))
     p_pu, q_pu = _axis("p_span_pu", p_span_pu, points), _axis("q_span_pu", q_span_pu, points)
     runs = 1 if runs is None else whole_number("runs", runs, 1, MAX_RUNS // points**2)
-    plant = base_scenario(scenario, ambient, overrides, calibration)
+    plant, kind = choice.fit_one(base_scenario(scenario, ambient, overrides, calibration))
     panel = panel.with_joint([plant])
     base = shortened(plant, panel, limit_s, lead_s)
-    kind, total = engine_type(engine), runs * points**2
+    total = runs * points**2
     check_jobs([Job(island_at(base, 0, 0), kind, total, panel)])
     _check_corners(Job(base, kind, 1, panel), p_pu, q_pu)
     panel_run, reasons = runnable(panel, kind, [base])
@@ -96,13 +102,13 @@ def ndz(
     records = Outcomes.join(simulate(jobs, seed, execution)).detectors
     return NdzResult(
         scenario=base,
-        engine=engine,
+        engine=choice.names[0],
         runs=runs,
         seed=seed,
         limit_s=float(limit_s),
         p_pu=p_pu,
         q_pu=q_pu,
-        zones=tuple(
+        detectors=tuple(
             Zone.of(one.name, (p_pu, q_pu), records[one.name], _ellipse(one, base))
             for one in panel_run.create(base)
         ),
@@ -120,10 +126,17 @@ def _axis(name: str, span_pu: float, points: int) -> Floats:
 
 
 def _check_corners(job: Job, p_pu: Floats, q_pu: Floats) -> None:
-    corners = [island_at(job.scenario, p, q) for p, q in product(p_pu[[0, -1]], q_pu[[0, -1]])]
+    def check(scale: float) -> None:
+        corners = product(scale * p_pu[[0, -1]], scale * q_pu[[0, -1]])
+        check_jobs([replace(job, scenario=island_at(job.scenario, p, q)) for p, q in corners])
+
     try:
-        check_jobs([replace(job, scenario=corner) for corner in corners])
+        check(1)
     except NaimError as error:
+        try:
+            check(1e-3)
+        except NaimError:  # no span would help, as with an FMU that cannot take an imbalance
+            raise error from None
         raise type(error)(f"{error} The map's centre can run, so try a smaller span.") from None
 
 

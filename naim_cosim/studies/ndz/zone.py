@@ -7,6 +7,7 @@ import numpy as np
 from naim_cosim.arrays import Floats, Ints
 from naim_cosim.studies.ndz.islands import found
 from naim_cosim.studies.rates import Share
+from naim_cosim.studies.readable import Readable
 from naim_cosim.studies.tally import Records
 from naim_cosim.theory.ndz import Ellipse
 
@@ -20,8 +21,8 @@ class Area:
     high_pu2: float
 
 
-@dataclass(frozen=True, kw_only=True)
-class Zone:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Zone(Readable):
     """Arrays are indexed [ΔQ, ΔP]. Each run is found, missed, or tripped before the opening."""
 
     detector: str

@@ -6,12 +6,13 @@ from typing import Any
 
 from naim_cosim.arrays import Floats
 from naim_cosim.recordings.choices import Choices
+from naim_cosim.studies.readable import Readable, Rows
 
 Curve = tuple[Floats, Floats]  # times and values, thinned so that peaks survive; NaN at a gap
 
 
-@dataclass(frozen=True, kw_only=True)
-class ReplayRow:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ReplayRow(Readable):
     """One detector on one file. If it was not run, `trip_times_s` is None."""
 
     detector: str
@@ -26,8 +27,8 @@ class ReplayRow:
     curve: Curve | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
-class ReplayedFile:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ReplayedFile(Rows[ReplayRow]):
     file: str  # as given
     kind: str
     duration_s: float
@@ -40,6 +41,9 @@ class ReplayedFile:
     curves: Mapping[str, Curve]  # by the name of the signal
     detectors: tuple[ReplayRow, ...]
 
+    def _by_name(self) -> dict[str, ReplayRow]:
+        return {row.detector: row for row in self.detectors}
+
 
 @dataclass(frozen=True)
 class RefusedFile:
@@ -47,8 +51,8 @@ class RefusedFile:
     reason: str
 
 
-@dataclass(frozen=True, kw_only=True)
-class ReplayResult:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ReplayResult(Rows[ReplayedFile]):
     """`refused` holds the files that could not be used while others could."""
 
     recordings: tuple[ReplayedFile, ...]
@@ -57,3 +61,6 @@ class ReplayResult:
     detector_specs: tuple[str, ...]
     choices: Choices
     overrides: Mapping[str, Any]
+
+    def _by_name(self) -> dict[str, ReplayedFile]:
+        return {one.file: one for one in self.recordings}

@@ -9,7 +9,8 @@ from typing import Any
 from naim_cosim.errors import InputError, suggestion, whole_number
 from naim_cosim.studies.campaign import MAX_SEED
 from naim_cosim.studies.execution.parallel import Execution
-from naim_cosim.studies.panel import split_names
+from naim_cosim.studies.inputs import split_names
+from naim_cosim.studies.readable import Readable
 from naim_cosim.studies.reproduce.plant_traces import MAX_RUNS as MAX_PLANT_RUNS
 
 MAX_RUNS = 100_000
@@ -26,8 +27,8 @@ PARTS = {
 _ON_THE_PLANT = ("s4", "ou-model", "labels")
 
 
-@dataclass(frozen=True, kw_only=True)
-class ReproduceResult:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ReproduceResult(Readable):
     protocols: Mapping[str, Mapping[str, Any]]  # each protocol's parts, by name
     runs: int | None  # None for each protocol's own sample size
     seed: int
@@ -72,12 +73,7 @@ def _checked_runs(runs: int, names: Iterable[str]) -> int:
 
 
 def _chosen(protocols: str | Iterable[str]) -> list[str]:
-    several = isinstance(protocols, Iterable) and not isinstance(protocols, str)
-    given = protocols if several else [protocols]
-    wanted, known = (
-        [name.lower() for one in given for name in split_names(str(one))],
-        [*PARTS, "all"],
-    )
+    wanted, known = [name.lower() for name in split_names(protocols)], [*PARTS, "all"]
     for name in wanted:
         if name == "s2":
             raise InputError("S2 is a suite of scenarios on the switched plant: use `naim run s2`.")

@@ -12,8 +12,7 @@ import numpy as np
 
 from naim_cosim.detectors.base import Detector
 from naim_cosim.detectors.calibration import CalibrationSpec
-from naim_cosim.engines.registry import engine_type
-from naim_cosim.errors import InputError, NaimWarning, whole_number
+from naim_cosim.errors import InputError, NaimWarning, number_within, whole_number
 from naim_cosim.plant.sampling import drawn_run
 from naim_cosim.plant.scenario import MAX_RUNS, Scenario
 from naim_cosim.plant.scenario_file import ScenarioSpec
@@ -21,17 +20,17 @@ from naim_cosim.plant.timeline import Run
 from naim_cosim.studies.campaign import MAX_SEED, Job, check_jobs, simulate
 from naim_cosim.studies.chunk import Outcomes
 from naim_cosim.studies.execution.parallel import Execution
+from naim_cosim.studies.inputs import EngineChoice, MappingSpec, prepare_scenarios
 from naim_cosim.studies.ndz.islands import (
     base_scenario,
     island_at,
-    number_within,
     runnable,
     shortened,
 )
 from naim_cosim.studies.panel import DetectorSpec, Panel
+from naim_cosim.studies.readable import Readable, Rows
 from naim_cosim.studies.roc.crossings import AmbientChunk, thresholds_around
 from naim_cosim.studies.roc.curves import Curve, Evidence, OperatingPoint
-from naim_cosim.studies.run.study import prepare_scenarios
 
 IMBALANCES_PU = (-0.2, -0.1, -0.05, -0.03, -0.02, -0.01, 0.01, 0.02, 0.03, 0.05, 0.1, 0.2)
 _ISLANDS = _EVENTS = 200  # at least, on each seed, unless `runs` is given
@@ -39,8 +38,8 @@ _PLANT_TABLES = ("network", "inverter", "droop", "control", "grid", "load")
 _AMBIENT_RUNS, _CHUNK_HOURS = 16, 4.0  # of a chunk; a run then lasts up to 15 minutes
 
 
-@dataclass(frozen=True, kw_only=True)
-class RocDetector:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class RocDetector(Readable):
     """`curve` and `shipped` pool both seeds. The others are set on one and scored on the other."""
 
     detector: str
@@ -51,8 +50,8 @@ class RocDetector:
     at_both_budgets: OperatingPoint | None
 
 
-@dataclass(frozen=True, kw_only=True)
-class RocResult:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class RocResult(Rows[RocDetector]):
     scenario: Scenario  # of the islands, but for their imbalance
     engine: str
     seed: int  # chooses the thresholds; the next one scores them
@@ -65,6 +64,9 @@ class RocResult:
     not_run: Mapping[str, str]  # the reason, by detector
     simulated_s: float
     elapsed_s: float
+
+    def _by_name(self) -> dict[str, RocDetector]:
+        return {row.detector: row for row in self.detectors}
 
 
 def roc(
@@ -84,6 +86,8 @@ def roc(
     ambient: str | os.PathLike[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
     calibration: CalibrationSpec | None = None,
+    fmu: object = None,
+    mapping: MappingSpec | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     checkpoints: str | os.PathLike[str] | None = None,
@@ -96,16 +100,17 @@ def roc(
     The islands are those of `scenario`. If it has a network, the events happen on that too.
     """
     started = time.perf_counter()
-    execution, panel = Execution(workers, scheduler, checkpoints, progress), Panel.of(detectors)
+    choice, panel = EngineChoice.of(engine, fmu, mapping), Panel.of(detectors)
+    execution = choice.place(Execution(workers, scheduler, checkpoints, progress))
     whole_number("seed", seed, 0, MAX_SEED - 1)
     per_hour = number_within("per_hour", per_hour, 0, 3600)
     per_event = number_within("per_event", per_event, 0, 1)
     imbalances = _imbalances(imbalances_pu)
-    plant = base_scenario(scenario, ambient, overrides, calibration)
+    plant, kind = choice.fit_one(base_scenario(scenario, ambient, overrides, calibration))
     panel = panel.with_joint([plant])
     base = shortened(plant, panel, limit_s, lead_s)
-    disturbances = _disturbances(prepare_scenarios(events, ambient, overrides, calibration), base)
-    kind = engine_type(engine)
+    grid_events, _ = choice.fit(prepare_scenarios(events, ambient, overrides, calibration))
+    disturbances = _disturbances(grid_events, base)
     panel, reasons = runnable(panel, kind, [base, *disturbances])
     model = Job(base, kind, 1, panel)
     trial = _Trial(
@@ -117,7 +122,7 @@ def roc(
     tuning, scoring = (trial.evidence(each, execution) for each in (seed, seed + 1))
     return RocResult(
         scenario=base,
-        engine=engine,
+        engine=choice.names[0],
         seed=seed,
         limit_s=float(limit_s),
         imbalances_pu=imbalances,

@@ -11,7 +11,7 @@ from naim_cosim.plant.scenario import Expectation
 from naim_cosim.studies.campaign import Job
 from naim_cosim.studies.chunk import Outcomes
 from naim_cosim.studies.rates import Share
-from naim_cosim.studies.results import ComparedMetric, DetectorResult, OuComparison
+from naim_cosim.studies.run.results import ComparedMetric, DetectorResult, OuComparison
 from naim_cosim.studies.run.scoring import median, share_of
 from naim_cosim.studies.tally import Records
 

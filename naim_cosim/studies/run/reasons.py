@@ -1,9 +1,9 @@
-"""Say in one sentence, from a scenario's own numbers, why a detector did what it did."""
+"""Say in one sentence, from a scenario's own numbers, why a detector met it or failed it."""
 
 from naim_cosim.detectors.base import Detector
 from naim_cosim.detectors.naim import Naim
 from naim_cosim.plant.scenario import Expectation
-from naim_cosim.studies.results import DetectorResult, PlantResult
+from naim_cosim.studies.run.results import DetectorResult, PlantResult
 
 
 def expectation_text(expect: Expectation) -> str:
@@ -18,54 +18,101 @@ def expectation_text(expect: Expectation) -> str:
     return ", ".join(parts)
 
 
+def runs_text(count: int, runs: int) -> str:
+    if runs == 1 and count:
+        return "the one run"
+    return f"all {runs} runs" if count == runs else f"{count} of {runs} runs"
+
+
 def reason(row: DetectorResult, expect: Expectation, plant: PlantResult, detector: Detector) -> str:
-    clauses = [_what_happened(row, expect), _peak(row)]
-    if isinstance(detector, Naim) and row.met is False:
-        clauses.append(_naim_band(row, plant, detector))
-    sentence = "; ".join(filter(None, clauses))
+    """Give the causes of a failure, and otherwise the margin."""
+    if row.met is False:
+        clauses = [_wrong_trips(row, expect), _late(row, expect), *_other_faults(row, expect)]
+        clauses.append(_naim_band(row, expect, plant, detector))
+    else:
+        clauses = [_alarms(row, expect), _peak(row)]
+    sentence = "; ".join(filter(None, clauses)) or _count_as_expected(row)
     return f"{sentence[0].upper()}{sentence[1:]}."
 
 
-def _what_happened(row: DetectorResult, expect: Expectation) -> str:
-    trips, early = (share.count if share else 0 for share in (row.trips, row.false_trips))
-    text = f"it tripped{_where(row, expect)} in {trips} of {row.runs} runs"
-    if row.delay_s is not None:
-        text += f", after a median {row.delay_s:.3g} s"
-    if expect.label:
-        text += f", mostly labelled {row.label or 'normal'}"
-    if expect.trip and row.as_expected and row.as_expected.count != trips:
-        text += f", and as expected in {row.as_expected.count}"
-    if early:
-        text += f", and before the event in {early}"
-    if row.stray_trips and row.stray_trips.count:
-        text += f", and at an inverter that was still on the grid in {row.stray_trips.count}"
-    if expect.alarm_share_below is not None and (windows := row.alarm_windows):
-        text += f", with an alarm in {windows.count} of {windows.total} windows"
-    return text
-
-
-def _where(row: DetectorResult, expect: Expectation) -> str:
-    if len(row.inverters) < 2:
-        return ""
-    every = expect.trip is not False and any(each.islanded for each in row.inverters)
-    return " at every islanded inverter" if every else " at some inverter"
+def _trips(row: DetectorResult) -> int:
+    return row.trips.count if row.trips else 0
 
 
 def _peak(row: DetectorResult) -> str:
-    if row.peak_statistic is None:
+    if row.peak_statistic is None or not row.threshold or row.threshold < 0:
         return ""
-    return (
-        f"its median peak was {row.peak_statistic:.3g} against a threshold of {row.threshold:.3g}"
-    )
+    ratio, its = row.peak_statistic / row.threshold, "its median" if row.runs > 1 else "its"
+    if ratio <= 0:
+        return f"{its} peak did not rise above 0"
+    if ratio >= 100:
+        return f"{its} peak was {ratio:,.0f} times the threshold"
+    size = f"{ratio:.3g} times" if ratio >= 1 else f"{100 * ratio:.3g} % of"
+    return f"{its} peak was {size} the threshold"
 
 
-def _naim_band(row: DetectorResult, plant: PlantResult, naim: Naim) -> str:
+def _wrong_trips(row: DetectorResult, expect: Expectation) -> str:
+    """Tell of trips that are missing, or not wanted."""
+    several, missed = len(row.inverters) > 1, row.runs - _trips(row)
+    if expect.trip is False and _trips(row):
+        return _with_peak("a false trip" + " at some inverter" * several, row)
+    if not (expect.trip and missed):
+        return ""
+    if several and any(each.trips.count > _trips(row) for each in row.inverters):
+        return f"not every inverter that should trip did so, in {runs_text(missed, row.runs)}"
+    return _with_peak("missed" + f" in {runs_text(missed, row.runs)}" * bool(_trips(row)), row)
+
+
+def _with_peak(fault: str, row: DetectorResult) -> str:
+    return ": ".join(filter(None, [fault, _peak(row)]))
+
+
+def _late(row: DetectorResult, expect: Expectation) -> str:
+    if not (expect.trip and expect.within_s and row.delay_s and row.as_expected):
+        return ""
+    if (over_s := row.delay_s - expect.within_s) > 1e-9:
+        return f"too slow, by {'a median ' * (_trips(row) > 1)}{over_s:.3g} s"
+    only_cause = not (expect.label or any(_other_faults(row, expect)))
+    late = _trips(row) - row.as_expected.count
+    return f"too slow in {runs_text(late, row.runs)}" if late and only_cause else ""
+
+
+def _other_faults(row: DetectorResult, expect: Expectation) -> list[str]:
+    faults = [_alarms(row, expect)]
+    if expect.label and row.label != expect.label:
+        given = f"the label {row.label}" if row.label else "no label"
+        faults.append(f"it {'most often ' * (row.runs > 1)}gave {given}, not {expect.label}")
+    places = {"before the event": row.false_trips, "an inverter on the grid": row.stray_trips}
+    for place, share in places.items():
+        if share and share.count and expect.trip is not None:
+            faults.append(f"it tripped {place} in {runs_text(share.count, row.runs)}")
+    return faults
+
+
+def _alarms(row: DetectorResult, expect: Expectation) -> str:
+    if expect.alarm_share_below is None or not (windows := row.alarm_windows):
+        return ""
+    return f"{windows.count} of {windows.total} windows ended in an alarm"
+
+
+def _count_as_expected(row: DetectorResult) -> str:
+    if row.as_expected is None:
+        return f"it tripped in {runs_text(_trips(row), row.runs)}"
+    return f"it did all that is expected in {runs_text(row.as_expected.count, row.runs)}"
+
+
+def _naim_band(
+    row: DetectorResult, expect: Expectation, plant: PlantResult, detector: Detector
+) -> str:
     """D is in effect a band around nominal frequency, blind to what moved the frequency."""
-    band_hz, shift_hz = naim.frequency_band_hz, plant.frequency_shift_hz
+    if not isinstance(detector, Naim):
+        return ""
+    band_hz, shift_hz = detector.frequency_band_hz, plant.frequency_shift_hz
     band = f"the ±{band_hz:.3g} Hz that the test accepts"
-    islanded, tripped = plant.imbalance_p_pu is not None, bool(row.trips and row.trips.count)
-    if abs(shift_hz) > band_hz and tripped and not islanded:
-        return f"the inverter followed the grid by {shift_hz:+.3f} Hz, beyond {band}"
-    if abs(shift_hz) < band_hz and islanded:
-        return f"droop moved the frequency by only {shift_hz:+.3f} Hz, inside {band}"
+    shift = f"{shift_hz:+.3f} Hz" if abs(shift_hz) >= 0.001 else "under 0.001 Hz"
+    islanded = plant.imbalance_p_pu is not None
+    if abs(shift_hz) > band_hz and _trips(row) and expect.trip is False and not islanded:
+        return f"the inverter followed the grid by {shift}, beyond {band}"
+    if abs(shift_hz) < band_hz and _trips(row) < row.runs and expect.trip and islanded:
+        return f"the frequency moved by {shift}, inside {band}"
     return ""

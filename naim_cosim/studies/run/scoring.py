@@ -14,8 +14,8 @@ from naim_cosim.plant.timeline import Run
 from naim_cosim.studies.campaign import Job
 from naim_cosim.studies.chunk import Outcomes, reason_not_run
 from naim_cosim.studies.rates import Share
-from naim_cosim.studies.results import DetectorResult, InverterResult, Miss, PlantResult
 from naim_cosim.studies.run.reasons import expectation_text, reason
+from naim_cosim.studies.run.results import DetectorResult, InverterResult, Miss, PlantResult
 from naim_cosim.studies.run.survival import Collapse, survived
 from naim_cosim.studies.tally import Records
 from naim_cosim.studies.team import Team, islanded

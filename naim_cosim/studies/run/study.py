@@ -8,19 +8,17 @@ from itertools import groupby, islice
 from typing import Any
 
 from naim_cosim.detectors.calibration import CalibrationSpec
-from naim_cosim.engines.registry import engine_type
-from naim_cosim.errors import InputError
 from naim_cosim.plant.sampling import family_name
 from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.scenario_file import ScenarioSpec
-from naim_cosim.studies.calibrate.apply import load_calibrated
 from naim_cosim.studies.campaign import Job, check_jobs, simulate, usual_runs
 from naim_cosim.studies.chunk import Outcomes
 from naim_cosim.studies.execution.parallel import Execution
-from naim_cosim.studies.panel import DetectorSpec, Panel, split_names
-from naim_cosim.studies.recorded import check_recordable, with_records
-from naim_cosim.studies.results import RunResult, ScenarioResult
+from naim_cosim.studies.inputs import EngineChoice, MappingSpec, prepare_scenarios
+from naim_cosim.studies.panel import DetectorSpec, Panel
 from naim_cosim.studies.run.comparison import compare, comparison_jobs
+from naim_cosim.studies.run.recorded import check_recordable, with_records
+from naim_cosim.studies.run.results import RunResult, ScenarioResult
 from naim_cosim.studies.run.scoring import (
     first_misses,
     score_detectors,
@@ -43,7 +41,7 @@ def run(
     overrides: Mapping[str, Any] | None = None,
     calibration: CalibrationSpec | None = None,
     fmu: object = None,
-    mapping: str | os.PathLike[str] | Mapping[str, Any] | None = None,
+    mapping: MappingSpec | None = None,
     comtrade: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -58,18 +56,10 @@ def run(
     With `comtrade`, each result has its first run's waveforms as `record`, saved as COMTRADE.
     """
     started = time.perf_counter()
-    execution, panel = Execution(workers, scheduler, checkpoints, progress), Panel.of(detectors)
-    engines = {name: engine_type(name) for name in engine_names(engine)}
-    prepared = prepare_scenarios(scenarios, ambient, overrides, calibration)
-    panel = panel.with_joint(prepared)
-    if fmu is not None or mapping is not None:
-        from naim_cosim.engines.fmu.attach import attach
-
-        if "fmu" not in engines:
-            raise InputError("an FMU and its mapping are for the engine fmu. Add --engine fmu.")
-        prepared, engines["fmu"] = attach(prepared, fmu, mapping)
-        if not isinstance(fmu, str | os.PathLike | None):  # a loaded model cannot be sent anywhere
-            execution = replace(execution, workers=1, scheduler=None, checkpoints=None)
+    choice = EngineChoice.of(engine, fmu, mapping)
+    execution = choice.place(Execution(workers, scheduler, checkpoints, progress))
+    prepared, engines = choice.fit(prepare_scenarios(scenarios, ambient, overrides, calibration))
+    panel = Panel.of(detectors).with_joint(prepared)
     pairs, shown = [(s, name) for s in prepared for name in engines], _shown(prepared)
     jobs = [
         Job(
@@ -99,24 +89,6 @@ def run(
         simulated_s=sum(job.simulated_s for job in jobs),
         elapsed_s=time.perf_counter() - started,
     )
-
-
-def engine_names(engine: str | Sequence[str]) -> Sequence[str]:
-    return (split_names(engine) if isinstance(engine, str) else engine) or [""]
-
-
-def prepare_scenarios(
-    specs: ScenarioSpec | Iterable[ScenarioSpec],
-    ambient: str | os.PathLike[str] | None,
-    overrides: Mapping[str, Any] | None,
-    calibration: CalibrationSpec | None = None,
-) -> list[Scenario]:
-    """Load one spec or several, with a job's ambient and overrides applied."""
-    changes = {} if ambient is None else {"ambient.model": os.fspath(ambient)}
-    listed = [specs] if isinstance(specs, str | os.PathLike | Scenario) else specs
-    if not (scenarios := load_calibrated(listed, {**changes, **(overrides or {})}, calibration)):
-        raise InputError("no scenario was given.")
-    return scenarios
 
 
 def _shown(scenarios: Sequence[Scenario]) -> set[str]:

@@ -8,6 +8,7 @@ from scipy.special import gammaincinv
 from naim_cosim.arrays import Floats
 from naim_cosim.plant.scenario import Scenario
 from naim_cosim.studies.rates import CONFIDENCE, HourlyRate
+from naim_cosim.studies.readable import Readable, Rows
 
 
 @dataclass(frozen=True)
@@ -18,8 +19,8 @@ class Moment:
     stretch: str | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
-class SoakRow:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class SoakRow(Readable):
     """One detector. If it was `not_run`, it has no figures."""
 
     detector: str
@@ -66,8 +67,8 @@ class LimitMet:
     first_segment: Moment | None
 
 
-@dataclass(frozen=True, kw_only=True)
-class SoakResult:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class SoakResult(Rows[SoakRow]):
     scenario: Scenario
     engine: str
     seed: int
@@ -84,3 +85,6 @@ class SoakResult:
     @property
     def all_met(self) -> bool:
         return all(row.met is not False for row in self.detectors)
+
+    def _by_name(self) -> dict[str, SoakRow]:
+        return {row.detector: row for row in self.detectors}

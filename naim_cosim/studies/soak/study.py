@@ -5,13 +5,11 @@ import time
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
 from naim_cosim.detectors.base import Detector
 from naim_cosim.detectors.calibration import CalibrationSpec
-from naim_cosim.engines.registry import engine_type
-from naim_cosim.errors import InputError, NaimWarning, whole_number
+from naim_cosim.errors import InputError, NaimWarning, number_within, whole_number
 from naim_cosim.plant.ambient import levels_of
 from naim_cosim.plant.plan import make_plan
 from naim_cosim.plant.recorded_ambient import Recording, load_recording
@@ -21,8 +19,8 @@ from naim_cosim.plant.timeline import Run
 from naim_cosim.studies.campaign import MAX_SEED, Job, check_jobs
 from naim_cosim.studies.chunk import reason_not_offered
 from naim_cosim.studies.execution.parallel import Execution
+from naim_cosim.studies.inputs import EngineChoice, MappingSpec, one_scenario
 from naim_cosim.studies.panel import DetectorSpec, Panel
-from naim_cosim.studies.run.study import prepare_scenarios
 from naim_cosim.studies.soak.chunk import SoakChunk
 from naim_cosim.studies.soak.results import RecordingUse, SoakResult
 from naim_cosim.studies.soak.segments import Cutter, Segment
@@ -49,6 +47,8 @@ def soak(
     ambient: str | os.PathLike[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
     calibration: CalibrationSpec | None = None,
+    fmu: object = None,
+    mapping: MappingSpec | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     checkpoints: str | os.PathLike[str] | None = None,
@@ -60,11 +60,14 @@ def soak(
     early, by default 5 s more than the longest history that a detector needs.
     """
     started = time.perf_counter()
-    execution, panel = Execution(workers, scheduler, checkpoints, progress), Panel.of(detectors)
-    seed, hours = whole_number("seed", seed, 0, MAX_SEED), _number("hours", hours, 1e-3, MAX_HOURS)
-    plant = _without_events(scenario, ambient, overrides, calibration)
-    simulator, panel = engine_type(engine), panel.with_joint([plant])
-    recording, created = _recording(plant, engine), panel.create(plant)
+    choice, panel = EngineChoice.of(engine, fmu, mapping), Panel.of(detectors)
+    execution = choice.place(Execution(workers, scheduler, checkpoints, progress))
+    seed = whole_number("seed", seed, 0, MAX_SEED)
+    hours = None if hours is None else number_within("hours", hours, 1e-3, MAX_HOURS)
+    given = one_scenario(scenario or Scenario(name="soak"), ambient, overrides, calibration)
+    plant, simulator = choice.fit_one(_without_events(given))
+    panel = panel.with_joint([plant])
+    recording, created = _recording(plant), panel.create(plant)
     reasons = {one.name: reason_not_offered(one, simulator, plant) for one in created}
     running = _running(panel, reasons)
     cutter = _cutter(plant, [one for one in created if not reasons[one.name]], overlap_s)
@@ -76,7 +79,7 @@ def soak(
     totals = Totals(recording, chunks, execution.map(chunks, "Soaking"))
     return SoakResult(
         scenario=plant,
-        engine=engine,
+        engine=choice.names[0],
         seed=seed,
         hours_asked=hours,
         overlap_s=cutter.overlap_s,
@@ -90,40 +93,17 @@ def soak(
     )
 
 
-def _number(name: str, value: object, low: float, high: float) -> float | None:
-    if value is None:
-        return None
-    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
-        raise InputError(f"{name} = {value!r:.60}: it must be a number from {low:g} to {high:g}.")
-    return float(value)
-
-
-def _without_events(
-    spec: ScenarioSpec | None,
-    ambient: str | os.PathLike[str] | None,
-    overrides: Mapping[str, Any] | None,
-    calibration: CalibrationSpec | None = None,
-) -> Scenario:
-    chosen = Scenario(name="soak") if spec is None else spec
-    first, *others = prepare_scenarios(chosen, ambient, overrides, calibration)
-    if others:
-        raise InputError(
-            f"a soak takes one scenario, such as {first.name}, but {len(others) + 1} were given."
-        )
-    if first.random:
-        text = f"{first.name}: a soak draws nothing from [random]; it uses the fixed values."
+def _without_events(scenario: Scenario) -> Scenario:
+    if scenario.random:
+        text = f"{scenario.name}: a soak draws nothing from [random]; it uses the fixed values."
         warnings.warn(text, NaimWarning, stacklevel=3)
     plain = Scenario()
-    return first.model_copy(update={key: getattr(plain, key) for key in _DROPPED})
+    return scenario.model_copy(update={key: getattr(plain, key) for key in _DROPPED})
 
 
-def _recording(plant: Scenario, engine: str) -> Recording | None:
+def _recording(plant: Scenario) -> Recording | None:
     levels_of(plant.ambient)  # refuses what is neither a model nor a file
-    if not plant.ambient.recorded:
-        return None
-    if engine == "ou":
-        raise InputError("the engine ou has no grid for a recording to drive. Use emt or averaged.")
-    return load_recording(plant.ambient.model)
+    return load_recording(plant.ambient.model) if plant.ambient.recorded else None
 
 
 def _running(panel: Panel, reasons: Mapping[str, str | None]) -> Panel:
@@ -136,8 +116,8 @@ def _running(panel: Panel, reasons: Mapping[str, str | None]) -> Panel:
 def _cutter(plant: Scenario, detectors: Sequence[Detector], overlap_s: float | None) -> Cutter:
     history_s = max(detector.history_s for detector in detectors)
     least_s = history_s + _SPARE_OVERLAP_S
-    chosen_s = _number("overlap_s", overlap_s, 0, MAX_OVERLAP_S)
-    return Cutter(plant.rate_hz, history_s, max(chosen_s or 0.0, least_s))
+    chosen_s = number_within("overlap_s", overlap_s or 0, 0, MAX_OVERLAP_S)
+    return Cutter(plant.rate_hz, history_s, max(chosen_s, least_s))
 
 
 def _startable(plant: Scenario, segments: Sequence[Segment]) -> list[Segment]:

@@ -20,7 +20,7 @@ from naim_cosim.settings import Settings, parameter, validate
 from naim_cosim.signals import Signals
 from naim_cosim.studies.campaign import MAX_SEED
 from naim_cosim.studies.execution.parallel import Execution
-from naim_cosim.studies.run.study import prepare_scenarios
+from naim_cosim.studies.inputs import one_scenario
 from naim_cosim.studies.svm.events import DURATION_S, NOT_PLANT, draw_event
 
 FIRST_SEED = 10_000  # lower seeds are kept for scoring
@@ -53,7 +53,9 @@ def train_svm(
     events for each island.
     """
     asked = {"islands": islands, "least_scr": least_scr, "most_scr": most_scr}
-    recipe, plant = validate(_Recipe, asked, "train_svm"), _plant(scenario, overrides)
+    recipe = validate(_Recipe, asked, "train_svm")
+    plant = one_scenario(scenario or Scenario(), overrides=overrides)
+    refuse_network(plant, "train_svm")
     seed = whole_number("seed", seed, FIRST_SEED, MAX_SEED)
     execution = Execution(workers=workers, progress=progress)
     parts = execution.map(_batches(plant, recipe, seed), "Simulating")
@@ -61,14 +63,6 @@ def train_svm(
     changes = plant.model_dump(mode="json", exclude=NOT_PLANT, exclude_defaults=True)
     record = {**recipe.model_dump(), "seed": seed, "penalty": PENALTY, "plant": changes}
     return fit_model(features, is_island, record)
-
-
-def _plant(scenario: ScenarioSpec | None, overrides: Mapping[str, Any] | None) -> Scenario:
-    plant, *others = prepare_scenarios(scenario or Scenario(), None, overrides)
-    if others:
-        raise InputError(f"train_svm takes one scenario, and '{scenario}' has {len(others) + 1}.")
-    refuse_network(plant, "train_svm")
-    return plant
 
 
 @dataclass(frozen=True)

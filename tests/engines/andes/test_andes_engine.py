@@ -16,7 +16,7 @@ from naim_cosim.engines.registry import engine_type
 from naim_cosim.plant import events
 from naim_cosim.plant.timeline import Run
 from naim_cosim.signals import Signals
-from naim_cosim.studies.run.study import prepare_scenarios
+from naim_cosim.studies.inputs import prepare_scenarios
 
 
 def on_both(happenings, duration_s, ambient="none", overrides=None):

@@ -10,6 +10,7 @@ from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.variation import Values
 from naim_cosim.signals import Signals
 from naim_cosim.studies.rates import Share
+from naim_cosim.studies.readable import Readable, Rows
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,8 +26,8 @@ class InverterResult:
     peak_statistic: float | None
 
 
-@dataclass(frozen=True, kw_only=True)
-class DetectorResult:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class DetectorResult(Readable):
     """One detector on one scenario. Delay, peak and share are medians over runs, or None."""
 
     detector: str
@@ -50,8 +51,8 @@ class DetectorResult:
     inverters: tuple[InverterResult, ...] = ()  # on a network
 
 
-@dataclass(frozen=True, kw_only=True)
-class PlantResult:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class PlantResult(Readable):
     """What the plant did, whatever the detectors made of it. None where an engine cannot tell."""
 
     imbalance_p_pu: tuple[float, float, float] | None  # least, median, most flow at the opening
@@ -62,8 +63,8 @@ class PlantResult:
     overloaded: Share | None  # runs in which the overload control shifted the frequency
 
 
-@dataclass(frozen=True, kw_only=True)
-class Example:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Example(Readable):
     """The first run in full, at the first inverter."""
 
     signals: Signals
@@ -89,8 +90,8 @@ class ComparedMetric:
     agrees: bool  # within the preprint's ±10 %
 
 
-@dataclass(frozen=True, kw_only=True)
-class OuComparison:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class OuComparison(Readable):
     """The preprint's claim for a scenario, beside its own model and the plant."""
 
     claim: str
@@ -109,8 +110,8 @@ class Miss:
     drawn: Values
 
 
-@dataclass(frozen=True, kw_only=True)
-class ScenarioResult:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ScenarioResult(Rows[DetectorResult]):
     """One scenario on one engine."""
 
     scenario: Scenario
@@ -123,10 +124,13 @@ class ScenarioResult:
     misses: Mapping[str, tuple[Miss, ...]] = field(default_factory=dict)  # by failed detector
     survived: Share | None = None  # islands that lasted `island_survives_s`
 
+    def _by_name(self) -> dict[str, DetectorResult]:
+        return {row.detector: row for row in self.detectors}
 
-@dataclass(frozen=True, kw_only=True)
-class RunResult:
-    """Every scenario of one job."""
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class RunResult(Rows[ScenarioResult]):
+    """Every scenario of one job: `result["S2.4"]`, or with several engines "S2.4 on emt"."""
 
     scenarios: tuple[ScenarioResult, ...]
     seed: int
@@ -138,3 +142,10 @@ class RunResult:
     def all_met(self) -> bool:
         """Whether no detector missed what a scenario expects."""
         return all(row.met is not False for s in self.scenarios for row in s.detectors)
+
+    def _by_name(self) -> dict[str, ScenarioResult]:
+        return {self._name(one): one for one in self.scenarios}
+
+    def _name(self, one: ScenarioResult) -> str:
+        several = self.scenarios[0].engine != self.scenarios[-1].engine
+        return f"{one.scenario.name} on {one.engine}" if several else one.scenario.name

@@ -10,12 +10,12 @@ from naim_cosim.plant.sampling import drawn_run
 from naim_cosim.plant.timeline import Run
 from naim_cosim.studies.campaign import Job
 from naim_cosim.studies.execution.parallel import Execution
-from naim_cosim.studies.results import ScenarioResult
+from naim_cosim.studies.run.results import ScenarioResult
 
 MAX_RECORD_S, MAX_TOTAL_S = 600.0, 1800.0
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class RecordedResult(ScenarioResult):
     """A result with its first run's waveforms."""
 

@@ -1,0 +1,19 @@
+"""What an export wrote, for the terminal and as JSON."""
+
+from dataclasses import asdict
+
+from naim_cosim.files import FORMAT
+from naim_cosim.report.document import Code, Document, Section
+from naim_cosim.report.publish import Report
+from naim_cosim.resources import version
+from naim_cosim.studies.export import ExportResult
+
+
+def export_report(result: ExportResult) -> Report:
+    lines = [
+        f"{one.model}: {one.path} ({', '.join(one.platforms) or 'source only'})"
+        for one in result.exports
+    ]
+    listing = Document("Exported", [Section("", [Code("\n".join(lines))])])
+    data = {"format": FORMAT, "version": version(), **asdict(result)}
+    return Report(summary=listing, document=listing, data=data)
