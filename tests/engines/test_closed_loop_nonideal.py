@@ -8,6 +8,8 @@ from naim_cosim.plant.plan import make_plan
 from naim_cosim.plant.stepping import Stepper
 from naim_cosim.plant.timeline import Run
 
+pytestmark = pytest.mark.native
+
 AXES = np.exp(2j * np.pi * np.arange(3) / 3)
 
 

@@ -10,6 +10,8 @@ from naim_cosim.errors import InputError
 from naim_cosim.plant.kernel import INSTRUCTION_SETS, instruction_sets
 from naim_cosim.plant.timeline import Run
 
+pytestmark = pytest.mark.native
+
 EVENTS = [
     [event("breaker", 0.1)],
     [event("breaker", 0.12), event("load", 0.05, q_pu=-0.1)],

@@ -16,6 +16,8 @@ from plant_runs import phasor
 
 from naim_cosim.engines.waveforms import rebuild
 
+pytestmark = pytest.mark.native
+
 POINTS = 25
 
 

@@ -11,7 +11,6 @@ from naim_cosim.plant.feeder.sources import BUILT_IN
 from naim_cosim.plant.timeline import Run
 
 pp = pytest.importorskip("pandapower")
-pytestmark = pytest.mark.native
 
 
 def worst_error(net, network, changes=None):

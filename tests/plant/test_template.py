@@ -24,7 +24,6 @@ def uncommented(text):
     return re.sub(r"(?m)^# ?", "", text)
 
 
-@pytest.mark.native
 def test_the_template_islands_with_the_shift_that_the_droop_gives(tmp_path):
     scenario = load(tmp_path, scenario_template("mine"))
     EmtEngine.check([scenario])

@@ -4,7 +4,6 @@ import naim_cosim
 from naim_cosim.errors import NaimError
 from naim_cosim.report.run.page import run_report
 
-pytestmark = pytest.mark.native
 QUICK = {"engine": "averaged", "detectors": "vector-surge", "workers": 1}
 
 
