@@ -42,7 +42,7 @@ def check_study(printed: Path, report: Path) -> None:
     require(steps["trips"] < steps["runs"] / 2, f"naim trips on small load steps: {steps}")
     require(island["trips"] == island["runs"] > 0, f"naim misses the island: {island}")
     require(0 < island["delay_s"] < ISLAND_DELAY_S, f"naim is late for the island: {island}")
-    require("<svg" in report.read_text("utf-8"), f"{report} has no figure.")
+    require("image/svg" in report.read_text("utf-8"), f"{report} has no figure.")
 
 
 if __name__ == "__main__":
