@@ -48,7 +48,7 @@ def main():
     }
     spent_s = {title: [] for title in cases}
     for title, (detectors, on_trip) in cases.items():
-        attach(system, "NaimGFM", inverter, detectors, on_trip=on_trip)
+        attach(system, "NaimGFM", inverter, detectors=detectors, on_trip=on_trip)
         timed(system.TDS, "streaming_step", spent_s[title])
     system.TDS.init()
     started = time.process_time()

@@ -38,7 +38,7 @@ def islands() -> None:
     for ambient in ("quiet", "noisy"):
         for name in ("one", "pv", "motor", "three", "split"):
             changes = {"ambient.model": ambient, "duration_s": 7.01}
-            (base,) = load_scenarios(f"feeder-{name}", changes)
+            (base,) = load_scenarios(f"feeder-{name}", overrides=changes)
             cells = [
                 rows_of([island_at(base, s * p, 0) for s in (1, -1)], 12) for p in IMBALANCES_PU
             ]
@@ -83,7 +83,7 @@ def null() -> None:
     """The χ² statistics at the ends of back-to-back windows, on the grid."""
     for ambient in ("ou", "quiet", "noisy"):
         changes: dict[str, object] = {"ambient.model": ambient, "events": [], "duration_s": 60.0}
-        (scenario,) = load_scenarios("feeder-three", changes)
+        (scenario,) = load_scenarios("feeder-three", overrides=changes)
         runs = [Run(scenario, SEED, index) for index in range(8)]
         blocks = list(EmtEngine(runs, Request(frozenset({"f_hz"}))).blocks())
         for test in (JointSplit(scenario.sites), JointCommon(scenario.sites)):
@@ -99,11 +99,11 @@ def split() -> None:
     """`joint-split` with the preprint's σ and with a tenth of it, on splits and on events."""
     for sigma_pu in (0.02, 0.002):
         changes = {"detectors.joint-split.sigma_pu": sigma_pu, "duration_s": 7.01}
-        (base,) = load_scenarios("feeder-split", changes)
+        (base,) = load_scenarios("feeder-split", overrides=changes)
         for p_pu in (0.02, 0.05, 0.15, 0.3):
             rows = rows_of([island_at(base, p_pu, 0)], 16)
             print(sigma_pu, p_pu, share_text(as_expected(rows, "joint-split")), flush=True)
-    scenarios = load_scenarios("ride-through", {"detectors.joint-split.sigma_pu": 0.002})
+    scenarios = load_scenarios("ride-through", overrides={"detectors.joint-split.sigma_pu": 0.002})
     rows = rows_of([on_network_of(base, s) for s in scenarios if s.name != "load-switch"], 4)
     print("0.002: silent in", share_text(as_expected(rows, "joint-split")))
 

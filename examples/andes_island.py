@@ -30,7 +30,7 @@ else:  # these droops and gains are on the system's 100 MVA
 system.setup()
 
 watch = attach(system, model, inverter)
-relay = attach(system, model, inverter, "naim-sync", trip=True)
+relay = attach(system, model, inverter, detectors="naim-sync", trip=True)
 
 system.PFlow.run()
 system.TDS.config.tf, system.TDS.config.tstep, system.TDS.config.no_tqdm = 5.0, 0.005, 1

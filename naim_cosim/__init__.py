@@ -5,12 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from naim_cosim.detectors.base import Decision, Detector, Label, Site
+    from naim_cosim.detectors.joint import JointCommon, JointSplit, JointSync
     from naim_cosim.detectors.observer import Observer, Trip
     from naim_cosim.detectors.streaming import DelayLine, WindowMean
+    from naim_cosim.detectors.timers import PickUpTimer
+    from naim_cosim.engines.bus_voltages import final_bus_voltages_pu
     from naim_cosim.errors import InputError, NaimError, NaimWarning, SimulationError
     from naim_cosim.plant.scenario import Scenario
+    from naim_cosim.plant.scenario_file import load_scenarios
     from naim_cosim.plant.starter import new
-    from naim_cosim.recordings.choices import Choices
     from naim_cosim.report.outlets import save, show, to_dict
     from naim_cosim.settings import Settings, parameter
     from naim_cosim.signals import Signals
@@ -29,12 +32,15 @@ if TYPE_CHECKING:
 # Each name is imported on first use, so that the command starts quickly.
 _HOMES = {
     "detectors.base": ("Decision", "Detector", "Label", "Site"),
+    "detectors.joint": ("JointCommon", "JointSplit", "JointSync"),
     "detectors.observer": ("Observer", "Trip"),
     "detectors.streaming": ("DelayLine", "WindowMean"),
+    "detectors.timers": ("PickUpTimer",),
+    "engines.bus_voltages": ("final_bus_voltages_pu",),
     "errors": ("InputError", "NaimError", "NaimWarning", "SimulationError"),
     "plant.scenario": ("Scenario",),
+    "plant.scenario_file": ("load_scenarios",),
     "plant.starter": ("new",),
-    "recordings.choices": ("Choices",),
     "report.outlets": ("save", "show", "to_dict"),
     "settings": ("Settings", "parameter"),
     "signals": ("Signals",),
@@ -52,16 +58,19 @@ _HOMES = {
 }
 
 __all__ = [
-    "Choices",
     "Decision",
     "DelayLine",
     "Detector",
     "Droop",
     "InputError",
+    "JointCommon",
+    "JointSplit",
+    "JointSync",
     "Label",
     "NaimError",
     "NaimWarning",
     "Observer",
+    "PickUpTimer",
     "Scenario",
     "Settings",
     "Signals",
@@ -73,6 +82,8 @@ __all__ = [
     "design",
     "export_detector",
     "export_plant",
+    "final_bus_voltages_pu",
+    "load_scenarios",
     "ndz",
     "new",
     "parameter",
@@ -92,6 +103,8 @@ def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"{__name__}.{module}"), name)
+    if name in ("andes", "theory"):
+        return import_module(f"{__name__}.{name}")
     if name == "__version__":
         return import_module(f"{__name__}.resources").version()
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

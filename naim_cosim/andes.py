@@ -6,8 +6,8 @@ from numbers import Real
 from typing import Any
 
 from naim_cosim.detectors.base import Site
-from naim_cosim.detectors.observer import Observer, Spec, Trip
-from naim_cosim.detectors.registry import DEFAULT_DETECTORS
+from naim_cosim.detectors.observer import Observer, Trip
+from naim_cosim.detectors.registry import DetectorSpec, choose
 from naim_cosim.engines.andes import private
 from naim_cosim.engines.andes.devices import Device, read_droop, warn
 from naim_cosim.engines.andes.parameters import MODEL, model_parameters
@@ -55,8 +55,8 @@ def attach(
     system: Any,
     model: str,
     idx: Any,
-    detectors: Spec | Iterable[Spec] = DEFAULT_DETECTORS,
     *,
+    detectors: DetectorSpec | Iterable[DetectorSpec] | None = None,
     settings: Mapping[str, Mapping[str, Any]] | None = None,
     droop: Droop | None = None,
     trip: bool = False,
@@ -77,9 +77,9 @@ def attach(
         raise InputError(f"evaluate_every_s = {evaluate_every_s!r}: it must be 0 or more seconds.")
     device = Device.find(system, model, idx)
     site = _site(device, droop or read_droop(device))
-    specs = [detectors] if isinstance(detectors, str | type) else list(detectors)
+    classes = list(choose(detectors))
     response = Response(trip, on_trip, float(evaluate_every_s))
-    return Watch(device, lambda: Observer(specs, site, settings=settings), response)
+    return Watch(device, lambda: Observer(classes, site=site, settings=settings), response)
 
 
 def _check_system(system: Any) -> None:
@@ -96,7 +96,7 @@ def _site(device: Device, droop: Droop) -> Site:
     return Site(
         f_nominal_hz=device.f_nominal_hz,
         droop=droop,
-        rated_va=1e6 * device.rated_mva,
+        rated_kva=1e3 * device.rated_mva,
         rated_v=1e3 * float(device.system.Bus.get("Vn", device.bus)),
     )
 

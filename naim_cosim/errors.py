@@ -1,6 +1,6 @@
 """The errors that a user is meant to read. The command prints them without a traceback."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from numbers import Integral, Real
 
@@ -36,6 +36,12 @@ def suggestion(wrong: str, known: Iterable[str]) -> str:
     if near:
         return f"Did you mean '{by_lower_case[near[0]]}'?"
     return f"Choose from: {', '.join(by_lower_case.values())}."
+
+
+def refuse_newer(values: Mapping[str, object], newest: int, where: object) -> None:
+    """Refuse a file by its format number, before its keys can be found unknown."""
+    if isinstance(version := values.get("format"), int) and newest < version < 10**18:
+        raise InputError(f"{where}: has format {version}, which needs a newer naim-cosim.")
 
 
 def whole_number(name: str, value: object, low: int, high: int) -> int:

@@ -1,6 +1,6 @@
 """Declare a parameter once, and check users' values against that declaration."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from types import UnionType
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin
 
@@ -50,6 +50,12 @@ def validate(model: type[Model], values: Mapping[str, Any], where: str, prefix: 
         # A misspelt key also makes the right one missing; the misspelling is the news.
         first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
         raise InputError(f"{where}: {_explain(model, first, prefix)}") from None
+
+
+def split_names(names: str | Iterable[str]) -> list[str]:
+    """Take one name or several. A text may list several, with commas between."""
+    given = names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    return [part.strip() for text in given for part in str(text).split(",") if part.strip()]
 
 
 def models_in(annotation: Any) -> Iterator[type[BaseModel]]:

@@ -77,7 +77,7 @@ def design(
             imbalance_p=imbalance_p,
             imbalance_q=imbalance_q,
             power=power,
-            observations=observe or (),
+            observe=observe or (),
             mismatch=mismatch,
             sync_rate=sync_rate,
             separation=separation,

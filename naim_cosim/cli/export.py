@@ -23,8 +23,8 @@ Platforms = Annotated[str, typer.Option(metavar="A,B", help=_PLATFORMS)]
 def detector(
     scenario: options.Plant = None,
     detectors: Annotated[str, typer.Option(metavar="A,B", help="naim, naim-sync or all.")] = "all",
-    formats: Annotated[
-        str, typer.Option("--format", metavar="A,B", help="fmi2, fmi3, dll, c, several, or all.")
+    format: Annotated[
+        str, typer.Option(metavar="A,B", help="fmi2, fmi3, dll, c, several, or all.")
     ] = "fmi2",
     platforms: Platforms = "native",
     assignments: options.Assignments = None,
@@ -36,7 +36,7 @@ def detector(
     result = naim_cosim.export_detector(
         scenario,
         detectors=detectors,
-        formats=formats,
+        format=format,
         platforms=platforms,
         overrides=options.overrides(assignments),
         calibration=calibration,
@@ -48,9 +48,7 @@ def detector(
 @app.command()
 def plant(
     scenario: options.Plant = None,
-    formats: Annotated[
-        str, typer.Option("--format", metavar="A,B", help="fmi2, fmi3 or all.")
-    ] = "fmi2",
+    format: Annotated[str, typer.Option(metavar="A,B", help="fmi2, fmi3 or all.")] = "fmi2",
     platforms: Platforms = "native",
     assignments: options.Assignments = None,
     out: options.Out = None,
@@ -59,6 +57,6 @@ def plant(
     """Write the switching-level plant as an FMU."""
     changes = options.overrides(assignments)
     result = naim_cosim.export_plant(
-        scenario, formats=formats, platforms=platforms, overrides=changes, out=out
+        scenario, format=format, platforms=platforms, overrides=changes, out=out
     )
     tell(result, as_json)

@@ -10,7 +10,8 @@ def replay(
     files: recording_options.Files,
     *,
     detectors: options.Detectors = None,
-    channels: recording_options.Channels,
+    channels: recording_options.ChannelsWithPower,
+    scenario: options.PlantOption = None,
     assignments: options.Assignments = None,
     calibration: options.Calibration = None,
     workers: options.Workers = None,
@@ -19,14 +20,15 @@ def replay(
 ) -> None:
     """Run the detectors over recordings.
 
-    --set takes the keys under detectors, droop and inverter.
+    --scenario and --set give the keys under detectors, droop and inverter.
     """
     result = deliver(
         "replay",
         lambda: naim_cosim.replay(
             files,
             detectors=detectors,
-            choices=channels.choices(),
+            **channels.keywords(),
+            scenario=scenario,
             overrides=options.overrides(assignments),
             calibration=calibration,
             workers=workers,

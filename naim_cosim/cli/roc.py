@@ -20,8 +20,10 @@ def roc(
     imbalances_pu: Annotated[str | None, Option(metavar="PU,PU", help=_IMBALANCES)] = None,
     events: Annotated[list[str] | None, Option(metavar="SUITE|FILE", help=_EVENTS)] = None,
     hours: Annotated[float, Option(metavar="H", help="Hours of ambient on each seed.")] = 1.0,
-    per_hour: Annotated[float, Option(metavar="N", help="Budget of ambient trips an hour.")] = 1.0,
-    per_event: Annotated[
+    false_trips_per_hour: Annotated[
+        float, Option(metavar="N", help="Budget of ambient trips an hour.")
+    ] = 1.0,
+    false_trips_per_event: Annotated[
         float, Option(metavar="SHARE", help="Budget of trips per event; 0.01 is 1 %.")
     ] = 0.01,
     limit_s: options.Limit = 2.0,
@@ -43,8 +45,8 @@ def roc(
         imbalances_pu=IMBALANCES_PU if imbalances_pu is None else _numbers(imbalances_pu),
         events=events or "ride-through",
         hours=hours,
-        per_hour=per_hour,
-        per_event=per_event,
+        false_trips_per_hour=false_trips_per_hour,
+        false_trips_per_event=false_trips_per_event,
         limit_s=limit_s,
         lead_s=lead_s,
         runs=runs,

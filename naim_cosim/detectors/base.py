@@ -32,7 +32,7 @@ class Site:
     rate_hz: float = 1000.0
     f_nominal_hz: float = 50.0
     droop: Droop = field(default_factory=Droop)
-    rated_va: float = 100e3
+    rated_kva: float = 100.0
     rated_v: float = 400.0
 
 

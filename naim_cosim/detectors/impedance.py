@@ -43,7 +43,7 @@ class Impedance(HoppingDetector):
         hop_s = self.hops.hop_s
         step, window = (max(round(s / hop_s), 1) for s in (settings.step_s, settings.window_s))
         delay = delay_samples(settings.delay_s, 1 / hop_s)
-        self._base_ohm = site.rated_v**2 / site.rated_va
+        self._base_ohm = site.rated_v**2 / (1e3 * site.rated_kva)
         self.threshold = settings.limit_ohm or LIMIT_PU * self._base_ohm
         self.history_s = (2 * step + window + delay) * hop_s
         self._earlier, self._earliest = DelayLine(step), DelayLine(step)

@@ -27,11 +27,11 @@ class JointDetector(Detector):
         self.sites = tuple(site) if isinstance(site, Sequence) else (site or Site(),)
         if len({(each.rate_hz, each.f_nominal_hz) for each in self.sites}) != 1:
             raise InputError(f"{self.name} needs sites of one sample rate and nominal frequency.")
-        ratings_va = np.array([each.rated_va for each in self.sites])
-        self.shares: Floats = ratings_va / ratings_va.sum()
+        ratings_kva = np.array([each.rated_kva for each in self.sites])
+        self.shares: Floats = ratings_kva / ratings_kva.sum()
         self.droops = [each.droop for each in self.sites]
         droop = joint.group_droop(self.droops, self.shares)
-        group = replace(self.sites[0], droop=droop, rated_va=float(ratings_va.sum()))
+        group = replace(self.sites[0], droop=droop, rated_kva=float(ratings_kva.sum()))
         super().__init__(group, settings)
 
     def update(self, block: Signals) -> Decision:

@@ -10,13 +10,12 @@ from numpy.typing import ArrayLike
 
 from naim_cosim.detectors.base import Detector, Label, Site
 from naim_cosim.detectors.checked import checked_create, checked_update
-from naim_cosim.detectors.registry import DEFAULT_DETECTORS, resolve, settings_for, why_not_run
+from naim_cosim.detectors.registry import DetectorSpec, choose, settings_for, why_not_run
 from naim_cosim.detectors.resampler import Resampler
 from naim_cosim.detectors.trips import TripFinder
-from naim_cosim.errors import InputError, suggestion
+from naim_cosim.errors import InputError, number_within, suggestion
 from naim_cosim.signals import Signals
 
-Spec = str | type[Detector]
 _SCALARS = (float, int, np.number)
 _MOST_WAITING = 10_000
 
@@ -39,17 +38,16 @@ class Observer:
 
     def __init__(
         self,
-        detectors: Spec | Iterable[Spec] = DEFAULT_DETECTORS,
-        site: Site | None = None,
+        detectors: DetectorSpec | Iterable[DetectorSpec] | None = None,
         *,
+        site: Site | None = None,
         settings: Mapping[str, Mapping[str, Any]] | None = None,
         on_trip: Callable[[Trip], object] | None = None,
         evaluate_every_s: float = 0.005,
     ) -> None:
         self.site = site or Site()
         _check_timing(self.site, evaluate_every_s)
-        specs = [detectors] if isinstance(detectors, str | type) else detectors
-        self.detectors = _create([resolve(spec) for spec in specs], self.site, settings or {})
+        self.detectors = _create(list(choose(detectors)), self.site, settings or {})
         self._on_trip, self._every_s = on_trip, evaluate_every_s
         self._resampler = Resampler(self.site)
         self._finders = {name: TripFinder(self.site.rate_hz) for name in self.detectors}
@@ -147,19 +145,17 @@ class Observer:
 
 
 def _check_timing(site: Site, evaluate_every_s: float) -> None:
+    if not isinstance(site, Site):
+        raise InputError(f"Observer: site = {site!r:.60}: it must be a Site.")
     for name in ("rate_hz", "f_nominal_hz"):
-        if not 0 < (value := getattr(site, name)) <= 1e6:
-            raise InputError(f"Observer: site.{name} = {value}: it must be above 0, up to 1e6 Hz.")
-    if not evaluate_every_s >= 0:
-        raise InputError(f"Observer: evaluate_every_s = {evaluate_every_s}: it must be 0 or more.")
+        number_within(f"Observer: site.{name}", getattr(site, name), 1e-6, 1e6)
+    number_within("Observer: evaluate_every_s", evaluate_every_s, 0, math.inf)
 
 
 def _create(
     classes: list[type[Detector]], site: Site, settings: Mapping[str, Mapping[str, Any]]
 ) -> dict[str, Detector]:
     names = [cls.name for cls in classes]
-    if not names or len(set(names)) < len(names):
-        raise InputError(f"Observer: give one or more detectors of different names, not {names}.")
     if unused := [name for name in settings if name not in names]:
         hint = suggestion(unused[0], names)
         raise InputError(f"Observer: '{unused[0]}' has settings but is not chosen. {hint}")

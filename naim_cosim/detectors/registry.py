@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import os
 import re
 import sys
 from collections.abc import Iterable, Mapping
@@ -13,8 +14,9 @@ from typing import Any
 
 from naim_cosim.detectors.base import Detector
 from naim_cosim.detectors.checked import describe
+from naim_cosim.detectors.joint import JOINT, NEEDS_SEVERAL, JointDetector
 from naim_cosim.errors import InputError, suggestion
-from naim_cosim.settings import Settings, validate
+from naim_cosim.settings import Settings, split_names, validate
 
 ENTRY_POINT_GROUP = "naim_cosim.detectors"
 BUILT_IN = {
@@ -34,10 +36,28 @@ _FILE_SPEC = re.compile(r"(?P<path>.+\.py)(:(?P<member>\w+))?")
 _NAME = re.compile(r"\w[\w-]{0,39}")  # it becomes a key of --set, a column and a file name
 
 
-def resolve(spec: str | type[Detector], also_known: Iterable[str] = ()) -> type[Detector]:
+DetectorSpec = str | os.PathLike[str] | type[Detector]
+
+
+def choose(specs: DetectorSpec | Iterable[DetectorSpec] | None) -> dict[type[Detector], str]:
+    """Return the classes, and the word that asks for each. A text may list several, with commas."""
+    if specs is None or isinstance(specs, str):
+        specs = split_names(DEFAULT_DETECTORS if specs is None else specs)
+    listed = specs if isinstance(specs, Iterable) else [specs]
+    found = {resolve(spec): spec for spec in listed}
+    if not (names := [cls.name for cls in found]):
+        raise InputError(f"no detector was named. {suggestion('', [*BUILT_IN, *JOINT])}")
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"two detectors are called '{twice[0]}'. Give yours another name.")
+    return {cls: cls.name if spec is cls else str(spec) for cls, spec in found.items()}
+
+
+def resolve(spec: DetectorSpec) -> type[Detector]:
     """Return the class for a built-in name, an entry point, `FILE.py` or `FILE.py:Class`."""
-    if not isinstance(spec, str):
+    if not isinstance(spec, str | os.PathLike):
         return _usable(spec, "detectors")
+    if (spec := os.fspath(spec)) in JOINT:
+        return JOINT[spec]
     if spec in BUILT_IN:
         return _usable(resolve_name(BUILT_IN[spec]), spec)
     if match := _FILE_SPEC.fullmatch(spec):
@@ -45,7 +65,7 @@ def resolve(spec: str | type[Detector], also_known: Iterable[str] = ()) -> type[
     plugins = {point.name: point for point in entry_points(group=ENTRY_POINT_GROUP)}
     if spec in plugins:
         return _from_entry_point(plugins[spec])
-    hint = suggestion(spec, [*BUILT_IN, *also_known, *plugins])
+    hint = suggestion(spec, [*BUILT_IN, *JOINT, *plugins])
     raise InputError(f"unknown detector '{spec}'. {hint} Give your own as FILE.py.")
 
 
@@ -63,6 +83,8 @@ def settings_for(cls: type[Detector], values: Mapping[str, Any], where: str) -> 
 
 def why_not_run(detector: Detector, available: frozenset[str]) -> str | None:
     """Return why the detector cannot watch a source that has these signals, or None if it can."""
+    if isinstance(detector, JointDetector) and len(detector.sites) < 2:
+        return NEEDS_SEVERAL
     if missing := sorted(set(detector.needs) - available):
         return f"needs {' and '.join(missing)}, which this source does not have"
     least_hz, rate_hz = detector.min_rate_hz, detector.site.rate_hz

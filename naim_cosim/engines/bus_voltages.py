@@ -8,16 +8,18 @@ from naim_cosim.errors import InputError
 from naim_cosim.plant.feeder.circuit import feeder_of
 from naim_cosim.plant.feeder.voltages import bus_voltages
 from naim_cosim.plant.plan import SETTLE_S, make_plan
+from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.stepping import Stepper
 from naim_cosim.plant.timeline import Run
 
 
-def final_bus_voltages_pu(run: Run) -> dict[int, float]:
-    """Return the positive sequence over the run's last cycle, by pandapower's bus index."""
-    scenario = run.scenario
+def final_bus_voltages_pu(scenario: Scenario) -> dict[int, float]:
+    """Return the positive sequence over a run's last cycle, by pandapower's bus index."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"{scenario!r:.60} is no Scenario. `load_scenarios` reads one.")
     if scenario.network is None:
         raise InputError(f"{scenario.name}: has no [network], and so no buses.")
-    plan, inverter = make_plan(run), scenario.inverter
+    plan, inverter = make_plan(Run(scenario)), scenario.inverter
     cycle = round(scenario.rate_hz / inverter.f_nominal_hz)
     stepper = Stepper([plan], True, range(scenario.samples - cycle, scenario.samples))
     witness = Witness([plan])

@@ -174,7 +174,7 @@ class Scenario(Settings):
                 rate_hz=self.rate_hz,
                 f_nominal_hz=inverter.f_nominal_hz,
                 droop=droop,
-                rated_va=inverter.rated_kva * 1e3,
+                rated_kva=inverter.rated_kva,
                 rated_v=inverter.rated_v,
             )
             for inverter, droop in zip(self.inverters, self.droops, strict=True)

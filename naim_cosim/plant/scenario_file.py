@@ -11,25 +11,15 @@ import tomli_w
 from pydantic_core import to_jsonable_python
 
 from naim_cosim.detectors.registry import BUILT_IN, resolve, settings_for
-from naim_cosim.errors import InputError, suggestion
+from naim_cosim.errors import InputError, refuse_newer, suggestion
 from naim_cosim.plant.feeder.sources import locate_source
-from naim_cosim.plant.overrides import apply_override, parse_assignments, tables_of, tidy_scenario
+from naim_cosim.plant.overrides import apply_override, tables_of, tidy_scenario
 from naim_cosim.plant.parameters import locate_ambient
 from naim_cosim.plant.sampling import check_keys, extremes, sweep_points
 from naim_cosim.plant.scenario import FORMAT, Scenario
 from naim_cosim.resources import resource
 from naim_cosim.settings import validate
 from naim_cosim.text import read_toml
-
-__all__ = [
-    "ScenarioSpec",
-    "find_files",
-    "load_scenarios",
-    "override",
-    "parse_assignments",
-    "suites",
-    "to_toml",
-]
 
 _FILE_KEYS = {
     **dict.fromkeys(("ambient.model", "detectors.svm.model", "fmu.file"), locate_ambient),
@@ -75,25 +65,41 @@ def find_files(spec: str | os.PathLike[str]) -> list[Path]:
 
 
 def load_scenarios(
-    specs: Iterable[ScenarioSpec], overrides: Mapping[str, Any] | None = None
+    scenarios: ScenarioSpec | Iterable[ScenarioSpec], *, overrides: Mapping[str, Any] | None = None
 ) -> list[Scenario]:
-    """Return the scenarios that the specs name, once each, overridden and with sweeps expanded."""
-    if isinstance(specs, str | os.PathLike | Scenario):
-        specs = [specs]
+    """Read suites, scenarios, files or folders: once each, overridden, with sweeps expanded."""
     found: list[tuple[str, Scenario]] = []
-    for spec in specs:
+    for spec in listed_specs(scenarios):
         if isinstance(spec, Scenario):
             found.append((spec.name, spec))
         else:
             found += [(str(path), _read(path)) for path in find_files(spec)]
-    found = [(origin, override(one, overrides or {})) for origin, one in found]
+    found = [(origin, override(one, as_overrides(overrides))) for origin, one in found]
     count = sum(math.prod(map(len, one.sweep.values())) for _, one in found)
     if count > MAX_SCENARIOS:
         raise InputError(f"the job has {count:,} scenarios; the limit is {MAX_SCENARIOS:,}.")
-    scenarios = _distinct((origin, point) for origin, one in found for point in _points(one))
-    for scenario in scenarios:
-        extremes(scenario, len(scenarios))
-    return scenarios
+    points = _distinct((origin, point) for origin, one in found for point in _points(one))
+    for scenario in points:
+        extremes(scenario, len(points))
+    return points
+
+
+def listed_specs(given: ScenarioSpec | Iterable[ScenarioSpec]) -> list[ScenarioSpec]:
+    """Take one scenario or several."""
+    single = isinstance(given, str | Scenario | Mapping) or not isinstance(given, Iterable)
+    specs: list[Any] = [given] if single else list(given)  # type: ignore[arg-type]
+    for spec in specs:
+        if not isinstance(spec, str | os.PathLike | Scenario):
+            raise InputError(f"{spec!r:.60} is no scenario. Give a name, a path or a Scenario.")
+    return specs
+
+
+def as_overrides(overrides: Mapping[str, Any] | None) -> dict[str, Any]:
+    if overrides is None:
+        return {}
+    if not isinstance(overrides, Mapping) or not all(isinstance(key, str) for key in overrides):
+        raise InputError(f'overrides = {overrides!r:.60}: write it as {{"grid.scr": 6}}.')
+    return dict(overrides)
 
 
 def _points(scenario: Scenario) -> list[Scenario]:
@@ -117,11 +123,9 @@ def _distinct(found: Iterable[tuple[str, Scenario]]) -> list[Scenario]:
 
 
 def _read(path: Path) -> Scenario:
-    values = tidy_scenario(read_toml(path), str(path))
-    if not values:
+    refuse_newer(tables := read_toml(path), FORMAT, path)
+    if not (values := tidy_scenario(tables, str(path))):
         raise InputError(f"{path}: is empty. `naim new NAME` writes a scenario to start from.")
-    if isinstance(version := values.get("format"), int) and FORMAT < version < 1000:
-        raise InputError(f"{path}: has format {version}, which needs a newer naim-cosim.")
     named = {"name": path.stem.encode(errors="replace").decode(), **values}
     return _checked(named, str(path), path.parent)
 

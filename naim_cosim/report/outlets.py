@@ -34,7 +34,7 @@ def show(result: object) -> None:
     terminal.show(report_of(result).summary)
 
 
-def save(result: object, out: str | os.PathLike[str] | None = None) -> Path:
+def save(result: object, *, out: str | os.PathLike[str] | None = None) -> Path:
     """Write a result's folder, as its command does, and return the path of the HTML report."""
     if (job := _entry(result)[0]) == "export":
         raise InputError("an export has written its files already. Give it `out` to place them.")

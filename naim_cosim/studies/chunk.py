@@ -7,7 +7,6 @@ import numpy as np
 
 from naim_cosim.arrays import Ints
 from naim_cosim.detectors.base import Decision, Detector
-from naim_cosim.detectors.joint import NEEDS_SEVERAL, JointDetector
 from naim_cosim.detectors.registry import why_not_run
 from naim_cosim.engines.base import Engine, Facts, Request
 from naim_cosim.plant.scenario import Scenario
@@ -115,8 +114,6 @@ class Chunk:
 
 def reason_not_offered(detector: Detector, engine: type[Engine], scenario: Scenario) -> str | None:
     """Return why the detector cannot watch this plant, however long it runs."""
-    if isinstance(detector, JointDetector) and len(detector.sites) < 2:
-        return NEEDS_SEVERAL
     return why_not_run(detector, engine.offers(scenario))
 
 

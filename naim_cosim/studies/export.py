@@ -20,7 +20,8 @@ from naim_cosim.files import OutputFolder
 from naim_cosim.plant.plan import at_rest
 from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.scenario_file import ScenarioSpec
-from naim_cosim.studies.inputs import one_scenario, split_names
+from naim_cosim.settings import split_names
+from naim_cosim.studies.inputs import one_scenario
 from naim_cosim.studies.panel import Panel
 
 Names = str | Iterable[str]
@@ -48,8 +49,8 @@ class ExportResult:
 def export_detector(
     scenario: ScenarioSpec | None = None,
     *,
-    detectors: Names = EXPORTABLE,
-    formats: Names = "fmi2",
+    detectors: Names = "all",
+    format: Names = "fmi2",
     platforms: Names = "native",
     overrides: Mapping[str, Any] | None = None,
     calibration: CalibrationSpec | None = None,
@@ -59,7 +60,7 @@ def export_detector(
 
     The scenario gives the inverter's data and the detectors' settings, as start values.
     """
-    names, kinds = _chosen("detector", detectors, EXPORTABLE), _chosen("format", formats, FORMATS)
+    names, kinds = _chosen("detector", detectors, EXPORTABLE), _chosen("format", format, FORMATS)
     targets = platforms_named(platforms)
     site = one_scenario(scenario or Scenario(), None, overrides, calibration)
     Panel.of(names).check(site)
@@ -69,13 +70,13 @@ def export_detector(
 def export_plant(
     scenario: ScenarioSpec | None = None,
     *,
-    formats: Names = "fmi2",
+    format: Names = "fmi2",
     platforms: Names = "native",
     overrides: Mapping[str, Any] | None = None,
     out: str | os.PathLike[str] | None = None,
 ) -> ExportResult:
     """Write a scenario's switching-level plant as an FMU. The host gives the events, as inputs."""
-    kinds, targets = _chosen("format", formats, FMU_FORMATS), platforms_named(platforms)
+    kinds, targets = _chosen("format", format, FMU_FORMATS), platforms_named(platforms)
     plant = one_scenario(scenario or Scenario(), overrides=overrides)
     EmtEngine.check([at_rest(plant)])
     return _write({"plant": plant_block(plant)}, kinds, targets, out)

@@ -10,17 +10,12 @@ from naim_cosim.engines.base import Engine
 from naim_cosim.engines.registry import engine_type
 from naim_cosim.errors import InputError
 from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.scenario_file import ScenarioSpec
+from naim_cosim.plant.scenario_file import ScenarioSpec, as_overrides
+from naim_cosim.settings import split_names
 from naim_cosim.studies.calibrate.apply import load_calibrated
 from naim_cosim.studies.execution.parallel import Execution
 
 MappingSpec = str | os.PathLike[str] | Mapping[str, Any]
-
-
-def split_names(names: str | Iterable[str]) -> list[str]:
-    """Take one name or several. A text may list several, with commas between."""
-    given = names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
-    return [part.strip() for text in given for part in str(text).split(",") if part.strip()]
 
 
 def prepare_scenarios(
@@ -30,13 +25,14 @@ def prepare_scenarios(
     calibration: CalibrationSpec | None = None,
 ) -> list[Scenario]:
     """Load one spec or several, with a job's ambient, overrides and calibration applied."""
-    if not isinstance(overrides, Mapping | None):
-        raise InputError(f'overrides = {overrides!r:.60}: write it as {{"grid.scr": 6}}.')
-    changes = {} if ambient is None else {"ambient.model": os.fspath(ambient)}
-    listed = [specs] if isinstance(specs, str | os.PathLike | Scenario) else specs
-    if not (scenarios := load_calibrated(listed, {**changes, **(overrides or {})}, calibration)):
+    changes = {} if ambient is None else {"ambient.model": _text(ambient)}
+    if not (scenarios := load_calibrated(specs, changes | as_overrides(overrides), calibration)):
         raise InputError("no scenario was given.")
     return scenarios
+
+
+def _text(value: object) -> object:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def one_scenario(

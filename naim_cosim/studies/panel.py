@@ -2,18 +2,16 @@
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from naim_cosim.detectors import registry
 from naim_cosim.detectors.base import Detector
 from naim_cosim.detectors.checked import checked_create
 from naim_cosim.detectors.joint import JOINT, JointDetector
+from naim_cosim.detectors.registry import DetectorSpec
 from naim_cosim.errors import InputError, NaimWarning, suggestion
 from naim_cosim.plant.scenario import Scenario
-from naim_cosim.studies.inputs import split_names
 from naim_cosim.studies.team import Team
-
-DetectorSpec = str | type[Detector]
 
 
 @dataclass(frozen=True)
@@ -26,21 +24,8 @@ class Panel:
 
     @staticmethod
     def of(specs: DetectorSpec | Iterable[DetectorSpec] | None) -> "Panel":
-        """Take names, files or classes; one text may list several, with commas between."""
-        if specs is None:
-            return replace(Panel.of(registry.DEFAULT_DETECTORS), chosen=False)
-        if isinstance(specs, str | type):
-            specs = split_names(specs) if isinstance(specs, str) else [specs]
-        found = {_resolve(spec): spec for spec in specs}
-        names = [cls.name for cls in found]
-        if not names:
-            raise InputError(
-                f"no detector was named. {suggestion('', [*registry.BUILT_IN, *JOINT])}"
-            )
-        if twice := [name for name in names if names.count(name) > 1]:
-            raise InputError(f"two detectors are called '{twice[0]}'. Give yours another name.")
-        words = (spec if isinstance(spec, str) else spec.name for spec in found.values())
-        return Panel(tuple(found), tuple(words))
+        found = registry.choose(specs)
+        return Panel(tuple(found), tuple(found.values()), chosen=specs is not None)
 
     def with_joint(self, scenarios: Iterable[Scenario]) -> "Panel":
         """Add the joint detectors to the default ones, if a scenario has several inverters."""
@@ -86,9 +71,3 @@ class Panel:
                 if hint.startswith("Did"):
                     raise InputError(f"{text} {hint}")
                 warnings.warn(f"{text} It is not used.", NaimWarning, stacklevel=2)
-
-
-def _resolve(spec: DetectorSpec) -> type[Detector]:
-    if isinstance(spec, str) and spec in JOINT:
-        return JOINT[spec]
-    return registry.resolve(spec, JOINT)

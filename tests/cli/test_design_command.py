@@ -42,7 +42,7 @@ def test_the_worked_scenarios(naim):
     assert [row["label"] for row in rows] == ["no alarm", "mixed", "voltage"]
     assert round(found["false_alarms"]["frequency_band_hz"], 3) == 0.245
     assert found["false_alarms"]["trips_per_hour"] == pytest.approx(400, rel=0.15)
-    assert found == naim_cosim.to_dict(naim_cosim.design(window=1, observations=WORKED))
+    assert found == naim_cosim.to_dict(naim_cosim.design(window=1, observe=WORKED))
 
 
 def test_physical_units_and_keys_agree_with_per_unit(naim):

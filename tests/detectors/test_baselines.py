@@ -99,7 +99,7 @@ def test_impedance_reads_the_resistance_of_a_source_in_ohms(source_pu):
     current = 0.8 + 0.05 * np.sin(2 * np.pi * 3 * times(2))
     turning = np.exp(2j * np.pi * 0.2 * times(2))
     signals = terminal((1 + source_pu * (current - 0.8)) * turning, current * turning)
-    decision = feed(make("impedance", Site(rated_v=690, rated_va=1e6)), signals)
+    decision = feed(make("impedance", Site(rated_v=690, rated_kva=1e3)), signals)
     assert decision.statistic[0, -1] == pytest.approx(source_pu * 690**2 / 1e6, rel=1e-3)
     assert decision.flag[0, -1] == (source_pu > 1)
 

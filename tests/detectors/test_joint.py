@@ -19,7 +19,7 @@ DROOPS = [
     Droop(kp_pu=0.1, omega_f_rad_s=30.0),
     Droop(kq_pu=0.0, omega_f_rad_s=15.0),
 ]
-SITES = [Site(rate_hz=RATE_HZ, droop=d, rated_va=1e5 * k) for k, d in enumerate(DROOPS, 1)]
+SITES = [Site(rate_hz=RATE_HZ, droop=d, rated_kva=100 * k) for k, d in enumerate(DROOPS, 1)]
 
 
 def signals(omega_pu, p_pu=None):
@@ -100,7 +100,10 @@ def test_cutting_the_blocks_changes_nothing(cls):
 def test_the_group_obeys_its_droop_whatever_its_members_do():
     droops = [Droop(kp_pu=0.05), Droop(kp_pu=0.02)]
     test = JointSync(
-        [Site(rate_hz=RATE_HZ, droop=d, rated_va=va) for d, va in zip(droops, (3, 1), strict=True)]
+        [
+            Site(rate_hz=RATE_HZ, droop=d, rated_kva=kva)
+            for d, kva in zip(droops, (3, 1), strict=True)
+        ]
     )
     powers = np.random.default_rng(1).standard_normal((2, 1, 50))
     blocks = [signals(-d.kp_pu * p, p) for d, p in zip(droops, powers, strict=True)]

@@ -73,7 +73,9 @@ S2 = {
 @pytest.mark.parametrize("engine", [EmtEngine, AveragedEngine])
 @pytest.mark.parametrize("name", S2)
 def test_the_s2_table(name, engine):
-    (scenario,) = load_scenarios([name], {"ambient.model": "none", "nonideal.enabled": False})
+    (scenario,) = load_scenarios(
+        [name], overrides={"ambient.model": "none", "nonideal.enabled": False}
+    )
     signals = simulate([scenario], engine).signals
     decision = Naim(scenario.site).update(signals)
     low, high, delay_s = S2[name]

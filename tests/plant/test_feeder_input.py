@@ -17,9 +17,10 @@ from naim_cosim.plant.feeder import loader
 from naim_cosim.plant.feeder.circuit import feeder_of
 from naim_cosim.plant.feeder.loader import load_net
 from naim_cosim.plant.feeder.sources import net_as_text
+from naim_cosim.plant.overrides import parse_assignments
 from naim_cosim.plant.plan import check_operating_point, make_plan
 from naim_cosim.plant.sampling import drawn_run
-from naim_cosim.plant.scenario_file import load_scenarios, override, parse_assignments, to_toml
+from naim_cosim.plant.scenario_file import load_scenarios, override, to_toml
 from naim_cosim.plant.timeline import Run
 
 pp = pytest.importorskip("pandapower")
@@ -70,7 +71,7 @@ def test_keys_of_the_arrays_can_be_set_swept_and_drawn():
     words = ["network.inverters[1].KP_pu=0.02", "network.inverters.2.bus=19"]
     words += ["sweep.network.inverters.2.kq_pu=[0.03, 0.04]", "network.inverters.0=default"]
     words += ["random.network.inverters.0.p_ref_pu={uniform=[0.5, 0.6]}"]
-    points = load_scenarios([on_feeder()], parse_assignments(words))
+    points = load_scenarios([on_feeder()], overrides=parse_assignments(words))
     assert [point.droops[1].kq_pu for point in points] == [0.03, 0.04]
     assert (points[0].droops[0].kp_pu, points[0].network.inverters[1].bus) == (0.02, 19)
     plans = [make_plan(drawn_run(Run(points[0], 0, index))) for index in range(2)]
@@ -82,7 +83,7 @@ def test_keys_of_the_arrays_can_be_set_swept_and_drawn():
 @pytest.mark.parametrize("key", ["inverters.0.bus", "inverters.0.kp_pu", "motor_share"])
 def test_what_runs_must_share_cannot_be_drawn(key):
     with pytest.raises(InputError, match="cannot be drawn"):
-        load_scenarios([on_feeder()], {f"random.network.{key}": {"choice": [0, 0.1]}})
+        load_scenarios([on_feeder()], overrides={f"random.network.{key}": {"choice": [0, 0.1]}})
 
 
 @pytest.mark.filterwarnings("ignore:This net is saved in older format")

@@ -8,14 +8,13 @@ from naim_cosim.errors import NaimNote
 from naim_cosim.plant.feeder.circuit import feeder_of
 from naim_cosim.plant.feeder.loader import load_net
 from naim_cosim.plant.feeder.sources import BUILT_IN
-from naim_cosim.plant.timeline import Run
 
 pp = pytest.importorskip("pandapower")
 
 
 def worst_error(net, network, changes=None):
     scenario = on_feeder(network, {"duration_s": 0.5, **(changes or {})})
-    measured = final_bus_voltages_pu(Run(scenario))
+    measured = final_bus_voltages_pu(scenario)
     for each in network["inverters"]:
         named = net.bus.index[net.bus.name == each["bus"]]
         pp.create_sgen(net, named[0] if len(named) else each["bus"], 0.8e-3 * each["rated_kva"])

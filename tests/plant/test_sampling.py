@@ -3,8 +3,9 @@ import pytest
 from scipy import stats
 
 from naim_cosim.errors import InputError
+from naim_cosim.plant.overrides import parse_assignments
 from naim_cosim.plant.sampling import drawn_run, drawn_values, extremes, family_name
-from naim_cosim.plant.scenario_file import load_scenarios, parse_assignments, to_toml
+from naim_cosim.plant.scenario_file import load_scenarios, to_toml
 from naim_cosim.plant.timeline import Run
 
 EVENTS = """
@@ -34,7 +35,7 @@ events.0.angle_deg = { sign = "way" }
 def load(tmp_path):
     def load(text, *assignments, events=EVENTS):
         (tmp_path / "a.toml").write_text(events + text, encoding="utf-8")
-        return load_scenarios([tmp_path / "a.toml"], parse_assignments(assignments))
+        return load_scenarios([tmp_path / "a.toml"], overrides=parse_assignments(assignments))
 
     return load
 
@@ -68,7 +69,7 @@ def test_set_can_sweep_or_draw_a_key(load):
     assert [s.grid.scr for s in load(RANDOM, "sweep.grid.scr=[2, 4]")] == [2, 4]
     (one,) = load("", "random.grid.scr={choice=[5]}")
     assert drawn_run(Run(one)).scenario.grid.scr == 5
-    assert len(load_scenarios("S2.4", {"sweep.grid.scr": np.linspace(2, 6, 3)})) == 3
+    assert len(load_scenarios("S2.4", overrides={"sweep.grid.scr": np.linspace(2, 6, 3)})) == 3
 
 
 def test_draws_follow_their_event_when_an_earlier_one_is_removed(load):

@@ -6,7 +6,8 @@ import pytest
 
 from naim_cosim.errors import InputError
 from naim_cosim.plant.keys import tables, toml_value
-from naim_cosim.plant.scenario_file import load_scenarios, override, parse_assignments, to_toml
+from naim_cosim.plant.overrides import parse_assignments
+from naim_cosim.plant.scenario_file import load_scenarios, override, to_toml
 
 ISLAND = '[[events]]\nkind = "breaker"\nat_s = 5\n'
 SAG = '[[events]]\nkind = "sag"\nat_s = 5\ndepth_pu = 0.1\n'
@@ -22,7 +23,7 @@ def load(tmp_path):
 
 
 def with_set(*assignments):
-    return load_scenarios(["S2.4"], parse_assignments(assignments))[0]
+    return load_scenarios(["S2.4"], overrides=parse_assignments(assignments))[0]
 
 
 def names(*specs):
@@ -54,7 +55,7 @@ def test_two_different_scenarios_cannot_share_a_name(load):
     with pytest.raises(InputError, match=r"both have the name 's2\.4'"):
         load_scenarios(["S2.4", load('name = "s2.4"')])
     with pytest.raises(InputError, match="both have the name 'x'"):
-        load_scenarios(["s2"], {"name": "x"})
+        load_scenarios(["s2"], overrides={"name": "x"})
 
 
 def test_keys_and_choices_ignore_case_but_text_keeps_it(load):
@@ -191,7 +192,7 @@ def test_numpy_numbers_are_numbers():
 
 def test_written_scenarios_read_back_equal(load):
     changes = {"title": 'a "b"\\\r\n\x7f ω', "grid.scr": 10 / 3, "detectors.rocof.cycles": 3}
-    for scenario in load_scenarios(["s2"], changes):
+    for scenario in load_scenarios(["s2"], overrides=changes):
         assert load(to_toml(scenario)) == scenario
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import naim_cosim
-from naim_cosim import Choices, InputError
+from naim_cosim import InputError
 from naim_cosim.report.outlets import report_of
 
 
@@ -119,4 +119,4 @@ def test_options_that_mean_nothing_are_refused(naim):
     naim("replay", "a.csv", "--v-nominal", "nan").refused("v_nominal")
     naim("replay", "a.csv").refused("a.csv", "cannot be read")
     with pytest.raises(InputError, match="no file"):
-        naim_cosim.replay([], choices=Choices())
+        naim_cosim.replay([])

@@ -89,7 +89,7 @@ def test_the_command_scores_on_the_second_seed_alone(naim, tmp_path):
         (["--imbalances-pu", "5"], "imbalances_pu"),
         (["--events", "S2.4"], "opens the breaker"),
         (["--hours", "inf"], "hours"),
-        (["--per-event", 2], "per_event"),
+        (["--false-trips-per-event", 2], "per_event"),
         (["--runs", 0], "runs"),
     ],
 )

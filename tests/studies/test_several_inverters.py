@@ -26,7 +26,7 @@ def alarm_clock(times_s):
         name = "clock"
 
         def update(self, block):
-            due = block.t_s > times_s.get(round(self.site.rated_va / 1e3), np.inf) - 1e-9
+            due = block.t_s > times_s.get(round(self.site.rated_kva), np.inf) - 1e-9
             flag = np.tile(due, (block.runs, 1))
             return Decision(2.0 * flag, flag)
 

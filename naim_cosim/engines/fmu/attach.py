@@ -10,7 +10,7 @@ from naim_cosim.engines.base import Engine
 from naim_cosim.engines.fmu.engine import FmuEngine
 from naim_cosim.engines.fmu.mapping import FORMAT, Mapping
 from naim_cosim.engines.fmu.pyfmi_model import LoadedModel
-from naim_cosim.errors import InputError
+from naim_cosim.errors import InputError, refuse_newer
 from naim_cosim.plant.scenario import Scenario
 from naim_cosim.settings import validate
 from naim_cosim.text import read_toml
@@ -44,8 +44,7 @@ def _read(mapping: MappingSpec | None) -> dict[str, Any]:
         values, where, folder = dict(mapping), "the mapping", Path()
     else:
         values, where, folder = read_toml(Path(mapping)), str(mapping), Path(mapping).parent
-    if isinstance(version := values.get("format"), int) and FORMAT < version < 1000:
-        raise InputError(f"{where}: has format {version}, which needs a newer naim-cosim.")
+    refuse_newer(values, FORMAT, where)
     checked = validate(Mapping, values, where)
     if not checked.outputs:
         raise InputError(

@@ -63,7 +63,7 @@ def _row(file: str, row: ReplayRow) -> dict[str, Any]:
         "watched_s": row.watched_s,
         "peak_statistic": row.peak_statistic,
         "threshold": row.threshold,
-        "statistic": row.statistic_label,
+        "statistic_label": row.statistic_label,
         "not_run": row.not_run,
         "caveat": row.caveat,
     }

@@ -163,7 +163,7 @@ def _json(result: RocResult) -> dict[str, Any]:
         "results": [
             {
                 "detector": one.detector,
-                "statistic": one.statistic_label,
+                "statistic_label": one.statistic_label,
                 **{name: (point := getattr(one, name)) and vars(point) for name in _SETTINGS},
                 "curve": _curve_json(one.curve.points()),
             }

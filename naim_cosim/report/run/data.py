@@ -150,7 +150,7 @@ def _row(one: ScenarioResult, row: DetectorResult) -> dict[str, Any]:
         "delay_s": row.delay_s,
         "peak_statistic": row.peak_statistic,
         "threshold": row.threshold,
-        "statistic": row.statistic_label or None,
+        "statistic_label": row.statistic_label or None,
         "voltage_share": row.voltage_share,
         "label": row.label,
         "expected": row.expected or None,

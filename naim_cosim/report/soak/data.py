@@ -71,7 +71,7 @@ def _row(row: SoakRow) -> dict[str, Any]:
         "flag_share": row.flag_share,
         "peak_statistic": row.peak_statistic,
         "threshold": row.threshold,
-        "statistic": row.statistic_label or None,
+        "statistic_label": row.statistic_label or None,
         "met": row.met,
         "not_run": row.not_run,
     }

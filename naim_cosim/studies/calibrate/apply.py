@@ -1,13 +1,12 @@
 """Put a calibration into scenarios: above their own settings, and below explicit overrides."""
 
-import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from naim_cosim.detectors.calibration import Calibration, CalibrationSpec, load_calibration
 from naim_cosim.plant.overrides import declared_key
 from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.scenario_file import ScenarioSpec, load_scenarios
+from naim_cosim.plant.scenario_file import ScenarioSpec, listed_specs, load_scenarios
 from naim_cosim.plant.variation import keys_of
 from naim_cosim.theory.ou import minimum_window_s
 
@@ -15,17 +14,17 @@ _PREFIX = "detectors.naim."
 
 
 def load_calibrated(
-    specs: Iterable[ScenarioSpec],
+    specs: ScenarioSpec | Iterable[ScenarioSpec],
     overrides: Mapping[str, Any] | None,
     calibration: CalibrationSpec | None,
 ) -> list[Scenario]:
     """Do as `load_scenarios` does. The scenarios hold the settings, and need the file no more."""
     if calibration is None:
-        return load_scenarios(specs, overrides)
+        return load_scenarios(specs, overrides=overrides)
     fitted = load_calibration(calibration)
-    specs = [specs] if isinstance(specs, str | os.PathLike | Scenario) else list(specs)
-    asked_s = {_window_s(one) for one in load_scenarios(specs, overrides)}
-    scenarios = load_scenarios(specs, calibrated_overrides(fitted, overrides))
+    specs = listed_specs(specs)
+    asked_s = {_window_s(one) for one in load_scenarios(specs, overrides=overrides)}
+    scenarios = load_scenarios(specs, overrides=calibrated_overrides(fitted, overrides))
     remedy = f"Add --set inverter.f_nominal_hz={fitted.f_nominal_hz:g}."
     for one in scenarios:
         fitted.check_nominal(one.inverter.f_nominal_hz, one.name, remedy)

@@ -34,7 +34,7 @@ class SiteData:
 
 
 def gather(
-    files: Source | Iterable[Source], choices: Choices | None, signals: str, scratch: IO[bytes]
+    files: Source | Iterable[Source], choices: Choices, signals: str, scratch: IO[bytes]
 ) -> SiteData:
     """`signals` picks from a source that has the controller's and the terminal's."""
     sources = _distinct(files)
@@ -42,7 +42,7 @@ def gather(
     title = names[0] + (f" and {len(names) - 1} more" if names[1:] else "")
     spans, notes, kinds = [], [], {}
     for source, name in zip(sources, names, strict=True):
-        found = _measured(source, choices or Choices())
+        found = _measured(source, choices)
         where = signals if found.kind == "signal table" else "terminal"
         kinds[found.f_nominal_hz, found.v_nominal, where] = name
         _check_alike(kinds)

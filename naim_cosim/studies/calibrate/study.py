@@ -55,16 +55,20 @@ def calibrate(
     files: Source | Iterable[Source],
     *,
     holdout: float = 0.3,
+    frequency: str | None = None,
+    voltage: str | Sequence[str] = (),
+    f_nominal_hz: float | None = None,
+    v_nominal: float | None = None,
     scenario: ScenarioSpec | None = None,
     overrides: Mapping[str, Any] | None = None,
-    choices: Choices | None = None,
 ) -> CalibrateResult:
     """Fit the reference point and the covariance to recordings or `Signals`, given oldest first.
 
     The last `holdout` of the data is only scored. The scenario gives the droop, the window, the
-    threshold, and the settings that count as "before". `choices` names channels and nominal values.
+    threshold, and the settings that count as "before". `frequency` and `voltage` name channels.
     """
     holdout = number_within("holdout", holdout, 0.05, 0.9)
+    choices = Choices(frequency, voltage, f_nominal_hz=f_nominal_hz, v_nominal=v_nominal)
     plant = one_scenario(scenario or Scenario(name="calibrate"), overrides=overrides)
     given = NaimSettings.model_validate(plant.detectors.get("naim", {}))
     try:

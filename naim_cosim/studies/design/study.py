@@ -12,7 +12,7 @@ from naim_cosim.detectors.naim import Naim
 from naim_cosim.detectors.registry import settings_for
 from naim_cosim.errors import InputError
 from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.scenario_file import ScenarioSpec
+from naim_cosim.plant.scenario_file import ScenarioSpec, as_overrides
 from naim_cosim.studies.design import inputs, results
 from naim_cosim.studies.design.inputs import FRACTION, RATE, Amount, bounded
 from naim_cosim.theory import WindowTest
@@ -37,7 +37,7 @@ def design(
     imbalance_p: Amount | None = None,
     imbalance_q: Amount | None = None,
     power: Amount = 0.9,
-    observations: Iterable[str | Sequence[Amount]] = (),
+    observe: Iterable[str | Sequence[Amount]] = (),
     mismatch: Amount = 0.1,
     sync_rate: Amount = 1.0,
     separation: Amount = 5.0,
@@ -47,7 +47,7 @@ def design(
     """Work out the NAIM test for a scenario's inverter, or for the default one.
 
     An amount is a plain number in per unit, rad/s or seconds, or text with a unit, such as "5%",
-    "0.075Hz" or "3kW". Each observation is a window mean (δω, δV). `overrides` maps dotted keys,
+    "0.075Hz" or "3kW". `observe` lists window means (δω, δV) to score. `overrides` maps dotted keys,
     such as "droop.power_filter_rad_s", to values.
     """
     named = {
@@ -64,11 +64,11 @@ def design(
         "inverter.rated_v": rated_v,
         "inverter.f_nominal_hz": f_nominal_hz,
     }
-    case = inputs.prepare(scenario, named, overrides or {})
+    case = inputs.prepare(scenario, named, as_overrides(overrides))
     test, imbalance = _test_of(case), inputs.imbalance_pu(case, imbalance_p, imbalance_q)
     wanted = bounded("power", power, FRACTION, 0.01, 0.999999)
     rho = bounded("sync_rate", sync_rate, RATE, 0, 1000)
-    listed = [observations] if isinstance(observations, str) else observations
+    listed = [observe] if isinstance(observe, str) else observe
     means = [inputs.observation_pu(case.inverter, one) for one in listed]
     gamma, ratio = bounded("separation", separation, {}, 1, 1000), _ratio(max_squared_ratio)
     best = theory.with_bandwidths(test, *theory.optimal_bandwidths(case.droop, gamma, ratio))

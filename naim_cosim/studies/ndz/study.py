@@ -14,6 +14,7 @@ from naim_cosim.arrays import Floats
 from naim_cosim.detectors.base import Detector
 from naim_cosim.detectors.calibration import CalibrationSpec
 from naim_cosim.detectors.naim import Naim
+from naim_cosim.detectors.registry import DetectorSpec
 from naim_cosim.errors import NaimError, number_within, whole_number
 from naim_cosim.plant.scenario import MAX_RUNS, Scenario
 from naim_cosim.plant.scenario_file import ScenarioSpec
@@ -28,7 +29,7 @@ from naim_cosim.studies.ndz.islands import (
     shortened,
 )
 from naim_cosim.studies.ndz.zone import Zone
-from naim_cosim.studies.panel import DetectorSpec, Panel
+from naim_cosim.studies.panel import Panel
 from naim_cosim.studies.readable import Rows
 from naim_cosim.theory.ndz import Ellipse
 from naim_cosim.theory.power import imbalance_shift

@@ -35,7 +35,7 @@ class ReplayedFile(Rows[ReplayRow]):
     f_nominal_hz: float
     f_median_hz: float | None
     v_nominal: float | None
-    s_base_va: float | None
+    s_base_kva: float | None
     stretches: int
     notes: tuple[str, ...]
     curves: Mapping[str, Curve]  # by the name of the signal

@@ -14,25 +14,22 @@ from naim_cosim.detectors.base import Detector
 from naim_cosim.detectors.calibration import Calibration, CalibrationSpec, load_calibration
 from naim_cosim.detectors.checked import checked_create
 from naim_cosim.detectors.naim import Naim
-from naim_cosim.detectors.registry import settings_for
+from naim_cosim.detectors.registry import DetectorSpec, settings_for
 from naim_cosim.errors import InputError, NaimWarning
-from naim_cosim.plant.overrides import declared_key
 from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.scenario_file import override
+from naim_cosim.plant.scenario_file import ScenarioSpec
 from naim_cosim.recordings.choices import Choices
 from naim_cosim.recordings.measurement.file import measure
 from naim_cosim.recordings.measurement.result import Measurement, Stretch
 from naim_cosim.signals import Signals
-from naim_cosim.studies.calibrate.apply import calibrated_overrides
 from naim_cosim.studies.execution.parallel import Execution
-from naim_cosim.studies.panel import DetectorSpec, Panel
+from naim_cosim.studies.panel import Panel
+from naim_cosim.studies.replay.plant import plant_of, plant_settings, with_ratings
 from naim_cosim.studies.replay.reference import voltage_reference
 from naim_cosim.studies.replay.results import RefusedFile, ReplayedFile, ReplayResult
 from naim_cosim.studies.replay.watch import DetectorWatch, SignalWatch
 
 File = str | os.PathLike[str]
-_TABLES = ("detectors", "droop", "inverter")
-_RATINGS = {"f_nominal_hz": "f_nominal_hz", "rated_v": "v_nominal", "rated_kva": "s_base_kva"}
 _NO_CONTROLLER = "The detectors watch the measured f and V in place of a controller's own."
 
 
@@ -40,7 +37,16 @@ def replay(
     files: File | Iterable[File],
     *,
     detectors: DetectorSpec | Iterable[DetectorSpec] | None = None,
-    choices: Choices | None = None,
+    frequency: str | None = None,
+    voltage: str | Sequence[str] = (),
+    current: str | Sequence[str] = (),
+    p: str | None = None,
+    q: str | None = None,
+    f_nominal_hz: float | None = None,
+    v_nominal: float | None = None,
+    s_base_kva: float | None = None,
+    reverse_power: bool = False,
+    scenario: ScenarioSpec | None = None,
     overrides: Mapping[str, Any] | None = None,
     calibration: CalibrationSpec | None = None,
     workers: int | None = None,
@@ -48,24 +54,19 @@ def replay(
 ) -> ReplayResult:
     """Run detectors over each file. One that cannot be used is listed in the result's `refused`.
 
-    `choices` settles channels and nominal values. `overrides` takes a scenario's keys under
-    `detectors`, `droop` and `inverter`. If no file can be used, an InputError is raised.
+    `frequency` to `q` name channels, by title or number. `scenario` and `overrides` give the keys
+    under `detectors`, `droop` and `inverter`. If no file can be used, an InputError is raised.
     """
     execution, panel = Execution(workers=workers, progress=progress), Panel.of(detectors)
-    given = [files] if isinstance(files, str | os.PathLike) else files
-    if not (names := tuple(dict.fromkeys(os.fspath(file) for file in given))):
-        raise InputError("no file was given to replay.")
-    settings = {declared_key(key): value for key, value in (overrides or {}).items()}
+    choices = Choices(
+        frequency, voltage, current, p, q, f_nominal_hz, v_nominal, s_base_kva, reverse_power
+    )
+    names = _names(files)
     fitted = None if calibration is None else load_calibration(calibration)
-    if fitted:
-        settings = {
-            k: v for k, v in calibrated_overrides(fitted, settings).items() if v is not None
-        }
-    plant, choices = _plant(settings, panel), choices or Choices()
-    tasks = [
-        _Replay(name, _with_ratings(choices, plant, settings), plant, panel, fitted)
-        for name in names
-    ]
+    settings = plant_settings(scenario, overrides, fitted)
+    plant = plant_of(settings, panel)
+    rated = with_ratings(choices, plant, settings)
+    tasks = [_Replay(name, rated, plant, panel, fitted) for name in names]
     outcomes = execution.map(tasks, "Replaying")
     refused = tuple(each for each in outcomes if isinstance(each, RefusedFile))
     if len(refused) == len(names):
@@ -80,26 +81,11 @@ def replay(
     )
 
 
-def _plant(settings: Mapping[str, Any], panel: Panel) -> Scenario:
-    plant = override(Scenario(name="replay"), settings)
-    if unused := [key for key in settings if key.split(".")[0] not in _TABLES]:
-        raise InputError(
-            f"'{unused[0]}' has no effect on a recording. Set keys under {', '.join(_TABLES)}."
-        )
-    panel.check(plant)
-    for cls in panel.types:
-        settings_for(cls, plant.detectors.get(cls.name, {}), plant.name)
-    return plant
-
-
-def _with_ratings(choices: Choices, plant: Scenario, settings: Mapping[str, Any]) -> Choices:
-    """A rating that was set is the recording's base too, unless that is given apart."""
-    bases = {
-        choice: getattr(choices, choice) or getattr(plant.inverter, key)
-        for key, choice in _RATINGS.items()
-        if settings.get(f"inverter.{key}") is not None
-    }
-    return replace(choices, **bases)
+def _names(files: File | Iterable[File]) -> tuple[str, ...]:
+    given = list(files) if isinstance(files, Iterable) and not isinstance(files, str) else [files]
+    if not given or not all(isinstance(file, str | os.PathLike) for file in given):
+        raise InputError("no file was given to replay. Give one or more paths.")
+    return tuple(dict.fromkeys(map(os.fspath, given)))
 
 
 @dataclass(frozen=True)
@@ -142,7 +128,7 @@ class _Replay:
             f_nominal_hz=file.f_nominal_hz,
             f_median_hz=signals.median_hz,
             v_nominal=file.v_nominal,
-            s_base_va=file.s_base_va,
+            s_base_kva=file.s_base_va and file.s_base_va / 1e3,
             stretches=len(file.stretches),
             notes=(*file.notes, *notes),
             curves=signals.curves,

@@ -7,9 +7,9 @@ from pkgutil import resolve_name
 from typing import Any
 
 from naim_cosim.errors import InputError, suggestion, whole_number
+from naim_cosim.settings import split_names
 from naim_cosim.studies.campaign import MAX_SEED
 from naim_cosim.studies.execution.parallel import Execution
-from naim_cosim.studies.inputs import split_names
 from naim_cosim.studies.readable import Readable
 from naim_cosim.studies.reproduce.plant_traces import MAX_RUNS as MAX_PLANT_RUNS
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from naim_cosim.detectors.base import Detector
 from naim_cosim.detectors.calibration import CalibrationSpec
+from naim_cosim.detectors.registry import DetectorSpec
 from naim_cosim.errors import InputError, NaimWarning, number_within, whole_number
 from naim_cosim.plant.sampling import drawn_run
 from naim_cosim.plant.scenario import MAX_RUNS, Scenario
@@ -27,7 +28,7 @@ from naim_cosim.studies.ndz.islands import (
     runnable,
     shortened,
 )
-from naim_cosim.studies.panel import DetectorSpec, Panel
+from naim_cosim.studies.panel import Panel
 from naim_cosim.studies.readable import Readable, Rows
 from naim_cosim.studies.roc.crossings import AmbientChunk, thresholds_around
 from naim_cosim.studies.roc.curves import Curve, Evidence, OperatingPoint
@@ -75,8 +76,8 @@ def roc(
     imbalances_pu: Iterable[float] = IMBALANCES_PU,
     events: ScenarioSpec | Iterable[ScenarioSpec] = "ride-through",
     hours: float = 1.0,
-    per_hour: float = 1.0,
-    per_event: float = 0.01,
+    false_trips_per_hour: float = 1.0,
+    false_trips_per_event: float = 0.01,
     limit_s: float = 2.0,
     lead_s: float | None = None,
     engine: str = "emt",
@@ -96,15 +97,15 @@ def roc(
     """Trace islands found against false trips, and compare detectors at one false-trip budget.
 
     `seed` and `seed + 1` each give `runs` of every imbalance and event, and `hours` of ambient.
-    The first chooses thresholds within `per_hour` and `per_event`, and the second scores them.
+    The first chooses thresholds within both budgets of false trips, and the second scores them.
     The islands are those of `scenario`. If it has a network, the events happen on that too.
     """
     started = time.perf_counter()
     choice, panel = EngineChoice.of(engine, fmu, mapping), Panel.of(detectors)
     execution = choice.place(Execution(workers, scheduler, checkpoints, progress))
     whole_number("seed", seed, 0, MAX_SEED - 1)
-    per_hour = number_within("per_hour", per_hour, 0, 3600)
-    per_event = number_within("per_event", per_event, 0, 1)
+    per_hour = number_within("false_trips_per_hour", false_trips_per_hour, 0, 3600)
+    per_event = number_within("false_trips_per_event", false_trips_per_event, 0, 1)
     imbalances = _imbalances(imbalances_pu)
     plant, kind = choice.fit_one(base_scenario(scenario, ambient, overrides, calibration))
     panel = panel.with_joint([plant])

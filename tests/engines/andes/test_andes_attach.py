@@ -43,8 +43,8 @@ def assert_on_its_droop(watch):
 def test_a_single_bus_island_does_not_freeze_and_the_bus_shows_it_too():
     system = ready(parameters={"kp_pu": 0.04}, mva=10)
     inverter, bus = (
-        attach(system, "NaimGFM", "dut", Probe),
-        attach(system, "Bus", 2, [Probe, "kalman"]),
+        attach(system, "NaimGFM", "dut", detectors=Probe),
+        attach(system, "Bus", 2, detectors=[Probe, "kalman"]),
     )
     assert simulate(system, 1.0)
     assert inverter.observer.site.droop.kp_pu == 0.04
@@ -56,7 +56,7 @@ def test_a_single_bus_island_does_not_freeze_and_the_bus_shows_it_too():
 @pytest.mark.parametrize("model", ["REGF1", "REGF2"])
 def test_the_droop_of_a_regf_is_read_on_its_own_rating(model):
     system = ready(model, PLAIN_REGF, mva=80, more=["PLL2"] * (model == "REGF2"))
-    watch = attach(system, model, "dut", Probe)
+    watch = attach(system, model, "dut", detectors=Probe)
     simulate(system, 1.0)
     assert_on_its_droop(watch)
 
@@ -64,7 +64,7 @@ def test_the_droop_of_a_regf_is_read_on_its_own_rating(model):
 def test_the_limiter_that_steepens_the_droop_of_regf1_is_reported_and_counted():
     system = ready("REGF1")
     with pytest.warns(NaimWarning, match="KIplim"):
-        watch = attach(system, "REGF1", "dut", Probe)
+        watch = attach(system, "REGF1", "dut", detectors=Probe)
     simulate(system, 1.5)
     assert_on_its_droop(watch)
 
@@ -74,7 +74,7 @@ def test_the_limiter_that_steepens_the_droop_of_regf1_is_reported_and_counted():
 )
 def test_a_device_at_rest_reads_its_power_flow(model, parameters):
     system = ready(model, parameters, opens_s=0, mva=80)
-    watch = attach(system, model, "dut", Probe)
+    watch = attach(system, model, "dut", detectors=Probe)
     simulate(system, 0.1)
     readings = [last(watch, name) for name in ("f_hz", "p_pu", "v_pu", "v_ref_pu")]
     assert readings == pytest.approx([60, 0.8, 1.02, 1.02], abs=1e-3)
@@ -84,7 +84,7 @@ def test_a_generator_takes_its_droop_from_its_governor():
     system = feeder("GENCLS", {"M": 2}, mva=50, more=["TGOV1"])
     system.add("TGOV1", {"syn": "dut", "R": 0.04, "T1": 0.02, "T2": 1, "T3": 1, "VMIN": 0})
     system.setup()
-    watch = attach(system, "GENCLS", "dut", Probe)
+    watch = attach(system, "GENCLS", "dut", detectors=Probe)
     simulate(system, 1.0)
     assert_on_its_droop(watch)
 
@@ -99,12 +99,12 @@ def machine_with_tg2(acting):
 
 def test_a_tg2_gives_a_droop_only_if_it_acts():
     system = machine_with_tg2(acting=True)
-    watch = attach(system, "GENCLS", "dut", Probe)
+    watch = attach(system, "GENCLS", "dut", detectors=Probe)
     simulate(system, 0.8)
     assert_on_its_droop(watch)
     system = machine_with_tg2(acting=False)
     with pytest.warns(NaimWarning, match="no frequency droop"), pytest.warns(match="does not act"):
-        watch = attach(system, "GENCLS", "dut", Probe)
+        watch = attach(system, "GENCLS", "dut", detectors=Probe)
     simulate(system, 0.4)
     assert watch.observer.site.droop.kp_pu != 0.04
     assert last(watch, "f_hz") > 61
@@ -118,7 +118,7 @@ def test_the_largest_island_may_lack_a_machine():
         system.add("Line", {"bus1": 1, "bus2": bus, "x": 0.1})
     system.setup()
     with pytest.warns(NaimWarning, match="no frequency droop"):
-        watch = attach(system, "GENCLS", "dut", Probe)
+        watch = attach(system, "GENCLS", "dut", detectors=Probe)
     assert simulate(system, 1.0)
     assert len(watch.trips) == 1
 
@@ -126,7 +126,7 @@ def test_the_largest_island_may_lack_a_machine():
 @pytest.mark.parametrize("far_load", [False, True])
 def test_tripping_an_islands_only_source_keeps_the_run_and_the_users_callback_going(far_load):
     system, calls, heard = ready(far_load=far_load), [], []
-    watch = attach(system, "NaimGFM", "dut", Probe, trip=True, on_trip=heard.append)
+    watch = attach(system, "NaimGFM", "dut", detectors=Probe, trip=True, on_trip=heard.append)
     system.TDS.callpert = lambda t, _: calls.append(float(t))
     with pytest.warns(NaimWarning, match="are dead"):
         assert simulate(system, 0.6)
@@ -139,7 +139,9 @@ def test_tripping_an_islands_only_source_keeps_the_run_and_the_users_callback_go
 
 def test_neither_blocks_nor_pauses_nor_a_restart_move_a_trip():
     system = ready()
-    watches = [attach(system, "NaimGFM", "dut", Probe, evaluate_every_s=s) for s in (0, 9)]
+    watches = [
+        attach(system, "NaimGFM", "dut", detectors=Probe, evaluate_every_s=s) for s in (0, 9)
+    ]
     simulate(system, 0.15)
     simulate(system, 0.4)
     (first,) = watches[0].trips
@@ -151,7 +153,7 @@ def test_neither_blocks_nor_pauses_nor_a_restart_move_a_trip():
 
 def test_a_coarse_step_is_reported():
     system = ready(opens_s=0)
-    attach(system, "NaimGFM", "dut", "naim-sync")
+    attach(system, "NaimGFM", "dut", detectors="naim-sync")
     with pytest.warns(NaimWarning, match="too coarse for naim-sync.*0.01 or less"):
         simulate(system, 0.2, step_s=1 / 30)
 
@@ -159,7 +161,7 @@ def test_a_coarse_step_is_reported():
 def test_divergence_that_andes_calls_success_is_an_error():
     system = ready("REGCV1")
     with pytest.warns(NaimWarning, match="no frequency droop"):
-        attach(system, "REGCV1", "dut", Probe)
+        attach(system, "REGCV1", "dut", detectors=Probe)
     with pytest.raises(SimulationError, match="diverged"):
         simulate(system, 1.9, step_s=1 / 30)
 
@@ -168,14 +170,14 @@ def test_a_constant_power_island_runs():
     system = feeder()
     system.PQ.config.p2p, system.PQ.config.p2z = 1, 0
     system.setup()
-    watch = attach(system, "NaimGFM", "dut", Probe)
+    watch = attach(system, "NaimGFM", "dut", detectors=Probe)
     simulate(system, 1.0)
     assert last(watch, "f_hz") == pytest.approx(60 * (1 + 0.05 * 0.2), abs=0.002)
 
 
 def test_a_run_that_andes_gives_up_is_an_error():
     system = ready()
-    attach(system, "NaimGFM", "dut", Probe)
+    attach(system, "NaimGFM", "dut", detectors=Probe)
     system.TDS.config.max_iter, system.TDS.config.shrinkt = 0, 0
     with pytest.raises(SimulationError, match=r"ANDES stopped at 0\.2"):
         simulate(system, 1.0)
@@ -219,7 +221,7 @@ def test_the_inverter_comes_back_from_a_fault_at_its_bus():
 
 def test_a_bus_stuck_at_zero_volts_is_an_error():
     system = ready(opens_s=0)
-    attach(system, "Bus", 1, Probe)
+    attach(system, "Bus", 1, detectors=Probe)
     simulate(system, 0.02)
     system.Slack.v0.v[0] = 0
     with pytest.raises(SimulationError, match="zero volts"):
@@ -229,6 +231,6 @@ def test_a_bus_stuck_at_zero_volts_is_an_error():
 def test_a_wrong_nominal_frequency_and_a_restless_start_are_reported():
     system = ready("REGF1", PLAIN_REGF | {"fn": 50, "gammap": 0.9}, opens_s=0)
     with pytest.warns(NaimWarning, match="fn = 50 Hz"):
-        attach(system, "REGF1", "dut", Probe)
+        attach(system, "REGF1", "dut", detectors=Probe)
     with pytest.warns(NaimWarning, match="did not start at rest"):
         simulate(system, 0.02)
