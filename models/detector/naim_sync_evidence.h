@@ -120,6 +120,17 @@ static double roughness_credit(const naim_sync_test *t, const jumps *j)
     return roughness < LEAST_ROUGHNESS * mean_square(j->change_pu, first, last, 0) ? DOUBT : 1;
 }
 
+/* In a deep sag, V's fall can pass for the cause of an answer. But P ends where it was. */
+static double return_credit(const naim_sync_test *t, const jumps *j, int last)
+{
+    const int first = 1 - t->swing;
+    double sum_pu = 0;
+    for (int i = first; i <= last; i++) sum_pu += step_pu(j, i - 2, i) - j->change_pu[i];
+    const double effect_pu = fabs(sum_pu) / 2;
+    const double moved_pu = fabs(mean(j->power_pu, last + first, last) - mean(j->power_pu, first, 0));
+    return effect_pu > LARGE_VOLTAGE_EFFECT_PU && moved_pu < RETURNED_SHARE * effect_pu ? 0 : 1;
+}
+
 /* The P* that the droop law implies, averaged. */
 static double set_point_pu(const naim_sync_test *t, const jumps *j, int first, int last)
 {
@@ -146,7 +157,7 @@ static double jump(const naim_sync_test *t, const jumps *j, int last)
     const double level = fmax(noise(j, FIRST_CHANGE, last), noise(j, FIRST_CHANGE, FIRST_CHANGE + t->swing));
     const double jump_pu = step_pu(j, 0, JUMP_HOPS), n = cycles(last);
     double size_pu = jump_pu * shape_credit(t, j, jump_pu) * law_credit(t, j, jump_pu);
-    size_pu *= roughness_credit(t, j);
+    size_pu *= roughness_credit(t, j) * return_credit(t, j, last);
     return step_ratio(size_pu, level, n);
 }
 

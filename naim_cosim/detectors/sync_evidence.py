@@ -24,6 +24,8 @@ NOISE_FLOOR_PU = 1e-4
 LEAST_SHARPNESS = 0.6  # a swing has at most 0.3, a step 1
 SHAKEN_SHARE = 0.2  # P was shaking if its usual change is this share of the jump
 LAW_ERROR_SHARE = 0.4  # of the jump; beyond it, a limit has taken over from the droop
+LARGE_VOLTAGE_EFFECT_PU = 0.012  # on P; at full load, a step of 0.12 pu in Q
+RETURNED_SHARE = 0.3  # of that effect; P is back when it is this near to where it was
 DOUBT = 0.5  # the part of a doubtful jump that counts
 ANCHOR_SHARE = 0.25  # of ω's variance over a swing, which its mean keeps
 LEAST_ROUGHNESS = 0.55  # a wandering load has 1.5, a swing under 0.3
@@ -100,7 +102,7 @@ class SyncTest:
         noise = np.maximum(self._noise(jumps, last), self._noise(jumps, FIRST_CHANGE + self.swing))
         jump_pu, cycles = jumps.step_pu(0, JUMP_HOPS), _cycles(last)
         size_pu = jump_pu * self._shape_credit(jumps, jump_pu) * self._law_credit(jumps, jump_pu)
-        size_pu *= self._roughness_credit(jumps)
+        size_pu *= self._roughness_credit(jumps) * self._return_credit(jumps, last)
         return _step_ratio(size_pu, noise, cycles)
 
     def _shape_credit(self, jumps: Jumps, jump_pu: Floats) -> Floats:
@@ -114,6 +116,16 @@ class SyncTest:
         changes = jumps.span(jumps.change_pu, FIRST_CHANGE, self.looks[0])
         roughness = ((changes[:, 2:] - changes[:, :-2]) ** 2).mean(axis=1)
         return np.where(roughness < LEAST_ROUGHNESS * (changes**2).mean(axis=1), DOUBT, 1.0)
+
+    def _return_credit(self, jumps: Jumps, last: int) -> Floats:
+        """In a deep sag, V's fall can pass for the cause of an answer. But P ends where it was."""
+        first, power_pu = 1 - self.swing, jumps.power_pu
+        steps_pu = jumps.span(power_pu, first, last) - jumps.span(power_pu, first - 2, last - 2)
+        effect_pu = np.abs((steps_pu - jumps.span(jumps.change_pu, first, last)).sum(axis=1)) / 2
+        level_pu = jumps.span(power_pu, last + first, last).mean(axis=1)
+        moved_pu = np.abs(level_pu - jumps.span(power_pu, first, 0).mean(axis=1))
+        returned = (effect_pu > LARGE_VOLTAGE_EFFECT_PU) & (moved_pu < RETURNED_SHARE * effect_pu)
+        return np.where(returned, 0.0, 1.0)
 
     def _law_credit(self, jumps: Jumps, jump_pu: Floats) -> Floats:
         """If ω moved less than droop demands, no probe was sent. More is the overload control."""

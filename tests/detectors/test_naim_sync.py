@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from plant_runs import event, simulate
 from swing_model import swing_signals
 
 import naim_cosim
@@ -89,3 +90,21 @@ def test_it_passes_all_of_s2_on_the_switched_plant(scr, nonideal):
     assert [row.trips.count for row in rows] == [0, 8, 0, 8, 0]
     assert [row.label for row in rows] == [None, "island", "voltage", "island", "frequency"]
     assert result.all_met
+
+
+@pytest.mark.parametrize(
+    ("scr", "x_over_r", "p_pu", "depth_pu"), [(3.94, 7.56, 0.71, 0.578), (3.36, 4.84, 0.74, 0.59)]
+)
+def test_a_grid_that_answers_weakly_in_the_current_limit_is_no_island(
+    scr, x_over_r, p_pu, depth_pu
+):
+    """With no resynchronising or overload control, P creeps back just as V² falls."""
+    plant = {
+        "control": {"resync_gain_pu": 0, "overload_kp_pu": 0, "overload_ki_per_s": 0},
+        "grid": {"scr": scr, "x_over_r": x_over_r},
+        "inverter": {"p_ref_pu": p_pu},
+    }
+    sag = event("sag", 3.0, depth_pu=depth_pu, duration_s=2.5)
+    signals = simulate([naim_cosim.Scenario(duration_s=6.0, events=[sag], **plant)]).signals
+    assert signals.q_pu.max() > 0.8
+    assert not decide(signals).flag.any()

@@ -98,7 +98,13 @@ def doubtful_jumps():
     shared = 0.1 * (shared + spread(0.01, 0.2) * since_s)
     p_pu = np.vstack([p_pu, shared])
     f_hz = np.vstack([f_hz, 50 - 2.5 * spread(0.85, 1.2) * lfilter([0.05], [1, -0.95], shared)])
-    return Signals(rate_hz=200.0, f_hz=f_hz, v_pu=1 + 0 * p_pu, p_pu=p_pu, q_pu=0 * p_pu)
+    # And jumps that a fall in V takes back, wholly or nearly.
+    fall_pu = spread(0.003, 0.03)
+    v_pu = 1 - fall_pu * -np.expm1(-10 * since_s)
+    taken_back = (1 + 2 * fall_pu * spread(0.5, 2) * (t_s > 2.6)) * v_pu**2 - 1
+    f_hz = np.vstack([f_hz, 50 - 2.5 * lfilter([0.05], [1, -0.95], taken_back)])
+    v_pu, p_pu = np.vstack([np.ones_like(p_pu), v_pu]), np.vstack([p_pu, 1 + taken_back])
+    return Signals(rate_hz=200.0, f_hz=f_hz, v_pu=v_pu, p_pu=p_pu, q_pu=0 * p_pu)
 
 
 def test_twins_on_doubtful_jumps():
