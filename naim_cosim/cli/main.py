@@ -1,6 +1,5 @@
 """The command `naim`: its subcommands, and how errors reach the user."""
 
-import io
 import os
 import sys
 import warnings
@@ -11,6 +10,7 @@ import typer
 
 from naim_cosim.cli import calibrate, design, export, ndz, replay, reproduce, roc, run, soak
 from naim_cosim.cli.groups import spread
+from naim_cosim.cli.streams import guarded_streams
 from naim_cosim.errors import NaimError, NaimNote, NaimWarning
 
 app = typer.Typer(
@@ -56,16 +56,14 @@ def _naim(
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Exit with 0 when done, 1 under --check, 2 for bad input and 3 for a failed simulation."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the work is spread over processes
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
-    with warnings.catch_warnings():
-        _show_warnings_plainly()
-        try:
+    try:
+        with guarded_streams(), warnings.catch_warnings():
+            _show_warnings_plainly()
             app(arguments, prog_name="naim")
-        except NaimError as error:
+    except NaimError as error:
+        with guarded_streams():
             _say(f"Error: {error}")
-            sys.exit(error.exit_status)
+        sys.exit(error.exit_status)
     sys.exit(0)
 
 

@@ -9,12 +9,12 @@ from typer import Argument, Option
 # Help cannot wait for the registries to load. A test holds these lists to them.
 _ENGINES = (
     "emt (switching level), averaged (no switching), ou (the preprint's model), fmu or andes. "
-    "`run` takes several, as emt,averaged."
+    "Only `naim run` takes several, as emt,averaged."
 )
 _DETECTORS = (
     "Of naim, naim-sync, rocof, rocof-fast, vector-surge, ouv-ouf, impedance, kalman and svm; with "
     "several inverters also joint-split, joint-common and joint-sync; or FILE.py for your own. "
-    "Default: all built-in ones."
+    "Default: all."
 )
 _AMBIENTS = (
     "The grid's own noise: none, quiet, noisy, ou, or a recording of its frequency and voltage (a "
@@ -22,7 +22,7 @@ _AMBIENTS = (
 )
 _PLANT = "Take the plant and the detectors' settings from it. Default: the standard plant."
 
-Plant = Annotated[str | None, Argument(metavar="[SCENARIO|FILE.toml]", help=_PLANT)]
+Plant = Annotated[str | None, Argument(metavar="SCENARIO|FILE.toml", help=_PLANT)]
 PlantOption = Annotated[str | None, Option(metavar="SCENARIO|FILE.toml", help=_PLANT)]
 Detectors = Annotated[str | None, Option(metavar="A,B", help=_DETECTORS)]
 Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same result.")]

@@ -13,7 +13,7 @@ def reproduce(
     protocols: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[PROTOCOL]...", help="s1, s3, s4, s5, ou-model, labels or all (the default)."
+            metavar="PROTOCOL", help="s1, s3, s4, s5, ou-model, labels or all (the default)."
         ),
     ] = None,
     runs: Annotated[int | None, options.runs_option("point", "as in the preprint")] = None,

@@ -14,7 +14,7 @@ def run(
     scenarios: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[SUITE|SCENARIO|FILE.toml]...",
+            metavar="SUITE|SCENARIO|FILE.toml",
             help="s2 (the default), iec62116, ride-through, feeder; one of their scenarios, "
             "such as S2.2 or feeder-three; your files or folders.",
         ),

@@ -40,11 +40,12 @@ DetectorSpec = str | os.PathLike[str] | type[Detector]
 
 
 def choose(specs: DetectorSpec | Iterable[DetectorSpec] | None) -> dict[type[Detector], str]:
-    """Return the classes, and the word that asks for each. A text may list several, with commas."""
+    """Return the classes, and the word that asks for each. A text may list several, or say "all"."""
     if specs is None or isinstance(specs, str):
-        specs = split_names(DEFAULT_DETECTORS if specs is None else specs)
+        specs = split_names("all" if specs is None else specs)
     listed = specs if isinstance(specs, Iterable) else [specs]
-    found = {resolve(spec): spec for spec in listed}
+    expanded = (one for spec in listed for one in (DEFAULT_DETECTORS if spec == "all" else [spec]))
+    found = {resolve(spec): spec for spec in expanded}
     if not (names := [cls.name for cls in found]):
         raise InputError(f"no detector was named. {suggestion('', [*BUILT_IN, *JOINT])}")
     if twice := [name for name in names if names.count(name) > 1]:

@@ -25,6 +25,11 @@ _FILE_KEYS = {
     **dict.fromkeys(("ambient.model", "detectors.svm.model", "fmu.file"), locate_ambient),
     "network.source": locate_source,
 }
+_OTHER_FILES = {
+    **dict.fromkeys((".csv", ".cfg", ".cff", ".mat", ".xlsx"), "`naim replay` takes recordings."),
+    ".fmu": "Give it as --engine fmu --fmu FILE.",
+    ".py": "Give a detector as --detectors FILE.py.",
+}
 ScenarioSpec = str | os.PathLike[str] | Scenario
 MAX_SCENARIOS = 10_000
 
@@ -61,7 +66,15 @@ def find_files(spec: str | os.PathLike[str]) -> list[Path]:
         return [Path(name)]
     if os.path.isfile(f"{name}.toml"):  # noqa: PTH113
         return [Path(f"{name}.toml")]
-    raise InputError(f"'{name:.200}' is no suite, scenario or file. {suggestion(name, built_in)}")
+    raise InputError(f"'{name:.200}' is no suite, scenario or file. {_hint(name, built_in)}")
+
+
+def _hint(name: str, built_in: Iterable[str]) -> str:
+    if name.strip(",") in BUILT_IN or name.endswith(".py"):
+        return "Give detectors as --detectors A,B, with no space after the comma."
+    if "," in name:
+        return "Put spaces between scenarios, not commas."
+    return suggestion(name, built_in)
 
 
 def load_scenarios(
@@ -123,6 +136,8 @@ def _distinct(found: Iterable[tuple[str, Scenario]]) -> list[Scenario]:
 
 
 def _read(path: Path) -> Scenario:
+    if (suffix := path.suffix.lower()) in _OTHER_FILES:
+        raise InputError(f"{path}: is no scenario file. {_OTHER_FILES[suffix]}")
     refuse_newer(tables := read_toml(path), FORMAT, path)
     if not (values := tidy_scenario(tables, str(path))):
         raise InputError(f"{path}: is empty. `naim new NAME` writes a scenario to start from.")

@@ -25,7 +25,7 @@ class Panel:
     @staticmethod
     def of(specs: DetectorSpec | Iterable[DetectorSpec] | None) -> "Panel":
         found = registry.choose(specs)
-        return Panel(tuple(found), tuple(found.values()), chosen=specs is not None)
+        return Panel(tuple(found), tuple(found.values()), chosen=specs not in (None, "all"))
 
     def with_joint(self, scenarios: Iterable[Scenario]) -> "Panel":
         """Add the joint detectors to the default ones, if a scenario has several inverters."""

@@ -47,8 +47,8 @@ def design(
     """Work out the NAIM test for a scenario's inverter, or for the default one.
 
     An amount is a plain number in per unit, rad/s or seconds, or text with a unit, such as "5%",
-    "0.075Hz" or "3kW". `observe` lists window means (δω, δV) to score. `overrides` maps dotted keys,
-    such as "droop.power_filter_rad_s", to values.
+    "0.075Hz" or "3kW". `observe` lists window means (δω, δV) to score. `overrides` maps dotted
+    keys, such as "droop.power_filter_rad_s", to values.
     """
     named = {
         "droop.kp_pu": kp,
