@@ -35,8 +35,12 @@ def listed(words: Sequence[str], most: int = 12) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
+def percent_text(fraction: float) -> str:
+    return "over 99.9 %" if 0.9995 <= fraction < 1 else number_text(100 * fraction, "%")
+
+
 def rating_text(inverter: Inverter) -> str:
-    return f"{inverter.rated_kva:g} kVA, {inverter.rated_v:g} V, {inverter.f_nominal_hz:g} Hz"
+    return f"{inverter.rated_kva:,g} kVA, {inverter.rated_v:,g} V, {inverter.f_nominal_hz:g} Hz"
 
 
 def count_text(share: Share | None) -> str:

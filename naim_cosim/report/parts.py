@@ -1,11 +1,42 @@
 """Cells, sentences and sections that several reports share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from pathlib import PurePath
 
 from naim_cosim.detectors.joint import JOINT
+from naim_cosim.plant.scenario import Scenario
 from naim_cosim.report.document import Block, Cell, Code, Paragraph, Section
-from naim_cosim.report.formats import count_text, interval_text, number_text
+from naim_cosim.report.formats import (
+    count_text,
+    interval_text,
+    number_text,
+    percent_text,
+    rating_text,
+)
+from naim_cosim.resources import version
 from naim_cosim.studies.rates import Share
+
+
+def subtitle(*parts: str) -> str:
+    return " · ".join([*filter(None, parts), f"v{version()}"])
+
+
+def plant_text(scenario: Scenario) -> str:
+    if scenario.network:
+        ratings = " + ".join(f"{each.rated_kva:,g}" for each in scenario.inverters)
+        return f"{ratings} kVA on a network, {scenario.inverter.f_nominal_hz:g} Hz"
+    return f"{rating_text(scenario.inverter)}, {percent_text(scenario.droop.kp_pu)} droop"
+
+
+def ambient_name(scenario: Scenario) -> str:
+    """Name a recorded ambient without its folders."""
+    return PurePath(scenario.ambient.model).name or scenario.ambient.model
+
+
+def setting_parts(scenario: Scenario, engine: str) -> list[str]:
+    """Return what the subtitle of a study on one plant starts with."""
+    ambient = f"ambient {ambient_name(scenario)}"
+    return [scenario.name, plant_text(scenario), f"engine {engine}", ambient]
 
 
 def share_cell(share: Share | None) -> Cell:
@@ -22,8 +53,18 @@ def timing_section(simulated_s: float, elapsed_s: float) -> Section:
     return Section("", [Paragraph(text, quiet=True)])
 
 
-def repeat_section(command: str) -> Section:
-    return Section("To repeat", [Paragraph("Run this in the folder of this page:"), Code(command)])
+def repeat_section(command: str, where: str = "in the folder of this page") -> Section:
+    return Section("To repeat", [Paragraph(f"Run this {where}:"), Code(command)])
+
+
+def detector_notes(remarks: Mapping[str, str | None], what: str = "") -> list[Block]:
+    """Say each remark once, for all the detectors that share it. `what` follows their names."""
+    names: dict[str, list[str]] = {}
+    for detector, remark in remarks.items():
+        if remark:
+            names.setdefault(remark, []).append(detector)
+    leads = {remark: f"{', '.join(each)} {what}".rstrip() for remark, each in names.items()}
+    return [Paragraph(f"{lead}: {remark}.", quiet=True) for remark, lead in leads.items()]
 
 
 def communication_note(detectors: Iterable[str]) -> list[Block]:

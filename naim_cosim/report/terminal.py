@@ -1,11 +1,12 @@
 """A document on the terminal. Figures are left out."""
 
 import codecs
+import re
+import textwrap
 import unicodedata
 
 from rich import box
 from rich.console import Console
-from rich.padding import Padding
 from rich.table import Table as RichTable
 from rich.text import Text
 
@@ -24,6 +25,7 @@ from naim_cosim.report.document import (
 )
 
 _STYLES = {Tone.GOOD: "green", Tone.BAD: "bold red", Tone.NEUTRAL: ""}
+_BEFORE_A_UNIT = re.compile(r"(?<=\d) (?=(%|[sh]|k?Hz|pu|k?V|kW|kvar|kVA|rad/s)(?!\w))")
 _SPELLED = {
     **dict.fromkeys("–—−·", "-"),
     **{"✓": "+", "✗": "x", "±": "+/-", "×": "x", "≥": ">=", "≤": "<=", "≈": "~", "→": "->"},
@@ -55,6 +57,13 @@ def _spelled(character: str) -> str:
     return _SPELLED.get(character, bare or "?")
 
 
+def _wrapped(text: str, width: int, indent: str) -> list[str]:
+    """Break lines at spaces only, and never between a number and its unit."""
+    tied = _BEFORE_A_UNIT.sub("\0", text)  # printable text has no NUL of its own
+    lines = textwrap.wrap(tied, max(width - len(indent), 1), break_on_hyphens=False)
+    return [indent + line.replace("\0", " ") for line in lines]
+
+
 class _Printer:
     """Hands rich only Text objects, in which it looks for no markup."""
 
@@ -64,9 +73,9 @@ class _Printer:
     def text(self, words: str, style: str = "") -> Text:
         return Text.assemble((encodable(typeset(words), self.console.encoding), style))
 
-    def line(self, words: str, style: str = "") -> None:
-        if words:
-            self.console.print(self.text(words, style))
+    def line(self, words: str, style: str = "", indent: str = "") -> None:
+        for line in _wrapped(self.text(words).plain, self.console.width, indent):
+            self.console.print(Text(line, style))
 
     def block(self, block: Block) -> None:
         match block:
@@ -79,15 +88,21 @@ class _Printer:
                 self.line(words, "dim" if quiet else "")
             case Verdict(headline, reason, tone):
                 self.line(tone.mark + headline, _STYLES[tone] or "bold")
-                if reason:
-                    self.console.print(Padding.indent(self.text(reason), 2))
+                self.line(reason, indent="  ")
             case Code(words):
                 for line in words.splitlines():
                     verbatim = encodable(printable(line), self.console.encoding)
                     self.console.print(Text(verbatim), soft_wrap=True)
             case Table():
-                self.console.print(self.table(block))
+                self.unpadded(self.table(block))
                 self.line(block.caption, "dim")
+
+    def unpadded(self, grid: RichTable) -> None:
+        """Rich fills each line with spaces, which a narrowed window would show as empty lines."""
+        for segments in self.console.render_lines(grid, pad=False):
+            line = Text.assemble(*((each.text, each.style or "") for each in segments))
+            line.rstrip()
+            self.console.print(line)
 
     def table(self, table: Table) -> RichTable:
         grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))

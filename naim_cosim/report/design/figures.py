@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, get_args
 import numpy as np
 
 from naim_cosim import theory
-from naim_cosim.report.design.tables import percent
 from naim_cosim.report.document import Figure
+from naim_cosim.report.formats import percent_text
 from naim_cosim.report.style import ALARM, GREY, INK, SERIES, label_axes, legend, trace
 from naim_cosim.studies.design.results import DesignResult
 from naim_cosim.theory.power import Normalisation
@@ -20,11 +20,11 @@ if TYPE_CHECKING:
 _SIZE_IN = (4.0, 2.7)
 
 
-def figures(result: DesignResult) -> list[Figure]:
+def design_figures(result: DesignResult) -> list[Figure]:
     panels = (
         ("Non-detection zone", _zone, "The cross is the chosen imbalance."),
-        ("Power against imbalance", _power, "At Q = 0. The grey line is the wanted power."),
-        ("False-alarm share against window", _share, "The grey line is α; the dot, this design."),
+        ("Power against imbalance", _power, "At Q = 0. The level line is the wanted power."),
+        ("False-alarm share against window", _share, "The level line is α; the dot, this design."),
         ("Power against time", _rise, "For the chosen imbalance, as this window slides."),
     )
     return [Figure(title, partial(draw, result), note, _SIZE_IN) for title, draw, note in panels]
@@ -32,7 +32,7 @@ def figures(result: DesignResult) -> list[Figure]:
 
 def _zone(result: DesignResult, axes: "Axes") -> None:
     found = result.detection
-    names = ("D = threshold", f"{percent(found.wanted_power)} power")
+    names = ("D = threshold", f"{percent_text(found.wanted_power)} power")
     for name, zone, look in zip(names, (result.ndz, result.ndz_at_power), SERIES, strict=False):
         if math.isfinite(zone.q_half_axis_pu):
             p, q = 100 * zone.outline()
@@ -45,7 +45,7 @@ def _zone(result: DesignResult, axes: "Axes") -> None:
             axes.fill(p[np.isfinite(p)], q[np.isfinite(p)], color=look[0], alpha=0.12, linewidth=0)
     axes.plot(100 * found.imbalance_p_pu, 100 * found.imbalance_q_pu, "x", color=ALARM)
     axes.margins(0.08)
-    label_axes(axes, "P imbalance (% of rating)", "Q imbalance (%)")
+    label_axes(axes, "ΔP (% of rating)", "ΔQ (% of rating)")
     legend(axes)
 
 
@@ -60,7 +60,7 @@ def _power(result: DesignResult, axes: "Axes") -> None:
     }
     for (name, power), look in zip(curves.items(), SERIES, strict=False):
         trace(axes, 100 * p_pu, 100 * power, look, name)
-    _power_axes(result, axes, "P imbalance (% of rating)")
+    _power_axes(result, axes, "ΔP (% of rating)")
     legend(axes)
 
 
@@ -69,13 +69,13 @@ def _rise(result: DesignResult, axes: "Axes") -> None:
     times_s = np.linspace(0, 1.2 * test.window_s + result.dynamics.conservative_window_s / 2, 120)
     power = np.array([theory.power_with_rise(test, shift, time_s) for time_s in times_s])
     trace(axes, times_s, 100 * power)
-    _power_axes(result, axes, "Time since the island formed (s)")
+    _power_axes(result, axes, "time since the island formed (s)")
 
 
 def _power_axes(result: DesignResult, axes: "Axes", x_label: str) -> None:
     axes.axhline(100 * result.detection.wanted_power, color=GREY, linewidth=0.7)
     axes.set_ylim(-2, 102)
-    label_axes(axes, x_label, "Windows that fire (%)")
+    label_axes(axes, x_label, "windows that fire (%)")
 
 
 def _share(result: DesignResult, axes: "Axes") -> None:
@@ -92,5 +92,5 @@ def _share(result: DesignResult, axes: "Axes") -> None:
     axes.minorticks_off()
     axes.set_ylim(bottom=0)
     axes.yaxis.set_major_formatter("{x:.3g}")
-    label_axes(axes, "Window (s)", "Windows that fire (%)")
+    label_axes(axes, "window (s)", "windows that fire (%)")
     legend(axes)

@@ -4,17 +4,17 @@ import math
 from dataclasses import asdict
 from typing import Any
 
-from naim_cosim.report.design import figures as design_figures
-from naim_cosim.report.design import tables as design_tables
-from naim_cosim.report.design.tables import percent
-from naim_cosim.report.document import Block, Document, Figure, Paragraph, Section, Verdict
-from naim_cosim.report.formats import number_text, rating_text
+from naim_cosim.files import FORMAT
+from naim_cosim.report.design import tables
+from naim_cosim.report.design.figures import design_figures
+from naim_cosim.report.document import Block, Document, Paragraph, Section, Verdict
+from naim_cosim.report.formats import number_text, percent_text
+from naim_cosim.report.parts import plant_text, subtitle
 from naim_cosim.report.publish import Report
 from naim_cosim.resources import version
 from naim_cosim.studies.design.results import DesignResult
 from naim_cosim.theory import Ellipse
 
-FORMAT = 1
 _SCOPE = (
     "Every number here is of the OU model, which describes an island better than a "
     "grid-connected inverter. Check a design on the switched plant with naim run."
@@ -27,11 +27,10 @@ def design_report(result: DesignResult) -> Report:
 
 
 def _document(result: DesignResult) -> Document:
-    tables = design_tables
-    figures: list[Figure] = design_figures.figures(result)
+    figures = design_figures(result)
     scored = [Section("Observations", [tables.observations(result)])]
     sections = [
-        Section("In short", [*_findings(result), Paragraph(_SCOPE, quiet=True), *figures]),
+        Section("Verdict", [*_findings(result), Paragraph(_SCOPE, quiet=True), *figures]),
         *(scored if result.observations else []),
         Section("Inputs", [tables.inputs(result)]),
         Section("Dynamics", [tables.dynamics(result)]),
@@ -42,29 +41,29 @@ def _document(result: DesignResult) -> Document:
         Section("Model mismatch", [tables.mismatch(result)]),
         Section("Bandwidth co-design", [tables.codesign(result)]),
     ]
-    return Document("NAIM detector design", sections, rating_text(result.scenario.inverter))
+    return Document("NAIM detector design", sections, subtitle(plant_text(result.scenario)))
 
 
 def _findings(result: DesignResult) -> list[Block]:
     alarms, found, zone = result.false_alarms, result.detection, result.ndz
-    in_q = f"±{percent(zone.q_half_axis_pu)}" if math.isfinite(zone.q_half_axis_pu) else "any"
+    in_q = f"±{percent_text(zone.q_half_axis_pu)}" if math.isfinite(zone.q_half_axis_pu) else "any"
     return [
         Verdict(
-            f"False trips: {design_tables.hourly(alarms.trips_per_hour)}.",
-            f"α is per window: {percent(alarms.share)} of {result.test.window_s:.3g} s windows "
-            "fire on noise alone, and the window slides.",
+            f"False trips: {tables.hourly(alarms.trips_per_hour)}.",
+            f"α is per window: {percent_text(alarms.share)} of {result.test.window_s:.3g} s "
+            "windows fire on noise alone, and the window slides.",
         ),
         Verdict(
-            f"Non-detection zone: ±{percent(zone.p_half_axis_pu)} in P, {in_q} in Q.",
+            f"Non-detection zone: ±{percent_text(zone.p_half_axis_pu)} in P, {in_q} in Q.",
             "An island inside it leaves the steady statistic under the threshold.",
         ),
         Verdict(
-            f"An island with {design_tables.imbalance_text(result)} fires "
-            f"{percent(found.settled_power)} of windows.",
-            f"A power of {percent(found.wanted_power)} needs a window of "
+            f"An island with {tables.imbalance_text(result)} fires "
+            f"{percent_text(found.settled_power)} of windows.",
+            f"A power of {percent_text(found.wanted_power)} needs a window of "
             f"{number_text(found.delay_with_rise_s, 's')}."
             if math.isfinite(found.delay_with_rise_s)
-            else f"No window gives a power of {percent(found.wanted_power)}.",
+            else f"No window gives a power of {percent_text(found.wanted_power)}.",
         ),
     ]
 

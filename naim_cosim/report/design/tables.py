@@ -3,16 +3,10 @@
 import math
 
 from naim_cosim.report.document import Table
-from naim_cosim.report.formats import number_text
+from naim_cosim.report.formats import number_text, percent_text
 from naim_cosim.studies.design.results import DesignResult
 
 _PAIR = ("Quantity", "Value")
-
-
-def percent(fraction: float) -> str:
-    if 0.9995 <= fraction < 1:
-        return "over 99.9 %"
-    return number_text(100 * fraction, "%")
 
 
 def hourly(trips_per_hour: float) -> str:
@@ -28,7 +22,7 @@ def _power(result: DesignResult, value_pu: float, unit: str) -> str:
     if math.isinf(value_pu):
         return "unbounded"
     physical = number_text(value_pu * result.scenario.inverter.rated_kva, unit)
-    return f"{percent(value_pu)} ({physical})"
+    return f"{percent_text(value_pu)} ({physical})"
 
 
 def _deviation(result: DesignResult, omega_pu: float, voltage_pu: float) -> str:
@@ -48,7 +42,10 @@ def inputs(result: DesignResult) -> Table:
     test, droop = result.test, result.test.droop
     at_rating = _deviation(result, droop.kp_pu, droop.kq_pu)
     rows = [
-        ("Droop kP, kQ", f"{percent(droop.kp_pu)}, {percent(droop.kq_pu)} ({at_rating} at rating)"),
+        (
+            "Droop kP, kQ",
+            f"{percent_text(droop.kp_pu)}, {percent_text(droop.kq_pu)} ({at_rating} at rating)",
+        ),
         ("Bandwidths ωf, ωv", f"{droop.omega_f_rad_s:.4g}, {droop.omega_v_rad_s:.4g} rad/s"),
         ("Noise σ", f"{test.sigma_pu:.4g} pu/√s"),
         ("α", f"{test.alpha:.4g}"),
@@ -99,7 +96,7 @@ def false_alarms(result: DesignResult) -> Table:
     rows = [
         ("Threshold, −2 ln α", f"{result.test.threshold:.3f}"),
         ("Steady offset that reaches it", f"±{hertz} Hz, or ±{volts} V"),
-        ("Windows that fire, exactly", percent(found.share)),
+        ("Windows that fire, exactly", percent_text(found.share)),
         ("False trips of the sliding test", hourly(found.trips_per_hour)),
     ]
     return Table(_PAIR, rows)
@@ -107,13 +104,13 @@ def false_alarms(result: DesignResult) -> Table:
 
 def detection(result: DesignResult) -> Table:
     found = result.detection
-    wanted = f"{percent(found.wanted_power)} power"
+    wanted = f"{percent_text(found.wanted_power)} power"
     rows = [
         ("Steady shift", _deviation(result, *found.shift_pu)),
         ("Its statistic D", number_text(found.steady_statistic, digits=4)),
-        ("Power, preprint's formula", percent(found.asymptotic_power)),
-        ("Power in the first window, with the rise", percent(found.power_with_rise)),
-        ("Power once settled", percent(found.settled_power)),
+        ("Power, preprint's formula", percent_text(found.asymptotic_power)),
+        ("Power in the first window, with the rise", percent_text(found.power_with_rise)),
+        ("Power once settled", percent_text(found.settled_power)),
         ("Window at which D equals the threshold", _seconds(found.threshold_time_s)),
         (f"Window for {wanted}, preprint's formula", _seconds(found.asymptotic_delay_s)),
         (f"Window for {wanted}, with the rise", _seconds(found.delay_with_rise_s)),
@@ -124,7 +121,7 @@ def detection(result: DesignResult) -> Table:
 
 
 def ndz(result: DesignResult) -> Table:
-    wanted = f"{percent(result.detection.wanted_power)} power, preprint's formula"
+    wanted = f"{percent_text(result.detection.wanted_power)} power, preprint's formula"
     rows = [
         (name, _power(result, one.p_half_axis_pu, "kW"), _power(result, one.q_half_axis_pu, "kvar"))
         for name, one in (("D equals the threshold", result.ndz), (wanted, result.ndz_at_power))
@@ -134,20 +131,24 @@ def ndz(result: DesignResult) -> Table:
 
 def mismatch(result: DesignResult) -> Table:
     found = result.mismatch
-    share_bound = percent(found.share_bound) if found.share_bound < 1 else "none below 100 %"
+    share_bound = percent_text(found.share_bound) if found.share_bound < 1 else "none below 100 %"
     rows = [
-        ("Change of Σ_long", percent(found.covariance_bound), percent(found.covariance_change)),
-        ("False-alarm share", share_bound, percent(found.worst_share)),
+        (
+            "Change of Σ_long",
+            percent_text(found.covariance_bound),
+            percent_text(found.covariance_change),
+        ),
+        ("False-alarm share", share_bound, percent_text(found.worst_share)),
     ]
     caption = (
-        f"For an error in A of {percent(found.epsilon)} of min(ωf, ωv), over long windows. "
-        f"Without it the share is {percent(found.nominal_share)}."
+        f"For an error in A of {percent_text(found.epsilon)} of min(ωf, ωv), over long windows. "
+        f"Without it the share is {percent_text(found.nominal_share)}."
     )
     return Table(("Effect", "Preprint's bound", "True, worst found"), rows, caption)
 
 
 def codesign(result: DesignResult) -> Table:
-    found, wanted = result.codesign, percent(result.detection.wanted_power)
+    found, wanted = result.codesign, percent_text(result.detection.wanted_power)
     both = (found.present, found.optimum)
     rows = [
         ("ωf, ωv", *(f"{o.omega_f_rad_s:.4g}, {o.omega_v_rad_s:.4g} rad/s" for o in both)),
@@ -172,7 +173,7 @@ def observations(result: DesignResult) -> Table:
             number_text(one.leading_order_statistic, digits=5),
             number_text(one.exact_statistic, digits=5),
             number_text(one.p_value),
-            percent(one.voltage_share),
+            percent_text(one.voltage_share),
             one.label,
         )
         for one in result.observations

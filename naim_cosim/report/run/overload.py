@@ -1,5 +1,6 @@
 """Explain an overload from the first run's own signals."""
 
+import math
 from dataclasses import dataclass
 
 from naim_cosim.arrays import Floats
@@ -62,10 +63,21 @@ def _story(unit: _Unit) -> str:
     held = sign * (end_pu - limit_pu) > -_AT_THE_LIMIT_PU and sign * (unit.asked_pu - limit_pu) > 0
     if held and set_point_holds:
         course = f"The power reached {peak_pu:.2f} pu and ended at {end_pu:.2f} pu."
-        return f"{_demand_text(unit, limit)} {course}"
+        return f"{_demand_text(unit, limit)} {course}{_remedy_text(unit, limit_pu)}"
     return (
         f"the power reached {unit.power_text(peak_pu)}, past {limit}, and ended at {end_pu:.2f} pu."
     )
+
+
+def _remedy_text(unit: _Unit, limit_pu: float) -> str:
+    """On the grid the frequency is given, so the power asked falls as the droop rises."""
+    scenario = unit.scenario
+    start_pu = scenario.inverters[unit.index].p_ref_pu
+    wanted_pu, room_pu = unit.asked_pu - start_pu, limit_pu - start_pu
+    if islanded(scenario)[unit.index] or wanted_pu * room_pu <= 0:
+        return ""
+    least = math.ceil(1000 * scenario.droops[unit.index].kp_pu * wanted_pu / room_pu) / 10
+    return f" A droop of {least:g} % or more would ask for less than the limit at that frequency."
 
 
 def _demand_text(unit: _Unit, limit: str) -> str:

@@ -6,8 +6,9 @@ from os.path import commonprefix
 from naim_cosim.detectors.joint import NEEDS_SEVERAL
 from naim_cosim.report.document import Block, Cell, Table, Tone, Verdict
 from naim_cosim.report.formats import MISSING, count_text, counted, interval_text, listed
-from naim_cosim.report.run.data import Case
-from naim_cosim.report.run.verdicts import common_expectation, verdict_cell
+from naim_cosim.report.parts import detector_notes
+from naim_cosim.report.run.cases import Case
+from naim_cosim.report.run.verdicts import expected_of, verdict_cell
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.run.results import DetectorResult, ScenarioResult
 
@@ -52,7 +53,7 @@ def _headline(results: Sequence[ScenarioResult], engine: str, where: str) -> Ver
     met = {d: tally.count for d in _detectors(own) if (tally := _tally(own, engine, d))}
     most = max(met.values())
     best = [name for name in met if met[name] == most]
-    scope = f"all {total:,} scenarios" if total > 1 else "the scenario"
+    scope = {1: "the scenario", 2: "both scenarios"}.get(total, f"all {total:,} scenarios")
     if most == total:
         verb = "meets" if len(best) == 1 else "meet"
         return Verdict(f"{listed(best)} {verb} {scope}{where}.", tone=Tone.GOOD)
@@ -60,11 +61,22 @@ def _headline(results: Sequence[ScenarioResult], engine: str, where: str) -> Ver
     return Verdict(f"No detector meets {scope}{where}.", reason, Tone.BAD)
 
 
+def not_run_notes(results: Sequence[ScenarioResult]) -> list[Block]:
+    """Give each reason once, however many scenarios it holds for."""
+    engines, notes = engines_of(results), []
+    for one in results:
+        shown = _detectors([one])
+        reasons = {row.detector: row.not_run for row in one.detectors if row.detector in shown}
+        notes += detector_notes(reasons, "not run" + f" on {one.engine}" * (len(engines) > 1))
+    return list(dict.fromkeys(notes))
+
+
 def page_matrices(cases: Sequence[Case]) -> list[Block]:
     """Scenarios down, detectors across. The joint detectors have a table of their own."""
     rows = [row for case in cases for one in case.results for row in one.detectors]
     joint = {row.detector: row.needs_communication for row in rows}
-    kinds = ([name for name in joint if joint[name] is kind] for kind in (False, True))
+    shown = _detectors([one for case in cases for one in case.results])
+    kinds = ([name for name in shown if joint[name] is kind] for kind in (False, True))
     return [_page_matrix(cases, detectors) for detectors in kinds if detectors]
 
 
@@ -73,11 +85,10 @@ def _page_matrix(cases: Sequence[Case], detectors: list[str]) -> Table:
     engines = engines_of(results)
     rows: list[Sequence[str | Cell]] = []
     for case in cases:
-        for one in case.results:
+        for one in (one for one in case.results if set(detectors) & set(_detectors([one]))):
             name = one.scenario.name + f" ({one.engine})" * (len(engines) > 1)
-            about = f"{one.scenario.title}\n{common_expectation(one) or ''}"
             cells = {row.detector: _page_cell(row) for row in one.detectors}
-            first = Cell(name, detail=about * (one is case.results[0]))
+            first = Cell(name, detail=_about(case) * (one is case.results[0]))
             rows.append([first, *(cells.get(detector, MISSING) for detector in detectors)])
     for engine in engines:
         name = f"Met on {engine}" if len(engines) > 1 else "Scenarios met"
@@ -86,8 +97,14 @@ def _page_matrix(cases: Sequence[Case], detectors: list[str]) -> Table:
     return Table(["Scenario", *detectors], rows, caption)
 
 
+def _about(case: Case) -> str:
+    usual, others = expected_of(case.results)
+    exceptions = f" (not of {listed(list(others), 2)})" if others else ""
+    return f"{case.results[0].scenario.title}\nExpected: {usual}{exceptions}"
+
+
 def _page_cell(row: DetectorResult) -> Cell:
-    detail = f"{count_text(row.trips)}\n{interval_text(row.trips)}" if row.trips else ""
+    detail = f"{count_text(row.trips)} trip\n{interval_text(row.trips)}" if row.trips else ""
     return verdict_cell(row, detail)
 
 

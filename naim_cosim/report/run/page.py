@@ -8,12 +8,19 @@ from naim_cosim.plant.sampling import drawn_run, drawn_values, family_name
 from naim_cosim.plant.timeline import Run
 from naim_cosim.plant.variation import values_text
 from naim_cosim.report.document import Block, Document, Paragraph, Section
-from naim_cosim.report.parts import communication_note, repeat_section, timing_section
+from naim_cosim.report.parts import (
+    ambient_name,
+    communication_note,
+    plant_text,
+    repeat_section,
+    subtitle,
+    timing_section,
+)
 from naim_cosim.report.publish import Report
 from naim_cosim.report.run import figures, overview, plant, suite, summary, verdicts
-from naim_cosim.report.run.data import Case, group_cases, repeat_command, run_files, run_json
+from naim_cosim.report.run.cases import Case, group_cases
+from naim_cosim.report.run.data import repeat_command, run_files, run_json
 from naim_cosim.report.run.network import inverter_names, network_blocks
-from naim_cosim.resources import version
 from naim_cosim.studies.run.results import RunResult, ScenarioResult
 
 MOST_SCENARIOS_DRAWN = 8
@@ -37,10 +44,13 @@ def _is_large(result: RunResult) -> bool:
 
 def _summary(result: RunResult, cases: Sequence[Case]) -> Document:
     large = _is_large(result)
+    notes = overview.not_run_notes(result.scenarios)
     sections = [
+        Section("Verdict", overview.headlines(result.scenarios)),
         *summary.detail_sections(cases, large),
+        *[Section("Detectors that were not run", notes)] * bool(notes),
         *_findings(result),
-        Section("Verdict", [*summary.verdict_blocks(cases, large), *_communication(result)]),
+        Section("At a glance", [*summary.closing_tables(cases, large), *_communication(result)]),
         timing_section(result.simulated_s, result.elapsed_s),
     ]
     return Document(_TITLE, sections, _subtitle(result))
@@ -53,7 +63,8 @@ def _communication(result: RunResult) -> list[Block]:
 def _document(result: RunResult, cases: Sequence[Case]) -> Document:
     kept = [case for case in cases if any(one.example for one in case.results)] or cases
     drawn = {case.stem for case in sorted(kept, key=_misses, reverse=True)[:MOST_SCENARIOS_DRAWN]}
-    opening = [*_overview(result, cases), *_communication(result), *_findings(result)]
+    opening = [*_overview(result, cases), *overview.not_run_notes(result.scenarios)]
+    opening += [*_communication(result), *_findings(result)]
     if len(drawn) < len(cases):
         note = f"Figures are drawn for {len(drawn)} of the {len(cases)} scenarios. "
         opening.append(Paragraph(note + "Run another's file from this folder to see it."))
@@ -62,7 +73,7 @@ def _document(result: RunResult, cases: Sequence[Case]) -> Document:
     detailed = [c for c in cases if c.stem in drawn or not (brief and c.results[0].scenario.sweep)]
     details = [_case_section(case, case.stem in drawn, result.seed) for case in detailed]
     repeat = repeat_section(repeat_command(result, cases))
-    sections = [Section("Verdicts", opening), *_sweep_sections(result), *details, repeat]
+    sections = [Section("Verdict", opening), *_sweep_sections(result), *details, repeat]
     return Document(_TITLE, sections, _subtitle(result))
 
 
@@ -105,21 +116,27 @@ def _names(result: RunResult) -> list[str]:
 
 def _subtitle(result: RunResult) -> str:
     engines = ", ".join(overview.engines_of(result.scenarios))
-    ambients = ", ".join(dict.fromkeys(one.scenario.ambient.model for one in result.scenarios))
+    ambients = ", ".join(dict.fromkeys(ambient_name(one.scenario) for one in result.scenarios))
     runs = ", ".join(dict.fromkeys(str(one.runs) for one in result.scenarios))
     each = f"{runs} {'run' if runs == '1' else 'runs'} each"
     if _is_large(result):
         count = len({one.scenario.name for one in result.scenarios})
         each = f"{count:,} scenarios, {sum(one.runs for one in result.scenarios):,} runs"
-    return f"{each} · engine {engines} · ambient {ambients} · seed {result.seed} · v{version()}"
+    plants = {plant_text(one.scenario) for one in result.scenarios}
+    setting = f"engine {engines}", f"ambient {ambients}", f"seed {result.seed}"
+    return subtitle(*(plants if len(plants) == 1 else ()), each, *setting)
 
 
 def _findings(result: RunResult) -> list[Section]:
     named = zip(_names(result), result.scenarios, strict=True)
-    claims = [verdict for name, one in named for verdict in verdicts.claim_verdicts(name, one)]
+    claims: list[Block] = [v for name, one in named for v in verdicts.claim_verdicts(name, one)]
+    claims += verdicts.claim_scope(result.scenarios) if claims else []
     notes = suite.survival_verdicts(result.scenarios)
     notes += plant.limit_notes(suite.families(result.scenarios), result.seed)
-    found = {"Notes on the plant": notes, "The preprint's claims": claims}
+    found: dict[str, Sequence[Block]] = {
+        "Notes on the plant": notes,
+        "The preprint's claims": claims,
+    }
     return [Section(title, blocks) for title, blocks in found.items() if blocks]
 
 

@@ -6,7 +6,8 @@ from naim_cosim.plant.sampling import drawn_run
 from naim_cosim.plant.timeline import Run
 from naim_cosim.plant.variation import keys_of
 from naim_cosim.report.document import Verdict
-from naim_cosim.report.formats import listed, rating_text, share_text
+from naim_cosim.report.formats import listed, share_text
+from naim_cosim.report.parts import ambient_name, plant_text
 from naim_cosim.report.run.overload import overload_text
 from naim_cosim.report.run.suite import Family
 from naim_cosim.studies.run.results import ScenarioResult
@@ -29,25 +30,23 @@ _NOTES = {
     ),
     "overloaded": (
         "was overloaded",
-        "At its power limit the overload control overrides the droop, so a detector that assumes "
-        "the droop line, as the OU model does, sees a different plant.",
+        "At its limit the inverter holds its power and leaves the droop line, so a trip there may "
+        "answer the overload and not the event.",
     ),
 }
 
 
 def setting_text(one: ScenarioResult) -> str:
     scenario = one.scenario
-    rating = rating_text(scenario.inverter)
-    if scenario.network:
-        ratings = " + ".join(f"{each.rated_kva:g}" for each in scenario.inverters)
-        rating = f"{ratings} kVA on a network, {scenario.inverter.f_nominal_hz:g} Hz"
     events = [f"At {e.at_s:g} s: {e.describe().rstrip('.')}." for e in scenario.events]
     if any(key.startswith("events") for entry in scenario.random for key in keys_of(entry)):
         events = [f"Events: {', '.join(event.kind for event in scenario.events)}."]
     if len(events) > _MOST_EVENTS_LISTED:
         kept = _MOST_EVENTS_LISTED - 1
         events[kept:] = [f"{len(events) - kept} more follow."]
-    start = f"{rating}; {scenario.duration_s:g} s under ambient {scenario.ambient.model}."
+    start = (
+        f"{plant_text(scenario)}; {scenario.duration_s:g} s under ambient {ambient_name(scenario)}."
+    )
     return " ".join([start, *events])
 
 

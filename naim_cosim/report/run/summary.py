@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 
-from naim_cosim.detectors.joint import NEEDS_SEVERAL
 from naim_cosim.report.document import Block, Cell, Paragraph, Section, Table, Tone
-from naim_cosim.report.formats import MISSING, count_text, interval_text, number_text, share_text
+from naim_cosim.report.formats import count_text, interval_text, number_text, share_text
 from naim_cosim.report.parts import peak_text
 from naim_cosim.report.run import overview, suite, verdicts
-from naim_cosim.report.run.data import Case
+from naim_cosim.report.run.cases import Case
 from naim_cosim.studies.run.results import DetectorResult, ScenarioResult
 
 _IN_THE_REPORT = "The report has each scenario, what was swept or drawn, and runs that missed."
+_FIGURES = ("95 % interval", "Delay", "Peak / threshold")
 
 
 def detail_sections(cases: Sequence[Case], large: bool) -> list[Section]:
@@ -22,57 +22,47 @@ def detail_sections(cases: Sequence[Case], large: bool) -> list[Section]:
     return [*(_scenario_section(case.results) for case in cases), key]
 
 
-def verdict_blocks(cases: Sequence[Case], large: bool) -> list[Block]:
+def closing_tables(cases: Sequence[Case], large: bool) -> list[Block]:
     results = [one for case in cases for one in case.results]
-    tables = [suite.totals(suite.families(results))] if large else overview.terminal_matrices(cases)
-    return [*overview.headlines(results), *tables]
+    return [suite.totals(suite.families(results))] if large else overview.terminal_matrices(cases)
 
 
 def _scenario_section(results: Sequence[ScenarioResult]) -> Section:
     first = results[0]
     blocks = [*suite.variation_blocks([first]), Paragraph(verdicts.expectation(results))]
-    blocks.append(_side_by_side(results) if len(results) > 1 else _table(first))
-    for one in results:
-        engine = f" on {one.engine}" * (len(results) > 1)
-        notes = (f"{row.detector}{engine}: {note}" for row in _shown(one) for note in _notes(row))
-        blocks += [Paragraph(note, quiet=True) for note in notes] + suite.miss_lines(one, most=1)
+    if rows := [(engine, row) for engine, row in verdicts.by_detector(results) if not row.not_run]:
+        blocks.append(_table(rows))
+    for engine, row in rows:
+        name = row.detector + f" on {engine}" * bool(engine)
+        blocks += [Paragraph(f"{name}: {note}.", quiet=True) for note in _notes(row)]
+    blocks += [line for one in results for line in suite.miss_lines(one, most=1)]
     return Section(verdicts.heading(first.scenario.name, first), blocks)
 
 
-def _shown(one: ScenarioResult) -> Sequence[DetectorResult]:
-    return [row for row in one.detectors if row.not_run != NEEDS_SEVERAL] or one.detectors
+def _table(rows: Sequence[tuple[str, DetectorResult]]) -> Table:
+    """Where the engine takes the verdict's column, the count carries the verdict's mark."""
+    second = "Engine" if rows[0][0] else "Verdict"
+    return Table(["Detector", second, "Trips", *_FIGURES], [_cells(*each) for each in rows])
 
 
-def _table(one: ScenarioResult) -> Table:
-    columns = ["Detector", "Verdict", "Trips", "95 % interval", "Delay", "Peak / threshold"]
-    return Table(columns, [_cells(row) for row in _shown(one)])
-
-
-def _cells(row: DetectorResult) -> list[str | Cell]:
-    peak = MISSING if row.not_run else peak_text(row.peak_statistic, row.threshold)
-    trips = [count_text(row.trips), interval_text(row.trips)]
-    return [row.detector, verdicts.verdict_cell(row), *trips, number_text(row.delay_s, "s"), peak]
-
-
-def _side_by_side(results: Sequence[ScenarioResult]) -> Table:
-    each = [{row.detector: _engine_cell(row) for row in _shown(one)} for one in results]
-    names = dict.fromkeys(name for cells in each for name in cells)
-    rows = [[Cell(name), *(cells.get(name, Cell(MISSING)) for cells in each)] for name in names]
-    return Table(["Detector", *(f"{one.engine}: trips, delay" for one in results)], rows)
-
-
-def _engine_cell(row: DetectorResult) -> Cell:
-    delay = f", {number_text(row.delay_s, 's')}" * (row.delay_s is not None)
-    return Cell("not run" if row.not_run else share_text(row.trips) + delay, Tone.of(row.met))
+def _cells(engine: str, row: DetectorResult) -> list[str | Cell]:
+    return [
+        row.detector,
+        engine or verdicts.verdict_cell(row),
+        Cell(count_text(row.trips), Tone.of(row.met if engine else None)),
+        interval_text(row.trips),
+        number_text(row.delay_s, "s"),
+        peak_text(row.peak_statistic, row.threshold),
+    ]
 
 
 def _notes(row: DetectorResult) -> list[str]:
     """What the row's own numbers would hide."""
-    notes = [f"not run: {row.not_run}"] if row.not_run else []
-    if row.alarm_windows and row.alarm_windows.count and "window" in row.expected:
-        notes.append(f"alarm in {share_text(row.alarm_windows)} of windows")
-    if row.false_trips and row.false_trips.count:
-        notes.append(f"tripped before the event in {share_text(row.false_trips)} of runs")
-    if row.stray_trips and row.stray_trips.count:
-        notes.append(f"tripped an inverter still on the grid in {share_text(row.stray_trips)}")
-    return notes
+    shares = {
+        "alarm in {} of windows": row.alarm_windows if "window" in row.expected else None,
+        "tripped before the event in {} of runs": row.false_trips,
+        "tripped an inverter still on the grid in {} of runs": row.stray_trips,
+    }
+    return [
+        text.format(share_text(share)) for text, share in shares.items() if share and share.count
+    ]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from naim_cosim.report.document import Cell, Table, Tone, Verdict
+from naim_cosim.report.document import Block, Cell, Paragraph, Table, Tone, Verdict
 from naim_cosim.report.formats import MISSING, number_text, share_text
 from naim_cosim.report.parts import peak_text, share_cell
 from naim_cosim.studies.rates import Share
@@ -13,8 +13,10 @@ from naim_cosim.studies.run.results import (
     OuComparison,
     ScenarioResult,
 )
+from naim_cosim.theory.droop import Droop
 
 MEDIANS = "Delay counts from the event's start. Delay and peak are medians over the runs."
+_UNSTATED = "nothing stated"
 _TABLE_KEY = f"Counts are of runs, with 95 % intervals. Early trips precede the event. {MEDIANS}"
 
 
@@ -27,40 +29,43 @@ def verdict_cell(row: DetectorResult, detail: str = "") -> Cell:
     return Cell(word, Tone.of(row.met), detail)
 
 
-def common_expectation(one: ScenarioResult) -> str | None:
-    """Return what is expected of every detector, or None if it differs between them."""
-    expected = {row.expected for row in one.detectors if not row.not_run}
-    return None if len(expected) > 1 else next(iter(expected), "")
-
-
 def expectation(results: Sequence[ScenarioResult]) -> str:
     """State what is expected of most detectors, and then the exceptions."""
-    asked = {r.detector: r.expected for one in results for r in one.detectors if not r.not_run}
-    texts = [text or "nothing stated" for text in asked.values()]
-    usual = max(texts, key=texts.count, default="nothing stated")
-    others = (f" Of {d}: {text}." for d, text in zip(asked, texts, strict=True) if text != usual)
-    return f"Expected: {usual}.{''.join(others)}"
+    usual, others = expected_of(results)
+    return " ".join([f"Expected: {usual}.", *(f"Of {d}: {text}." for d, text in others.items())])
+
+
+def expected_of(results: Sequence[ScenarioResult]) -> tuple[str, dict[str, str]]:
+    """Return what is expected of most detectors, and by name what differs from it."""
+    rows = [row for one in results for row in one.detectors if not row.not_run]
+    asked = {row.detector: row.expected or _UNSTATED for row in rows}
+    usual = max(asked.values(), key=list(asked.values()).count, default=_UNSTATED)
+    return usual, {detector: text for detector, text in asked.items() if text != usual}
+
+
+def by_detector(results: Sequence[ScenarioResult]) -> list[tuple[str, DetectorResult]]:
+    """Put a detector's engines on neighbouring rows. A lone engine gets no name."""
+    order = list(dict.fromkeys(row.detector for one in results for row in one.detectors))
+    pairs = [(one.engine if len(results) > 1 else "", r) for one in results for r in one.detectors]
+    return sorted(pairs, key=lambda pair: order.index(pair[1].detector))
 
 
 def detector_table(results: Sequence[ScenarioResult]) -> Table:
-    """Every figure of one scenario, with a detector's engines on neighbouring rows."""
-    order = list(dict.fromkeys(row.detector for one in results for row in one.detectors))
-    pairs = [(one.engine if len(results) > 1 else "", r) for one in results for r in one.detectors]
-    pairs.sort(key=lambda pair: order.index(pair[1].detector))
+    """Every figure of one scenario. The verdict says which detectors were not run, and why."""
+    rows = [_detector_row(engine, row) for engine, row in by_detector(results) if not row.not_run]
     columns = ["Detector", "Verdict", "Trips", "Early trips", "Delay", "Peak / threshold", "Notes"]
-    return Table(columns, [_detector_row(engine, row) for engine, row in pairs], _TABLE_KEY)
+    return Table(columns, rows, _TABLE_KEY)
 
 
 def _detector_row(engine: str, row: DetectorResult) -> list[str | Cell]:
-    peak = MISSING if row.not_run else peak_text(row.peak_statistic, row.threshold)
     return [
         Cell(row.detector, detail=f"{engine}\n{'needs communication' * row.needs_communication}"),
         verdict_cell(row),
         share_cell(row.trips),
         share_cell(row.false_trips),
         number_text(row.delay_s, "s"),
-        Cell(peak, detail=row.statistic_label),
-        Cell(row.not_run or row.reason * (row.met is False), detail="; ".join(_also_seen(row))),
+        Cell(peak_text(row.peak_statistic, row.threshold), detail=row.statistic_label),
+        Cell(row.reason * (row.met is False), detail="; ".join(_also_seen(row))),
     ]
 
 
@@ -90,6 +95,13 @@ def _evidence(row: DetectorResult) -> str:
     trips = f"naim tripped in {runs_text(row.trips.count, row.runs)}"
     delay = f", after {number_text(row.delay_s, 's')}" * (row.delay_s is not None)
     return f"{trips + delay if row.trips.count else 'naim did not trip'}. {row.reason}"
+
+
+def claim_scope(results: Sequence[ScenarioResult]) -> list[Block]:
+    """A claim that fails under another droop says nothing against the preprint."""
+    if all(one.scenario.droop == Droop() for one in results if one.comparison):
+        return []
+    return [Paragraph("The preprint makes these claims for its own droop, which is not this one.")]
 
 
 def comparison_table(comparison: OuComparison, engine: str) -> Table:

@@ -19,9 +19,9 @@ def expectation_text(expect: Expectation) -> str:
 
 
 def runs_text(count: int, runs: int) -> str:
-    if runs == 1 and count:
-        return "the one run"
-    return f"all {runs} runs" if count == runs else f"{count} of {runs} runs"
+    if count == runs:
+        return {1: "the one run", 2: "both runs"}.get(runs, f"all {runs} runs")
+    return f"{count} of {runs} runs" if count else "no run"
 
 
 def reason(row: DetectorResult, expect: Expectation, plant: PlantResult, detector: Detector) -> str:
@@ -92,7 +92,9 @@ def _other_faults(row: DetectorResult, expect: Expectation) -> list[str]:
 def _alarms(row: DetectorResult, expect: Expectation) -> str:
     if expect.alarm_share_below is None or not (windows := row.alarm_windows):
         return ""
-    return f"{windows.count} of {windows.total} windows ended in an alarm"
+    return (
+        f"{windows.count} of {windows.total} window{'s' * (windows.total != 1)} ended in an alarm"
+    )
 
 
 def _count_as_expected(row: DetectorResult) -> str:
