@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from enum import IntEnum
 from typing import Any, ClassVar
 
@@ -42,6 +42,7 @@ class Decision:
 
     statistic: Floats
     flag: Bools
+    _: KW_ONLY
     label: NDArray[np.int8] | None = None  # values of Label
     details: Mapping[str, Floats] = field(default_factory=dict)  # such as "voltage_share"
 
@@ -49,7 +50,7 @@ class Decision:
         """Return a copy of one run."""
         label = None if self.label is None else self.label[[index]]
         details = {name: values[[index]] for name, values in self.details.items()}
-        return Decision(self.statistic[[index]], self.flag[[index]], label, details)
+        return Decision(self.statistic[[index]], self.flag[[index]], label=label, details=details)
 
     @staticmethod
     def join(parts: Sequence["Decision"]) -> "Decision":
@@ -59,8 +60,8 @@ class Decision:
         return Decision(
             np.hstack([part.statistic for part in parts]),
             np.hstack([part.flag for part in parts]),
-            np.hstack(labels) if any(part.label is not None for part in parts) else None,
-            {name: np.hstack([part.details[name] for part in parts]) for name in names},
+            label=np.hstack(labels) if any(part.label is not None for part in parts) else None,
+            details={name: np.hstack([part.details[name] for part in parts]) for name in names},
         )
 
 

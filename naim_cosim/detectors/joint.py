@@ -94,7 +94,7 @@ class _WindowTest(JointDetector):
 
 
 def _decision(statistic: Floats, flag: Bools, label: Label) -> Decision:
-    return Decision(statistic, flag, np.asarray(flag * np.int8(label), np.int8))
+    return Decision(statistic, flag, label=np.asarray(flag * np.int8(label), np.int8))
 
 
 class JointSplit(_WindowTest):

@@ -66,11 +66,11 @@ class Naim(Detector):
         flag = distance > self.threshold
         details = {"voltage_share": share, "p_value": p_value(distance)}
         if self.settings.label == "share":
-            return Decision(distance, flag, _labels(flag, share), details)
+            return Decision(distance, flag, label=_labels(flag, share), details=details)
         chances = posterior(mean_pu, self.covariance, self.window_s, self._hypotheses)
         likeliest = np.array(list(_CAUSES.values()), np.int8)[chances.argmax(axis=0)]
         details.update(zip(_CAUSES, chances, strict=True))
-        return Decision(distance, flag, likeliest * flag, details)
+        return Decision(distance, flag, label=likeliest * flag, details=details)
 
     def _check_reference(self) -> None:
         given_hz, nominal_hz = self.settings.reference_hz, self.site.f_nominal_hz

@@ -68,7 +68,7 @@ class NaimSync(Detector):
             self._latest = statistic[:, -1:], label[:, -1:]
         statistic = spread(before[0], statistic, ends, block.samples)
         label = spread(before[1], label, ends, block.samples)
-        return Decision(statistic, statistic > self.threshold, label)
+        return Decision(statistic, statistic > self.threshold, label=label)
 
     def _decide(self, means: Floats) -> tuple[Floats, NDArray[np.int8]]:
         self._memory.append(self._cycles.update(means))

@@ -42,7 +42,7 @@ def threshold_for(settings: NaimSettings, site: Site, window_s: float) -> float:
         return threshold(settings.alpha)
     assumed = covariance_for(settings, site, window_s) if assumes_long_window(settings) else None
     try:
-        return threshold_for_budget(budget, _noise(settings, site, window_s), assumed)
+        return threshold_for_budget(budget, _noise(settings, site, window_s), covariance=assumed)
     except InputError as error:
         raise InputError(f"detectors.naim.false_trips_per_hour: {error}") from None
 
@@ -59,5 +59,5 @@ def hypotheses_for(settings: NaimSettings, droop: Droop) -> tuple[Hypothesis, ..
 
 def _noise(settings: NaimSettings, site: Site, window_s: float) -> WindowNoise:
     if not settings.spectrum:
-        return ou_noise(site.droop, settings.sigma_pu, window_s, site.rate_hz)
+        return ou_noise(site.droop, settings.sigma_pu, window_s, rate_hz=site.rate_hz)
     return coloured_noise(site.droop, TabulatedSpectrum(settings.spectrum), window_s, site.rate_hz)

@@ -68,7 +68,7 @@ class OuvOuf(Detector):
         label = by_frequency * np.int8(Label.FREQUENCY)
         label[by_voltage] = Label.VOLTAGE
         label[by_voltage & by_frequency] = Label.MIXED
-        return Decision(np.maximum(frequency, voltage), by_frequency | by_voltage, label)
+        return Decision(np.maximum(frequency, voltage), by_frequency | by_voltage, label=label)
 
 
 class _Element:

@@ -40,7 +40,7 @@ class WindowNoise:
 
 
 def ou_noise(
-    droop: Droop, sigma_pu: float, window_s: float, rate_hz: float = 1000.0
+    droop: Droop, sigma_pu: float, window_s: float, *, rate_hz: float = 1000.0
 ) -> WindowNoise:
     """Return the OU model's window mean, taken over whole samples as the detector takes it."""
     from scipy.linalg import expm
@@ -59,7 +59,7 @@ def ou_noise(
 
 
 def false_trips_per_hour(
-    threshold: float, noise: WindowNoise, covariance: Floats | None = None
+    threshold: float, noise: WindowNoise, *, covariance: Floats | None = None
 ) -> float:
     """Return how often D = T·mᵀ covariance⁻¹ m trips. The covariance defaults to the true one."""
     if not 0 < threshold < math.inf:
@@ -68,7 +68,7 @@ def false_trips_per_hour(
 
 
 def threshold_for_budget(
-    trips_per_hour: float, noise: WindowNoise, covariance: Floats | None = None
+    trips_per_hour: float, noise: WindowNoise, *, covariance: Floats | None = None
 ) -> float:
     """Return the highest threshold that trips so often. (A very low one keeps the flag up.)"""
     if not 1e-100 <= trips_per_hour < math.inf:

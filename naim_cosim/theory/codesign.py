@@ -30,6 +30,7 @@ def with_bandwidths(test: WindowTest, omega_f_rad_s: float, omega_v_rad_s: float
 
 def objectives(
     test: WindowTest,
+    *,
     imbalance_pu: tuple[float, float] = (0.05, 0.0),
     power: float = 0.9,
     synchronising_rate_per_s: float = 1.0,
@@ -41,12 +42,12 @@ def objectives(
         droop.omega_v_rad_s,
         ou.spectral_gap_per_s(droop, synchronising_rate_per_s),
         float(np.trace(np.linalg.inv(test.long_window_covariance))),
-        asymptotic_delay_s(test, imbalance_shift(droop, *imbalance_pu), power),
+        asymptotic_delay_s(test, imbalance_shift(droop, *imbalance_pu), power=power),
     )
 
 
 def optimal_bandwidths(
-    droop: Droop, separation: float = 5.0, max_squared_ratio: float = math.inf
+    droop: Droop, *, separation: float = 5.0, max_squared_ratio: float = math.inf
 ) -> tuple[float, float]:
     """Return the (ωf, ωv) with the largest sum, where each is at most ωc/γ and ωf²/ωv² ≤ r.
 

@@ -39,7 +39,7 @@ def mismatched_share(test: WindowTest, error_per_s: Floats) -> float:
     return float(exceedance((0.0, 0.0), true, test.long_window_covariance, test.threshold))
 
 
-def model_mismatch(test: WindowTest, epsilon: float = 0.1) -> Mismatch:
+def model_mismatch(test: WindowTest, *, epsilon: float = 0.1) -> Mismatch:
     """Return the bounds, and the worst effect among rotations and reflections of that size."""
     if not 0 <= epsilon < 1:
         raise InputError(f"mismatch = {epsilon!r}: it must be at least 0 and below 1.")

@@ -33,7 +33,7 @@ class Ellipse:
         return np.stack([self.p_half_axis_pu * p, self.q_half_axis_pu * q])
 
 
-def ndz_ellipse(test: WindowTest, power: float | None = None) -> Ellipse:
+def ndz_ellipse(test: WindowTest, *, power: float | None = None) -> Ellipse:
     """Return the preprint's ellipse, on which the steady shift's D equals the threshold.
 
     Noise makes the test fire in about 58 % of windows on that line at α = 0.05. With `power`,

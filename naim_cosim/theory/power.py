@@ -5,7 +5,7 @@ A `shift_pu` is the steady (δω, δV) after an event, with the shape (2, ...).
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Literal, get_args
 
 import numpy as np
@@ -27,6 +27,7 @@ class WindowTest:
     """The test T·mᵀC⁻¹m > −2 ln α, where `normalisation` says which covariance C is."""
 
     droop: Droop
+    _: KW_ONLY
     sigma_pu: float = 0.02
     window_s: float = 1.0
     alpha: float = 0.05
@@ -84,8 +85,8 @@ def asymptotic_power(test: WindowTest, shift_pu: ArrayLike) -> Floats:
 def power_with_rise(
     test: WindowTest,
     shift_pu: ArrayLike,
-    elapsed_s: float | None = None,
     *,
+    elapsed_s: float | None = None,
     from_rest: bool = False,
 ) -> Floats:
     """Return the exact chance that the window which ends `elapsed_s` after the event fires.
@@ -119,14 +120,14 @@ def threshold_time_s(test: WindowTest, shift_pu: ArrayLike) -> float:
     return test.threshold / rate if rate else math.inf
 
 
-def asymptotic_delay_s(test: WindowTest, shift_pu: ArrayLike, power: float = 0.9) -> float:
+def asymptotic_delay_s(test: WindowTest, shift_pu: ArrayLike, *, power: float = 0.9) -> float:
     """Return the window length at which `asymptotic_power` reaches `power`."""
     rate = float(statistic(shift_pu, test.long_window_covariance, 1.0))
     return noncentrality_for_power(test.alpha, power) / rate if rate else math.inf
 
 
 def delay_with_rise_s(
-    test: WindowTest, shift_pu: ArrayLike, power: float = 0.9, *, from_rest: bool = False
+    test: WindowTest, shift_pu: ArrayLike, *, power: float = 0.9, from_rest: bool = False
 ) -> float:
     """Return the shortest window, opened at the event, that fires with the chance `power`."""
 
@@ -138,14 +139,17 @@ def delay_with_rise_s(
     return _first_time_s(chance, power, shortest_s, _LONGEST_WINDOW_S)
 
 
-def sliding_delay_s(test: WindowTest, shift_pu: ArrayLike, power: float = 0.9) -> float:
+def sliding_delay_s(test: WindowTest, shift_pu: ArrayLike, *, power: float = 0.9) -> float:
     """Return how long after the event the test's own window fires with the chance `power`.
 
     This is the chance at one instant; that of a trip at some time until then is higher.
     """
     settled_s = test.window_s + 4 * ou.conservative_window_s(test.droop)
     return _first_time_s(
-        lambda elapsed_s: float(power_with_rise(test, shift_pu, elapsed_s)), power, 1e-4, settled_s
+        lambda elapsed_s: float(power_with_rise(test, shift_pu, elapsed_s=elapsed_s)),
+        power,
+        1e-4,
+        settled_s,
     )
 
 

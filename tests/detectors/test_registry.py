@@ -106,7 +106,7 @@ def test_why_not_run():
         (lambda f: Decision(f, False), "flag must be a NumPy array"),
         (lambda f: Decision(f, f), "flag must hold booleans"),
         (lambda f: Decision(f * np.nan, f < 0), "NaN"),
-        (lambda f: Decision(f, f < 0, f.astype(np.int8)), "no Label"),
+        (lambda f: Decision(f, f < 0, label=f.astype(np.int8)), "no Label"),
         (lambda f: Decision(f, f < 0, details={"x": f.T}), "detail 'x' has the shape"),
     ],
 )

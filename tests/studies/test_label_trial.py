@@ -21,7 +21,7 @@ def test_every_run_gets_one_answer_for_any_number_of_workers():
 
 def test_the_answer_is_read_at_the_peak_after_the_event():
     labels = np.array([[Label.MIXED, Label.VOLTAGE, Label.FREQUENCY]], np.int8)
-    decision = Decision(np.array([[99.0, 7, 8]]), labels > 0, labels)
+    decision = Decision(np.array([[99.0, 7, 8]]), labels > 0, label=labels)
     assert answers_at_peak(decision, 1) == ["island"]
 
 

@@ -18,7 +18,11 @@ def test_a_run_worked_out_by_hand_however_it_is_cut(cuts):
     tally = Tally(SimpleNamespace(site=Site(rate_hz=10), window_s=1.0), np.array([30, 45]))
     for start, stop in pairwise(cuts):
         part = statistic[:, start:stop]
-        tally.update(Decision(part, part > 1, label[:, start:stop], {"voltage_share": part / 10}))
+        tally.update(
+            Decision(
+                part, part > 1, label=label[:, start:stop], details={"voltage_share": part / 10}
+            )
+        )
     first, second = tally.records()
     # The edge at 5.5 s comes 0.4 s after the flag fell, so it is no new trip.
     assert first.tolist() == (1, 1, 1.0, 3.0, 0.3, Label.ISLAND, 3, 1, 6, 2, 9.0, 0)

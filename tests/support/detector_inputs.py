@@ -45,7 +45,9 @@ def feed(detector, signals, cuts=None):
     label = None if parts[0].label is None else np.hstack([part.label for part in parts])
     details = {key: np.hstack([part.details[key] for part in parts]) for key in parts[0].details}
     statistic = np.hstack([part.statistic for part in parts])
-    return Decision(statistic, np.hstack([part.flag for part in parts]), label, details)
+    return Decision(
+        statistic, np.hstack([part.flag for part in parts]), label=label, details=details
+    )
 
 
 def first_flag_s(decision, rate_hz=1000.0):

@@ -33,13 +33,13 @@ def simulated_means(droop, window_s, rate_hz, hours, seed=1):
 )
 def test_a_budget_is_met_in_simulation(omegas, window_s, rate_hz, per_hour, hours):
     droop = Droop(omega_f_rad_s=omegas[0], omega_v_rad_s=omegas[1])
-    noise = budget.ou_noise(droop, 0.02, window_s, rate_hz)
+    noise = budget.ou_noise(droop, 0.02, window_s, rate_hz=rate_hz)
     means = simulated_means(droop, window_s, rate_hz, hours)
     for covariance in (noise.covariance, ou.leading_order_covariance(droop, 0.02)):
-        level = budget.threshold_for_budget(per_hour, noise, covariance)
+        level = budget.threshold_for_budget(per_hour, noise, covariance=covariance)
         trips, _ = TripFinder(rate_hz).update(statistic(means, covariance, window_s)[None] > level)
         assert 1 / 1.35 < len(trips) / hours / per_hour < 1.35
-        back = budget.false_trips_per_hour(level, noise, covariance)
+        back = budget.false_trips_per_hour(level, noise, covariance=covariance)
         assert back == pytest.approx(per_hour, rel=0.01)
 
 

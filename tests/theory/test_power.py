@@ -68,15 +68,17 @@ def test_power_of_a_sliding_window_matches_simulation(elapsed_s):
     test, shift = WindowTest(Droop(kp_pu=0.3, kq_pu=0.2), window_s=0.3), (0.008, -0.004)
     expected = simulated_power(test, shift, 0.5, elapsed_s)
     assert 0.05 < expected < 0.95
-    assert theory.power_with_rise(test, shift, elapsed_s) == pytest.approx(expected, abs=0.015)
+    assert theory.power_with_rise(test, shift, elapsed_s=elapsed_s) == pytest.approx(
+        expected, abs=0.015
+    )
 
 
 def test_the_rise_delays_detection():
     assert round(theory.threshold_time_s(BASE, ISLAND), 3) == 0.060
-    assert round(theory.delay_with_rise_s(BASE, ISLAND, 0.5, from_rest=True), 2) == 0.15
+    assert round(theory.delay_with_rise_s(BASE, ISLAND, power=0.5, from_rest=True), 2) == 0.15
     delay_s = theory.sliding_delay_s(BASE, ISLAND)
-    assert theory.power_with_rise(BASE, ISLAND, delay_s) == pytest.approx(0.9)
-    late = theory.power_with_rise(BASE, (0.003, 0), 30)
+    assert theory.power_with_rise(BASE, ISLAND, elapsed_s=delay_s) == pytest.approx(0.9)
+    late = theory.power_with_rise(BASE, (0.003, 0), elapsed_s=30)
     assert theory.settled_power(BASE, (0.003, 0)) == pytest.approx(late)
 
 
@@ -91,7 +93,7 @@ def test_three_percent_moves_the_frequency_by_the_droop():
 
 def test_the_ellipse_at_two_seconds():
     test = replace(BASE, window_s=2)
-    zone, sure = theory.ndz_ellipse(test), theory.ndz_ellipse(test, 0.95)
+    zone, sure = theory.ndz_ellipse(test), theory.ndz_ellipse(test, power=0.95)
     assert (round(zone.p_half_axis_pu, 3), round(zone.q_half_axis_pu, 3)) == (0.069, 0.035)
     assert round(sure.p_half_axis_pu, 2) == 0.11
     assert theory.ndz_ellipse(replace(test, alpha=0.01)).area_pu2 > zone.area_pu2
@@ -118,11 +120,13 @@ def test_codesign_objectives():
 @pytest.mark.parametrize("ratio", [0.25, 1, 9])
 def test_the_optimum_solves_the_linear_programme(ratio):
     best = optimize.linprog([-1, -1], [[1, -math.sqrt(ratio)]], [0], bounds=(0, 300 / 6))
-    assert theory.optimal_bandwidths(Droop(), 6, ratio) == pytest.approx(best.x)
+    assert theory.optimal_bandwidths(
+        Droop(), separation=6, max_squared_ratio=ratio
+    ) == pytest.approx(best.x)
 
 
 def test_mismatch_exceeds_the_published_bound():
-    found = theory.model_mismatch(replace(BASE, normalisation="exact"), 0.1)
+    found = theory.model_mismatch(replace(BASE, normalisation="exact"), epsilon=0.1)
     assert found.nominal_share == pytest.approx(0.05)
     assert found.worst_share == pytest.approx(0.077, abs=0.001)
     assert found.covariance_change == pytest.approx(1 / 0.9**2 - 1, abs=0.002)
@@ -134,7 +138,7 @@ def test_no_random_error_is_worse_than_the_worst_found(epsilon):
     errors = np.random.default_rng(2).normal(size=(300, 2, 2))
     scaled = [10 * epsilon * error / np.linalg.norm(error, 2) for error in errors]
     worst = max(theory.mismatched_share(BASE, error) for error in scaled)
-    assert 0.8 < worst / theory.model_mismatch(BASE, epsilon).worst_share <= 1.001
+    assert 0.8 < worst / theory.model_mismatch(BASE, epsilon=epsilon).worst_share <= 1.001
 
 
 @pytest.mark.parametrize(

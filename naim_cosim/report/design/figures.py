@@ -67,7 +67,7 @@ def _power(result: DesignResult, axes: "Axes") -> None:
 def _rise(result: DesignResult, axes: "Axes") -> None:
     test, shift = result.test, result.detection.shift_pu
     times_s = np.linspace(0, 1.2 * test.window_s + result.dynamics.conservative_window_s / 2, 120)
-    power = np.array([theory.power_with_rise(test, shift, time_s) for time_s in times_s])
+    power = np.array([theory.power_with_rise(test, shift, elapsed_s=time_s) for time_s in times_s])
     trace(axes, times_s, 100 * power)
     _power_axes(result, axes, "time since the island formed (s)")
 

@@ -56,7 +56,7 @@ def fit_model(spans: Sequence[Span], site: Site, estimate: NoiseEstimate) -> Mod
     counts = np.array([count_windows(spans, length) for length in lengths.tolist()])
     reference = np.array([[estimate.reference_hz], [estimate.reference_v_pu]])
     squares = sum(_squares(span, window, len(lengths), reference) for span in spans)
-    unit = [ou_noise(site.droop, 1.0, each, site.rate_hz).covariance for each in windows_s]
+    unit = [ou_noise(site.droop, 1.0, each, rate_hz=site.rate_hz).covariance for each in windows_s]
     unit_variance = np.transpose([np.diag(each) for each in unit])
     intensity = np.diag(estimate.covariance_pu2_s)[:, None] / unit_variance[:, :1]
     f_hz, density = _spectrum(spans, site.rate_hz)

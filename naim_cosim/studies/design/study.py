@@ -71,8 +71,13 @@ def design(
     listed = [observe] if isinstance(observe, str) else observe
     means = [inputs.observation_pu(case.inverter, one) for one in listed]
     gamma, ratio = bounded("separation", separation, {}, 1, 1000), _ratio(max_squared_ratio)
-    best = theory.with_bandwidths(test, *theory.optimal_bandwidths(case.droop, gamma, ratio))
-    present, optimum = (theory.objectives(one, imbalance, wanted, rho) for one in (test, best))
+    best = theory.with_bandwidths(
+        test, *theory.optimal_bandwidths(case.droop, separation=gamma, max_squared_ratio=ratio)
+    )
+    present, optimum = (
+        theory.objectives(one, imbalance_pu=imbalance, power=wanted, synchronising_rate_per_s=rho)
+        for one in (test, best)
+    )
     return results.DesignResult(
         scenario=case,
         test=test,
@@ -81,8 +86,10 @@ def design(
         false_alarms=_false_alarms(test, case),
         detection=_detection(test, imbalance, wanted),
         ndz=theory.ndz_ellipse(test),
-        ndz_at_power=theory.ndz_ellipse(test, wanted),
-        mismatch=theory.model_mismatch(test, bounded("mismatch", mismatch, FRACTION, 0, 0.99)),
+        ndz_at_power=theory.ndz_ellipse(test, power=wanted),
+        mismatch=theory.model_mismatch(
+            test, epsilon=bounded("mismatch", mismatch, FRACTION, 0, 0.99)
+        ),
         codesign=results.Codesign(gamma, ratio, present, optimum),
         observations=tuple(_score(test, mean) for mean in means),
     )
@@ -102,7 +109,11 @@ def _test_of(scenario: Scenario) -> WindowTest:
     budgeted = settings.false_trips_per_hour is not None
     alpha = float(theory.p_value(detector.threshold)) if budgeted else settings.alpha
     return WindowTest(
-        scenario.droop, settings.sigma_pu, detector.window_s, alpha, settings.covariance
+        scenario.droop,
+        sigma_pu=settings.sigma_pu,
+        window_s=detector.window_s,
+        alpha=alpha,
+        normalisation=settings.covariance,
     )
 
 
@@ -136,10 +147,10 @@ def _covariances(test: WindowTest) -> results.Covariances:
 def _false_alarms(test: WindowTest, scenario: Scenario) -> results.FalseAlarms:
     per_pu = theory.detection_statistic(np.eye(2), test.covariance, test.window_s)
     omega_pu, voltage_pu = np.sqrt(test.threshold / per_pu).tolist()
-    noise = theory.ou_noise(test.droop, test.sigma_pu, test.window_s, scenario.rate_hz)
+    noise = theory.ou_noise(test.droop, test.sigma_pu, test.window_s, rate_hz=scenario.rate_hz)
     return results.FalseAlarms(
         theory.false_alarm_share(test),
-        theory.false_trips_per_hour(test.threshold, noise, test.covariance),
+        theory.false_trips_per_hour(test.threshold, noise, covariance=test.covariance),
         omega_pu * scenario.inverter.f_nominal_hz,
         voltage_pu * scenario.inverter.rated_v,
     )
@@ -158,9 +169,9 @@ def _detection(
         power_with_rise=float(theory.power_with_rise(test, shift)),
         settled_power=float(theory.settled_power(test, shift)),
         threshold_time_s=theory.threshold_time_s(test, shift),
-        asymptotic_delay_s=theory.asymptotic_delay_s(test, shift, wanted),
-        delay_with_rise_s=theory.delay_with_rise_s(test, shift, wanted),
-        sliding_delay_s=theory.sliding_delay_s(test, shift, wanted),
+        asymptotic_delay_s=theory.asymptotic_delay_s(test, shift, power=wanted),
+        delay_with_rise_s=theory.delay_with_rise_s(test, shift, power=wanted),
+        sliding_delay_s=theory.sliding_delay_s(test, shift, power=wanted),
     )
 
 

@@ -58,7 +58,7 @@ def s3(seed: int, execution: Execution, runs: int | None = None) -> S3Result:
         runs=runs,
         detections=[done[f"Q {q}"] for q in IMBALANCES_PU],
         ellipse=ndz_ellipse(TEST),
-        detected_ellipse=ndz_ellipse(TEST, DETECTED_SHARE),
+        detected_ellipse=ndz_ellipse(TEST, power=DETECTED_SHARE),
         strict_ellipse=ndz_ellipse(resized(TEST.window_s, 0.01)),
         cuts={name: _cut(name, done[name]) for name in SHIFTS_PU},
     )

@@ -50,7 +50,7 @@ class S4Result:
 def s4(seed: int, execution: Execution, runs: int | None = None) -> S4Result:
     runs = runs or RUNS
     analytic = {
-        pair: objectives(with_bandwidths(BASELINE, *pair), IMBALANCE_PU, POWER)
+        pair: objectives(with_bandwidths(BASELINE, *pair), imbalance_pu=IMBALANCE_PU, power=POWER)
         for pair in product(BANDWIDTHS_RAD_S, BANDWIDTHS_RAD_S)
     }
     points = {pair: _paths(analytic[pair], [1.0], seed, runs) for pair in analytic}
