@@ -1,8 +1,9 @@
 """Declare a parameter once, and check users' values against that declaration."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from types import UnionType
-from typing import Any, Literal, TypeVar, Union, get_args, get_origin
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, Union, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from pydantic_core import ErrorDetails
@@ -24,6 +25,14 @@ class Settings(BaseModel):
         str_max_length=10_000,  # any limit also refuses undecodable bytes from a command line
     )
 
+    if not TYPE_CHECKING:  # a type checker must go on seeing each table's own keys
+
+        def __init__(self, /, **values: Any) -> None:
+            with _explained(type(self), type(self).__name__):
+                super().__init__(**values)
+
+        __init__.__pydantic_base_init__ = True  # or nested tables would lose their place in errors
+
 
 def parameter(
     default: Any, unit: str, meaning: str, low: float | None = None, high: float | None = None
@@ -44,8 +53,14 @@ def declared(model: type[BaseModel], name: str) -> dict[str, Any]:
 
 def validate(model: type[Model], values: Mapping[str, Any], where: str, prefix: str = "") -> Model:
     """Build `model`, or raise one InputError that names `where`, the key and the cause."""
-    try:
+    with _explained(model, where, prefix):
         return model.model_validate(values)
+
+
+@contextmanager
+def _explained(model: type[BaseModel], where: str, prefix: str = "") -> Iterator[None]:
+    try:
+        yield
     except ValidationError as error:
         # A misspelt key also makes the right one missing; the misspelling is the news.
         first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")

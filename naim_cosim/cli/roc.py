@@ -8,7 +8,6 @@ from typer import Option
 import naim_cosim
 from naim_cosim.cli import options
 from naim_cosim.cli.delivery import deliver_campaign
-from naim_cosim.errors import InputError
 
 _IMBALANCES = "The islands' imbalances of P. Default: twelve, from -0.2 to 0.2."
 _EVENTS = "Grid events, in which any trip is false. Repeatable. Default: ride-through."
@@ -37,12 +36,10 @@ def roc(
 
     Thresholds are chosen on --seed, within the budgets, and scored on the next seed.
     """
-    from naim_cosim.studies.roc.study import IMBALANCES_PU
-
     study = partial(
         naim_cosim.roc,
         scenario,
-        imbalances_pu=IMBALANCES_PU if imbalances_pu is None else _numbers(imbalances_pu),
+        imbalances_pu=imbalances_pu,
         events=events or "ride-through",
         hours=hours,
         false_trips_per_hour=false_trips_per_hour,
@@ -52,10 +49,3 @@ def roc(
         runs=runs,
     )
     deliver_campaign("roc", study, shared)
-
-
-def _numbers(text: str) -> list[float]:
-    try:
-        return [float(part) for part in text.replace("−", "-").split(",") if part.strip()]
-    except ValueError:
-        raise InputError(f"--imbalances-pu {text:.80}: write numbers, as in -0.02,0.02.") from None

@@ -11,7 +11,7 @@ from typing import Any
 import tomli_w
 
 from naim_cosim.detectors.naim_settings import NaimSettings
-from naim_cosim.errors import InputError, NaimWarning
+from naim_cosim.errors import InputError, NaimWarning, refuse_newer
 from naim_cosim.settings import REQUIRED, Settings, parameter, validate
 from naim_cosim.text import read_toml
 
@@ -117,8 +117,7 @@ def _tables(path: Path) -> dict[str, object]:
         raise InputError(refusal) from None
     if tables.get("kind") != KIND:
         raise InputError(refusal)
-    if type(version := tables.get("format")) is not int or not 1 <= version < 1000:
+    refuse_newer(tables, FORMAT, path)
+    if type(version := tables.get("format")) is not int or version != FORMAT:
         raise InputError(f"{path}: needs the line format = {FORMAT}.")
-    if version > FORMAT:
-        raise InputError(f"{path}: has format {version}, which needs a newer naim-cosim.")
     return tables

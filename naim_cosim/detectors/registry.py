@@ -40,7 +40,7 @@ DetectorSpec = str | os.PathLike[str] | type[Detector]
 
 
 def choose(specs: DetectorSpec | Iterable[DetectorSpec] | None) -> dict[type[Detector], str]:
-    """Return the classes, and the word that asks for each. A text may list several, or say "all"."""
+    """Return the classes and the word for each. A text may list several, or be `all`."""
     if specs is None or isinstance(specs, str):
         specs = split_names("all" if specs is None else specs)
     listed = specs if isinstance(specs, Iterable) else [specs]

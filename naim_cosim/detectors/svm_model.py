@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from naim_cosim.arrays import Floats
 from naim_cosim.detectors.svm_features import FEATURES
-from naim_cosim.errors import InputError
+from naim_cosim.errors import InputError, refuse_newer
 from naim_cosim.files import write_new
 from naim_cosim.settings import Settings, validate
 
@@ -72,6 +72,7 @@ def read_model(path: str | os.PathLike[str]) -> SvmModel:
         values = json.loads(content)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: it is not the JSON that train_svm saves: {error}.") from None
+    refuse_newer(values if isinstance(values, dict) else {}, 1, path)
     if not isinstance(values, dict) or values.get("format") != 1:
         raise InputError(f"{path}: it is no model of format 1. Train one with train_svm.")
     return validate(SvmModel, values, str(path))

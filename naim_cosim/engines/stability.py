@@ -45,22 +45,16 @@ class RingDown:
         return bool((late < np.maximum(share * early, _SETTLED_PU)).all())
 
 
-def ring_down(scenarios: Sequence[Scenario]) -> list[RingDown]:
-    """Tap each scenario's plant, on the ideal averaged bridge."""
-    rings = dict(_tap([make_plan(Run(_probe(scenario))) for scenario in scenarios], _WATCH_S))
-    return [rings[index] for index in range(len(scenarios))]
-
-
 def check_stable(scenarios: Sequence[Scenario]) -> None:
     """Raise SimulationError for the first scenario whose plant is unstable at rest."""
     distinct: dict[str, Scenario] = {}
-    for probe in map(_probe, scenarios):
+    for probe in map(tapped, scenarios):
         distinct.setdefault(probe.model_dump_json(exclude=_NO_BEARING), probe)
     plans = [make_plan(Run(probe)) for probe in distinct.values()]
     if len(plans) > _BATCH:
-        doubtful = sorted(k for k, ring in _tap(plans, _GLANCE_S) if not ring.shrinks_to(0.5))
+        doubtful = sorted(k for k, ring in ring_downs(plans, _GLANCE_S) if not ring.shrinks_to(0.5))
         plans = [plans[index] for index in doubtful]
-    if unstable := [index for index, ring in _tap(plans, _WATCH_S) if not ring.stable]:
+    if unstable := [index for index, ring in ring_downs(plans) if not ring.stable]:
         scenario = plans[min(unstable)].run.scenario
         raise SimulationError(
             f"{scenario.name}: the plant is unstable at rest: after a {_TAP.angle_deg:g}° tap "
@@ -81,14 +75,14 @@ def _advice(scenario: Scenario) -> str:
     )
 
 
-def _probe(scenario: Scenario) -> Scenario:
+def tapped(scenario: Scenario) -> Scenario:
     """Return the scenario's plant alone, with the tap as its only event."""
     silent = {"nonideal": Nonideal(enabled=False), "ambient": Ambient(model="none")}
     timing = {"events": (_TAP,), "duration_s": _WATCH_S, "sample_rate_hz": 500.0}
     return scenario.model_copy(update=silent | timing)
 
 
-def _tap(plans: Sequence[Plan], watch_s: float) -> Iterator[tuple[int, RingDown]]:
+def ring_downs(plans: Sequence[Plan], watch_s: float = _WATCH_S) -> Iterator[tuple[int, RingDown]]:
     """Yield each plan's index and ring-down, batching those that the kernel can step together."""
     groups: dict[Hashable, list[int]] = defaultdict(list)
     for index, plan in enumerate(plans):

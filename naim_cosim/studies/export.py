@@ -18,7 +18,6 @@ from naim_cosim.export.plant import plant_block
 from naim_cosim.export.toolchain import Platform, platforms_named
 from naim_cosim.files import OutputFolder
 from naim_cosim.plant.plan import at_rest
-from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.scenario_file import ScenarioSpec
 from naim_cosim.settings import split_names
 from naim_cosim.studies.inputs import one_scenario
@@ -62,7 +61,7 @@ def export_detector(
     """
     names, kinds = _chosen("detector", detectors, EXPORTABLE), _chosen("format", format, FORMATS)
     targets = platforms_named(platforms)
-    site = one_scenario(scenario or Scenario(), None, overrides, calibration)
+    site = one_scenario(scenario, None, overrides, calibration)
     Panel.of(names).check(site)
     return _write({name: detector_block(name, site) for name in names}, kinds, targets, out)
 
@@ -77,7 +76,7 @@ def export_plant(
 ) -> ExportResult:
     """Write a scenario's switching-level plant as an FMU. The host gives the events, as inputs."""
     kinds, targets = _chosen("format", format, FMU_FORMATS), platforms_named(platforms)
-    plant = one_scenario(scenario or Scenario(), overrides=overrides)
+    plant = one_scenario(scenario, overrides=overrides)
     EmtEngine.check([at_rest(plant)])
     return _write({"plant": plant_block(plant)}, kinds, targets, out)
 

@@ -36,12 +36,14 @@ def _text(value: object) -> object:
 
 
 def one_scenario(
-    spec: ScenarioSpec,
+    spec: ScenarioSpec | None,
     ambient: str | os.PathLike[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
     calibration: CalibrationSpec | None = None,
+    default_name: str = "scenario",
 ) -> Scenario:
-    """Load the plant of a study that takes neither a suite nor a sweep."""
+    """Load the plant of a study that takes neither a suite nor a sweep; by default the standard."""
+    spec = Scenario(name=default_name) if spec is None else spec
     first, *others = prepare_scenarios(spec, ambient, overrides, calibration)
     if others:
         raise InputError(

@@ -30,11 +30,16 @@ class Rows(Readable, ABC, Generic[Row]):
 
     def __getitem__(self, name: str) -> Row:
         if name not in (rows := self._by_name()):
-            raise KeyError(f"there is no result for {name!r}. {suggestion(str(name), rows)}")
+            why = getattr(self, "not_run", {}).get(name)
+            hint = f"It was not run: it {why}." if why else suggestion(str(name), rows)
+            raise KeyError(f"there is no result for {name!r}. {hint}")
         return rows[name]
 
     def __contains__(self, name: object) -> bool:
         return name in self._by_name()
+
+    def __len__(self) -> int:
+        return len(self._by_name())
 
     def __iter__(self) -> Iterator[Row]:
         return iter(self._by_name().values())

@@ -74,7 +74,7 @@ def test_a_bad_push_is_explained(t_s, changes, message):
 
 
 def test_bad_choices_are_explained():
-    with pytest.raises(InputError, match="different names"):
-        Observer(["naim", "naim"])
+    with pytest.raises(InputError, match="two detectors are called 'naim'"):
+        Observer(["naim", type("Other", (resolve("naim"),), {})])
     with pytest.raises(InputError, match="Did you mean 'naim'"):
         Observer("naim", settings={"niam": {}})

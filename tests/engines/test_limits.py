@@ -6,9 +6,10 @@ from plant_runs import AT_60_HZ, event, ideal, simulate
 
 from naim_cosim.engines import stability
 from naim_cosim.engines.emt import AveragedEngine, EmtEngine
-from naim_cosim.engines.stability import check_stable, ring_down
+from naim_cosim.engines.stability import check_stable, ring_downs, tapped
 from naim_cosim.errors import InputError, SimulationError
 from naim_cosim.plant import stepping
+from naim_cosim.plant.plan import make_plan
 from naim_cosim.plant.timeline import Run
 
 REAL = {"nonideal.enabled": True, "duration_s": 6.0}
@@ -62,6 +63,11 @@ def test_an_island_cannot_lose_synchronism_with_the_grid_that_it_left():
     jumps = event("phase-jump", 1.0, angle_deg=120, repeat=2, every_s=0.5)
     scenario = ideal({"load.imbalance_p_pu": 0.2}, [event("breaker"), jumps])
     assert not simulate([scenario]).facts.lost_synchronism.any()
+
+
+def ring_down(scenarios):
+    rings = dict(ring_downs([make_plan(Run(tapped(scenario))) for scenario in scenarios]))
+    return [rings[index] for index in range(len(scenarios))]
 
 
 def test_the_swing_mode_and_how_a_stiff_grid_undamps_it():

@@ -13,7 +13,6 @@ from naim_cosim.detectors.calibration import NOISE_MODEL_KEYS, Calibration
 from naim_cosim.detectors.naim import NaimSettings
 from naim_cosim.detectors.naim_estimator import NoiseEstimate, NoiseEstimator
 from naim_cosim.errors import InputError, NaimError, NaimWarning, number_within
-from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.scenario_file import ScenarioSpec
 from naim_cosim.recordings.choices import Choices
 from naim_cosim.settings import validate
@@ -69,7 +68,7 @@ def calibrate(
     """
     holdout = number_within("holdout", holdout, 0.05, 0.9)
     choices = Choices(frequency, voltage, f_nominal_hz=f_nominal_hz, v_nominal=v_nominal)
-    plant = one_scenario(scenario or Scenario(name="calibrate"), overrides=overrides)
+    plant = one_scenario(scenario, overrides=overrides, default_name="calibrate")
     given = NaimSettings.model_validate(plant.detectors.get("naim", {}))
     try:
         with tempfile.TemporaryFile() as scratch:

@@ -114,7 +114,7 @@ def prepare(
             raise InputError(f"{key} is given twice: by its own option, and as a key.")
     changes = {**given, **overrides}
     ratings = _plain({key: changes.pop(key) for key in _RATINGS if key in changes}, _RATINGS)
-    rated = override(one_scenario(spec or Scenario(name="design")), ratings)
+    rated = override(one_scenario(spec, default_name="design"), ratings)
     scenario = override(rated, _plain(changes, Bases(rated.inverter).keys()))
     for key in overrides:
         if not key.lower().startswith(_KEYS_READ):

@@ -13,7 +13,7 @@ from naim_cosim.engines.base import Engine
 from naim_cosim.errors import InputError, number_within
 from naim_cosim.plant.events import Breaker
 from naim_cosim.plant.scenario import Expectations, Scenario
-from naim_cosim.plant.scenario_file import ScenarioSpec, override
+from naim_cosim.plant.scenario_file import ScenarioSpec, as_overrides, override
 from naim_cosim.plant.timeline import sample_at
 from naim_cosim.studies.chunk import reason_not_run
 from naim_cosim.studies.inputs import one_scenario
@@ -32,11 +32,11 @@ def base_scenario(
     calibration: CalibrationSpec | None = None,
 ) -> Scenario:
     """Return the one scenario to island; without a spec, the standard plant."""
-    for key in {P_KEY, Q_KEY, "duration_s"} & set(overrides or {}):
+    for key in {P_KEY, Q_KEY, "duration_s"} & set(as_overrides(overrides)):
         raise InputError(f"{key} cannot be set here: this study's own options decide it.")
     # Setting the imbalance also takes it out of the scenario's sweep and its random draws.
-    pinned = {**(overrides or {}), P_KEY: 0.0, Q_KEY: 0.0, "island_survives_s": None}
-    plant = one_scenario(spec or Scenario(name="island"), ambient, pinned, calibration)
+    pinned = {**as_overrides(overrides), P_KEY: 0.0, Q_KEY: 0.0, "island_survives_s": None}
+    plant = one_scenario(spec, ambient, pinned, calibration, default_name="island")
     if plant.network is None:
         return plant
     # The imbalance moves only loads that are sized, and every island here is to be found.

@@ -18,6 +18,7 @@ from naim_cosim.plant.sampling import drawn_run
 from naim_cosim.plant.scenario import MAX_RUNS, Scenario
 from naim_cosim.plant.scenario_file import ScenarioSpec
 from naim_cosim.plant.timeline import Run
+from naim_cosim.settings import split_names
 from naim_cosim.studies.campaign import MAX_SEED, Job, check_jobs, simulate
 from naim_cosim.studies.chunk import Outcomes
 from naim_cosim.studies.execution.parallel import Execution
@@ -73,7 +74,7 @@ class RocResult(Rows[RocDetector]):
 def roc(
     scenario: ScenarioSpec | None = None,
     *,
-    imbalances_pu: Iterable[float] = IMBALANCES_PU,
+    imbalances_pu: str | Iterable[float] | None = None,
     events: ScenarioSpec | Iterable[ScenarioSpec] = "ride-through",
     hours: float = 1.0,
     false_trips_per_hour: float = 1.0,
@@ -172,11 +173,21 @@ class _Trial:
         return [AmbientChunk(job.engine, runs[k : k + _AMBIENT_RUNS], job.panel) for k in starts]
 
 
-def _imbalances(given: Iterable[float]) -> tuple[float, ...]:
-    listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+def _imbalances(given: str | Iterable[float] | None) -> tuple[float, ...]:
+    if given is None:
+        return IMBALANCES_PU
+    numbers = _numbers(given) if isinstance(given, str) else given
+    listed = numbers if isinstance(numbers, Iterable) else [numbers]
     if not (values := {number_within("imbalances_pu", each, -2, 2) for each in listed}):
         raise InputError("imbalances_pu is empty. Give one or more, such as 0.02 for 2 %.")
     return tuple(sorted(values))
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in split_names(text.replace("−", "-"))]
+    except ValueError:
+        raise InputError(f"imbalances_pu = {text!r:.80}: write numbers, as -0.02,0.02.") from None
 
 
 def _disturbances(scenarios: Sequence[Scenario], base: Scenario) -> list[Scenario]:

@@ -65,7 +65,7 @@ def soak(
     execution = choice.place(Execution(workers, scheduler, checkpoints, progress))
     seed = whole_number("seed", seed, 0, MAX_SEED)
     hours = None if hours is None else number_within("hours", hours, 1e-3, MAX_HOURS)
-    given = one_scenario(scenario or Scenario(name="soak"), ambient, overrides, calibration)
+    given = one_scenario(scenario, ambient, overrides, calibration, default_name="soak")
     plant, simulator = choice.fit_one(_without_events(given))
     panel = panel.with_joint([plant])
     recording, created = _recording(plant), panel.create(plant)

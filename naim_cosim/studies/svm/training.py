@@ -54,7 +54,7 @@ def train_svm(
     """
     asked = {"islands": islands, "least_scr": least_scr, "most_scr": most_scr}
     recipe = validate(_Recipe, asked, "train_svm")
-    plant = one_scenario(scenario or Scenario(), overrides=overrides)
+    plant = one_scenario(scenario, overrides=overrides)
     refuse_network(plant, "train_svm")
     seed = whole_number("seed", seed, FIRST_SEED, MAX_SEED)
     execution = Execution(workers=workers, progress=progress)
