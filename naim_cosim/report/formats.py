@@ -21,8 +21,16 @@ def number_text(value: float | None, unit: str = "", digits: int = 3) -> str:
     """Return `value` to so many significant digits, with no exponent at everyday sizes."""
     if value is None or math.isnan(value):
         return MISSING
+    if math.isinf(value):
+        return f"{'−' * (value < 0)}∞ {unit}".rstrip()
     whole = 10**digits - 0.5 <= abs(value) < 1e6
     return f"{f'{value:.0f}' if whole else f'{value + 0.0:.{digits}g}'} {unit}".rstrip()
+
+
+def signed_text(value: float, style: str = ".3g") -> str:
+    """Return `value` with its sign, or a bare 0 if it rounds to that."""
+    text = f"{value:+{style}}"
+    return text if float(text) else "0"
 
 
 def counted(count: int, noun: str) -> str:

@@ -5,9 +5,21 @@ from collections.abc import Iterator, Sequence
 from importlib import import_module
 from itertools import groupby
 
-from naim_cosim.report.document import Block, Document, Figure, Section, printable, typeset
+from naim_cosim.report.document import (
+    Block,
+    Cell,
+    Document,
+    Figure,
+    Section,
+    Table,
+    printable,
+    typeset,
+)
 from naim_cosim.report.style import render_svg
 from naim_cosim.studies.execution.processes import forked_map
+
+_PHONE_COLUMNS, _ROOMY_COLUMNS = 3, 8
+_PRINTED_LETTERS = 105  # of a dense table, across an A4 or Letter page
 
 
 def render_html(document: Document, workers: int | None = 1) -> str:
@@ -26,7 +38,7 @@ def render_html(document: Document, workers: int | None = 1) -> str:
         import_module("matplotlib.figure")  # once, before the workers are forked
     drawn = forked_map(lambda index: _image_uri(figures[index]), len(figures), workers)
     uris = dict(zip(map(id, figures), drawn, strict=True))
-    environment.filters.update(printable=printable)
+    environment.filters.update(printable=printable, link_text=_link_text, table_classes=_classes)
     environment.filters.update(by_kind=_by_kind, image_uri=lambda figure: uris[id(figure)])
     return environment.get_template("page.html").render(document=document)
 
@@ -42,6 +54,28 @@ def _figures(blocks: Sequence[Block]) -> Iterator[Figure]:
 def _by_kind(blocks: Sequence[Block]) -> list[tuple[str, list[Block]]]:
     """Group neighbours of one kind, so that figures can share a grid."""
     return [(kind.__name__, list(group)) for kind, group in groupby(blocks, type)]
+
+
+def _link_text(title: str) -> str:
+    """Of "S2.4 · Island, 20 % surplus", the name is enough. Of "S1 · …", it is too short."""
+    name = title.partition(" · ")[0]
+    return name if len(name) > 2 else title
+
+
+def _classes(table: Table) -> str:
+    """Choose how the style sheet makes a table fit a phone and a printed page."""
+    columns = zip(map(Cell, table.columns), *table.cells, strict=True)
+    letters = sum(max(map(_longest_word, column)) + 1 for column in columns)
+    wanted = {
+        "cards": len(table.columns) > _PHONE_COLUMNS,
+        "dense": len(table.columns) > _ROOMY_COLUMNS,
+        "crowded": letters > _PRINTED_LETTERS,
+    }
+    return " ".join(["table", *(name for name in wanted if wanted[name])])
+
+
+def _longest_word(cell: Cell) -> int:
+    return max(map(len, f"{cell.text} {cell.detail}".split()), default=0)
 
 
 def _image_uri(figure: Figure) -> str:

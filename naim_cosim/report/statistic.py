@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from naim_cosim.report.style import ALARM, GREY, INK
+from naim_cosim.detectors.joint import JOINT
+from naim_cosim.report.style import ALARM, DETECTOR_COLOURS, GREY, INK
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -14,6 +15,12 @@ if TYPE_CHECKING:
 _LINEAR_UP_TO = 10  # times the threshold
 _MOST_TRIPS_MARKED = 300
 _MOST_DECADE_TICKS = 4
+
+
+def statistic_axis(detector: str, label: str) -> str:
+    """A built-in statistic that names no unit has none. A user's label stays as it is."""
+    built_in = detector in DETECTOR_COLOURS or detector in JOINT
+    return f"{label} (–)" if built_in and " (" not in label and " / " not in label else label
 
 
 def draw_threshold(axes: "Axes", threshold: float) -> None:

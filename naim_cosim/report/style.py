@@ -14,7 +14,7 @@ from naim_cosim.report.document import Figure, printable
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-INK, GREY, ALARM = "#1c2733", "#76818d", "#b3261e"
+INK, GREY, PALE, ALARM = "#1c2733", "#76818d", "#c9cfd6", "#b3261e"
 DETECTOR_COLOURS = {
     "naim": "#0072b2",
     "naim-sync": "#009e73",
@@ -26,9 +26,9 @@ DETECTOR_COLOURS = {
     "kalman": "#6a3d9a",
     "svm": "#56b4e9",
 }
-_SPARE_COLOURS = ("#117733", "#882255", "#999933", "#332288", "#44aa99", "#aa4499")
-# Curves that share a panel differ in dash as well as in colour.
-SERIES = (("#0072b2", "-"), ("#d55e00", "--"), ("#009e73", "-."), ("#6a3d9a", ":"))
+_SPARE_COLOURS = ("#117733", "#882255", "#7f5f00", "#8877ee", "#44aa99", "#aa4499")
+# Curves that share a panel differ in dash as well as in colour. No detector has these colours.
+SERIES = (("#27357e", "-"), ("#8a9a12", "--"), ("#c2357f", "-."), ("#0e8f9c", ":"))
 SIGNALS = {  # the title of each one's panel, and the label of its axis
     "f_hz": ("Frequency", "f (Hz)"),
     "v_pu": ("Voltage", "V (pu)"),
@@ -96,6 +96,14 @@ def trace(
 def label_axes(axes: "Axes", x_label: str, y_label: str) -> None:
     axes.set_xlabel(printable(x_label))
     axes.set_ylabel(printable(y_label))
+
+
+def make_logarithmic(axes: "Axes", which: str) -> None:
+    """Do it to "x", "y" or "xy". The usual labels are mathtext, which these figures leave raw."""
+    for name in which:
+        axes.set(**{f"{name}scale": "log"})
+        getattr(axes, f"{name}axis").set_major_formatter("{x:g}")
+    axes.minorticks_off()
 
 
 def legend(axes: "Axes") -> None:

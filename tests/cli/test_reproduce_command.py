@@ -34,7 +34,7 @@ def test_a_single_run_still_gives_json_csv_and_figures(naim, without_the_plant):
     assert rows == [(row["quantity"], row["agrees"]) for row in data["results"]]
     page = Path("out/report.html").read_text(encoding="utf-8")
     assert page.count("<figure") == 27
-    assert page.index("<h2>Verdicts") < page.index("<table")
+    assert page.index("<h2>Verdict") < page.index("<table")
 
 
 def test_the_terminal_gives_verdicts_then_the_table_and_the_rule(naim):

@@ -29,7 +29,7 @@ def test_a_large_sweep_is_pooled_and_an_overloaded_island_does_not_survive():
     # A load of 1.2 pu is past control.p_max_pu, so the overload control runs the frequency down.
     assert [one.survived.count for one in result.scenarios] == [0] * 3 + [1] * 6
     report = run_report(result)
-    (matrix,) = report.summary.sections[0].blocks
+    matrix = report.summary.sections[1].blocks[0]
     rows = [[cell.text for cell in row] for row in matrix.cells]
     assert [row[:2] for row in rows] == [["iec-100", "8"], ["iec-100 balanced", "1"]]
     assert rows[1][2] == "1"

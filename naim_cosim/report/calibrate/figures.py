@@ -32,7 +32,7 @@ def model_figures(model: ModelFit) -> list[Figure]:
 
 
 def null_figure(result: CalibrateResult) -> Figure:
-    caption = "Held-out windows. The red line is the threshold after calibration."
+    caption = "Held-out windows. The upright line is the threshold after calibration."
     return Figure("The statistic against χ²(2)", partial(_draw_null, result), caption)
 
 
@@ -42,10 +42,11 @@ def _draw_data(result: CalibrateResult, channel: int, axes: "Axes") -> None:
     border = round(result.fitted_share * len(means))
     style.trace(axes, hours[:border], means[:border], style.SERIES[0], "fitted")
     style.trace(axes, hours[border:], means[border:], (style.SERIES[1][0], "-"), "held out")
+    axes.axvline(result.fitted_share * hours[-1], color=style.INK, linestyle=":")
     centre = result.calibration.settings[("reference_hz", "reference_v_pu")[channel]]
     band = (reach.frequency_hz, reach.voltage_pu)[channel]
     axes.hlines([centre - band, centre + band], 0, hours[-1], style.ALARM, "--", linewidth=0.9)
-    style.label_axes(axes, "time without the gaps (h)", ("f (Hz)", "V (pu)")[channel])
+    style.label_axes(axes, "time without the gaps (h)", style.SIGNALS[("f_hz", "v_pu")[channel]][1])
     style.legend(axes)
 
 
@@ -65,7 +66,8 @@ def _draw_spectrum(model: ModelFit, channel: int, axes: "Axes") -> None:
 def _add_model(axes: "Axes", x: Floats, y: Floats) -> None:
     style.trace(axes, x, y, (style.INK, "--"), "OU model")
     if len(x):
-        _logarithmic(axes, "xy")
+        style.make_logarithmic(axes, "xy")
+        axes.margins(x=0.03)
         low, high = axes.get_ylim()
         axes.set_ylim(min(low, y.min() / 4), max(high, y.max() * 4))
     style.legend(axes)
@@ -76,16 +78,7 @@ def _draw_null(result: CalibrateResult, axes: "Axes") -> None:
         style.trace(axes, LEVELS, np.maximum(one.exceedance, 1e-12), style.SERIES[look], name)
     style.trace(axes, LEVELS, np.exp(-LEVELS / 2), (style.INK, ":"), "χ²(2)")
     axes.axvline(result.after.threshold, color=style.ALARM, linewidth=0.9)
-    _logarithmic(axes, "y")
+    style.make_logarithmic(axes, "y")
     axes.set_ylim(0.5 / result.after.windows, 1.5)
-    style.label_axes(axes, "D", "share of windows above")
+    style.label_axes(axes, "D (–)", "share of windows above (–)")
     style.legend(axes)
-
-
-def _logarithmic(axes: "Axes", which: str) -> None:
-    """The usual labels are mathtext, which these figures do not parse."""
-    for name in which:
-        axes.set(**{f"{name}scale": "log"})
-        getattr(axes, f"{name}axis").set_major_formatter("{x:g}")
-    axes.minorticks_off()
-    axes.margins(x=0.03)

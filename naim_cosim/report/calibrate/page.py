@@ -18,15 +18,16 @@ from naim_cosim.report.document import (
     Tone,
     Verdict,
 )
-from naim_cosim.report.formats import MISSING, number_text
+from naim_cosim.report.formats import MISSING, counted, number_text
+from naim_cosim.report.parts import subtitle
 from naim_cosim.report.publish import Report
-from naim_cosim.resources import version
 from naim_cosim.studies.calibrate.model import TOLERANCE, ModelFit
 from naim_cosim.studies.calibrate.score import BATCHES, Score
 from naim_cosim.studies.calibrate.study import CalibrateResult
 
 _TITLE = "Calibration of naim"
 _SCALED = "The model has each channel's implied σ, so it meets the data at the fitted window."
+_DATA_KEY = "Window means. Dashes mark the calibrated band. The held-out part follows the dots."
 _MOST_KS = 0.1
 _ROWS: dict[str, Callable[[Score], str]] = {
     "Windows in alarm": lambda s: f"{s.alarms:,}/{s.windows:,}",
@@ -56,7 +57,7 @@ def calibrate_report(result: CalibrateResult) -> Report:
         Section("The OU model", model),
         Section("The data", [*fit, *notes[:8], use]),
     ]
-    band = Paragraph("Window means. Red dashes mark the calibrated band.", quiet=True)
+    band = Paragraph(_DATA_KEY, quiet=True)
     charts = figures.model_figures(result.model)
     page = [
         opening,
@@ -76,7 +77,7 @@ def calibrate_report(result: CalibrateResult) -> Report:
 def _subtitle(result: CalibrateResult) -> str:
     first, *others = result.files
     names = Path(first).name + (f" and {len(others)} more" if others else "")
-    return f"{names} · {result.site.f_nominal_hz:g} Hz · v{version()}"
+    return subtitle(names, f"{result.site.f_nominal_hz:g} Hz")
 
 
 def _span_text(seconds: float) -> str:
@@ -98,8 +99,8 @@ def _data_text(result: CalibrateResult) -> str:
 def _window_text(result: CalibrateResult) -> str:
     rate_hz, samples = result.site.rate_hz, result.window_samples
     text = (
-        f"The window is {number_text(samples / rate_hz, 's')}: {samples} "
-        f"sample{'s' * (samples > 1)} at {number_text(rate_hz, digits=4)} a second."
+        f"The window is {number_text(samples / rate_hz, 's')}: "
+        f"{counted(samples, 'sample')} at {number_text(rate_hz, digits=4)} a second."
     )
     droop = result.site.droop
     if np.pi * rate_hz < max(droop.omega_f_rad_s, droop.omega_v_rad_s):
@@ -119,11 +120,13 @@ def _share_verdict(result: CalibrateResult) -> Verdict:
     if alpha is None:
         name, (low, high) = "the budget", after.trips_interval
         aim = result.calibration.settings["false_trips_per_hour"]
-        headline = f"On held-out data, it trips {number_text(after.trips_per_hour)} times an hour."
+        headline = (
+            f"On held-out data, naim trips {number_text(after.trips_per_hour)} times an hour."
+        )
     else:
         name, (low, high), aim = f"α = {100 * alpha:g} %", after.alarm_interval, alpha
         headline = (
-            f"On held-out data, it alarms in {number_text(100 * after.alarm_share, '%')} "
+            f"On held-out data, naim alarms in {number_text(100 * after.alarm_share, '%')} "
             "of windows "
             f"and trips {number_text(after.trips_per_hour)} times an hour."
         )

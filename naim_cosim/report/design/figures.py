@@ -10,7 +10,16 @@ import numpy as np
 from naim_cosim import theory
 from naim_cosim.report.document import Figure
 from naim_cosim.report.formats import percent_text
-from naim_cosim.report.style import ALARM, GREY, INK, SERIES, label_axes, legend, trace
+from naim_cosim.report.style import (
+    ALARM,
+    GREY,
+    INK,
+    SERIES,
+    label_axes,
+    legend,
+    make_logarithmic,
+    trace,
+)
 from naim_cosim.studies.design.results import DesignResult
 from naim_cosim.theory.power import Normalisation
 
@@ -87,9 +96,7 @@ def _share(result: DesignResult, axes: "Axes") -> None:
         trace(axes, windows_s, 100 * np.array([*map(theory.false_alarm_share, tests)]), look, form)
     axes.axhline(100 * test.alpha, color=GREY, linewidth=0.7, zorder=1)
     axes.plot(test.window_s, 100 * result.false_alarms.share, "o", color=INK, markersize=4)
-    axes.set_xscale("log")
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.minorticks_off()
+    make_logarithmic(axes, "x")
     axes.set_ylim(bottom=0)
     axes.yaxis.set_major_formatter("{x:.3g}")
     label_axes(axes, "window (s)", "windows that fire (%)")

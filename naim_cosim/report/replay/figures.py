@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from naim_cosim.report import style
 from naim_cosim.report.document import Block, Figure, Paragraph
-from naim_cosim.report.statistic import draw_threshold, mark_trips
+from naim_cosim.report.statistic import draw_threshold, mark_trips, statistic_axis
 from naim_cosim.studies.replay.results import Curve, ReplayedFile, ReplayRow
 
 if TYPE_CHECKING:
@@ -35,6 +35,7 @@ def _draw(file: ReplayedFile, curve: Curve, y_label: str, colour: str, axes: "Ax
 
 
 def _draw_statistic(file: ReplayedFile, row: ReplayRow, curve: Curve, axes: "Axes") -> None:
-    _draw(file, curve, row.statistic_label or "", style.detector_colour(row.detector), axes)
+    y_label = statistic_axis(row.detector, row.statistic_label or "")
+    _draw(file, curve, y_label, style.detector_colour(row.detector), axes)
     draw_threshold(axes, row.threshold or 0.0)
     mark_trips(axes, row.trip_times_s or ())

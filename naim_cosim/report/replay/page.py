@@ -6,7 +6,6 @@ from pathlib import PurePath
 
 from naim_cosim.report.document import (
     Block,
-    Code,
     Document,
     Paragraph,
     Section,
@@ -15,11 +14,10 @@ from naim_cosim.report.document import (
     Verdict,
 )
 from naim_cosim.report.formats import MISSING, counted, listed, number_text
-from naim_cosim.report.parts import peak_text
+from naim_cosim.report.parts import detector_notes, peak_text, repeat_section, subtitle
 from naim_cosim.report.publish import Report
 from naim_cosim.report.replay.data import replay_command, replay_csv, replay_json
 from naim_cosim.report.replay.figures import file_figures
-from naim_cosim.resources import version
 from naim_cosim.studies.replay.results import ReplayedFile, ReplayResult, ReplayRow
 
 _TITLE = "Detectors on recordings"
@@ -31,11 +29,11 @@ _IN_THE_REPORT = "The report says how each file was read, and why a detector was
 def replay_report(result: ReplayResult) -> Report:
     named = list(zip(_short_names(result.recordings), result.recordings, strict=True))
     verdicts: list[Block] = [_verdict(name, file) for name, file in named]
-    subtitle = counted(len(named), "file")
-    subtitle += f", and {len(result.refused)} refused" * bool(result.refused) + f" · v{version()}"
+    refused = f", and {len(result.refused)} refused" * bool(result.refused)
+    files = subtitle(counted(len(named), "file") + refused)
     return Report(
-        summary=Document(_TITLE, [Section("Verdict", verdicts), *_summary(named)], subtitle),
-        document=Document(_TITLE, _page(result, named, verdicts), subtitle),
+        summary=Document(_TITLE, [Section("Verdict", verdicts), *_summary(named)], files),
+        document=Document(_TITLE, _page(result, named, verdicts), files),
         data=replay_json(result),
         files={"results.csv": replay_csv(result)},
     )
@@ -60,10 +58,10 @@ def _verdict(name: str, file: ReplayedFile) -> Verdict:
     firsts = sorted((row.trip_times_s[0], row.detector) for row in ran if row.trip_times_s)
     quiet = [row.detector for row in ran if not row.trip_times_s]
     unrun = [row.detector for row in file.detectors if row.trip_times_s is None]
-    groups = {"No trip": quiet, "Not run": unrun}
+    groups = {"No trip" if firsts else "Run": quiet, "Not run": unrun}
     reason = " ".join(f"{what}: {', '.join(names)}." for what, names in groups.items() if names)
     if not firsts:
-        return Verdict(f"{name}: no detector that ran trips.", reason)
+        return Verdict(f"{name}: no trip.", reason)
     trips = listed([f"{detector} at {time_s:.3f} s" for time_s, detector in firsts])
     return Verdict(f"{name} trips {trips}.", reason)
 
@@ -73,7 +71,7 @@ def _summary(named: Sequence[tuple[str, ReplayedFile]]) -> list[Section]:
     sections, brief = [], False
     for name, file in named:
         in_full = len(named) == 1 or not _ran(file)
-        notes = [*_remarks(file, "not_run"), *_notes(file)] if in_full else []
+        notes = [*_not_run(file), *_notes(file)] if in_full else []
         sections.append(Section(name, [*_findings(file), *notes]))
         brief |= not in_full
     return sections + [Section("", [Paragraph(_IN_THE_REPORT, quiet=True)])] * brief
@@ -88,14 +86,14 @@ def _page(
     return [
         Section("Verdict", [*verdicts, *refusals]),
         *(_section(name, file, file.file in drawn) for name, file in named),
-        Section("To repeat", [Code(replay_command(result))]),
+        repeat_section(replay_command(result), "where the job was started"),
     ]
 
 
 def _section(name: str, file: ReplayedFile, with_figures: bool) -> Section:
     parts = {
         "Signals and statistics": file_figures(file) if with_figures else [],
-        "Detectors that were not run": _remarks(file, "not_run"),
+        "Detectors that were not run": _not_run(file),
         "How it was read": [Paragraph(f"From {file.file}.", quiet=True), *_notes(file)],
     }
     inner = [Section(title, blocks) for title, blocks in parts.items() if blocks]
@@ -108,17 +106,12 @@ def _findings(file: ReplayedFile) -> list[Block]:
     if file.f_median_hz is not None:
         text += f"; nominal {file.f_nominal_hz:g} Hz, median {file.f_median_hz:.3f} Hz"
     tables = [Table(_COLUMNS, [_cells(row) for row in ran])] if (ran := _ran(file)) else []
-    return [Paragraph(f"{text}."), *tables, *_remarks(file, "caveat")]
+    caveats = detector_notes({row.detector: row.caveat for row in file.detectors})
+    return [Paragraph(f"{text}."), *tables, *caveats]
 
 
-def _remarks(file: ReplayedFile, field: str) -> list[Block]:
-    """Say each row's `caveat` or `not_run` once, for all the detectors that share it."""
-    remarks: dict[str, list[str]] = {}
-    for row in file.detectors:
-        if remark := getattr(row, field):
-            remarks.setdefault(remark, []).append(row.detector)
-    lead = " not run" * (field == "not_run")
-    return [Paragraph(f"{', '.join(names)}{lead}: {why}.", True) for why, names in remarks.items()]
+def _not_run(file: ReplayedFile) -> list[Block]:
+    return detector_notes({row.detector: row.not_run for row in file.detectors}, "not run")
 
 
 def _notes(file: ReplayedFile) -> list[Block]:

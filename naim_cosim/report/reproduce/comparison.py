@@ -15,6 +15,7 @@ from naim_cosim.studies.rates import Share
 from naim_cosim.studies.reproduce.estimates import Estimate
 
 Value = Share | Estimate | float  # a plain number is analytic
+_COLUMNS = ("Quantity", "Published", "Ours (95 % interval)", "Agrees")
 RULE = (
     "A published value agrees if it lies in our 95 % interval, widened by half its last printed "
     "digit and, if it was simulated, by its own sampling error: our half-width, scaled to the "
@@ -95,7 +96,7 @@ def topic_verdicts(topics: Sequence[Topic], kind: str = "values") -> list[Verdic
     count = sum(len(topic.checks) for topic in whole)
     titles = "; ".join(topic.title for topic in whole)
     agreed = (
-        [Verdict(f"{count} {kind} are as published:", f"{titles}.", Tone.GOOD)] if whole else []
+        [Verdict(f"{count} {kind} are as published.", f"{titles}.", Tone.GOOD)] if whole else []
     )
     return agreed + [_difference(topic) for topic in topics if topic not in whole]
 
@@ -103,8 +104,9 @@ def topic_verdicts(topics: Sequence[Topic], kind: str = "values") -> list[Verdic
 def _difference(topic: Topic) -> Verdict:
     differing = [check for check in topic.checks if not check.agrees]
     first, verb = differing[0], "differs" if len(differing) == 1 else "differ"
+    count = f"{len(differing)} of {len(topic.checks)}" if topic.checks[1:] else "the value"
     return Verdict(
-        f"{topic.title}: {len(differing)} of {len(topic.checks)} {verb}.",
+        f"{topic.title}: {count} {verb}.",
         f"For {first.quantity}, the preprint has {first.published} and we find "
         f"{value_text(first.ours)}.",
         Tone.BAD,
@@ -120,12 +122,27 @@ def value_text(value: Value) -> str:
     return f"{middle} ({count}{low}–{high})"
 
 
-def check_table(topics: Sequence[Topic], *, differing_only: bool = False) -> Table:
-    rows = []
+def check_table(topics: Sequence[Topic]) -> Table:
+    rows = [
+        [topic.title * (check is topic.checks[0]), *_cells(check)]
+        for topic in topics
+        for check in topic.checks
+    ]
+    return Table(["Topic", *_COLUMNS], rows)
+
+
+def topic_table(topic: Topic) -> Table:
+    """Without the topic's column, a row fits a terminal's line."""
+    return Table(_COLUMNS, [_cells(check) for check in topic.checks])
+
+
+def differences_table(topics: Sequence[Topic]) -> Table:
+    rows: list[Sequence[str | Cell]] = []
     for topic in topics:
-        shown = [check for check in topic.checks if not (differing_only and check.agrees)]
-        rows += [[topic.title if check is shown[0] else "", *_cells(check)] for check in shown]
-    return Table(["Topic", "Quantity", "Published", "Ours (95 % interval)", "Agrees"], rows)
+        if differing := [check for check in topic.checks if not check.agrees]:
+            rows.append([topic.title, "", ""])
+            rows += [[f"· {c.quantity}", c.published, value_text(c.ours)] for c in differing]
+    return Table(_COLUMNS[:3], rows)
 
 
 def _cells(check: Check) -> list[str | Cell]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from naim_cosim.report.document import Figure
-from naim_cosim.report.style import GREY, INK, SERIES, label_axes, legend
+from naim_cosim.report.style import GREY, INK, SERIES, label_axes, legend, make_logarithmic
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.reproduce.estimates import Estimate, scaled_windows
 
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 Simulated = Sequence[Share] | Sequence[Estimate]
 SIZE_IN = (4.0, 2.6)
+SCALED_WINDOW = "window βT (–)"
 
 
 @dataclass(frozen=True)
@@ -60,14 +61,12 @@ class Curves:
 
 
 def _make_logarithmic(axes: "Axes", which: str) -> None:
-    from matplotlib.ticker import LogLocator, NullLocator
+    """These spans are short, so a tick at each decade would leave too few."""
+    from matplotlib.ticker import LogLocator
 
+    make_logarithmic(axes, which)
     for name in which:
-        axes.set(**{f"{name}scale": "log"})
-        axis = getattr(axes, f"{name}axis")
-        axis.set_major_locator(LogLocator(subs=(1, 3)))
-        axis.set_major_formatter("{x:g}")
-        axis.set_minor_locator(NullLocator())
+        getattr(axes, f"{name}axis").set_major_locator(LogLocator(subs=(1, 3)))
 
 
 def distance_figure(
@@ -75,7 +74,9 @@ def distance_figure(
 ) -> Figure:
     scaled = scaled_windows(windows_s)
     fit = {f"{constant.value:.2f}/βT": constant.value / scaled}
-    return Curves(scaled, ("βT", "KS distance from χ²(2)"), distances, fit, "xy").figure(title)
+    return Curves(
+        scaled, (SCALED_WINDOW, "KS distance from χ²(2) (–)"), distances, fit, "xy"
+    ).figure(title)
 
 
 @dataclass(frozen=True)
@@ -85,13 +86,14 @@ class HeatMap:
     ticks: ArrayLike
     values: ArrayLike
     labels: tuple[str, str]
+    scale_label: str
 
     def figure(self, title: str, caption: str = "") -> Figure:
-        return Figure(title, self.draw, caption, (4.0, 3.2), right_margin_in=0.75)
+        return Figure(title, self.draw, caption, (4.0, 3.2), right_margin_in=0.85)
 
     def draw(self, axes: "Axes") -> None:
         mesh = axes.pcolormesh(self.ticks, self.ticks, np.asarray(self.values), rasterized=True)
-        axes.figure.colorbar(mesh, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
+        axes.figure.colorbar(mesh, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=self.scale_label)
         label_axes(axes, *self.labels)
 
 

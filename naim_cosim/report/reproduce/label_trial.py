@@ -3,7 +3,7 @@
 from typing import Any
 
 from naim_cosim.report.document import Cell, Paragraph, Section, Table, Tone, Verdict
-from naim_cosim.studies.rates import Share
+from naim_cosim.report.formats import interval_text
 from naim_cosim.studies.reproduce.label_trial import (
     ANSWERS,
     EVENTS,
@@ -73,13 +73,13 @@ def _compared(result: LabelTrial, event: str, answer: str) -> Verdict:
     is_right = answer == RIGHT_ANSWERS[event]
     headline = (
         f"{_EVENT_NAMES[event]} {'rightly' if is_right else 'wrongly'} labelled {answer}: "
-        f"{new.count} of {new.total} by the Bayesian label, {old.count} by the 70 % rule."
+        f"{new.count} of {new.total} ({interval_text(new)}) by the Bayesian label, "
+        f"{old.count} ({interval_text(old)}) by the 70 % rule."
     )
-    reason = f"The 95 % intervals are {_interval(new)} and {_interval(old)}."
     if not is_right:
-        return Verdict(headline, reason, Tone.of(not new.count))
+        return Verdict(headline, tone=Tone.of(not new.count))
     apart = new.interval[0] > old.interval[1] or new.interval[1] < old.interval[0]
-    return Verdict(headline, reason, Tone.of(new.count > old.count if apart else None))
+    return Verdict(headline, tone=Tone.of(new.count > old.count if apart else None))
 
 
 def _matrix(result: LabelTrial, rule: str) -> Table:
@@ -94,12 +94,7 @@ def _matrix(result: LabelTrial, rule: str) -> Table:
 def _cell(result: LabelTrial, rule: str, event: str, answer: str) -> Cell:
     share = result.share(rule, event, answer)
     tone = Tone.of(answer == RIGHT_ANSWERS[event] if share.count else None)
-    return Cell(str(share.count), tone, _interval(share))
-
-
-def _interval(share: Share) -> str:
-    low, high = share.interval
-    return f"{100 * low:.0f}–{100 * high:.0f} %"
+    return Cell(str(share.count), tone, interval_text(share))
 
 
 def _method() -> list[Paragraph]:

@@ -3,7 +3,8 @@
 from typing import Any
 
 from naim_cosim.report.document import Cell, Paragraph, Section, Table, Tone, Verdict
-from naim_cosim.report.formats import count_text, interval_text, jsonable, number_text, share_text
+from naim_cosim.report.formats import count_text, jsonable, number_text, share_text
+from naim_cosim.report.parts import share_cell
 from naim_cosim.report.reproduce.estimates import (
     estimate_cell,
     estimate_data,
@@ -11,7 +12,6 @@ from naim_cosim.report.reproduce.estimates import (
     span_text,
 )
 from naim_cosim.report.reproduce.ou_trial_figures import trial_figures
-from naim_cosim.studies.rates import Share
 from naim_cosim.studies.reproduce.ou_trial import (
     ALPHA,
     BANDS_HZ,
@@ -178,7 +178,7 @@ def _plant_table(result: OuTrial) -> Table:
             estimate_cell(case.power_rms_pu, 100),
             _activity_cell(case.overload),
             _activity_cell(case.current_limit),
-            _share_cell(case.lost_synchronism),
+            share_cell(case.lost_synchronism),
             _alarms_cell(case),
             number_text(case.ks_distance, digits=2),
         ]
@@ -196,7 +196,3 @@ def _activity_cell(activity: Activity) -> Cell:
 def _alarms_cell(case: TrialCase) -> Cell:
     share = case.quantities["alarm_share"].plant
     return Cell(count_text(case.alarms), detail=f"{span_text(share, 100)} %")
-
-
-def _share_cell(share: Share) -> Cell:
-    return Cell(count_text(share), detail=interval_text(share))

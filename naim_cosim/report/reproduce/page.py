@@ -1,14 +1,21 @@
 """The report of `naim reproduce`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any
 
+from naim_cosim.files import FORMAT
 from naim_cosim.report.document import Block, Code, Document, Paragraph, Section, Verdict
 from naim_cosim.report.formats import csv_text, number_text
 from naim_cosim.report.publish import Report
-from naim_cosim.report.reproduce.comparison import RULE, Topic, check_record, check_table
+from naim_cosim.report.reproduce.comparison import (
+    RULE,
+    Topic,
+    check_record,
+    differences_table,
+    topic_table,
+)
 from naim_cosim.resources import version
 from naim_cosim.studies.reproduce.study import ReproduceResult
 
@@ -24,6 +31,11 @@ _HEADINGS = {
 _CREDIT = (
     "The method and the published values are by S. Arekar, A. Ramteke, K. Gaikwad, T. Jadhav, "
     "S. Verma, M. Parimi and S. Wagh (VJTI, Mumbai)."
+)
+_IN_THE_REPORT = "The report gives the numbers behind each line, and so does naming one protocol."
+_OTHER_SIZE = (
+    "These are not the preprint's sample sizes. Fewer runs widen our intervals, which makes "
+    "agreement easier, and they inflate the fitted constants."
 )
 _METHOD = (
     "S1, S3, S4 and S5 step the OU model by Euler–Maruyama at 5 ms from zero. Intervals are "
@@ -75,41 +87,49 @@ def _protocol(name: str, parts: Mapping[str, Any]) -> _Protocol:
 
 
 def _summary(result: ReproduceResult, protocols: Sequence[_Protocol]) -> Document:
-    sections = [protocol.section(protocol.verdicts) for protocol in protocols]
-    if topics := [topic for protocol in protocols for topic in protocol.topics]:
-        several = len(protocols) > 1
-        title = "The values that differ" if several else "Published values and ours"
-        table = check_table(topics, differing_only=several)
-        sections.append(Section(title, [table, *_tally(protocols)]))
-    timing = Paragraph(f"Took {number_text(result.elapsed_s, 's')}.", quiet=True)
-    return Document(_TITLE, [*sections, Section("", [timing])], _subtitle(result))
+    """One protocol is given in full. Several give their headlines, and the values that differ."""
+    topics = [topic for protocol in protocols for topic in protocol.topics]
+    sections = _in_full(protocols[0]) if len(protocols) == 1 else _in_brief(protocols, topics)
+    opening = [Section("Verdict", tally)] if (tally := _tally(result, protocols)) else []
+    notes = [RULE] * bool(topics) + [f"Took {number_text(result.elapsed_s, 's')}."]
+    closing = Section("", [Paragraph(note, quiet=True) for note in notes])
+    return Document(_TITLE, [*opening, *sections, closing], _subtitle(result))
+
+
+def _in_full(protocol: _Protocol) -> list[Section]:
+    tables = [Section(topic.title, [topic_table(topic)]) for topic in protocol.topics]
+    return [protocol.section(protocol.verdicts), *tables]
+
+
+def _in_brief(protocols: Sequence[_Protocol], topics: Sequence[Topic]) -> list[Section]:
+    sections = [p.section([replace(v, reason="") for v in p.verdicts]) for p in protocols]
+    if (table := differences_table(topics)).rows:
+        sections.append(Section("The values that differ", [table]))
+    return [*sections, Section("", [Paragraph(_IN_THE_REPORT)])]
 
 
 def _document(result: ReproduceResult, protocols: Sequence[_Protocol]) -> Document:
-    verdicts = [*_tally(protocols), *(p.section(p.verdicts) for p in protocols)]
+    tally = _tally(result, protocols)
+    rule = [Paragraph(RULE, quiet=True)] * bool(tally)
     runs = f" --runs {result.runs}" if result.runs else ""
     command = Code(f"naim reproduce {' '.join(result.protocols)}{runs} --seed {result.seed}")
     sections = [
-        Section("Verdicts", verdicts),
+        Section("Verdict", [*tally, *(p.section(p.verdicts) for p in protocols), *rule]),
         *(protocol.section(protocol.sections) for protocol in protocols),
         Section("To repeat", [command, Paragraph(_METHOD), Paragraph(_CREDIT)]),
     ]
     return Document(_TITLE, sections, _subtitle(result))
 
 
-def _tally(protocols: Sequence[_Protocol]) -> list[Block]:
+def _tally(result: ReproduceResult, protocols: Sequence[_Protocol]) -> list[Block]:
     agreed = [check.agrees for p in protocols for topic in p.topics for check in topic.checks]
-    count = Paragraph(f"{sum(agreed)} of {len(agreed)} comparisons with published values agree.")
-    return [count, Paragraph(RULE, quiet=True)] if agreed else []
+    headline = f"{sum(agreed)} of {len(agreed)} comparisons with published values agree."
+    return [Verdict(headline, _OTHER_SIZE * bool(result.runs))] if agreed else []
 
 
 def _subtitle(result: ReproduceResult) -> str:
-    size = (
-        f"--runs {result.runs}, not the preprint's sample sizes"
-        if result.runs
-        else "full sample sizes"
-    )
-    return f"{size} · seed {result.seed} · v{version()}"
+    size = f"{counted(result.runs, 'run')} each" if result.runs else "full sample sizes"
+    return subtitle(size, f"seed {result.seed}")
 
 
 def _data(
@@ -121,7 +141,7 @@ def _data(
         for v in p.verdicts
     ]
     return {
-        "format": 1,
+        "format": FORMAT,
         "version": version(),
         "seed": result.seed,
         "runs": result.runs,

@@ -5,7 +5,8 @@ from itertools import permutations
 from typing import Any
 
 from naim_cosim.report.document import Cell, Paragraph, Section, Table, Tone, Verdict
-from naim_cosim.report.formats import count_text, interval_text, jsonable, number_text, share_text
+from naim_cosim.report.formats import jsonable, number_text, share_text
+from naim_cosim.report.parts import share_cell
 from naim_cosim.report.reproduce.estimates import estimate_cell, estimate_data, estimate_text
 from naim_cosim.report.reproduce.plant_sweep_figures import response_figures, swing_figures
 from naim_cosim.studies.rates import Share
@@ -190,6 +191,6 @@ def _response_cells(response: Response) -> list[str | Cell]:
         estimate_cell(response.sigma_omega_pu),
         estimate_cell(response.sigma_voltage_pu),
         estimate_cell(response.power_rms_pu, 100),
-        *(Cell(count_text(share), detail=interval_text(share)) for share in shares),
+        *map(share_cell, shares),
         number_text(response.median_delay_s, "s"),
     ]

@@ -15,6 +15,7 @@ from naim_cosim.studies.reproduce.swing import TAP
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_RUNS = "runs (%)"
 _Value = Callable[[SweepPoint], float | None]
 _BANDWIDTHS: dict[str, Callable[[SweepPoint], float]] = {
     "ωf": lambda point: point.omega_f_rad_s,
@@ -23,7 +24,7 @@ _BANDWIDTHS: dict[str, Callable[[SweepPoint], float]] = {
 
 
 def swing_figures(result: PlantSweep) -> list[Figure]:
-    damping = partial(_draw, result.points, "ωf", lambda p: p.swing.damping, "damping ratio")
+    damping = partial(_draw, result.points, "ωf", lambda p: p.swing.damping, "damping (–)")
     rings = partial(_draw_rings, result.points)
     return [
         Figure("Damping of the swing mode", damping),
@@ -33,15 +34,15 @@ def swing_figures(result: PlantSweep) -> list[Figure]:
 
 def response_figures(result: PlantSweep, ambient: str) -> list[Figure]:
     panels: list[tuple[str, str, str, Callable[[Response], float]]] = [
-        ("Effective σ of ω", "ωf", "pu/√s", lambda r: r.sigma_omega_pu.value),
-        ("Effective σ of V", "ωv", "pu/√s", lambda r: r.sigma_voltage_pu.value),
-        ("Shaking of P", "ωf", "% of rating, rms", lambda r: 100 * r.power_rms_pu.value),
-        ("Islands detected", "ωf", "% of runs", lambda r: 100 * r.detected.value),
-        ("False alarms", "ωv", "% of runs", lambda r: 100 * r.false_alarms.value),
+        ("Effective σ of ω", "ωf", "σ (pu/√s)", lambda r: r.sigma_omega_pu.value),
+        ("Effective σ of V", "ωv", "σ (pu/√s)", lambda r: r.sigma_voltage_pu.value),
+        ("Shaking of P", "ωf", "P, rms (% of rating)", lambda r: 100 * r.power_rms_pu.value),
+        ("Islands detected", "ωf", _RUNS, lambda r: 100 * r.detected.value),
+        ("False alarms", "ωv", _RUNS, lambda r: 100 * r.false_alarms.value),
     ]
     return [
-        Figure(title, partial(_draw, result.points, along, partial(_under, ambient, value), unit))
-        for title, along, unit, value in panels
+        Figure(title, partial(_draw, result.points, along, partial(_under, ambient, value), label))
+        for title, along, label, value in panels
     ]
 
 
@@ -49,7 +50,9 @@ def _under(ambient: str, value: Callable[[Response], float], point: SweepPoint) 
     return value(point.responses[ambient]) if point.responses else None
 
 
-def _draw(points: Sequence[SweepPoint], along: str, value: _Value, unit: str, axes: "Axes") -> None:
+def _draw(
+    points: Sequence[SweepPoint], along: str, value: _Value, y_label: str, axes: "Axes"
+) -> None:
     (across,) = _BANDWIDTHS.keys() - {along}
     x_of, line_of = _BANDWIDTHS[along], _BANDWIDTHS[across]
     for level, (colour, dash) in zip(sorted(set(map(line_of, points))), cycle(SERIES)):
@@ -62,8 +65,8 @@ def _draw(points: Sequence[SweepPoint], along: str, value: _Value, unit: str, ax
             axes.plot(x_of(point), value(point) or 0.0, "x", color=ALARM, clip_on=False)
     axes.set_xticks(sorted(set(map(x_of, points))))
     lowest = min(0.0, *(value(point) or 0.0 for point in points))
-    axes.set_ylim(lowest, 108 if unit == "% of runs" else 1.1 * max(axes.get_ylim()[1], 0.0))
-    label_axes(axes, f"{along} (rad/s)", unit)
+    axes.set_ylim(lowest, 108 if y_label == _RUNS else 1.1 * max(axes.get_ylim()[1], 0.0))
+    label_axes(axes, f"{along} (rad/s)", y_label)
     legend(axes)
 
 
@@ -74,5 +77,5 @@ def _draw_rings(points: Sequence[SweepPoint], axes: "Axes") -> None:
         t_s = (np.arange(len(power)) + 0.5) * point.swing.step_s
         trace(axes, t_s, power, look, f"ωf {point.omega_f_rad_s:g}")
     axes.set_xlim(0, 1.5)
-    label_axes(axes, "time (s)", "change in P (%)")
+    label_axes(axes, "time (s)", "ΔP (% of rating)")
     legend(axes)

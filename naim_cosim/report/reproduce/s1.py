@@ -12,11 +12,18 @@ from naim_cosim.report.reproduce.comparison import (
     compare,
     topic_verdicts,
 )
-from naim_cosim.report.reproduce.drawing import Curves, distance_figure, plain, window_names
+from naim_cosim.report.reproduce.drawing import (
+    SCALED_WINDOW,
+    Curves,
+    distance_figure,
+    plain,
+    window_names,
+)
 from naim_cosim.studies.reproduce.estimates import scaled_windows
 from naim_cosim.studies.reproduce.s1 import ALPHAS, POWER_WINDOWS_S, WINDOWS_S, Power, S1Result
 
 _NAMES = window_names(WINDOWS_S)
+_SHARE_AXES = (SCALED_WINDOW, "share of windows (–)")
 _MINIMUM_WINDOW = POWER_WINDOWS_S.index(0.67)
 
 
@@ -75,13 +82,13 @@ def _false_alarm_table(result: S1Result) -> Table:
 def _false_alarm_figure(result: S1Result, alpha: float) -> Figure:
     simulated = {"simulated": result.false_alarms[alpha]}
     theory: dict[str, Any] = {"theory": result.exact_false_alarms[alpha], "α": alpha}
-    curves = Curves(scaled_windows(WINDOWS_S), ("βT", "share of windows"), simulated, theory, "x")
+    curves = Curves(scaled_windows(WINDOWS_S), _SHARE_AXES, simulated, theory, "x")
     return curves.figure(f"False alarms at α = {alpha}")
 
 
 def _halved_figure(result: S1Result) -> Figure:
     shares = {"right": result.false_alarms[0.05], "Σ_long halved": result.halved_false_alarms}
-    curves = Curves(scaled_windows(WINDOWS_S), ("βT", "share of windows"), shares, {"α": 0.05}, "x")
+    curves = Curves(scaled_windows(WINDOWS_S), _SHARE_AXES, shares, {"α": 0.05}, "x")
     return curves.figure("The factor-of-two error", "Over long windows it turns α into √α.")
 
 
@@ -91,7 +98,7 @@ def _power_figure(event: str, alpha: float, power: Power) -> Figure:
         f"Half the runs fire at {power.half_time_s.value:.3f} s. Threshold ÷ D, which ignores "
         f"the rise of the mean, gives {power.threshold_time_s:.3f} s."
     )
-    curves = Curves(POWER_WINDOWS_S, ("window, s", "power"), simulated, theory, "x")
+    curves = Curves(POWER_WINDOWS_S, ("window (s)", "power (–)"), simulated, theory, "x")
     return curves.figure(f"{event} at α = {alpha}", caption)
 
 

@@ -21,6 +21,7 @@ from naim_cosim.studies.reproduce.s3 import DETECTED_SHARE, IMBALANCES_PU, Cut, 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_RATE = "detection rate (–)"
 _PERCENTS = [round(100 * imbalance) for imbalance in IMBALANCES_PU]
 _ZERO = _PERCENTS.index(0)
 
@@ -66,8 +67,8 @@ def verdicts(result: S3Result) -> list[Verdict]:
 
 def sections(result: S3Result) -> list[Section]:
     method = f"{result.runs:,} runs at each of 41 × 41 imbalances, with a 2 s window and α = 0.05."
-    caption = "White: the preprint's ellipse. Red dashes: 95 % power in theory. Dots: scenarios."
-    zone = Figure("Detection rate", lambda axes: _draw_map(axes, result), caption, (9.0, 5.6), 0.75)
+    caption = "Solid: the preprint's ellipse. Dashed: 95 % power in theory. Dots: scenarios."
+    zone = Figure("Detection rate", lambda axes: _draw_map(axes, result), caption, (6.2, 4.2), 0.85)
     cuts = [_cut_figure(name, cut) for name, cut in result.cuts.items()]
     return [
         Section("Simulated values", [Paragraph(method), check_table(topics(result))]),
@@ -77,7 +78,7 @@ def sections(result: S3Result) -> list[Section]:
 
 def _draw_map(axes: "Axes", result: S3Result) -> None:
     rates = [[share.value for share in row] for row in result.detections]
-    HeatMap(_PERCENTS, rates, ("P imbalance, %", "Q imbalance, %")).draw(axes)
+    HeatMap(_PERCENTS, rates, ("ΔP (% of rating)", "ΔQ (% of rating)"), _RATE).draw(axes)
     axes.plot(*(100 * result.ellipse.outline()), color="white")
     axes.plot(*(100 * result.detected_ellipse.outline()), color=ALARM, ls="--")
     for name, cut in result.cuts.items():
@@ -91,7 +92,7 @@ def _draw_map(axes: "Axes", result: S3Result) -> None:
 def _cut_figure(name: str, cut: Cut) -> Figure:
     held = f"Q = {100 * cut.q_pu:.1f}" if cut.along == "P" else f"P = {100 * cut.p_pu:.1f}"
     theory: dict[str, Any] = {"theory": cut.exact, "95 %": DETECTED_SHARE}
-    labels = (f"{cut.along} imbalance, %", "detection rate")
+    labels = (f"Δ{cut.along} (% of rating)", _RATE)
     curves = Curves(_PERCENTS, labels, {"simulated": cut.detections}, theory)
     return curves.figure(f"Through {name}, at {held} %")
 

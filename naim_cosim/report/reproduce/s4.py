@@ -13,18 +13,21 @@ from naim_cosim.report.reproduce.comparison import (
     topic_verdicts,
 )
 from naim_cosim.report.reproduce.drawing import SIZE_IN, Curves, HeatMap, plain
-from naim_cosim.report.style import label_axes
+from naim_cosim.report.style import SERIES, label_axes
 from naim_cosim.studies.rates import CONFIDENCE, Share
 from naim_cosim.studies.reproduce.s4 import BANDWIDTHS_RAD_S, POWER, Design, S4Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MAPS: dict[str, Callable[[Design], float]] = {
-    "Fenichel gap, 1/s": lambda design: design.objectives.gap_per_s,
-    "Trace of the inverse of Σ_long, millions": lambda design: design.objectives.sensitivity / 1e6,
-    "Analytic window for 90 % power, s": lambda design: design.objectives.delay_s,
-    "Simulated power in that window": lambda design: design.detections.value,
+_MAPS: dict[str, tuple[str, Callable[[Design], float]]] = {  # each with its colour bar's label
+    "Fenichel gap": ("gap (1/s)", lambda design: design.objectives.gap_per_s),
+    "Trace of the inverse of Σ_long": (
+        "trace (10⁶/(pu²·s))",
+        lambda design: design.objectives.sensitivity / 1e6,
+    ),
+    "Analytic window for 90 % power": ("window (s)", lambda design: design.objectives.delay_s),
+    "Simulated power in that window": ("power (–)", lambda design: design.detections.value),
 }
 
 
@@ -64,7 +67,7 @@ def sections(result: S4Result) -> list[Section]:
     caption = f"R² = {result.r_squared:.2f}. The delay in P depends on ωf, and hardly on ωv."
     figures += [Figure("Speed against the gap", lambda ax: _scatter(ax, result), caption, SIZE_IN)]
     for pair, curve in result.curves.items():
-        simulated, labels = {"simulated": curve.detections}, ("window (s)", "power")
+        simulated, labels = {"simulated": curve.detections}, ("window (s)", "power (–)")
         curves = Curves(curve.windows_s, labels, simulated, {"90 %": POWER})
         figures.append(curves.figure(f"Power at 5 % surplus, (ωf, ωv) = {pair}"))
     return [
@@ -73,14 +76,15 @@ def sections(result: S4Result) -> list[Section]:
 
 
 def _map(result: S4Result, title: str) -> Figure:
-    ticks, read = BANDWIDTHS_RAD_S, _MAPS[title]
+    ticks, (scale_label, read) = BANDWIDTHS_RAD_S, _MAPS[title]
     values = [[read(result.designs[omega_f, omega_v]) for omega_f in ticks] for omega_v in ticks]
-    return HeatMap(ticks, values, ("ωf (rad/s)", "ωv (rad/s)")).figure(title)
+    return HeatMap(ticks, values, ("ωf (rad/s)", "ωv (rad/s)"), scale_label).figure(title)
 
 
 def _scatter(axes: "Axes", result: S4Result) -> None:
     analytic = [design.objectives for design in result.designs.values()]
-    axes.plot([o.gap_per_s for o in analytic], [1 / o.delay_s for o in analytic], ".", ms=2)
+    gaps, speeds = [o.gap_per_s for o in analytic], [1 / o.delay_s for o in analytic]
+    axes.plot(gaps, speeds, ".", ms=2, color=SERIES[0][0])
     axes.margins(x=0.03)
     label_axes(axes, "Fenichel gap (1/s)", "1/delay (1/s)")
 

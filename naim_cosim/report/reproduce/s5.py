@@ -11,7 +11,13 @@ from naim_cosim.report.reproduce.comparison import (
     compare,
     topic_verdicts,
 )
-from naim_cosim.report.reproduce.drawing import Curves, distance_figure, plain, window_names
+from naim_cosim.report.reproduce.drawing import (
+    SCALED_WINDOW,
+    Curves,
+    distance_figure,
+    plain,
+    window_names,
+)
 from naim_cosim.studies.reproduce.estimates import scaled_windows
 from naim_cosim.studies.reproduce.euler import BASELINE
 from naim_cosim.studies.reproduce.s5 import RUNS, WINDOWS_S, Calibration, S5Result
@@ -57,7 +63,8 @@ def sections(result: S5Result) -> list[Section]:
     figures = [
         figure for event in result.tables for figure in _figures(event, result.tables[event])
     ]
-    simulated, labels = {"simulated": result.tables["Sc2"].false_alarms}, ("βT", "share of windows")
+    simulated = {"simulated": result.tables["Sc2"].false_alarms}
+    labels = SCALED_WINDOW, "share of windows (–)"
     alarms = Curves(scaled_windows(WINDOWS_S), labels, simulated, {"α": BASELINE.alpha}, "x")
     return [
         Section("Figures", [*figures, alarms.figure("False alarms")]),
@@ -68,7 +75,8 @@ def sections(result: S5Result) -> list[Section]:
 def _figures(event: str, table: Calibration) -> list[Figure]:
     distances = {"no event": table.null_distances, event: table.event_distances}
     simulated, theory = {"simulated": table.detections}, {"non-central χ²": table.asymptotic_power}
-    power = Curves(scaled_windows(WINDOWS_S), ("βT", "detection rate"), simulated, theory, "x")
+    labels = SCALED_WINDOW, "detection rate (–)"
+    power = Curves(scaled_windows(WINDOWS_S), labels, simulated, theory, "x")
     return [
         distance_figure(f"{event}: distance from χ²(2)", WINDOWS_S, distances, table.tail_constant),
         power.figure(f"{event}: power", "The non-central χ² ignores the rise of the mean."),

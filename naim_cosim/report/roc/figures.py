@@ -6,7 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from naim_cosim.report.document import Figure
-from naim_cosim.report.style import INK, detector_colour, label_axes, legend
+from naim_cosim.report.style import INK, PALE, detector_colour, label_axes, legend
 from naim_cosim.studies.rates import HourlyRate, Share
 from naim_cosim.studies.roc.curves import OperatingPoint
 from naim_cosim.studies.roc.study import RocDetector
@@ -28,9 +28,9 @@ class _FalseTrips:
 
 _AXES = {
     "Against ambient trips": _FalseTrips(
-        "false trips per hour", lambda point: point.ambient_trips, 1, 1, (0, 1, 10, 100, 1000)
+        "false trips (1/h)", lambda point: point.ambient_trips, 1, 1, (0, 1, 10, 100, 1000)
     ),
-    "Against ride-through trips": _FalseTrips(
+    "Against trips in grid events": _FalseTrips(
         "events that trip it (%)", lambda point: point.events_tripped, 100, 1, (0, 1, 10, 100)
     ),
 }
@@ -44,7 +44,7 @@ def _draw(
     own: RocDetector, everyone: Sequence[RocDetector], axis: _FalseTrips, axes: "Axes"
 ) -> None:
     for other in everyone:
-        axes.plot(*_line(_rising_part(other), axis), color="#c9cfd6", linewidth=0.8)
+        axes.plot(*_line(_rising_part(other), axis), color=PALE, linewidth=0.8)
     colour, points = detector_colour(own.detector), _rising_part(own)
     axes.plot(*_line(points, axis), color=colour, linewidth=2, label="as the threshold varies")
     (x,), (y,) = _line([own.shipped], axis)

@@ -1,34 +1,36 @@
 """The report of `naim roc`."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Mapping
 
-from naim_cosim.files import FORMAT
 from naim_cosim.report.document import Block, Cell, Document, Paragraph, Section, Table, Verdict
 from naim_cosim.report.formats import (
     MISSING,
-    csv_text,
+    counted,
+    listed,
     number_text,
     rate_text,
     share_text,
+    signed_text,
 )
-from naim_cosim.report.parts import communication_note, share_cell, timing_section
+from naim_cosim.report.parts import (
+    communication_note,
+    detector_notes,
+    setting_parts,
+    share_cell,
+    subtitle,
+    timing_section,
+)
 from naim_cosim.report.publish import Report
+from naim_cosim.report.roc.data import SETTINGS, roc_files, roc_json
 from naim_cosim.report.roc.figures import curve_figures
-from naim_cosim.resources import version
-from naim_cosim.studies.rates import CONFIDENCE, HourlyRate
+from naim_cosim.studies.rates import HourlyRate
 from naim_cosim.studies.roc.curves import OperatingPoint
 from naim_cosim.studies.roc.study import RocResult
 
 _Points = Mapping[str, OperatingPoint | None]  # by detector
 
 _TITLE = "Detection against false trips"
-_SETTINGS = ("at_both_budgets", "at_ambient_budget", "shipped")
 _HEADINGS = ("Detector", "Threshold", "Islands found", "Ambient trips", "Events tripped")
-_COLUMNS = (
-    *("detector", "setting", "threshold", "islands_found", "islands"),
-    *("ambient_trips", "ambient_hours", "events_tripped", "events"),
-)
 _FIGURE_KEY = (
     "Each detector's curve is bold, and the others are pale behind it. The circle is its shipped "
     "setting, with 95 % intervals. Both seeds are pooled. The axis is linear up to 1 and "
@@ -39,22 +41,18 @@ _FIGURE_KEY = (
 def roc_report(result: RocResult) -> Report:
     sections = [Section("Verdict", _verdict_blocks(result)), *_table_sections(result)]
     curves = [
-        Section(f"{one.detector} · {one.statistic_label}", curve_figures(one, result.detectors))
-        for one in result.detectors
+        Section(one.detector, curve_figures(one, result.detectors)) for one in result.detectors
     ]
-    subtitle = (
-        f"{result.scenario.name} · engine {result.engine} · "
-        f"ambient {result.scenario.ambient.model} · "
-        f"seeds {result.seed} and {result.seed + 1} · v{version()}"
-    )
+    seeds = f"seeds {result.seed} and {result.seed + 1}"
+    setting = subtitle(*setting_parts(result.scenario, result.engine), seeds)
     figures = Section("Curves", [Paragraph(_FIGURE_KEY), *curves])
     return Report(
         summary=Document(
-            _TITLE, [*sections, timing_section(result.simulated_s, result.elapsed_s)], subtitle
+            _TITLE, [*sections, timing_section(result.simulated_s, result.elapsed_s)], setting
         ),
-        document=Document(_TITLE, [*sections, figures], subtitle),
-        data=_json(result),
-        files={"points.csv": lambda: [csv_text(_COLUMNS, _rows(result))]},
+        document=Document(_TITLE, [*sections, figures], setting),
+        data=roc_json(result),
+        files=roc_files(result),
     )
 
 
@@ -65,13 +63,13 @@ def _points(result: RocResult, setting: str) -> _Points:
 
 
 def _verdict_blocks(result: RocResult) -> list[Block]:
-    imbalances = ", ".join(f"{100 * p_pu:+g}" if p_pu else "0" for p_pu in result.imbalances_pu)
+    imbalances = ", ".join(signed_text(100 * p_pu, "g") for p_pu in result.imbalances_pu)
     method = (
         f"The islands have ΔP of {imbalances} % and no ΔQ, and must be found within "
-        f"{result.limit_s:g} s. The events come from {len(result.event_names)} scenarios. "
-        "Below each count is its 95 % interval."
+        f"{result.limit_s:g} s. The events come from "
+        f"{counted(len(result.event_names), 'scenario')}. Below each count is its 95 % interval."
     )
-    left_out = [Paragraph(f"{name} is not run: {why}.") for name, why in result.not_run.items()]
+    left_out = detector_notes(result.not_run, "not run")
     joint = communication_note(one.detector for one in result.detectors)
     return [
         _verdict(_points(result, "at_both_budgets")),
@@ -85,15 +83,17 @@ def _verdict(points: _Points) -> Verdict:
     finding = [(name, p) for name, p in points.items() if p and p.islands_found.count]
     if not finding:
         return Verdict("Within the false-trip budget, no detector finds an island.")
-    (name, best), *others = finding
+    name, best = finding[0]
+    tied = [other for other, point in finding if point.islands_found == best.islands_found]
+    others = finding[len(tied) :]
     floor = best.islands_found.interval[0]
     close = [other for other, point in others if point.islands_found.interval[1] >= floor]
-    doubt = f" Its interval overlaps that of {', '.join(close)}." if close else ""
+    doubt = f" The runs are too few to rank it above {listed(close)}." if close else ""
     return Verdict(
-        f"At the same false-trip budget, {name} finds most islands: "
+        f"At the same false-trip budget, most islands are found by {listed(tied)}: "
         f"{share_text(best.islands_found)}.",
-        f"On those runs it trips in {share_text(best.events_tripped)} events, and under ambient "
-        f"{rate_text(best.ambient_trips)}.{doubt}",
+        f"At that setting {name} trips in {share_text(best.events_tripped)} grid events. Its "
+        f"trips under ambient alone: {rate_text(best.ambient_trips)}.{doubt}",
     )
 
 
@@ -110,7 +110,7 @@ def _table_sections(result: RocResult) -> list[Section]:
     )
     return [
         Section(title, [Table(_HEADINGS, _table_rows(_points(result, setting)), caption)])
-        for setting, (title, caption) in zip(_SETTINGS, texts, strict=True)
+        for setting, (title, caption) in zip(SETTINGS, texts, strict=True)
     ]
 
 
@@ -132,48 +132,3 @@ def _table_rows(points: _Points) -> list[list[str | Cell]]:
 def _rate_cell(rate: HourlyRate) -> Cell:
     low, high = map(number_text, rate.interval)
     return Cell(f"{rate.count} in {number_text(rate.hours, 'h')}", detail=f"{low}–{high} /h")
-
-
-def _rows(result: RocResult) -> Iterator[tuple[object, ...]]:
-    for one in result.detectors:
-        named = [(setting, point) for setting in _SETTINGS if (point := getattr(one, setting))]
-        for setting, point in (*named, *(("curve", point) for point in one.curve.points())):
-            found, ambient, events = point.islands_found, point.ambient_trips, point.events_tripped
-            counts = found.count, found.total, ambient.count, ambient.hours
-            yield one.detector, setting, point.threshold, *counts, events.count, events.total
-
-
-def _json(result: RocResult) -> dict[str, Any]:
-    return {
-        "format": FORMAT,
-        "version": version(),
-        "seed": result.seed,
-        "scoring_seed": result.seed + 1,
-        "confidence": CONFIDENCE,
-        "simulated_s": result.simulated_s,
-        "scenario": result.scenario.name,
-        "engine": result.engine,
-        "ambient": result.scenario.ambient.model,
-        "limit_s": result.limit_s,
-        "lead_s": result.scenario.first_event_s,
-        "imbalances_pu": result.imbalances_pu,
-        "events": result.event_names,
-        "budget": {"per_hour": result.per_hour, "per_event": result.per_event},
-        "not_run": result.not_run,
-        "results": [
-            {
-                "detector": one.detector,
-                "statistic_label": one.statistic_label,
-                **{name: (point := getattr(one, name)) and vars(point) for name in _SETTINGS},
-                "curve": _curve_json(one.curve.points()),
-            }
-            for one in result.detectors
-        ],
-    }
-
-
-def _curve_json(points: list[OperatingPoint]) -> dict[str, Any]:
-    """Counts alone: their totals are those of the shipped setting."""
-    counted = ("islands_found", "ambient_trips", "events_tripped")
-    counts = {name: [getattr(point, name).count for point in points] for name in counted}
-    return {"threshold": [point.threshold for point in points], **counts}

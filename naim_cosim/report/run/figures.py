@@ -14,7 +14,7 @@ from naim_cosim.report import style
 from naim_cosim.report.document import Figure
 from naim_cosim.report.formats import number_text
 from naim_cosim.report.run.network import inverter_names
-from naim_cosim.report.statistic import draw_threshold, mark_trips
+from naim_cosim.report.statistic import draw_threshold, mark_trips, statistic_axis
 from naim_cosim.studies.run.results import DetectorResult, Example, OuComparison, ScenarioResult
 from naim_cosim.studies.team import threshold_scales
 
@@ -115,9 +115,14 @@ def _draw_statistic(
     name = row.detector
     scaled = zip(examples.items(), cycle(_scales(row)))
     curves = {k: (e.signals.t_s, by * e.decisions[name].statistic[0]) for (k, e), by in scaled}
-    looks = [(style.detector_colour(name), "-"), (style.INK, "--"), (style.GREY, "-.")]
-    _Panel(curves, row.statistic_label, events, threshold=row.threshold, looks=looks)(axes)
+    looks = _detector_looks(name)
+    y_label = statistic_axis(name, row.statistic_label)
+    _Panel(curves, y_label, events, threshold=row.threshold, looks=looks)(axes)
     mark_trips(axes, [t for e in examples.values() for t in e.trip_times_s.get(name, [])])
+
+
+def _detector_looks(name: str) -> list[tuple[str, str]]:
+    return [(style.detector_colour(name), "-"), (style.INK, "--"), (style.GREY, "-.")]
 
 
 def _scales(row: DetectorResult) -> list[float]:
@@ -177,5 +182,6 @@ def comparison_figure(one: ScenarioResult, comparison: OuComparison) -> Figure:
         "OU model": (comparison.t_s, comparison.model_statistic),
     }
     threshold = next((row.threshold for row in one.detectors if row.detector == "naim"), None)
-    panel = _Panel(curves, "D (dimensionless)", _event_times(one), threshold=threshold)
-    return Figure("NAIM statistic without noise", panel)
+    looks = _detector_looks("naim")
+    panel = _Panel(curves, "D (–)", _event_times(one), threshold=threshold, looks=looks)
+    return Figure("naim's statistic without noise", panel)

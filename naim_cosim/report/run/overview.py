@@ -8,7 +8,7 @@ from naim_cosim.report.document import Block, Cell, Table, Tone, Verdict
 from naim_cosim.report.formats import MISSING, count_text, counted, interval_text, listed
 from naim_cosim.report.parts import detector_notes
 from naim_cosim.report.run.cases import Case
-from naim_cosim.report.run.verdicts import expected_of, verdict_cell
+from naim_cosim.report.run.verdicts import expectations, verdict_cell
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.run.results import DetectorResult, ScenarioResult
 
@@ -85,22 +85,17 @@ def _page_matrix(cases: Sequence[Case], detectors: list[str]) -> Table:
     engines = engines_of(results)
     rows: list[Sequence[str | Cell]] = []
     for case in cases:
+        about = "\n".join([case.results[0].scenario.title, *expectations(case.results)])
         for one in (one for one in case.results if set(detectors) & set(_detectors([one]))):
             name = one.scenario.name + f" ({one.engine})" * (len(engines) > 1)
             cells = {row.detector: _page_cell(row) for row in one.detectors}
-            first = Cell(name, detail=_about(case) * (one is case.results[0]))
+            first = Cell(name, detail=about * (one is case.results[0]))
             rows.append([first, *(cells.get(detector, MISSING) for detector in detectors)])
     for engine in engines:
         name = f"Met on {engine}" if len(engines) > 1 else "Scenarios met"
         rows.append([name, *(count_text(_tally(results, engine, d)) for d in detectors)])
     caption = "Under each verdict: the runs that trip after the event, and the 95 % interval."
     return Table(["Scenario", *detectors], rows, caption)
-
-
-def _about(case: Case) -> str:
-    usual, others = expected_of(case.results)
-    exceptions = f" (not of {listed(list(others), 2)})" if others else ""
-    return f"{case.results[0].scenario.title}\nExpected: {usual}{exceptions}"
 
 
 def _page_cell(row: DetectorResult) -> Cell:

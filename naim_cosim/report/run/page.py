@@ -67,7 +67,9 @@ def _document(result: RunResult, cases: Sequence[Case]) -> Document:
     opening += [*_communication(result), *_findings(result)]
     if len(drawn) < len(cases):
         note = f"Figures are drawn for {len(drawn)} of the {len(cases)} scenarios. "
-        opening.append(Paragraph(note + "Run another's file from this folder to see it."))
+        opening.append(
+            Paragraph(note + "To see another, give its file in this folder to naim run.")
+        )
     # A long sweep's points are rows of its table, and need no section each.
     brief = _is_large(result)
     detailed = [c for c in cases if c.stem in drawn or not (brief and c.results[0].scenario.sweep)]
@@ -82,7 +84,11 @@ def _overview(result: RunResult, cases: Sequence[Case]) -> list[Block]:
     if not _is_large(result):
         return headlines + overview.page_matrices(cases)
     groups = suite.families(result.scenarios)
-    return [*headlines, suite.totals(groups), suite.matrix(groups, narrow=False)]
+    return [
+        *headlines,
+        suite.totals(groups),
+        Section(suite.MISSED, [suite.matrix(groups, narrow=False)]),
+    ]
 
 
 def _sweep_sections(result: RunResult) -> list[Section]:
@@ -95,12 +101,14 @@ def _sweep_sections(result: RunResult) -> list[Section]:
 
 def _sweep_section(family: str, points: Sequence[tuple[str, ScenarioResult]]) -> Section:
     results = [one for _, one in points]
-    rows = [
-        suite.Family(name.removeprefix(family).replace(",", ", ") or name, [one])
-        for name, one in points
-    ]
+    rows = [suite.Family(_point_name(name, family), [one]) for name, one in points]
     blocks = [*suite.variation_blocks(results), suite.matrix(rows, False, titles=False)]
     return Section(verdicts.heading(family, results[0]), blocks)
+
+
+def _point_name(name: str, family: str) -> str:
+    values = name.removeprefix(family).removeprefix("[").replace("]", "")
+    return values.replace(",", ", ").replace("=", " = ") or name
 
 
 def _misses(case: Case) -> int:
@@ -143,7 +151,7 @@ def _findings(result: RunResult) -> list[Section]:
 def _case_section(case: Case, drawn: bool, seed: int) -> Section:
     first = case.results[0]
     blocks: list[Block] = [
-        Paragraph(f"{plant.setting_text(first)} {verdicts.expectation(case.results)}")
+        Paragraph(" ".join([plant.setting_text(first), *verdicts.expectations(case.results)]))
     ]
     blocks += suite.variation_blocks([first])
     blocks += [Paragraph(plant.response_text(one)) for one in case.results]

@@ -6,7 +6,7 @@ from naim_cosim.plant.sampling import drawn_run
 from naim_cosim.plant.timeline import Run
 from naim_cosim.plant.variation import keys_of
 from naim_cosim.report.document import Verdict
-from naim_cosim.report.formats import listed, share_text
+from naim_cosim.report.formats import listed, share_text, signed_text
 from naim_cosim.report.parts import ambient_name, plant_text
 from naim_cosim.report.run.overload import overload_text
 from naim_cosim.report.run.suite import Family
@@ -65,7 +65,7 @@ def response_text(one: ScenarioResult) -> str:
 
 
 def _flow_text(flow_pu: tuple[float, float, float]) -> str:
-    least, median, most = (f"{100 * value:+z.2f}".replace("+0.00", "0") for value in flow_pu)
+    least, median, most = (signed_text(100 * value, ".2f") for value in flow_pu)
     return f"{median} %" + f" ({least} to {most})" * (least != most)
 
 
@@ -78,7 +78,7 @@ def limit_notes(groups: Sequence[Family], seed: int) -> list[Verdict]:
         if not hit:
             continue
         places = sorted(hit, key=lambda name: -hit[name].value)
-        runs = f"Runs: {share_text(pooled(hit.values()))}."
+        runs = f"It happened in {share_text(pooled(hit.values()))} of the runs there."
         first = next(group for group in groups if group.name == places[0])
         story = _overload_story(first, seed, len(hit) > 1) if field == "overloaded" else ""
         headline = f"An inverter {what} in {listed(places, _MOST_PLACES_NAMED)}."

@@ -14,6 +14,7 @@ from naim_cosim.studies.run.results import DetectorResult, ScenarioResult
 from naim_cosim.studies.run.scoring import pooled
 from naim_cosim.studies.run.survival import FREQUENCY_BAND_PU, VOLTAGE_BAND_PU
 
+MISSED = "Runs missed in each scenario"
 _MOST_FULL_HEADINGS = 5
 
 
@@ -168,13 +169,13 @@ def miss_lines(one: ScenarioResult, most: int) -> list[Block]:
 
 def miss_sections(one: ScenarioResult) -> list[Section]:
     """List the first few runs in which each detector missed, with what those runs drew."""
-    listed = [(name, miss) for name, misses in one.misses.items() for miss in misses]
-    if not listed:
+    misses = [(name, miss) for name, own in one.misses.items() for miss in own]
+    if not misses:
         return []
-    headings = [key.replace(".", " ").replace("_", " ") for key in listed[0][1].drawn]
+    headings = list(misses[0][1].drawn)
     rows = [
         [name, str(miss.run), *(value_text(value, 3) for value in miss.drawn.values())]
-        for name, miss in listed
+        for name, miss in misses
     ]
     table = Table(["Detector", "Run", *headings], rows, "Runs count from 0.")
     return [Section("Some runs that missed, and what they drew", [table])]

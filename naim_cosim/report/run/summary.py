@@ -17,7 +17,7 @@ def detail_sections(cases: Sequence[Case], large: bool) -> list[Section]:
     if large:
         groups = suite.families([one for case in cases for one in case.results])
         pointer = Paragraph(_IN_THE_REPORT, quiet=True)
-        return [Section("Runs missed", [suite.matrix(groups, narrow=True), pointer])]
+        return [Section(suite.MISSED, [suite.matrix(groups, narrow=True), pointer])]
     key = Section("", [Paragraph(verdicts.MEDIANS, quiet=True)])
     return [*(_scenario_section(case.results) for case in cases), key]
 
@@ -29,7 +29,7 @@ def closing_tables(cases: Sequence[Case], large: bool) -> list[Block]:
 
 def _scenario_section(results: Sequence[ScenarioResult]) -> Section:
     first = results[0]
-    blocks = [*suite.variation_blocks([first]), Paragraph(verdicts.expectation(results))]
+    blocks = [*suite.variation_blocks([first]), Paragraph(" ".join(verdicts.expectations(results)))]
     if rows := [(engine, row) for engine, row in verdicts.by_detector(results) if not row.not_run]:
         blocks.append(_table(rows))
     for engine, row in rows:

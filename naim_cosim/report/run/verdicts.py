@@ -16,7 +16,6 @@ from naim_cosim.studies.run.results import (
 from naim_cosim.theory.droop import Droop
 
 MEDIANS = "Delay counts from the event's start. Delay and peak are medians over the runs."
-_UNSTATED = "nothing stated"
 _TABLE_KEY = f"Counts are of runs, with 95 % intervals. Early trips precede the event. {MEDIANS}"
 
 
@@ -29,18 +28,13 @@ def verdict_cell(row: DetectorResult, detail: str = "") -> Cell:
     return Cell(word, Tone.of(row.met), detail)
 
 
-def expectation(results: Sequence[ScenarioResult]) -> str:
+def expectations(results: Sequence[ScenarioResult]) -> list[str]:
     """State what is expected of most detectors, and then the exceptions."""
-    usual, others = expected_of(results)
-    return " ".join([f"Expected: {usual}.", *(f"Of {d}: {text}." for d, text in others.items())])
-
-
-def expected_of(results: Sequence[ScenarioResult]) -> tuple[str, dict[str, str]]:
-    """Return what is expected of most detectors, and by name what differs from it."""
-    rows = [row for one in results for row in one.detectors if not row.not_run]
-    asked = {row.detector: row.expected or _UNSTATED for row in rows}
-    usual = max(asked.values(), key=list(asked.values()).count, default=_UNSTATED)
-    return usual, {detector: text for detector, text in asked.items() if text != usual}
+    asked = {r.detector: r.expected for one in results for r in one.detectors if not r.not_run}
+    texts = [text or "nothing stated" for text in asked.values()]
+    usual = max(texts, key=texts.count, default="nothing stated")
+    others = (f"Of {d}: {text}." for d, text in zip(asked, texts, strict=True) if text != usual)
+    return [f"Expected: {usual}.", *others]
 
 
 def by_detector(results: Sequence[ScenarioResult]) -> list[tuple[str, DetectorResult]]:

@@ -1,7 +1,6 @@
 """The report of `naim soak`."""
 
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,11 +18,18 @@ from naim_cosim.report.document import (
     Verdict,
 )
 from naim_cosim.report.formats import MISSING, listed, number_text
-from naim_cosim.report.parts import communication_note, peak_text, repeat_section, timing_section
+from naim_cosim.report.parts import (
+    communication_note,
+    detector_notes,
+    peak_text,
+    repeat_section,
+    setting_parts,
+    subtitle,
+    timing_section,
+)
 from naim_cosim.report.publish import Report
 from naim_cosim.report.soak.data import soak_command, soak_files, soak_json
-from naim_cosim.report.statistic import draw_threshold
-from naim_cosim.resources import version
+from naim_cosim.report.statistic import draw_threshold, statistic_axis
 from naim_cosim.studies.soak.results import Moment, RecordingUse, SoakResult, SoakRow
 
 if TYPE_CHECKING:
@@ -32,8 +38,9 @@ if TYPE_CHECKING:
 _TITLE = "False trips on the grid"
 _COLUMNS = ("Detector", "Trips", "Hours", "Per hour", "Bound", "Flag up", "Peak / threshold")
 _KEY = (
-    "The rate has its 95 % interval, and then its one-sided 95 % upper bound. Both take trips "
-    "to be independent; where they come in bursts, the rate is less certain."
+    "The rate has its 95 % interval, and Bound is its one-sided 95 % upper bound. Both take trips "
+    "to be independent; where they come in bursts, the rate is less certain. Flag up is a share "
+    "of the time."
 )
 _LIMITS = {
     "lost_synchronism": "lost synchronism",
@@ -53,7 +60,7 @@ def soak_report(result: SoakResult) -> Report:
     key = Paragraph("Red dashes mark the threshold.", quiet=True)
     page = [
         findings,
-        Section("The peak statistic of each segment", [*figures, key]),
+        Section("Peak of each segment", [*figures, key]),
         *_first_trips(result, None),
         repeat_section(soak_command(result)),
     ]
@@ -71,7 +78,7 @@ def _verdict(result: SoakResult) -> Verdict:
         return Verdict("No detector could be run.")
     quiet, raised = ([row for row in ran if row.met is met] for met in (True, False))
     bound = number_text(max((row.upper_bound_per_hour or 0.0 for row in quiet), default=None))
-    proof = f"No trip in this time bounds a rate at {bound} an hour (95 %)."
+    proof = f"With no trip in this time, the rate is under {bound} an hour (95 % confidence)."
     if not raised:
         return Verdict("No detector tripped.", proof, Tone.GOOD)
     others = f"{listed([row.detector for row in quiet])} did not. {proof}" if quiet else ""
@@ -80,9 +87,7 @@ def _verdict(result: SoakResult) -> Verdict:
 
 
 def _subtitle(result: SoakResult) -> str:
-    ambient = Path(result.scenario.ambient.model).name
-    setting = f"engine {result.engine} · ambient {ambient} · seed {result.seed}"
-    return f"{result.scenario.name} · {setting} · v{version()}"
+    return subtitle(*setting_parts(result.scenario, result.engine), f"seed {result.seed}")
 
 
 def _cells(row: SoakRow) -> list[str | Cell]:
@@ -101,11 +106,7 @@ def _cells(row: SoakRow) -> list[str | Cell]:
 
 
 def _notes(result: SoakResult) -> list[Block]:
-    notes: list[Block] = [
-        Paragraph(f"{row.detector} was not run: {row.not_run}.")
-        for row in result.detectors
-        if row.not_run
-    ]
+    notes = detector_notes({row.detector: row.not_run for row in result.detectors}, "not run")
     notes += [Paragraph(_use_text(result.recording))] if result.recording else []
     for name, limit in result.limits.items():
         if limit.first_segment:
@@ -146,4 +147,4 @@ def _draw(row: SoakRow, axes: "Axes") -> None:
     look = style.detector_colour(row.detector), "-"
     style.trace(axes, hours, np.repeat(row.segment_peaks, 2), look)
     draw_threshold(axes, row.threshold)
-    style.label_axes(axes, "time watched (h)", row.statistic_label)
+    style.label_axes(axes, "time watched (h)", statistic_axis(row.detector, row.statistic_label))

@@ -78,7 +78,7 @@ def _late(row: DetectorResult, expect: Expectation) -> str:
 
 
 def _other_faults(row: DetectorResult, expect: Expectation) -> list[str]:
-    faults = [_alarms(row, expect)]
+    faults = [_too_many_alarms(row, expect)]
     if expect.label and row.label != expect.label:
         given = f"the label {row.label}" if row.label else "no label"
         faults.append(f"it {'most often ' * (row.runs > 1)}gave {given}, not {expect.label}")
@@ -95,6 +95,13 @@ def _alarms(row: DetectorResult, expect: Expectation) -> str:
     return (
         f"{windows.count} of {windows.total} window{'s' * (windows.total != 1)} ended in an alarm"
     )
+
+
+def _too_many_alarms(row: DetectorResult, expect: Expectation) -> str:
+    windows, allowed = row.alarm_windows, expect.alarm_share_below
+    if allowed is None or not (windows and windows.count) or windows.value < allowed:
+        return ""
+    return f"it alarmed in {100 * windows.value:.3g} % of windows, not under {100 * allowed:g} %"
 
 
 def _count_as_expected(row: DetectorResult) -> str:

@@ -1,0 +1,90 @@
+"""The results of `ndz` for other programs."""
+
+import shlex
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from naim_cosim.files import FORMAT
+from naim_cosim.plant.scenario_file import to_toml
+from naim_cosim.report.formats import (
+    csv_text,
+)
+from naim_cosim.report.publish import Content
+from naim_cosim.resources import version
+from naim_cosim.studies.ndz.study import NdzResult
+from naim_cosim.studies.ndz.zone import Zone
+from naim_cosim.studies.rates import CONFIDENCE
+from naim_cosim.studies.run.scoring import median
+
+_SCENARIO_FILE = "scenario.toml"
+_COLUMNS = ("detector", "p_pu", "q_pu", "found", "missed", "early", "delay_s")
+
+
+def ndz_files(result: NdzResult) -> dict[str, Content]:
+    return {
+        "points.csv": lambda: [csv_text(_COLUMNS, _points(result))],
+        _SCENARIO_FILE: to_toml(result.scenario),
+    }
+
+
+def ndz_command(result: NdzResult) -> str:
+    options = {
+        "points": len(result.p_pu),
+        "p-span-pu": result.p_pu[-1],
+        "q-span-pu": result.q_pu[-1],
+        "limit-s": result.limit_s,
+        "lead-s": result.scenario.first_event_s,
+        "engine": result.engine,
+        "detectors": ",".join(result.detector_specs),
+        "runs": result.runs,
+        "seed": result.seed,
+    }
+    words = [word for name, value in options.items() for word in (f"--{name}", str(value))]
+    return shlex.join(["naim", "ndz", _SCENARIO_FILE, *words])
+
+
+def _points(result: NdzResult) -> Iterator[tuple[object, ...]]:
+    for zone in result.detectors:
+        columns = (*np.meshgrid(zone.p_pu, zone.q_pu), zone.found, zone.missed, zone.early)
+        lists = [values.ravel().tolist() for values in (*columns, zone.delay_s)]
+        yield from ((zone.detector, *row) for row in zip(*lists, strict=True))
+
+
+def ndz_json(result: NdzResult) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "version": version(),
+        "seed": result.seed,
+        "command": ndz_command(result),
+        "confidence": CONFIDENCE,
+        "simulated_s": result.simulated_s,
+        "scenario": result.scenario.name,
+        "engine": result.engine,
+        "ambient": result.scenario.ambient.model,
+        "runs": result.runs,
+        "limit_s": result.limit_s,
+        "lead_s": result.scenario.first_event_s,
+        "map_area_pu2": result.map_area_pu2,
+        "not_run": result.not_run,
+        "p_pu": result.p_pu,
+        "q_pu": result.q_pu,
+        "results": [_zone_json(zone) for zone in result.detectors],
+    }
+
+
+def _zone_json(zone: Zone) -> dict[str, Any]:
+    area, ellipse = zone.area, zone.ellipse
+    return {
+        "detector": zone.detector,
+        "area_pu2": area.value_pu2 if zone.misses.total else None,
+        "area_bounds_pu2": [area.low_pu2, area.high_pu2],
+        "reaches_edge": zone.reaches_edge,
+        "misses": zone.misses,
+        "early_trips": zone.early_trips,
+        "delay_s": median(zone.delay_s),
+        "ellipse": ellipse and asdict(ellipse) | {"area_pu2": ellipse.area_pu2},
+        "map": {"found_share": zone.found_share, "delay_s": zone.delay_s},
+    }
