@@ -4,6 +4,7 @@ from detector_inputs import feed, first_flag_s, ideal, make, times
 
 from naim_cosim.detectors.base import Label
 from naim_cosim.detectors.observer import Observer, Trip
+from naim_cosim.detectors.registry import resolve
 from naim_cosim.errors import InputError
 
 UNEVEN_S = 100 + np.append(0, np.random.default_rng(6).uniform(1e-4, 3e-3, 1500).cumsum())
