@@ -1,11 +1,11 @@
 """Frequency and rms voltage against time, as unbroken stretches."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from naim_cosim.arrays import Bools, Floats
+from naim_cosim.arrays import Floats
 from naim_cosim.errors import InputError
 from naim_cosim.recordings.channels import rms
 from naim_cosim.recordings.channels.candidates import measuring, nameless, titles
@@ -15,7 +15,7 @@ from naim_cosim.recordings.formats.registry import read_recording
 from naim_cosim.recordings.measurement.file import measure_recording
 from naim_cosim.recordings.measurement.result import Stretch
 from naim_cosim.recordings.model import Recording
-from naim_cosim.recordings.timing.gaps import between_samples, find_stretches
+from naim_cosim.recordings.timing.gaps import Breaks, ambient_gaps, between_samples, find_stretches
 
 _MEAN_S, _LIVE_PU = 0.1, 0.5
 
@@ -38,15 +38,18 @@ def read_trends(path: Path, choices: Choices | None = None) -> list[Trend]:
     whole = read_recording(path)
     if waves := _from_waveforms(whole, choices or Choices()):
         return waves
-    found = [_trends(part, choices or Choices()) for part in whole.separate()]
-    if all(trends is None for trends in found):
+    found = [each for part in whole.separate() if (each := _trends(part, choices or Choices()))]
+    if not found:
         raise InputError(
             f"{path}: holds no frequency among {titles(whole.channels)}. A frequency needs a "
             "filled column with a name such as 'f_hz'; if another file has it, give their folder."
         )
-    if not any(found):
+    if not (trends := [trend for some, _ in found for trend in some]):
         raise InputError(f"{path}: has no two usable samples in a row.")
-    return [trend for trends in found for trend in trends or ()]
+    told = sum(
+        (breaks for _, breaks in found), Breaks()
+    ).notes()  # first, as notes may be cut short
+    return [replace(trend, notes=(*told, *trend.notes)) for trend in trends]
 
 
 def _from_waveforms(whole: Recording, choices: Choices) -> list[Trend]:
@@ -58,7 +61,8 @@ def _from_waveforms(whole: Recording, choices: Choices) -> list[Trend]:
     file = measure_recording(whole, choices)
     if file.kind != "waveform":
         return []
-    notes = (*file.notes, f"f and V are means over {_MEAN_S:g} s, where V is over {_LIVE_PU:g} pu.")
+    how = f"f and V are means over {_MEAN_S:g} s, where V is over {_LIVE_PU:g} pu."
+    notes = tuple(dict.fromkeys((*file.breaks.notes(), how, *file.notes)))
     trends: list[Trend] = []
     for t_s, f_hz, v_pu in map(_means, file.stretches):
         edges = np.flatnonzero(np.diff(np.r_[False, v_pu > _LIVE_PU, False])).reshape(-1, 2)
@@ -83,41 +87,36 @@ def _means(stretch: Stretch) -> Floats:
     return np.hstack(means)
 
 
-def _trends(recording: Recording, choices: Choices) -> list[Trend] | None:
-    if not (frequency := find_frequency(recording, choices, ASSUMED_NOMINAL_HZ)):
+def _trends(recording: Recording, choices: Choices) -> tuple[list[Trend], Breaks] | None:
+    if not (frequency := find_frequency(recording, choices)):
         return None
-    nominal_hz = frequency.nominal or ASSUMED_NOMINAL_HZ
-    t_s, f_hz, v_pu = recording.t_s.read(), frequency.values.read(), None
-    notes = [*recording.notes, frequency.note]
-    usable = np.abs(f_hz / nominal_hz - 1) < 0.5  # recorders write 0 or -9999 for "no value"
-    if absurd := int(np.sum(~usable & np.isfinite(f_hz))):
-        notes.append(f"Frequencies 50 % or more from nominal are taken as missing: {absurd:,}.")
-    if voltage := rms.rms_voltage(recording, choices):
-        v_pu, known = _between_samples(t_s, voltage.values.read())
-        notes.append(voltage.note)
-        usable &= np.isfinite(v_pu)
-        if filled := int(np.sum(usable & ~known)):
-            notes.append(f"Missing voltages that are interpolated: {filled:,}.")
+    t_s, f_hz = recording.t_s.read(), frequency.values.read()
+    v_pu, of_voltage = _voltage(recording, choices)
+    notes = (frequency.note, *of_voltage, *recording.notes)
+    usable = np.isfinite(f_hz if v_pu is None else f_hz + v_pu)
     if lost := int(np.sum(~usable)):
-        notes.append(f"Rows that lack a value are left out: {lost:,} of {len(t_s):,}.")
+        notes += (f"Rows that lack a value are left out: {lost:,} of {len(t_s):,}.",)
     t_s, f_hz, v_pu = t_s[usable], f_hz[usable], None if v_pu is None else v_pu[usable]
-    stretches = find_stretches(t_s)
-    all_notes = (*notes, *stretches.notes)
-    return [
+    spans, breaks = find_stretches(t_s, ambient_gaps)
+    trends = [
         Trend(
-            recording.name + f" #{number}" * (len(stretches.spans) > 1),
+            recording.name + f" #{number}" * (len(spans) > 1),
             t_s[span] - t_s[span.start],
             f_hz[span],
             None if v_pu is None else v_pu[span],
-            nominal_hz,
+            frequency.nominal or ASSUMED_NOMINAL_HZ,
             float(t_s[span.start]),
-            all_notes,
+            notes,
         )
-        for number, span in enumerate(stretches.spans, 1)
+        for number, span in enumerate(spans, 1)
     ]
+    return trends, breaks
 
 
-def _between_samples(t_s: Floats, v_pu: Floats) -> tuple[Floats, Bools]:
-    """Fill in a voltage that is sampled less often than the frequency, but not across its gaps."""
-    known = (v_pu >= 0) & (v_pu < 10)
-    return between_samples(t_s, np.where(known, v_pu, np.nan)), known
+def _voltage(recording: Recording, choices: Choices) -> tuple[Floats | None, list[str]]:
+    """It may be sampled less often than the frequency."""
+    if not (voltage := rms.rms_voltage(recording, choices)):
+        return None, []
+    v_pu, step_s = between_samples(recording.t_s.read(), voltage.values.read(), ambient_gaps)
+    bridged = f"Missing voltages are bridged for up to {step_s:.4g} s."
+    return v_pu, [voltage.note, *[bridged] * bool(step_s)]

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from naim_cosim.arrays import Floats
+from naim_cosim.arrays import Bools, Floats
 
 _GLIMPSES, _GLIMPSE_SAMPLES = 16, 8192
 _RESTART_GAP_S = 0.02  # long enough to be a gap in any waveform
@@ -45,6 +45,10 @@ class Series:
     def mapped(self, change: Callable[[Floats], Floats]) -> "Series":
         """Return the series with each sample changed, without loading it."""
         return Series(self.count, lambda start, stop: change(self.load(start, stop)))
+
+    def kept(self, is_value: Callable[[Floats], Bools]) -> "Series":
+        """Return the series with all other samples missing."""
+        return self.mapped(lambda values: np.where(is_value(values), values, np.nan))
 
     def scaled(self, factor: float) -> "Series":
         return self.mapped(lambda values: factor * values)

@@ -6,6 +6,7 @@ from naim_cosim.arrays import Floats
 from naim_cosim.errors import InputError
 
 CLARKE = np.array([[2, -1, -1], [0, 3**0.5, -(3**0.5)]]) / 3  # phases to α and β, keeping peaks
+GRIDS_HZ = (50.0, 60.0)
 _WINDOW_S, _WINDOWS = 0.5, 16
 _BAND_HZ = (40.0, 70.0)
 _LEAST_SHARE = 0.2  # of the alternating power, that a mains waveform has in the band
@@ -43,20 +44,15 @@ def estimate_nominal_hz(wave: Floats, rate_hz: float) -> float | None:
     return 50.0 if peak_hz < 55 else 60.0
 
 
-def is_acb(phases: Floats, rate_hz: float) -> bool:
-    """Tell whether three phases, (3, samples), turn backwards. If so, swap the last two.
-
-    That is so when the negative sequence is over twice the positive, which no fault brings about.
-    """
+def sequence_ratio(phases: Floats, rate_hz: float, mains_hz: float) -> float:
+    """Return the negative sequence over the positive, of (3, samples) near this frequency."""
     windows = _windows(phases, rate_hz)
-    if windows.shape[-1] < 2:
-        return False
     alpha, beta = np.tensordot(CLARKE, windows, 1)
     padded = max(windows.shape[-1], round(rate_hz * _WINDOW_S))
     power = (np.abs(np.fft.fft(alpha + 1j * beta, padded)) ** 2).sum(axis=0)
-    f_hz = np.fft.fftfreq(padded, 1 / rate_hz)
-    band = (np.abs(f_hz) >= _BAND_HZ[0]) & (np.abs(f_hz) <= _BAND_HZ[1])
-    return bool(power[band & (f_hz < 0)].sum() > 4 * power[band & (f_hz > 0)].sum())
+    turn = np.fft.fftfreq(padded, 1 / rate_hz) / mains_hz
+    negative, positive = (power[np.abs(turn - way) < 0.3].sum() for way in (-1, 1))
+    return float(np.sqrt(negative / max(positive, 1e-12 * negative, 1e-300)))
 
 
 def _windows(waves: Floats, rate_hz: float) -> Floats:

@@ -6,10 +6,8 @@ from naim_cosim.arrays import Complexes, Floats
 from naim_cosim.errors import InputError
 from naim_cosim.signals.block import Signals
 from naim_cosim.signals.estimator import PhasorEstimator, PhasorFilter
-from naim_cosim.signals.phases import CLARKE, estimate_nominal_hz, is_acb, phases_from_lines
+from naim_cosim.signals.phases import CLARKE
 from naim_cosim.signals.rate_converter import RateConverter
-
-__all__ = ["WaveformMeter", "estimate_nominal_hz", "is_acb", "phases_from_lines"]
 
 LEAST_SAMPLES_PER_CYCLE, MAX_RATE_HZ = 4, 10e6
 _CYCLE = 20  # output samples

@@ -12,7 +12,7 @@ from naim_cosim.recordings.channels.waves import current_waves, voltage_waves
 from naim_cosim.recordings.choices import Choices
 from naim_cosim.recordings.formats.registry import read_recording
 from naim_cosim.recordings.model import Series
-from naim_cosim.recordings.timing.gaps import find_stretches
+from naim_cosim.recordings.timing.gaps import ambient_gaps, find_stretches
 
 T = np.arange(200) / 1000
 F = 60 + 0.02 * np.sin(40 * T)
@@ -61,11 +61,8 @@ def test_a_lone_value_near_a_grid_frequency_is_one(write):
         read_trends(write({"Temperature": F}))
 
 
-def test_a_nominal_is_asked_for_or_its_assumption_is_told(write):
+def test_a_nominal_that_is_assumed_is_told(write):
     path = write({"f_pu": F / 60})
-    with pytest.raises(AmbiguityError) as raised:
-        find_frequency(read_recording(path), Choices())
-    assert raised.value.choice == "f_nominal_hz"
     assert "nominal 50 Hz, assumed" in " ".join(read_trends(path)[0].notes)
 
 
@@ -81,9 +78,9 @@ def test_the_signal_table_gives_its_own_columns(write):
     own = {"f_hz": F, "v_pu": 0.7 * ONE, "p_pu": 0.5 * ONE, "q_pu": 0.1 * ONE}
     more = {"terminal_f_hz": F + 1, "terminal_v_pu": ONE, "terminal_wave_pu_re": WAVES[0]}
     recording = read_recording(write(more | own))
-    finders = find_frequency, rms.rms_voltage, rms.active_power, rms.reactive_power
-    found = [find(recording, Choices()).values.read() for find in finders]
-    np.testing.assert_allclose(found, list(own.values()))
+    found = [find(recording, Choices()) for find in (find_frequency, rms.rms_voltage)]
+    found += [rms.power(recording, quantity) for quantity in "pq"]
+    np.testing.assert_allclose([each.values.read() for each in found], list(own.values()))
 
 
 @pytest.mark.parametrize(
@@ -160,7 +157,9 @@ def test_missing_values_break_a_stretch_or_are_told(write, missing):
 
 def test_a_change_of_rate_is_no_gap():
     steps = np.repeat([0.001, 0.02, 5.0, 0.001], [500, 10, 1, 500])
-    assert find_stretches(np.cumsum(steps)).spans == (slice(0, 510), slice(510, 1011))
+    spans, breaks = find_stretches(np.cumsum(steps), ambient_gaps)
+    assert spans == [slice(0, 510), slice(510, 1011)]
+    assert (breaks.gaps, breaks.bridged) == (1, 10)
 
 
 def test_a_folder_joins_by_time(write, tmp_path):

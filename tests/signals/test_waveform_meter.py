@@ -3,7 +3,7 @@ import pytest
 
 from naim_cosim.errors import InputError
 from naim_cosim.signals import Signals
-from naim_cosim.signals.phases import estimate_nominal_hz, is_acb, phases_from_lines
+from naim_cosim.signals.phases import estimate_nominal_hz, phases_from_lines, sequence_ratio
 from naim_cosim.signals.waveform_meter import WaveformMeter
 
 SHIFTS = -2 * np.pi / 3 * np.arange(3)[:, None]
@@ -98,9 +98,9 @@ def test_nominal_frequency_and_phase_order(f_hz, rate_hz, duration_s):
     waves[0, 5] = np.nan
     assert estimate_nominal_hz(waves[1], rate_hz) == round(f_hz, -1)
     assert estimate_nominal_hz(waves, rate_hz) == round(f_hz, -1)
-    assert not is_acb(waves, rate_hz)
-    assert is_acb(waves[[0, 2, 1]], rate_hz)
-    assert not is_acb(waves * [[1], [0], [0]], rate_hz)
+    assert sequence_ratio(waves, rate_hz, round(f_hz, -1)) < 0.1
+    assert sequence_ratio(waves[[0, 2, 1]], rate_hz, round(f_hz, -1)) > 10
+    assert sequence_ratio(waves * [[1], [0], [0]], rate_hz, round(f_hz, -1)) == pytest.approx(1)
 
 
 def test_what_is_no_mains_waveform_has_no_nominal_frequency():

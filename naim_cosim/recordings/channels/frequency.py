@@ -17,19 +17,17 @@ from naim_cosim.recordings.channels.candidates import (
 from naim_cosim.recordings.channels.signal import Signal, mean_of
 from naim_cosim.recordings.choices import Choices
 from naim_cosim.recordings.model import Recording
+from naim_cosim.signals.phases import GRIDS_HZ
 
-GRIDS_HZ = (50.0, 60.0)
 ASSUMED_NOMINAL_HZ = 50.0
 
 
-def find_frequency(
-    recording: Recording, choices: Choices, assumed_nominal_hz: float | None = None
-) -> Signal | None:
-    """Return the frequency in Hz. The assumption serves only where nothing tells the nominal."""
+def find_frequency(recording: Recording, choices: Choices) -> Signal | None:
+    """Return the frequency in Hz, with its nominal value."""
     if choices.frequency:
         found = named(recording, [choices.frequency])
     else:
-        found = measuring(recording, "frequency") or list(filter(_near_grid, nameless(recording)))
+        found = measuring(recording, "frequency") or list(filter(near_grid, nameless(recording)))
         found = [each for each in found if each.median] or found
         found = [each for each in found if not each.meaning.deviation] or found
         found = one_set(recording, found, "frequency", "frequency")
@@ -45,16 +43,14 @@ def find_frequency(
     form = f"{'a deviation ' * relative}in {'rad/s' if factor == 1 / tau else unit}"
     form = form.replace("in Hz", "in mHz") if factor == 1e-3 else form
     if not nominal:
-        nominal, source = assumed_nominal_hz, "assumed"
-    if not nominal:
-        message = f"{title} is {form}, and nothing tells the nominal frequency: 50 or 60 Hz?"
-        raise AmbiguityError(f"{recording.path}: {message}", "f_nominal_hz")
+        nominal, source = ASSUMED_NOMINAL_HZ, "assumed"
     values = mean_of([chosen], [factor * (nominal if unit == "pu" else 1)], nominal * relative)
     note = f"Frequency: {title}, {form}; nominal {nominal:g} Hz, {source}."
-    return Signal(values, "Hz", note, nominal)
+    # Recorders write 0 or -9999 for "no value".
+    return Signal(values.kept(lambda f_hz: np.abs(f_hz / nominal - 1) < 0.5), "Hz", note, nominal)
 
 
-def _near_grid(candidate: Candidate) -> bool:
+def near_grid(candidate: Candidate) -> bool:
     low, high = np.quantile(candidate.glimpse, [0.1, 0.9])
     return any(0.95 * grid < low and high < 1.05 * grid for grid in GRIDS_HZ)
 

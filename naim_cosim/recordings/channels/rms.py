@@ -4,12 +4,14 @@ import numpy as np
 
 from naim_cosim.recordings.channels.candidates import (
     AmbiguityError,
+    Candidate,
     measuring,
     named,
     nameless,
     one_set,
     titles_of,
 )
+from naim_cosim.recordings.channels.frequency import near_grid
 from naim_cosim.recordings.channels.signal import Signal, common_unit, mean_of
 from naim_cosim.recordings.choices import Choices
 from naim_cosim.recordings.model import Recording
@@ -18,7 +20,7 @@ from naim_cosim.recordings.model import Recording
 def rms_voltage(recording: Recording, choices: Choices) -> Signal | None:
     """Return the voltage's magnitude in pu: the mean of the phases that are connected."""
     found = named(recording, choices.voltage) or measuring(recording, "voltage")
-    found = found or [each for each in nameless(recording) if 0.8 < each.median < 1.2]
+    found = found or _near_one(recording, choices)
     found = [x for x in found if not x.alternates and not x.meaning.deviation and x.median > 0]
     if not choices.voltage:
         found = one_set(recording, found, "voltage", "voltage")
@@ -37,22 +39,27 @@ def rms_voltage(recording: Recording, choices: Choices) -> Signal | None:
     note = f"Voltage: {'the mean of ' * (len(live) > 1)}{titles_of(live)}; {basis}."
     if dead := [each for each in found if each not in live]:
         note += f" Left out as not connected: {titles_of(dead)}."
-    return Signal(
-        mean_of(live, [each.unit[1] / nominal for each in live]), "pu", note, nominal, basis
-    )
+    values = mean_of(live, [each.unit[1] / nominal for each in live])
+    return Signal(values.kept(lambda v_pu: (v_pu >= 0) & (v_pu < 10)), "pu", note, nominal, basis)
 
 
-def active_power(recording: Recording, choices: Choices) -> Signal | None:
-    """Return P in W, in pu or in the file's unnamed unit."""
-    return _power(recording, "p", choices.p)
+def _near_one(recording: Recording, choices: Choices) -> list[Candidate]:
+    """With no name, a value near 1 is the voltage only if the frequency is something else."""
+    unnamed = nameless(recording)
+    taken = [
+        each.channel for each in named(recording, [choices.frequency] if choices.frequency else [])
+    ]
+    found = [each for each in unnamed if 0.8 < each.median < 1.2 and each.channel not in taken]
+    if found and not (taken or any(map(near_grid, unnamed))):
+        raise AmbiguityError(
+            f"{recording.path}: {titles_of(found[:1])} has no name and lies near 1, as a frequency "
+            "or a voltage in pu does. Name it with --frequency or --voltage."
+        )
+    return found
 
 
-def reactive_power(recording: Recording, choices: Choices) -> Signal | None:
-    """Return Q in var, in pu or in the file's unnamed unit."""
-    return _power(recording, "q", choices.q)
-
-
-def _power(recording: Recording, quantity: str, chosen: str | None) -> Signal | None:
+def power(recording: Recording, quantity: str, chosen: str | None = None) -> Signal | None:
+    """Return "p" or "q" in W or var, in pu or in the file's unnamed unit."""
     found = named(recording, [chosen]) if chosen else measuring(recording, quantity)
     if not found:
         return None

@@ -20,15 +20,13 @@ from naim_cosim.recordings.channels.candidates import (
 )
 from naim_cosim.recordings.choices import Choices
 from naim_cosim.recordings.formats.registry import read_recording
+from naim_cosim.recordings.measurement.mains import SHORTEST_S, NoWaveformError, too_little
 from naim_cosim.recordings.measurement.result import Measurement
-from naim_cosim.recordings.measurement.trend import measure_trend, own_columns
-from naim_cosim.recordings.measurement.waveform import (
-    SHORTEST_S,
-    NoWaveformError,
-    measure_waves,
-    too_little,
-)
+from naim_cosim.recordings.measurement.signal_table import own_columns
+from naim_cosim.recordings.measurement.trend import measure_trend
+from naim_cosim.recordings.measurement.waveform import measure_waves
 from naim_cosim.recordings.model import Recording
+from naim_cosim.recordings.timing.gaps import Breaks
 from naim_cosim.signals import Signals
 
 _DEAD_V, _LIVE_PEAK_V = 0.5, 40.0  # a live secondary peaks at 80 V or more
@@ -67,7 +65,9 @@ def measure_recording(whole: Recording, choices: Choices) -> Measurement:
     if whole.parts:
         notes.append("Where a recording's clock starts over, it counts on from the last one's end.")
     stretches = tuple(stretch for part in parts for stretch in part.stretches)
-    return replace(parts[0], stretches=stretches, duration_s=start_s, notes=_brief(notes))
+    breaks = sum((part.breaks for part in parts), Breaks())
+    told = (*_brief(notes), *breaks.notes())
+    return replace(parts[0], stretches=stretches, duration_s=start_s, breaks=breaks, notes=told)
 
 
 def _measure_part(recording: Recording, choices: Choices) -> Measurement:
@@ -137,7 +137,8 @@ def _later(part: Measurement, by_s: float) -> Measurement:
         replace(each, start_s=each.start_s + by_s, blocks=partial(_moved, each.blocks, by_s))
         for each in part.stretches
     )
-    return replace(part, stretches=tuple(moved))
+    breaks = replace(part.breaks, first_gap_s=part.breaks.first_gap_s + by_s)
+    return replace(part, stretches=tuple(moved), breaks=breaks)
 
 
 def _moved(blocks: Callable[[], Iterator[Signals]], by_s: float) -> Iterator[Signals]:

@@ -1,9 +1,10 @@
 """A recording as the detectors see it: unbroken stretches of evenly spaced signals."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from naim_cosim.recordings.timing.gaps import Breaks
 from naim_cosim.signals import Signals
 
 STAND_INS = {"frequency": ("f_hz", "terminal_f_hz"), "voltage": ("v_pu", "terminal_v_pu")}
@@ -31,5 +32,6 @@ class Measurement:
     v_nominal: float | None = None  # rms, in V if the file has a unit; None if it is in pu
     s_base_va: float | None = None  # None if P and Q are in pu, or absent
     absent: str = ""  # a key of STAND_INS if those signals were not measured and are constant
-    hints: Mapping[str, str] = field(default_factory=dict)  # how to get a signal that is lacking
+    power_left_out: bool = False  # a note says why, and how to get P and Q
+    breaks: Breaks = field(default_factory=Breaks)
     notes: tuple[str, ...] = ()  # for the user: what was chosen, assumed, bridged and left out

@@ -1,19 +1,19 @@
 """Signals from recorded values of frequency, voltage and power, and from PMU phasors."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from naim_cosim.arrays import Bools, Floats
 from naim_cosim.errors import InputError
 from naim_cosim.recordings.channels import bases, pmu, rms
 from naim_cosim.recordings.channels.candidates import AmbiguityError, advice
 from naim_cosim.recordings.channels.frequency import ASSUMED_NOMINAL_HZ, find_frequency
 from naim_cosim.recordings.choices import Choices
 from naim_cosim.recordings.measurement.result import STAND_INS, Measurement, Stretch
+from naim_cosim.recordings.measurement.signal_table import own_columns, with_complex
 from naim_cosim.recordings.model import Recording, Series
 from naim_cosim.recordings.timing.gaps import between_samples, trend_gaps
 from naim_cosim.recordings.timing.spans import Span, Spans
@@ -21,18 +21,6 @@ from naim_cosim.signals import SIGNAL_NAMES, Signals
 
 _FASTEST_HZ = 1000.0
 _MOST_ROWS_IN_MEMORY = 20_000_000
-_COMPLEX = ("terminal_phasor_pu", "current_phasor_pu", "terminal_wave_pu")
-_OWN_COLUMNS = [
-    name + part for name in SIGNAL_NAMES for part in (("_re", "_im") if name in _COMPLEX else ("",))
-]
-
-
-def own_columns(recording: Recording) -> dict[str, Series]:
-    """Return the filled columns that are named as in the project's signal table."""
-    found = {"_".join(each.name.lower().split()): each for each in recording.channels}
-    found |= {f"{name}_{each.unit.lower()}": each for name, each in found.items()}
-    named = {name: found[name].values for name in _OWN_COLUMNS if name in found}
-    return {name: values for name, values in named.items() if values.glimpse().size}
 
 
 def measure_trend(recording: Recording, choices: Choices) -> Measurement | None:
@@ -46,7 +34,7 @@ class _Trend:
         self._recording, self._choices = recording, choices
         self.columns: dict[str, Series] = {}
         self._notes: list[str] = []
-        self._hints: dict[str, str] = {}
+        self._power_left_out = False
         self._constants: dict[str, float] = {}
         self._v_nominal: float | None = None
         self._s_base_va: float | None = None
@@ -72,7 +60,7 @@ class _Trend:
         if status := pmu.status(self._recording):
             self.columns["status"] = status.values
             self._notes.append(status.note)
-        spans = Spans(self._recording, list(self.columns.values()), _is_gap, _FASTEST_HZ)
+        spans = Spans(self._recording, list(self.columns.values()), trend_gaps, _FASTEST_HZ)
         name = self._recording.name
         return Measurement(
             path=self._recording.path,
@@ -86,25 +74,25 @@ class _Trend:
             v_nominal=self._v_nominal,
             s_base_va=self._s_base_va,
             absent=absent,
-            hints=self._hints,
+            power_left_out=self._power_left_out,
+            breaks=spans.breaks,
             notes=(*self._notes, *spans.notes()),
         )
 
     def _add_frequency(self) -> float:
-        if not (found := find_frequency(self._recording, self._choices, ASSUMED_NOMINAL_HZ)):
+        if not (found := find_frequency(self._recording, self._choices)):
             return self._choices.f_nominal_hz or self._recording.f_nominal_hz or ASSUMED_NOMINAL_HZ
         nominal_hz = found.nominal or ASSUMED_NOMINAL_HZ
-        if not np.any(np.abs(found.values.glimpse() / nominal_hz - 1) < 0.5):
+        if not found.values.glimpse().size:
             raise InputError(f"{self._recording.path}: no frequency is near {nominal_hz:g} Hz.")
-        # Recorders write 0 or -9999 for "no value".
-        self.columns["f_hz"] = _kept(found.values, lambda f: np.abs(f / nominal_hz - 1) < 0.5)
+        self.columns["f_hz"] = found.values
         self._notes.append(found.note.replace("assumed.", "assumed (--f-nominal-hz)."))
         return nominal_hz
 
     def _add_voltage(self) -> None:
         if not (found := rms.rms_voltage(self._recording, self._choices)):
             return
-        values, note = _kept(found.values, lambda v: (v >= 0) & (v < 10)), found.note
+        values, note = found.values, found.note
         if found.nominal and found.nominal != 1:
             level = found.nominal * self._at_start(values)
             self._v_nominal, source = bases.nominal_voltage(
@@ -114,24 +102,21 @@ class _Trend:
             self._constants["v_ref_pu"] = level / self._v_nominal
             note = note.replace(found.basis, f"1 pu is {self._v_nominal:.6g}, {source}")
             note += f" V* is taken to be its level at the start, {level / self._v_nominal:.4f} pu."
-        self.columns["v_pu"] = self._filled(values)
+        self.columns["v_pu"] = self._filled("V", values)
         self._notes.append(note)
 
     def _add_power(self) -> None:
         recording, choices = self._recording, self._choices
         try:
-            found = [
-                rms.active_power(recording, choices),
-                rms.reactive_power(recording, choices),
-            ]
+            found = [rms.power(recording, "p", choices.p), rms.power(recording, "q", choices.q)]
         except AmbiguityError as error:
             return self._without_power(advice(error, recording.path))
         if not any(found):
             found = list(pmu.power(recording))
         powers = {k: x for k, x in zip(("p_pu", "q_pu"), found, strict=True) if x}
         self._notes += [x.note for x in powers.values() if x.note]
-        levels_ = [abs(self._at_start(x.values, steady=False)) for x in powers.values()]
-        level, units = float(np.hypot.reduce(levels_ or [0.0])), {x.unit for x in powers.values()}
+        levels = [abs(self._at_start(x.values, steady=False)) for x in powers.values()]
+        level, units = float(np.hypot.reduce(levels or [0.0])), {x.unit for x in powers.values()}
         if powers and not (units <= {"pu", ""} and (units == {"pu"} or level < 2)):
             self._s_base_va, note = bases.power_base(level, self._v_nominal or 0, choices)
             if not self._s_base_va:
@@ -139,7 +124,7 @@ class _Trend:
             self._notes.append(note)
         for name, signal in powers.items():
             base = 1.0 if signal.unit == "pu" else self._s_base_va or 1.0
-            values = self._filled(signal.values.scaled(choices.power_sign / base))
+            values = self._filled(name[0].upper(), signal.values.scaled(choices.power_sign / base))
             if len(values.glimpse()) < 0.5 * len(self.columns["v_pu"].glimpse()):
                 self._notes.append(f"{name[0].upper()} is left out, as most of it is missing.")
             else:
@@ -153,28 +138,28 @@ class _Trend:
 
     def _without_power(self, reason: str) -> None:
         self._notes.append(f"P and Q are left out. {reason}")
-        self._hints |= dict.fromkeys(("p_pu", "q_pu"), reason)
+        self._power_left_out = True
 
     def _at_start(self, values: Series, steady: bool = True) -> float:
         for start in range(0, values.count, 20_000):
-            head, t_s = (
-                values.read(start, start + 20_000),
-                self._recording.t_s.read(start, start + 20_000),
-            )
+            head, t_s = (each.read(start, start + 20_000) for each in (values, self._recording.t_s))
             if (known := np.isfinite(head)).sum() > 1 and (not steady or head[known].max() > 0.5):
                 rate_hz = 1 / float(np.median(np.diff(t_s[known])))
                 rows = bases.resting(head[known], rate_hz) if steady else slice(round(rate_hz) + 1)
                 return float(np.median(head[known][rows]))
         return float(steady)
 
-    def _filled(self, values: Series) -> Series:
+    def _filled(self, name: str, values: Series) -> Series:
         """Interpolate a signal that is sampled less often than the frequency."""
         frequency = self.columns.get("f_hz", values)
         sparse = len(values.glimpse()) < 0.75 * len(frequency.glimpse())
         if not sparse or values.count > _MOST_ROWS_IN_MEMORY:
             return values
-        self._notes.append("Signals that are sampled less often than f are interpolated.")
-        return Series.of(between_samples(self._recording.t_s.read(), values.read()))
+        filled, step_s = between_samples(self._recording.t_s.read(), values.read(), trend_gaps)
+        self._notes.append(
+            f"{name} comes less often than f, and is bridged for up to {step_s:.4g} s."
+        )
+        return Series.of(filled)
 
     def _blocks(self, spans: Spans, span: Span) -> Iterator[Signals]:
         made = 0
@@ -189,20 +174,10 @@ class _Trend:
 
 
 def _signals(given: dict[str, Any]) -> dict[str, Any]:
-    for name in _COMPLEX:
-        if f"{name}_re" in given and f"{name}_im" in given:
-            given[name] = given[f"{name}_re"] + 1j * given[f"{name}_im"]
+    given = with_complex(given)
     if "angle" in given:
         given["terminal_phasor_pu"] = given["v_pu"] * np.exp(1j * given["angle"])
         if "p_pu" in given and "q_pu" in given:
             power = (given["p_pu"] - 1j * given["q_pu"]) * np.exp(1j * given["angle"])
             given["current_phasor_pu"] = power / np.maximum(given["v_pu"], 0.01)
     return {name: values for name, values in given.items() if name in SIGNAL_NAMES}
-
-
-def _kept(values: Series, is_value: Callable[[Floats], Bools]) -> Series:
-    return values.mapped(lambda piece: np.where(is_value(piece), piece, np.nan))
-
-
-def _is_gap(steps_s: Floats, usual_s: float) -> Bools:
-    return trend_gaps(steps_s, usual_s) & (steps_s > 0.0101)  # solvers vary their steps freely

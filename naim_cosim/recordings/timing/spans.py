@@ -1,6 +1,6 @@
 """Find a recording's unbroken spans and read them at even steps, a piece at a time."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -8,11 +8,11 @@ import numpy as np
 
 from naim_cosim.arrays import Bools, Floats, Ints
 from naim_cosim.recordings.model import Recording, Series
+from naim_cosim.recordings.timing.gaps import Breaks, GapRule, usual_step_s
 
 PIECE = 1 << 17
 _MOST_NEW_SAMPLES = 200  # for each row, when uneven steps are resampled
 _SPLINE_REACH = 6
-GapRule = Callable[[Floats, float], Bools]  # of the steps and the usual step
 
 
 @dataclass
@@ -40,7 +40,7 @@ class Spans:
     ) -> None:
         self._recording, self._columns = recording, columns
         self._usual_s: list[float] = []
-        self._bridged, self._longest_bridged_s = 0, 0.0
+        self.breaks = Breaks()
         self._all: list[Span] = []
         self._scan(is_gap)
         self.found = [span for span in self._all if span.usable > 1]
@@ -69,16 +69,6 @@ class Spans:
         count, notes = self._recording.t_s.count, []
         if lost := count - sum(span.usable for span in self.found):
             notes.append(f"Rows that cannot be used are left out: {lost:,} of {count:,}.")
-        if gaps := [(b.start_s - a.end_s, a.end_s) for a, b in pairwise(self.found)]:
-            notes.append(
-                f"Split at gaps: {len(gaps):,}, the longest {max(gaps)[0]:.4g} s, the first after "
-                f"{gaps[0][1]:.6g} s. The detectors start afresh after each."
-            )
-        if self._bridged:
-            notes.append(
-                f"Longer steps than usual that are bridged: {self._bridged:,}, "
-                f"up to {self._longest_bridged_s:.4g} s."
-            )
         if rates := [span.rate_hz for span in self.found if not span.even]:
             notes.append(f"Uneven steps are resampled at {max(rates):g} a second.")
         return notes
@@ -108,18 +98,14 @@ class Spans:
             elif len(rows):
                 self._all.append(Span(int(rows[0]), int(rows[0]) + 1, float(t_s[0]), float(t_s[0])))
             if len(rows) > 1:
-                self._extend(rows, t_s, self._gaps(np.diff(t_s), is_gap, start, stop))
+                self._extend(rows, t_s, self._gaps(t_s, is_gap, start, stop))
 
-    def _gaps(self, steps_s: Floats, is_gap: GapRule, start: int, stop: int) -> Bools:
+    def _gaps(self, t_s: Floats, is_gap: GapRule, start: int, stop: int) -> Bools:
         # A few usable rows say nothing of the usual step, so the file's own rows tell it.
-        sample = steps_s if len(steps_s) > 20 else np.diff(self._times(start, stop))
-        middle_s = float(np.quantile(sample, 0.5, method="lower"))
-        usual_s = float(sample[np.abs(sample / middle_s - 1) < 0.4].mean())
+        usual_s = usual_step_s(np.diff(t_s if len(t_s) > 21 else self._times(start, stop)))
+        gaps = is_gap(np.diff(t_s), usual_s)
         self._usual_s.append(usual_s)
-        gaps = is_gap(steps_s, usual_s)
-        bridged_s = steps_s[~gaps & (steps_s > 1.6 * usual_s)]
-        self._bridged += len(bridged_s)
-        self._longest_bridged_s = float(bridged_s.max(initial=self._longest_bridged_s))
+        self.breaks += Breaks.of(t_s, gaps, usual_s)
         return gaps
 
     def _extend(self, rows: Ints, t_s: Floats, gaps: Bools) -> None:

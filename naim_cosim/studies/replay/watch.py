@@ -17,6 +17,7 @@ from naim_cosim.studies.replay.results import Curve, ReplayRow
 _BINS = 500
 _MEDIAN_STEP_HZ = 1e-4
 _LEAST_VOLTAGE_PU = 0.3  # below it, a measured frequency means little
+_POWER_SIGNALS = {"p_pu", "q_pu", "current_phasor_pu"}
 # These use the voltage only to block themselves.
 _WHOLE_WITHOUT = {"voltage": ("rocof", "rocof-fast"), "frequency": ()}
 # A trip of these on one signal stands whatever the other did. No trip proves nothing.
@@ -150,10 +151,10 @@ class DetectorWatch:
             self._lacks(detector)
             and self._name not in _WHOLE_WITHOUT[absent] + _HALF_WITHOUT[absent]
         ):
-            return f"needs the {absent}, which this recording does not have"
+            return _lacking(absent)
         reason = why_not_run(detector, available)
-        hints = [hint for name, hint in self._file.hints.items() if name in detector.needs]
-        return f"{reason}; see the note on P and Q" if reason and hints else reason
+        noted = self._file.power_left_out and detector.needs & _POWER_SIGNALS
+        return f"{reason}; see the note on P and Q" if reason and noted else reason
 
     def _not_run(self) -> str | None:
         if not self._latest:
@@ -166,6 +167,9 @@ class DetectorWatch:
         absent = self._file.absent
         if self._lacks(self._latest) and self._name in _HALF_WITHOUT[absent] and not self._trips:
             other = next(name for name in STAND_INS if name != absent)
-            lacking = f"needs the {absent}, which this recording does not have"
-            return f"{lacking}; the {other} alone does not trip it"
+            return f"{_lacking(absent)}; the {other} alone does not trip it"
         return None
+
+
+def _lacking(signal: str) -> str:
+    return f"needs the {signal}, which this recording does not have"
