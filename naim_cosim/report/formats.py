@@ -102,6 +102,12 @@ def jsonable(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def with_not_run(rows: Sequence[Mapping[str, Any]], reasons: Mapping[str, str]) -> list[Any]:
+    """Give every row the key `not_run`, and add a row of nulls for each detector that was not."""
+    absent = [dict.fromkeys(rows[0]) | {"detector": name} for name in reasons]
+    return [{**row, "not_run": reasons.get(row["detector"])} for row in (*rows, *absent)]
+
+
 def json_text(data: Mapping[str, Any]) -> str:
     """Return strict JSON in ASCII, which any console can carry."""
     return json.dumps(jsonable(data), indent=2, allow_nan=False) + "\n"

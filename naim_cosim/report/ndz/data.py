@@ -9,9 +9,7 @@ import numpy as np
 
 from naim_cosim.files import FORMAT
 from naim_cosim.plant.scenario_file import to_toml
-from naim_cosim.report.formats import (
-    csv_text,
-)
+from naim_cosim.report.formats import csv_text, with_not_run
 from naim_cosim.report.publish import Content
 from naim_cosim.resources import version
 from naim_cosim.studies.ndz.study import NdzResult
@@ -25,7 +23,7 @@ _COLUMNS = ("detector", "p_pu", "q_pu", "found", "missed", "early", "delay_s")
 
 def ndz_files(result: NdzResult) -> dict[str, Content]:
     return {
-        "points.csv": lambda: [csv_text(_COLUMNS, _points(result))],
+        "results.csv": lambda: [csv_text(_COLUMNS, _points(result))],
         _SCENARIO_FILE: to_toml(result.scenario),
     }
 
@@ -68,10 +66,9 @@ def ndz_json(result: NdzResult) -> dict[str, Any]:
         "limit_s": result.limit_s,
         "lead_s": result.scenario.first_event_s,
         "map_area_pu2": result.map_area_pu2,
-        "not_run": result.not_run,
         "p_pu": result.p_pu,
         "q_pu": result.q_pu,
-        "results": [_zone_json(zone) for zone in result.detectors],
+        "results": with_not_run([_zone_json(zone) for zone in result.detectors], result.not_run),
     }
 
 

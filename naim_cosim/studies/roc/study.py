@@ -59,13 +59,20 @@ class RocResult(Rows[RocDetector]):
     seed: int  # chooses the thresholds; the next one scores them
     limit_s: float
     imbalances_pu: tuple[float, ...]
-    event_names: tuple[str, ...]
+    events: tuple[Scenario, ...]
+    runs: int | None  # as asked
+    hours: float
     per_hour: float
     per_event: float
     detectors: tuple[RocDetector, ...]
     not_run: Mapping[str, str]  # the reason, by detector
+    detector_specs: tuple[str, ...]
     simulated_s: float
     elapsed_s: float
+
+    @property
+    def event_names(self) -> tuple[str, ...]:
+        return tuple(event.name for event in self.events)
 
     def _by_name(self) -> dict[str, RocDetector]:
         return {row.detector: row for row in self.detectors}
@@ -113,8 +120,8 @@ def roc(
     base = shortened(plant, panel, limit_s, lead_s)
     grid_events, _ = choice.fit(prepare_scenarios(events, ambient, overrides, calibration))
     disturbances = _disturbances(grid_events, base)
-    panel, reasons = runnable(panel, kind, [base, *disturbances])
-    model = Job(base, kind, 1, panel)
+    panel_run, reasons = runnable(panel, kind, [base, *disturbances])
+    model = Job(base, kind, 1, panel_run)
     trial = _Trial(
         _jobs(model, [island_at(base, p_pu, 0) for p_pu in imbalances], runs, _ISLANDS),
         _jobs(model, disturbances, runs, _EVENTS),
@@ -128,14 +135,17 @@ def roc(
         seed=seed,
         limit_s=float(limit_s),
         imbalances_pu=imbalances,
-        event_names=tuple(each.name for each in disturbances),
+        events=tuple(disturbances),
+        runs=runs,
+        hours=float(hours),
         per_hour=per_hour,
         per_event=per_event,
         detectors=tuple(
             _judge(detector, tuning[detector.name], scoring[detector.name], (per_hour, per_event))
-            for detector in panel.create(base)
+            for detector in panel_run.create(base)
         ),
         not_run=reasons,
+        detector_specs=panel.specs,
         simulated_s=2 * sum(job.simulated_s for job in trial.jobs),
         elapsed_s=time.perf_counter() - started,
     )
