@@ -7,7 +7,8 @@ from typing import Any
 
 from naim_cosim.files import FORMAT
 from naim_cosim.report.document import Block, Code, Document, Paragraph, Section, Verdict
-from naim_cosim.report.formats import csv_text, number_text
+from naim_cosim.report.formats import counted, csv_text, number_text
+from naim_cosim.report.parts import subtitle
 from naim_cosim.report.publish import Report
 from naim_cosim.report.reproduce.comparison import (
     RULE,
