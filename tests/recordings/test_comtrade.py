@@ -101,6 +101,14 @@ def test_refusals(tmp_path, old, new, cause):
         read_recording(save(tmp_path, text, data("BINARY", STAMPS, RAW)))
 
 
+def test_a_phase_field_that_numbers_the_circuit_yields_to_the_name(tmp_path):
+    text = config("ASCII", [(1000, 2)], analogs=3).replace("3,3A", "3A,3A")
+    for number, phase in enumerate("abc", 1):
+        text = text.replace(f"V{number},,", f"U{phase},1,")
+    path = save(tmp_path, text, data("ASCII", [0, 1000], [[1, 2, 3]] * 2))
+    assert [x.meaning.phase for x in measuring(read_recording(path), "voltage")] == list("abc")
+
+
 def test_status_only(tmp_path):
     rows = data("BINARY", STAMPS[:3], [[]] * 3, [[0], [1], [0]])
     assert first(save(tmp_path, config("BINARY", [(1000, 3)], 0, 1), rows)) == [0, 1, 0]

@@ -57,6 +57,22 @@ def test_version_4_through_the_worker(tmp_path):
     check(tmp_path / "a.MAT", NUMBERED)
 
 
+@pytest.mark.parametrize("turned", [True, False])
+def test_a_modelica_result(tmp_path, in_process, turned):
+    def signs(rows):
+        return np.array([list(row.ljust(12)) for row in rows])
+
+    kind = signs(["Atrajectory", "1.1", "", "binTrans" if turned else "binNormal"])
+    names = signs(["Time", "gain", "bus.va", "bus.vb"])
+    places = np.array([[0, 1, 0, -1], [1, 2, 0, 0], [2, 3, 0, -1], [2, -2, 0, -1]])
+    tables = {"name": names, "dataInfo": places, "data_2": np.transpose([T_S, -V[1], V[0]])}
+    tables = {key: each.T if turned else each for key, each in tables.items()}
+    texts = {"Aclass": kind, "name": tables["name"]}
+    tables |= {key: ["".join(row) for row in each] for key, each in texts.items()}
+    savemat(tmp_path / "r.mat", tables, format="4")
+    check(tmp_path / "r.mat", ["bus va", "bus vb"])
+
+
 def test_version_7_3(tmp_path, in_process, monkeypatch):
     h5py = pytest.importorskip("h5py")
     with h5py.File(tmp_path / "a.mat", "w", userblock_size=512) as file:

@@ -96,6 +96,7 @@ def test_the_signal_table_gives_its_own_columns(write):
         ("Vabc:1,Vabc:2,Vabc:3", "a b c"),
         ("Vab,Vbc,Vca", "ab bc ca"),
         ("V A-B,V B-C,V C-A", "ab bc ca"),
+        ("VAB AB,VBC BC", "ab bc"),
         ("U12,U23", "ab bc"),
         ("U L1-L2,U L2-L3", "ab bc"),
     ],

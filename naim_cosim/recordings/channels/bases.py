@@ -11,31 +11,10 @@ from naim_cosim.recordings.choices import Choices
 # IEC 60038 and ANSI C84.1, with common additions, by the grid's frequency.
 _ONE_PHASE_V = {50: (100, 110, 230), 60: (100, 110, 120, 240, 277)}
 _LOW_LINE_V = {50: (400, 690), 60: (208, 400, 480, 600, 690)}
-_LINE_KV = {  # the first few are those of instrument transformers
-    50: (
-        0.1,
-        0.11,
-        3.3,
-        6,
-        6.6,
-        10,
-        11,
-        15,
-        20,
-        22,
-        33,
-        35,
-        66,
-        110,
-        132,
-        150,
-        220,
-        275,
-        330,
-        400,
-        500,
-    ),
-    60: (0.11, 0.12, 4.16, 6.6, 12.47, 13.8, 22, 25, 34.5, 69, 115, 138, 161, 230, 345, 500, 765),
+_TRANSFORMER_V = {50: (100, 110), 60: (110, 120)}  # the secondaries of instrument transformers
+_LINE_KV = {
+    50: (3.3, 6, 6.6, 10, 11, 15, 20, 22, 33, 35, 66, 110, 132, 150, 220, 275, 330, 400, 500),
+    60: (4.16, 6.6, 12.47, 13.8, 22, 25, 34.5, 69, 115, 138, 161, 230, 345, 500, 765),
 }
 _DEFAULT_RATING_V, _DEFAULT_RATING_VA = 400, 100e3
 _STEADY, _NEAR = 0.01, 0.065
@@ -68,7 +47,7 @@ def nominal_voltage(
             return forms[1], f"from the {given:g} given"
         return given, "as given"
     grid = 50 if grid_hz < 55 else 60
-    high = [round(1e3 * kv) for kv in _LINE_KV[grid]]
+    high = [*_TRANSFORMER_V[grid], *(round(1e3 * kv) for kv in _LINE_KV[grid])]
     known: set[float] = {*_LOW_LINE_V[grid], *high}
     if not three_phase:
         known |= {*_ONE_PHASE_V[grid], *(v / math.sqrt(3) for v in high)}

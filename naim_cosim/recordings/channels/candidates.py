@@ -1,18 +1,19 @@
 """Choose the channels that measure a quantity, or say which ones might."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from naim_cosim.arrays import Floats
 from naim_cosim.errors import InputError, suggestion
-from naim_cosim.recordings.channels.names import Meaning, meaning, unit_of
+from naim_cosim.recordings.channels.names import Meaning, unit_of
+from naim_cosim.recordings.channels.sets import meanings
 from naim_cosim.recordings.model import Channel, Recording
 
 _OWN_NAMES = {"frequency": "f_hz", "voltage": "v_pu", "p": "p_pu", "q": "q_pu"}
+_EMPTY_NAMES = ("", "value", "y", "ampl", "amplitude")
 
 
 class AmbiguityError(InputError):
@@ -66,36 +67,6 @@ def titles_of(candidates: Sequence[Candidate], most: int = 20) -> str:
     return titles([each.channel for each in candidates], most)
 
 
-def meanings(recording: Recording) -> dict[Channel, Meaning]:
-    """Return each channel's meaning, in the light of the others."""
-    found = {each: meaning(each.name, each.unit, each.phase) for each in recording.channels}
-    by_name = {channel.name.lower(): channel for channel in recording.channels}
-    settled: dict[Channel, Meaning] = {}
-    for name, channel in by_name.items():
-        # Beside vcb and vcc, vca is phase a of "vc"; beside vr and vs, vt is no terminal voltage.
-        for letters in ("abc", "rst"):
-            stem, last = name[:-1], name[-1:]
-            siblings = all(stem + letter in by_name for letter in letters)
-            if siblings and last in letters and (own := re.search(r"(?<![a-z])[vui].?$", stem)):
-                quantity = meaning(name[: own.start() + 1], channel.unit).quantity
-                if not own.start() or not all(found[by_name[stem + x]].phase for x in letters):
-                    settled[channel] = Meaning(quantity, "abc"[letters.index(last)], stem)
-    return _with_neighbours(found | settled)
-
-
-def _with_neighbours(found: dict[Channel, Meaning]) -> dict[Channel, Meaning]:
-    """Phases a, b and c side by side are one set, even if their names hold a running number."""
-    channels = list(found)
-    for three in zip(channels, channels[1:], channels[2:], strict=False):
-        senses = [found[each] for each in three]
-        alike = len({(found[x].quantity, x.unit, x.group) for x in three}) == 1
-        if alike and [x.phase for x in senses] == list("abc") and len({x.stem for x in senses}) > 1:
-            shared = [w for w in senses[0].stem.split() if all(w in x.stem.split() for x in senses)]
-            stem = " ".join([*shared, f"#{three[0].number}"])
-            found |= {each: replace(found[each], stem=stem) for each in three}
-    return found
-
-
 def named(recording: Recording, wanted: Sequence[str]) -> list[Candidate]:
     """Return the channels that the user gave by title or by number."""
     known = meanings(recording)
@@ -133,7 +104,7 @@ def measuring(recording: Recording, quantity: str) -> list[Candidate]:
 def nameless(recording: Recording) -> list[Candidate]:
     """Return the channels of a file whose names say nothing, as in "Time,Value"."""
     channels = recording.channels
-    if any(each.unit or each.name.lower() not in ("", "value", "y") for each in channels):
+    if any(each.unit or each.name.lower() not in _EMPTY_NAMES for each in channels):
         return []
     return _filled(dict.fromkeys(channels, Meaning()))
 

@@ -28,11 +28,11 @@ _UNITS = {
 }
 _QUANTITY_OF_UNIT = {"Hz": "frequency", "V": "voltage", "A": "current", "W": "p", "var": "q"}
 _QUANTITIES = {
-    "frequency": r"f|d?fre[qkc]\w*|\w*frequenz|fr[eé]q\w*|f(meas|hz|e|grid|pll|dev)|enf|omega|ω"
-    r"|df|δf|deltaf|частота|频率",
-    "voltage": r"[vu](rms|mag|t|pcc|pos|grid|meas|pu|ab?c)?|volt\w*|\w*spannung|tensi[oó]ne?|tensão"
-    r"|напряжение|电压",
-    "current": r"i(rms|mag|ab?c)?|currents?|strom|courant|corriente|ток|电流",
+    "frequency": r"f|fr?q|d?fre[qkc]\w*|\w*frequenz|fr[eé]q\w*|f(meas|hz|e|grid|pll|dev)|enf"
+    r"|omega|ω|df|δf|deltaf|частота|频率",
+    "voltage": r"[vu](rms|mag|ph?m|t|pcc|pos|grid|meas|pu|ab?c)?|volt\w*|\w*spannung"
+    r"|tensi[oó]ne?|tensão|напряжение|电压",
+    "current": r"i(rms|mag|ph?m|ab?c)?|currents?|strom|courant|corriente|ток|电流",
     "q": r"q(meas|out|pcc|sum|pu)?|reactive|blindleistung",
     "p": r"p(meas|out|pcc|sum|pu)?|active|power|wirkleistung",
 }
@@ -59,6 +59,7 @@ _PHASES = {
     },
     **{"ba": "ba", "cb": "cb", "21": "ba", "32": "cb", "n": "n"},
 }
+_BETWEEN_LINES = re.compile(r"\b[a-z]:ul:|line\W(to\W)?line", re.I)  # PowerFactory's, by phase
 _BRACKETED = re.compile(r"(.*?)[\[({]([^\[\](){}]*)[\])}](.*)")
 _TRAILING = re.compile(r"(.+?)(?: in |\s*[/,]\s*|[\s_]+)((?:rad|hz)[/_]s|[^\s_/,]+)", re.I)
 
@@ -132,8 +133,11 @@ def meaning(name: str, unit: str = "", phase: str = "") -> Meaning:
         parts = [name[0].lower(), name[1]] if len(name) == 2 else parts
     deviation = any(re.fullmatch(r"δ\w*|d(f|freq)|delta\w*|f?dev(iation)?", x) for x in parts)
     named_phase, rest = _take_phase(parts)
-    declared = _take_phase(words(phase))[0]
-    return Meaning(quantity, declared or named_phase, " ".join(rest), deviation)
+    declared = "" if phase.isdecimal() and named_phase else _take_phase(words(phase))[0]
+    phase = declared or named_phase
+    if quantity == "voltage" and _BETWEEN_LINES.search(name):
+        phase = {"a": "ab", "b": "bc", "c": "ca"}.get(phase, phase)
+    return Meaning(quantity, phase, " ".join(rest), deviation)
 
 
 def _unglued(word: str) -> list[str]:
@@ -155,7 +159,10 @@ def _named_quantity(parts: list[str]) -> str:
 
 
 def _take_phase(parts: list[str]) -> tuple[str, list[str]]:
-    """Return the phase and the other words. Letters count before digits, which may number a bus."""
+    """Return the phase and the other words.
+
+    A letter beside the quantity's own counts most, and a digit least: it may number a bus.
+    """
     text = re.sub(r"\bl (\d) l (\d)\b", r"\1\2", " ".join(parts))
     text = re.sub(r"\b(a b|b c|c a|r s|s t|t r)\b", lambda pair: pair[0][::2], text)
     text = re.sub(r"\bl [ln]\b", "line", text)
@@ -163,5 +170,7 @@ def _take_phase(parts: list[str]) -> tuple[str, list[str]]:
     places = [at for at, part in enumerate(parts) if part in _PHASES]
     if not places:
         return "", parts
-    at = max(places, key=lambda each: (parts[each].isalpha(), each))
-    return _PHASES[parts[at]], parts[:at] + parts[at + 1 :]
+    beside = {at + 1 for at, part in enumerate(parts) if part in ("v", "u", "i")}
+    at = max(places, key=lambda x: (parts[x].isalpha(), parts[x].isalpha() and x in beside, x))
+    again = parts[at] if parts[at] in ("ab", "bc", "ca") else ""  # as in "VAB AB"
+    return _PHASES[parts[at]], [part for part in parts[:at] + parts[at + 1 :] if part != again]

@@ -11,7 +11,7 @@ from naim_cosim.recordings.channels.signal import Signal
 from naim_cosim.recordings.model import Channel, Recording, Series
 
 _NOT_TO_BE_USED = 0xC000  # IEEE C37.118.2, STAT bits 15 and 14: data error or test mode
-_ANGLE = re.compile(r"(ang(le)?|phi)(?![a-z])", re.I)
+_ANGLE = re.compile(r"(ang(le)?|phi|(?<=\b[vi])ph?a)(?![a-z])", re.I)  # or VPHA, IPA
 
 
 def status(recording: Recording) -> Signal | None:

@@ -120,7 +120,7 @@ def _the_one(
 
 def _listed(place: Place) -> str:
     numbers = ",".join(str(each.channel.number) for each in place)
-    return f"{titles([each.channel for each in place])} (by number: {numbers})"
+    return f"{titles_of(place)} (by number: {numbers})"
 
 
 def _best(places: list[Place], score: Callable[[Place], int]) -> list[Place]:

@@ -13,11 +13,12 @@ from naim_cosim.recordings.channels.candidates import (
     AmbiguityError,
     Candidate,
     advice,
-    meanings,
     measuring,
     named,
     titles,
+    titles_of,
 )
+from naim_cosim.recordings.channels.sets import meanings
 from naim_cosim.recordings.choices import Choices
 from naim_cosim.recordings.formats.registry import read_recording
 from naim_cosim.recordings.measurement.mains import SHORTEST_S, NoWaveformError, too_little
@@ -109,7 +110,7 @@ def _check_voltages(recording: Recording, choices: Choices) -> None:
     suspect = recording.f_nominal_hz or not any(each.alternates for each in voltages)
     if voltages and suspect and not choices.v_nominal and all(map(_near_zero, voltages)):
         raise InputError(
-            f"{recording.path}: its voltages {titles([x.channel for x in voltages], 6)} are near "
+            f"{recording.path}: its voltages {titles_of(voltages, 6)} are near "
             "zero throughout, and it holds no frequency. If they are live, give --v-nominal."
         )
 

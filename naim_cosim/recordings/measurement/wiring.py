@@ -83,8 +83,8 @@ def find_wiring(recording: Recording, choices: Choices, voltages: Waves) -> Wiri
 def _with_currents(wiring: Wiring, currents: Waves, choices: Choices) -> Wiring:
     matrix = _current_matrix(currents, wiring, chosen=bool(choices.current))
     if matrix is None:
-        listed = titles_of(currents.channels)
-        return wiring.without_power(f"The phases of {listed} do not match those of the voltage.")
+        reason = f"The phases of {titles_of(currents.channels)} do not match the voltage's"
+        return wiring.without_power(f"{reason} (--current).")
     way = "into" if choices.reverse_power else "out of"
     wiring = replace(wiring, currents=currents, i_matrix=choices.power_sign * matrix)
     return wiring.noting(f"{currents.note} They are taken to flow {way} the inverter.")

@@ -57,9 +57,25 @@ def _classic(path: Path, head: bytes) -> Items:
         _check_unpacked_size(path, "<" if head[126:128] == b"IM" else ">")
     budget = _Budget()
     variables = loadmat(str(path), appendmat=False)
+    if {"Aclass", "name", "dataInfo", "data_2"} <= variables.keys():
+        variables = _modelica(loadmat(str(path), appendmat=False, chars_as_strings=False))
     for name, value in variables.items():
         if not name.startswith("__"):
             yield from _classic_items(name, value, budget)
+
+
+def _modelica(stored: dict[str, Any]) -> dict[str, Any]:
+    """Dymola and OpenModelica keep their results in one matrix, with a table of names."""
+    turned = "".join(stored["Aclass"][-1]).startswith("binTrans")
+    names, places, data = (
+        stored[x].T if turned else stored[x] for x in ("name", "dataInfo", "data_2")
+    )
+    _Budget().spend(8 * len(names) * len(data), len(names))
+    return {
+        "".join(name).strip(): np.sign(column) * data[:, abs(column) - 1]
+        for name, (block, column, *_) in zip(names, places.astype(int), strict=True)
+        if block != 1  # not the parameters
+    }
 
 
 def _classic_items(name: str, value: Any, budget: _Budget) -> Items:

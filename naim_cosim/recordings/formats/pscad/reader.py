@@ -10,7 +10,8 @@ from naim_cosim.arrays import Floats
 from naim_cosim.errors import InputError
 from naim_cosim.recordings.formats.assemble import assemble
 from naim_cosim.recordings.formats.pscad.files import Entry, RunFiles, find_run, read_inf
-from naim_cosim.recordings.formats.tables.grid import Column, read_columns
+from naim_cosim.recordings.formats.tables.column import Column
+from naim_cosim.recordings.formats.tables.grid import read_columns
 from naim_cosim.recordings.formats.tables.layout import find_layout
 from naim_cosim.recordings.formats.tables.reader import read_table
 from naim_cosim.recordings.formats.tables.unpack import MAX_BYTES, table_text

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from naim_cosim.arrays import Floats
-from naim_cosim.recordings.formats.tables.grid import Column
+from naim_cosim.recordings.formats.tables.column import Column
 
 _DAY_S = 86400.0
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")

@@ -1,35 +1,25 @@
 """Find a text table's separator, its header and its first row of data."""
 
-import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
 from naim_cosim.errors import InputError
-from naim_cosim.recordings.channels.names import is_time, meaning, split_unit, unit_of
+from naim_cosim.recordings.channels.names import is_time
+from naim_cosim.recordings.formats.tables.cells import (
+    BLANKS,
+    COMMENT_MARK,
+    MAX_COLUMNS,
+    MISSING,
+    STAMP,
+    Row,
+    is_value,
+    split,
+)
+from naim_cosim.recordings.formats.tables.headings import Heading, find_headings
 
-MAX_COLUMNS = 5000
-BLANKS = " "
-MISSING = ("", "-", "--", "---", "?", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "nat")
-COMMENT_MARK = r"(?:#(?!N/A|[A-Z/0]+[!?])|%|//)"  # but no spreadsheet error, such as #DIV/0!
 _HEAD_BYTES, _HEAD_LINES = 1_000_000, 1000
-_NUMBER = r"[-+−]?(?:\d[\d.,'’\u00a0\u202f]*+|[.,]\d++)(?:[ed][-+−]?\d+)?(?: ?(?:hz|k?v|pu|s))?"
-_DATE = r"(?:\d{1,4}[-./ ](?:\d\d?|[a-z]{3,9})[-./ ]|[a-z]{3,9} \d\d?,? )\d{1,4}"
-_CLOCK = r"\d{1,4}:\d\d(?::\d\d?)?(?:[.,:]\d+)?(?: ?[ap]m)?(?: ?[a-z]{1,4})?(?: ?[-+][\d:]{1,5})?"
-STAMP = re.compile(rf"{_DATE}(?:(?:[t_]|,? +){_CLOCK})?|{_CLOCK}|\d{{8}}t\d{{6}}\S*", re.I)
-_VALUE = re.compile(rf"{_NUMBER}|{STAMP.pattern}", re.I)
-
-Row = list[str]
-
-
-@dataclass(frozen=True)
-class Heading:
-    """What the header says of one column."""
-
-    name: str = ""
-    unit: str = ""
-    group: str = ""
 
 
 @dataclass(frozen=True)
@@ -41,11 +31,6 @@ class Layout:
     skipped_lines: int
     headings: tuple[Heading, ...]
     header_lines: tuple[str, ...]  # as they stand in the file
-
-
-def is_value(cell: str) -> bool:
-    """Tell a number, date or time of day from a word."""
-    return len(cell) < 64 and _VALUE.fullmatch(cell) is not None
 
 
 def find_layout(path: Path, data: bytes) -> Layout:
@@ -69,20 +54,9 @@ def find_layout(path: Path, data: bytes) -> Layout:
     header = [_header_cells(line, separator, samples[-1]) for line in lines[:start]]
     if separator != BLANKS and separator != ",":  # a row split at a decimal comma must not pass
         width = max(map(len, samples))
-    headings = _headings([row for row in header if any(row)], numeric, width)
+    headings = find_headings([row for row in header if any(row)], numeric, width)
     cells = [cell for row in samples for cell in row]
     return Layout(separator, _decimal(cells), start, headings, tuple(lines[:start]))
-
-
-def split(line: str, separator: str) -> Row:
-    """Return a line's cells."""
-    if separator == BLANKS:
-        line = line.replace("\t", " ").strip()
-    try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    except csv.Error:
-        cells = [line]
-    return [cell.strip().strip("'") for cell in cells]
 
 
 def _head(data: bytes) -> list[str]:
@@ -153,45 +127,6 @@ def _header_cells(line: str, separator: str, sample: Row) -> Row:
         if len(row) == len(sample) - 1 and len(stamps) == 2:  # one name over a date and a time
             return [*row[: stamps[0]], "date", *row[stamps[0] :]]
     return []
-
-
-def _is_units(row: Row) -> bool:
-    cells = [cell for cell in row if cell.lower() not in MISSING]
-    known = [cell for cell in cells if unit_of(cell) or cell[0] in "[(" or "hh:mm" in cell.lower()]
-    return 2 * len(known) >= len(cells) > 0 and not any(
-        is_time(cell) and cell.lower() not in ("utc", "date") for cell in cells
-    )
-
-
-def _known_names(row: Row) -> int:
-    return sum(is_time(cell) or bool(meaning(*split_unit(cell)).quantity) for cell in row[:60])
-
-
-def _headings(header: list[Row], numeric: list[int], width: int) -> tuple[Heading, ...]:
-    """Of the last rows above the data, one has the names; others may have units and groups."""
-    rows = header[-5:]
-    units = next((row for row in rows[:0:-1] if _is_units(row)), [])
-    full = [
-        row
-        for row in rows
-        if row is not units and 2 * sum(any(row[at : at + 1]) for at in numeric) > len(numeric)
-    ]
-    full = full or [row for row in rows[-1:] if len(row) == width and all(row[1:])]
-    full = full or [row for row in rows[-1:] if len(row) > 1 and _known_names(row) > 1]
-    if not full:
-        return (Heading(),) * width
-    names = max(reversed(full), key=_known_names)
-    above = [[], *rows][rows.index(names)]
-    filled = [name for name in names if name]
-    grouped = len(set(filled)) < len(filled) or all(name[1:2] == ":" for name in filled)
-    groups = above if grouped and sum(map(bool, above)) > 1 else []
-    headings, group = [], ""
-    for at in range(min(max(width, len(names)), MAX_COLUMNS)):
-        name, unit = split_unit("".join(names[at : at + 1]))
-        below = "".join(units[at : at + 1]).strip("[]() ")
-        group = "".join(groups[at : at + 1]) or group  # merged cells are empty after the first
-        headings.append(Heading(name, below if unit_of(below) else unit, group[:200]))
-    return tuple(headings)
 
 
 def _decimal(cells: Row) -> str:

@@ -11,8 +11,9 @@ from naim_cosim.arrays import Floats, Ints
 from naim_cosim.errors import InputError
 from naim_cosim.recordings.channels.names import meaning, words
 from naim_cosim.recordings.formats.ordering import Run, ordered_runs
-from naim_cosim.recordings.formats.tables.grid import Column, read_columns
-from naim_cosim.recordings.formats.tables.layout import find_layout
+from naim_cosim.recordings.formats.tables.column import Column
+from naim_cosim.recordings.formats.tables.grid import read_columns
+from naim_cosim.recordings.formats.tables.instruments import declared_step_s, samples_and_layout
 from naim_cosim.recordings.formats.tables.time_column import read_clock
 from naim_cosim.recordings.formats.tables.unpack import table_text
 from naim_cosim.recordings.model import Channel, Part, Recording, Series
@@ -23,8 +24,9 @@ MAX_PARTS = 10_000
 def read_table(path: Path) -> Recording:
     """Return the table's columns of numbers as channels."""
     data, notes = table_text(path)
-    columns, more = read_columns(path, data, find_layout(path, data))
-    clock, timing = read_clock(columns)
+    data, layout = samples_and_layout(path, data)
+    columns, more = read_columns(path, data, layout)
+    clock, timing = read_clock(columns, declared_step_s(layout))
     others = [column for column in columns if column not in timing]
     timed = np.flatnonzero(np.isfinite(clock.t_s))
     if untimed := len(clock.t_s) - len(timed):

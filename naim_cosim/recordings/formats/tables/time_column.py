@@ -7,36 +7,64 @@ import numpy as np
 from naim_cosim.arrays import Floats
 from naim_cosim.errors import InputError
 from naim_cosim.recordings.channels.names import is_time, meaning, unit_of, words
+from naim_cosim.recordings.formats.tables.cells import STAMP
+from naim_cosim.recordings.formats.tables.column import Column
 from naim_cosim.recordings.formats.tables.dates import Clock, read_stamps
-from naim_cosim.recordings.formats.tables.grid import Column
-from naim_cosim.recordings.formats.tables.layout import STAMP
 
 _UNIX_UNITS = ((1e17, 1e-9, "ns"), (1e14, 1e-6, "µs"), (1e11, 1e-3, "ms"), (1e8, 1.0, "s"))
 # The range that is plausible, the count on 1 January 1970, and whose count it is.
 _DAY_COUNTS = ((3e4, 6e4, 25569, "Excel"), (7.2e5, 7.6e5, 719529, "MATLAB"))
-_FRACTIONS = {"ms", "msec", "millis", "millisecond", "milliseconds", "microseconds"}
+_FRACTIONS = {"ms", "msec", "millis", "millisecond", "milliseconds", "microseconds", "fracsec"}
+_TIME_BASES = (1.0, 1e3, 1e6, 2.0**24)  # the usual counts of a PMU's FRACSEC in a second
 _COUNTERS = {"index", "idx", "n", "no", "nr", "row", "sample", "samples", "id", "k", "frame"}
 
 
-def read_clock(columns: list[Column]) -> tuple[Clock, list[Column]]:
-    """Return each row's time, and the columns that are about time."""
+def read_clock(columns: list[Column], step_s: float | None) -> tuple[Clock, list[Column]]:
+    """Return each row's time, and the columns that are about time. A header may give `step_s`."""
     stamps = [column for column in columns if _holds_stamps(column)]
     clocks = [column for column in stamps if not _holds_only_dates(column)]
     named = [each for each in columns if each not in stamps and _is_named_time(each)]
     fractions = [each for each in named if each.heading.name.lower() in _FRACTIONS]
     named.sort(key=lambda each: (each in fractions, not each.heading.unit))
     if named and (not clocks or (named[0].heading.unit and named[0] not in fractions)):
-        return _read_numbers(named[0]), stamps + named
+        beside = [each for each in fractions if each is not named[0]]
+        return _with_fraction(_read_numbers(named[0]), beside), stamps + named
     if clocks:
         days = [column for column in stamps if column not in clocks]
-        clock = read_stamps(_with_date(clocks[0], days))
-        if fractions and not np.nansum(clock.t_s % 1):
-            clock = replace(clock, t_s=clock.t_s + fractions[0].numbers() * _factor(fractions[0]))
-        return clock, stamps + named
-    column = _ascending_column([each for each in columns if each not in stamps], columns)
+        return _with_fraction(read_stamps(_with_date(clocks[0], days)), fractions), stamps + named
+    clock, used = _unnamed_clock([each for each in columns if each not in stamps], columns, step_s)
+    return clock, used + stamps
+
+
+def _with_fraction(clock: Clock, fractions: list[Column]) -> Clock:
+    """Add the part of a second that stands in a column of its own."""
+    if not fractions or np.nansum(clock.t_s % 1):
+        return clock
+    counts, factor = fractions[0].numbers(), _factor(fractions[0])
+    if not fractions[0].heading.unit:
+        factor = 1 / next((base for base in _TIME_BASES if np.nanmax(counts) < base), 1.0)
+    return (
+        replace(clock, t_s=clock.t_s + counts * factor) if np.nanmax(counts) * factor < 1 else clock
+    )
+
+
+def _unnamed_clock(
+    candidates: list[Column], columns: list[Column], step_s: float | None
+) -> tuple[Clock, list[Column]]:
+    column = _ascending_column(candidates)
+    if step_s and (not column or np.median(np.diff(column.numbers())) == 1):
+        counts = column.numbers() if column else np.arange(len(columns[0].cells), dtype=float)
+        note = f"Time is counted from the header's step of {step_s:g} s."
+        return Clock(counts * step_s, notes=(note,)), [column] if column else []
+    if not column:
+        names = ", ".join(each.title for each in columns[:12])
+        raise InputError(
+            f"{columns[0].path}: has no time that advances in {names}. "
+            "It needs two rows or more, and a column such as 't_s' or 'time'."
+        )
     clock = _read_numbers(column)
     note = f"No column is named as the time; {column.title} ascends and is taken for it."
-    return replace(clock, notes=(note, *clock.notes)), [column, *stamps]
+    return replace(clock, notes=(note, *clock.notes)), [column]
 
 
 def _holds_stamps(column: Column) -> bool:
@@ -67,7 +95,7 @@ def _with_date(clock: Column, days: list[Column]) -> Column:
     return replace(clock, cells=(dates + " " + times).mask(times == "", ""))
 
 
-def _ascending_column(candidates: list[Column], columns: list[Column]) -> Column:
+def _ascending_column(candidates: list[Column]) -> Column | None:
     rising = []
     for column in candidates[:50]:
         name, unit = column.heading.name, column.heading.unit
@@ -77,16 +105,10 @@ def _ascending_column(candidates: list[Column], columns: list[Column]) -> Column
             steps = np.diff(column.numbers())
             if np.sum(steps > 0) > max(20 * int(np.sum(steps < 0)), 0.4 * len(steps)):
                 rising.append((bool(np.all(steps == 1)), column))
-    headed = any(column.heading.name for column in columns)
+    headed = any(column.heading.name for column in candidates)
     # A column that counts in ones, under no name in a header, numbers the rows.
     rising = [each for each in rising if not (each[0] and headed and not each[1].heading.name)]
-    if rising:
-        return min(rising, key=lambda each: each[0])[1]
-    names = ", ".join(column.title for column in columns[:12])
-    raise InputError(
-        f"{columns[0].path}: has no time that advances in {names}. "
-        "It needs two rows or more, and a column such as 't_s' or 'time'."
-    )
+    return min(rising, key=lambda each: each[0])[1] if rising else None
 
 
 def _read_numbers(column: Column) -> Clock:

@@ -26,7 +26,9 @@ _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAErr
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook. Save it as plain .xlsx or CSV",
     b"version https://git-lfs": "a Git LFS pointer. Fetch the data with 'git lfs pull'",
-    b"MATLAB ": "a MATLAB file, not a table",
+    b"MATLAB ": "a packed MATLAB file. Unpack it",
+    b'"FID",': "an SEL relay's own event report. Export it as COMTRADE",
+    b"TDSm": "a LabVIEW TDMS file. Export it as CSV",
 }
 
 
@@ -103,7 +105,8 @@ def _as_utf8(path: Path, data: bytes) -> bytes:
         data = text.replace("\ufeff", "").encode(errors="replace")
     data = data.rstrip(b"\x1a\0")
     if b"\0" in data:
-        raise InputError(f"{path}: is not a table: it holds binary data.")
+        formats = "COMTRADE, CSV, xlsx, MAT or PSCAD's legacy .out"
+        raise InputError(f"{path}: is not a table: it holds binary data. Export it as {formats}.")
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data
