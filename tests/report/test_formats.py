@@ -5,7 +5,14 @@ import json
 import numpy as np
 import pytest
 
-from naim_cosim.report.formats import csv_text, json_text, number_text, rate_text, share_text
+from naim_cosim.report.formats import (
+    csv_text,
+    json_text,
+    number_text,
+    rate_text,
+    share_text,
+    signed_text,
+)
 from naim_cosim.report.run.signal_table import signal_table
 from naim_cosim.signals import Signals
 from naim_cosim.studies.rates import HourlyRate, Share
@@ -22,10 +29,15 @@ def test_an_interval_is_never_rounded_to_certainty():
 
 
 @pytest.mark.parametrize(
-    ("value", "text"), [(5.991, "5.99"), (12345.6, "12346"), (999.7, "1000"), (np.nan, "–")]
+    ("value", "text"),
+    [(5.991, "5.99"), (12345.6, "12346"), (999.7, "1000"), (np.nan, "–"), (np.inf, "∞")],
 )
 def test_numbers(value, text):
     assert number_text(value) == text
+
+
+def test_zero_has_no_sign():
+    assert [signed_text(x, ".2f") for x in (-0.004, 0.0, 0.006, -1)] == ["0", "0", "+0.01", "-1.00"]
 
 
 def test_json_is_strict():

@@ -78,3 +78,9 @@ def test_decimation_keeps_spikes_beside_gaps():
 def test_each_detector_has_its_own_colour():
     assert len(set(map(style.detector_colour, style.DETECTOR_COLOURS))) == 9
     assert style.detector_colour("mine") not in style.DETECTOR_COLOURS.values()
+    assert not {colour for colour, _ in style.SERIES} & set(style.DETECTOR_COLOURS.values())
+
+
+def test_a_line_never_breaks_between_a_number_and_its_unit():
+    document = Document("x" * 75 + " 7.89 % of it", [])
+    assert printed(document, "utf-8") == "x" * 75 + "\n7.89 % of it\n"

@@ -1,5 +1,4 @@
 import csv
-import io
 import json
 import shlex
 import tomllib
@@ -7,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from rich.console import Console
+from shown import drawn, figures, printed, unwrapped
 
 from naim_cosim.files import OutputFolder
-from naim_cosim.report.document import Figure, Section
+from naim_cosim.plant.scenario import Expectation
 from naim_cosim.report.formats import json_text
 from naim_cosim.report.publish import save
 from naim_cosim.report.run.page import MOST_SCENARIOS_DRAWN, run_report
-from naim_cosim.report.terminal import show
 from naim_cosim.studies.rates import Share
+from naim_cosim.studies.run.reasons import reason
 from naim_cosim.studies.run.results import DetectorResult
 from naim_cosim.studies.run.study import run
 
@@ -28,17 +27,6 @@ def result():
 def renamed(one, name, title="", **changes):
     scenario = one.scenario.model_copy(update={"name": name, "title": title})
     return replace(one, scenario=scenario, **changes)
-
-
-def figures(blocks):
-    inner = [figures(b.blocks) for b in blocks if isinstance(b, Section)]
-    return [b for b in blocks if isinstance(b, Figure)] + [f for found in inner for f in found]
-
-
-def printed(report):
-    console = Console(file=io.StringIO(), width=80, force_terminal=False)
-    show(report.summary, console)
-    return console.file.getvalue()
 
 
 def test_the_folder_holds_the_results_and_repeats_them(result, tmp_path):
@@ -63,7 +51,9 @@ def test_the_signal_table_holds_the_first_run(result):
 
 
 def test_the_terminal_gives_each_detector_one_line(result):
-    line = next(line for line in printed(run_report(result)).splitlines() if line[:5] == "naim ")
+    line = next(
+        line for line in printed(run_report(result).summary).splitlines() if line[:5] == "naim "
+    )
     assert all(text in line for text in ("4/4", "39.8–100 %", "/ 5.99", "met"))
 
 
@@ -72,14 +62,15 @@ def test_a_detector_that_was_not_run_has_no_count(result):
     one = replace(result.scenarios[0], detectors=(row,), example=None, comparison=None)
     report = run_report(replace(result, scenarios=(one,)))
     assert [report.data["results"][0][key] for key in ("trips", "false_trips")] == [None, None]
-    assert "not run: no terminal phasor" in printed(report)
+    assert "not run: no terminal phasor" in printed(report.summary)
 
 
 def test_leaving_the_linear_region_is_explained(result):
     one = result.scenarios[0]
     limited = replace(one, plant=replace(one.plant, current_limited=Share(3, 4)))
-    assert "current limit: S2.4 3/4" in printed(run_report(replace(result, scenarios=(limited,))))
-    assert "current limit" not in printed(run_report(result))
+    text = unwrapped(printed(run_report(replace(result, scenarios=(limited,))).summary))
+    assert "hit its current limit in S2.4" in text and "3/4 (19.4–99.4 %)" in text
+    assert "current limit" not in printed(run_report(result).summary)
 
 
 def test_odd_names_stay_text_and_get_their_own_files(result, tmp_path):
@@ -88,7 +79,7 @@ def test_odd_names_stay_text_and_get_their_own_files(result, tmp_path):
     odd = tuple(renamed(first, name, name, example=None, comparison=None) for name in names)
     report = run_report(replace(result, scenarios=odd))
     page = save(report, OutputFolder(tmp_path / "out", "run")).read_text("utf-8")
-    assert "<script" not in page and names[2] in printed(report)
+    assert "<script" not in page and names[2] in printed(report.summary)
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
     files = [row["scenario_file"] for row in report.data["scenarios"]]
     assert len({name.lower() for name in files}) == len(names)
@@ -98,14 +89,11 @@ def test_odd_names_stay_text_and_get_their_own_files(result, tmp_path):
 
 
 def test_engines_share_a_section_and_its_figures(result):
-    from matplotlib.figure import Figure as Sheet
-
     one = result.scenarios[0]
     report = run_report(replace(result, scenarios=(one, replace(one, engine="fmu"))))
     assert len(report.document.sections) == 3
     assert {"S2.4.emt.signals.csv", "S2.4.fmu.signals.csv"} < set(report.files)
-    axes = Sheet().add_subplot()
-    figures(report.document.sections)[0].draw(axes)
+    axes = drawn(figures(report.document.sections)[0])
     assert axes.get_legend_handles_labels()[1] == ["emt", "fmu"]
 
 
@@ -114,6 +102,39 @@ def test_a_large_suite_draws_its_misses_first(result):
     met, missed = ((replace(one.detectors[0], met=met),) for met in (True, False))
     many = [renamed(one, f"s{n}", detectors=missed if n == 29 else met) for n in range(30)]
     sections = run_report(replace(result, scenarios=tuple(many))).document.sections
-    drawn = [section.title for section in sections if figures(section.blocks)]
-    assert len(drawn) == MOST_SCENARIOS_DRAWN and "s29" in drawn
+    titles = [section.title for section in sections if figures(section.blocks)]
+    assert len(titles) == MOST_SCENARIOS_DRAWN and "s29" in titles
     assert "8 of the 30" in sections[0].blocks[-1].text
+
+
+def test_the_terminal_ends_with_a_matrix_of_every_engine_that_fits_its_line(result):
+    one = result.scenarios[0]
+    missed = tuple(replace(row, met=False) for row in one.detectors)
+    engines = {"emt": one.detectors, "averaged": missed, "fmu": one.detectors}
+    many = [
+        renamed(one, f"{k}_a_long_name", engine=engine, detectors=rows, example=None)
+        for k in range(6)
+        for engine, rows in engines.items()
+    ]
+    text = printed(run_report(replace(result, scenarios=tuple(many))).summary)
+    lines = [line for line in text.partition("At a glance")[2].splitlines() if line[:5] == "naim "]
+    assert unwrapped(" ".join(line[5:] for line in lines)) == "✓ ✗ ✓ " * 6 + "6/6 0/6 6/6"
+
+
+def test_a_reason_for_not_running_is_given_once(result):
+    one = result.scenarios[0]
+    rows = tuple(DetectorResult(detector=name, runs=0, not_run="no P") for name in ("a", "b"))
+    many = tuple(renamed(one, name, detectors=rows, example=None) for name in "xyz")
+    text = printed(run_report(replace(result, scenarios=many)).summary)
+    assert text.count("no P") == text.count("a, b not run: no P.") == 1
+
+
+def test_only_a_fault_is_given_as_the_reason_for_failing(result):
+    plant, expect = result.scenarios[0].plant, Expectation(alarm_share_below=0.05, label="voltage")
+
+    def why(alarms):
+        row = DetectorResult(detector="a", runs=1, met=False, alarm_windows=Share(alarms, 100))
+        return reason(row, expect, plant, detector=None)
+
+    assert why(4) == "It gave no label, not voltage."
+    assert why(5).startswith("It alarmed in 5 % of windows, not under 5 %; ")

@@ -1,0 +1,56 @@
+"""What holds for the report of every study."""
+
+import re
+
+import numpy as np
+import pytest
+from shown import drawn, figures, printed
+
+import naim_cosim
+from naim_cosim.report import style
+from naim_cosim.report.document import Verdict
+from naim_cosim.report.outlets import report_of
+
+DETECTORS = ["naim", "rocof", "kalman"]
+QUICK = {"engine": "averaged", "detectors": DETECTORS, "workers": 1}
+SHORT_EVENT = {"runs": 1, "imbalances_pu": [0.2], "events": "S2.3", "hours": 0.01}
+
+
+def noise_file(folder):
+    noise = np.random.default_rng(0).normal(size=(2, 20_000))
+    columns = [np.arange(20_000) / 10, 50 + 0.01 * noise[0], 1 + 0.001 * noise[1]]
+    path = folder / "site.csv"
+    np.savetxt(path, np.transpose(columns), delimiter=",", header="t_s,f_hz,v_pu", comments="")
+    return path
+
+
+STUDIES = {
+    "run": lambda _: naim_cosim.run("S2.4", runs=1, **QUICK | {"engine": "averaged,ou"}),
+    "design": lambda _: naim_cosim.design(),
+    "reproduce": lambda _: naim_cosim.reproduce(["s1", "s5"], runs=5, workers=1),
+    "ndz": lambda _: naim_cosim.ndz(points=3, **QUICK),
+    "roc": lambda _: naim_cosim.roc(**SHORT_EVENT, **QUICK),
+    "soak": lambda _: naim_cosim.soak(hours=0.005, **QUICK),
+    "replay": lambda folder: naim_cosim.replay(noise_file(folder), detectors=DETECTORS),
+    "calibrate": lambda folder: naim_cosim.calibrate(noise_file(folder)),
+}
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_it_leads_with_a_verdict_reads_well_and_labels_its_figures(study, tmp_path):
+    report = report_of(STUDIES[study](tmp_path))
+    for document in (report.summary, report.document):
+        first = document.sections[0]
+        assert (first.title, type(first.blocks[0])) == ("Verdict", Verdict)
+
+    text = printed(report.summary)
+    assert not re.findall(r"(?m)^.{81,}$|.* $|^ *(?:%|s|Hz|pu)(?!\S).*", text)
+    assert not re.findall(r"[+−]0(?:\.0+)?(?![\d.])|\b(?:1 runs|nan|inf|None)\b", text)
+
+    panels = figures(report.document.sections)
+    assert panels
+    for figure in panels:
+        axes = drawn(figure)
+        assert all(re.search(r" \(.+\)$", x) for x in (axes.get_xlabel(), axes.get_ylabel()))
+        if figure.title in DETECTORS:
+            assert axes.lines[0].get_color() == style.DETECTOR_COLOURS[figure.title]
