@@ -36,14 +36,14 @@ def design(
         str | None, _value("The island's surplus of P: 0.05, 5%, 3kW, or its offset, 0.075Hz.")
     ] = None,
     imbalance_q: Annotated[str | None, _value("Its surplus of Q: 0, 2%, 2kvar or 0.4V.")] = None,
-    power: Annotated[str, _value("Wanted chance of detection.")] = "90%",
+    power: Annotated[str, _value("Wanted chance of detection, as 0.9 or 90%.")] = "0.9",
     observe: Annotated[
         list[str] | None,
         Option(metavar="DF,DV", help="Score a window mean of frequency and voltage. Repeatable."),
     ] = None,
-    mismatch: Annotated[str, _value("Error in A, relative to the lower bandwidth.")] = "10%",
-    sync_rate: Annotated[str, _value("Rate of synchronisation with the grid, in 1/s.")] = "1",
-    separation: Annotated[str, _value("Co-design: least power filter / bandwidth.")] = "5",
+    mismatch: Annotated[str, _value("Error in A, relative to the lower bandwidth.")] = "0.1",
+    sync_rate: Annotated[str, _value("Rate of synchronisation with the grid, in 1/s.")] = "1.0",
+    separation: Annotated[str, _value("Co-design: least power filter / bandwidth.")] = "5.0",
     max_squared_ratio: Annotated[
         str | None, _value("Co-design: limit on (omega-f / omega-v)^2. Default: none.")
     ] = None,

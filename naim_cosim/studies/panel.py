@@ -1,7 +1,7 @@
 """The detectors of a job, set up for each scenario."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from naim_cosim.detectors import registry
@@ -40,6 +40,16 @@ class Panel:
     def only(self, name: str) -> "Panel":
         index = self.names.index(name)
         return Panel((self.types[index],), (self.specs[index],))
+
+    def without(self, reasons: Mapping[str, str | None]) -> "Panel":
+        """Leave out each detector that has a reason not to run. One must remain."""
+        kept = [
+            (c, s) for c, s in zip(self.types, self.specs, strict=True) if not reasons.get(c.name)
+        ]
+        if not kept:
+            why = "; ".join(f"{name} {reason}" for name, reason in reasons.items())
+            raise InputError(f"no detector can run: {why}.")
+        return Panel(*zip(*kept, strict=True))
 
     def teams(self, scenario: Scenario) -> list[Team]:
         """Return fresh detectors for every inverter, with the scenario's settings."""

@@ -59,7 +59,7 @@ def test_each_flag_is_a_keyword_of_the_same_name_and_default(command):
     for name, one in ((name, given[name]) for name in names & set(given)):
         assert one.opts[0] in (name, f"--{name.replace('_', '-')}")
         if one.default is not None and not one.required:
-            assert one.default == keywords[name].default, name
+            assert str(one.default) == str(keywords[name].default), name
 
 
 def test_the_simulating_studies_share_their_options():

@@ -12,7 +12,7 @@ from naim_cosim.plant.scenario_file import to_toml
 from naim_cosim.report.formats import csv_text, with_not_run
 from naim_cosim.report.publish import Content
 from naim_cosim.resources import version
-from naim_cosim.studies.ndz.study import NdzResult
+from naim_cosim.studies.ndz.results import NdzResult
 from naim_cosim.studies.ndz.zone import Zone
 from naim_cosim.studies.rates import CONFIDENCE
 from naim_cosim.studies.run.scoring import median

@@ -30,7 +30,7 @@ from naim_cosim.report.parts import (
     timing_section,
 )
 from naim_cosim.report.publish import Report
-from naim_cosim.studies.ndz.study import NdzResult
+from naim_cosim.studies.ndz.results import NdzResult
 from naim_cosim.studies.ndz.zone import Zone
 from naim_cosim.studies.run.scoring import median
 

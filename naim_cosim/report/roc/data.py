@@ -11,7 +11,7 @@ from naim_cosim.report.publish import Content
 from naim_cosim.resources import version
 from naim_cosim.studies.rates import CONFIDENCE
 from naim_cosim.studies.roc.curves import OperatingPoint
-from naim_cosim.studies.roc.study import RocDetector, RocResult
+from naim_cosim.studies.roc.results import RocDetector, RocResult
 
 SETTINGS = ("at_both_budgets", "at_ambient_budget", "shipped")
 _SCENARIO_FILE, _EVENTS = "scenario.toml", "events"

@@ -9,7 +9,7 @@ from naim_cosim.report.document import Figure
 from naim_cosim.report.style import INK, PALE, detector_colour, label_axes, legend
 from naim_cosim.studies.rates import HourlyRate, Share
 from naim_cosim.studies.roc.curves import OperatingPoint
-from naim_cosim.studies.roc.study import RocDetector
+from naim_cosim.studies.roc.results import RocDetector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -25,7 +25,7 @@ from naim_cosim.report.roc.data import SETTINGS, roc_files, roc_json
 from naim_cosim.report.roc.figures import curve_figures
 from naim_cosim.studies.rates import HourlyRate
 from naim_cosim.studies.roc.curves import OperatingPoint
-from naim_cosim.studies.roc.study import RocResult
+from naim_cosim.studies.roc.results import RocResult
 
 _Points = Mapping[str, OperatingPoint | None]  # by detector
 

@@ -90,9 +90,7 @@ def runnable(
         for detector in panel.create(scenario)
         if (reason := reason_not_run(detector, engine, scenario))
     }
-    if not (kept := [cls for cls in panel.types if cls.name not in reasons]):
-        raise InputError(f"no detector can run: {'; '.join(map(' '.join, reasons.items()))}.")
-    return Panel.of(kept), reasons
+    return panel.without(reasons), reasons
 
 
 def found(records: Records) -> Bools:

@@ -4,7 +4,7 @@ import math
 import os
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -22,42 +22,14 @@ from naim_cosim.studies.campaign import Job, check_jobs, simulate
 from naim_cosim.studies.chunk import Outcomes
 from naim_cosim.studies.execution.parallel import Execution
 from naim_cosim.studies.inputs import EngineChoice, MappingSpec
-from naim_cosim.studies.ndz.islands import (
-    base_scenario,
-    island_at,
-    runnable,
-    shortened,
-)
+from naim_cosim.studies.ndz.islands import base_scenario, island_at, runnable, shortened
+from naim_cosim.studies.ndz.results import NdzResult
 from naim_cosim.studies.ndz.zone import Zone
 from naim_cosim.studies.panel import Panel
-from naim_cosim.studies.readable import Rows
 from naim_cosim.theory.ndz import Ellipse
 from naim_cosim.theory.power import imbalance_shift
 
 MOST_POINTS = 201
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class NdzResult(Rows[Zone]):
-    scenario: Scenario  # as it was run, but for its imbalance
-    engine: str
-    runs: int  # at each point
-    seed: int
-    limit_s: float
-    p_pu: Floats
-    q_pu: Floats
-    detectors: tuple[Zone, ...]
-    not_run: Mapping[str, str]  # the reason, by detector
-    detector_specs: tuple[str, ...]
-    simulated_s: float
-    elapsed_s: float
-
-    @property
-    def map_area_pu2(self) -> float:
-        return float(np.ptp(self.p_pu) * np.ptp(self.q_pu))
-
-    def _by_name(self) -> dict[str, Zone]:
-        return {row.detector: row for row in self.detectors}
 
 
 def ndz(

@@ -1,11 +1,9 @@
 """Detection against false trips as each detector's threshold varies."""
 
-import math
 import os
 import time
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,68 +12,22 @@ from naim_cosim.detectors.base import Detector
 from naim_cosim.detectors.calibration import CalibrationSpec
 from naim_cosim.detectors.registry import DetectorSpec
 from naim_cosim.errors import InputError, NaimWarning, number_within, whole_number
-from naim_cosim.plant.sampling import drawn_run
-from naim_cosim.plant.scenario import MAX_RUNS, Scenario
+from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.scenario_file import ScenarioSpec
-from naim_cosim.plant.timeline import Run
 from naim_cosim.settings import split_names
-from naim_cosim.studies.campaign import MAX_SEED, Job, check_jobs, simulate
-from naim_cosim.studies.chunk import Outcomes
+from naim_cosim.studies.campaign import MAX_SEED, Job, check_jobs
 from naim_cosim.studies.execution.parallel import Execution
 from naim_cosim.studies.inputs import EngineChoice, MappingSpec, prepare_scenarios
-from naim_cosim.studies.ndz.islands import (
-    base_scenario,
-    island_at,
-    runnable,
-    shortened,
-)
+from naim_cosim.studies.ndz.islands import base_scenario, island_at, runnable, shortened
 from naim_cosim.studies.panel import Panel
-from naim_cosim.studies.readable import Readable, Rows
-from naim_cosim.studies.roc.crossings import AmbientChunk, thresholds_around
-from naim_cosim.studies.roc.curves import Curve, Evidence, OperatingPoint
+from naim_cosim.studies.roc.crossings import thresholds_around
+from naim_cosim.studies.roc.curves import Evidence
+from naim_cosim.studies.roc.results import RocDetector, RocResult
+from naim_cosim.studies.roc.trial import Trial, ambient_job, jobs_of
 
 IMBALANCES_PU = (-0.2, -0.1, -0.05, -0.03, -0.02, -0.01, 0.01, 0.02, 0.03, 0.05, 0.1, 0.2)
 _ISLANDS = _EVENTS = 200  # at least, on each seed, unless `runs` is given
 _PLANT_TABLES = ("network", "inverter", "droop", "control", "grid", "load")
-_AMBIENT_RUNS, _CHUNK_HOURS = 16, 4.0  # of a chunk; a run then lasts up to 15 minutes
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class RocDetector(Readable):
-    """`curve` and `shipped` pool both seeds. The others are set on one and scored on the other."""
-
-    detector: str
-    statistic_label: str
-    curve: Curve
-    shipped: OperatingPoint
-    at_ambient_budget: OperatingPoint | None  # None if no threshold keeps the budget
-    at_both_budgets: OperatingPoint | None
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class RocResult(Rows[RocDetector]):
-    scenario: Scenario  # of the islands, but for their imbalance
-    engine: str
-    seed: int  # chooses the thresholds; the next one scores them
-    limit_s: float
-    imbalances_pu: tuple[float, ...]
-    events: tuple[Scenario, ...]
-    runs: int | None  # as asked
-    hours: float
-    per_hour: float
-    per_event: float
-    detectors: tuple[RocDetector, ...]
-    not_run: Mapping[str, str]  # the reason, by detector
-    detector_specs: tuple[str, ...]
-    simulated_s: float
-    elapsed_s: float
-
-    @property
-    def event_names(self) -> tuple[str, ...]:
-        return tuple(event.name for event in self.events)
-
-    def _by_name(self) -> dict[str, RocDetector]:
-        return {row.detector: row for row in self.detectors}
 
 
 def roc(
@@ -122,10 +74,10 @@ def roc(
     disturbances = _disturbances(grid_events, base)
     panel_run, reasons = runnable(panel, kind, [base, *disturbances])
     model = Job(base, kind, 1, panel_run)
-    trial = _Trial(
-        _jobs(model, [island_at(base, p_pu, 0) for p_pu in imbalances], runs, _ISLANDS),
-        _jobs(model, disturbances, runs, _EVENTS),
-        _ambient_job(model, hours),
+    trial = Trial(
+        jobs_of(model, [island_at(base, p_pu, 0) for p_pu in imbalances], runs, _ISLANDS),
+        jobs_of(model, disturbances, runs, _EVENTS),
+        ambient_job(model, hours),
     )
     check_jobs(trial.jobs)
     tuning, scoring = (trial.evidence(each, execution) for each in (seed, seed + 1))
@@ -149,38 +101,6 @@ def roc(
         simulated_s=2 * sum(job.simulated_s for job in trial.jobs),
         elapsed_s=time.perf_counter() - started,
     )
-
-
-@dataclass(frozen=True)
-class _Trial:
-    """The runs of one seed."""
-
-    islands: list[Job]
-    events: list[Job]
-    ambient: Job
-
-    @property
-    def jobs(self) -> list[Job]:
-        return [*self.islands, *self.events, self.ambient]
-
-    def evidence(self, seed: int, execution: Execution) -> dict[str, Evidence]:
-        outcomes, split = simulate(self.jobs[:-1], seed, execution), len(self.islands)
-        islands, events = Outcomes.join(outcomes[:split]), Outcomes.join(outcomes[split:])
-        first, *rest = execution.map(self._ambient_chunks(seed), "Waiting for false trips")
-        return {
-            name: Evidence(
-                islands.detectors[name],
-                events.detectors[name],
-                sum((part[name] for part in rest), first[name]),
-            )
-            for name in first
-        }
-
-    def _ambient_chunks(self, seed: int) -> list[AmbientChunk]:
-        job = self.ambient
-        runs = tuple(drawn_run(Run(job.scenario, seed, index)) for index in range(job.runs))
-        starts = range(0, job.runs, _AMBIENT_RUNS)
-        return [AmbientChunk(job.engine, runs[k : k + _AMBIENT_RUNS], job.panel) for k in starts]
 
 
 def _imbalances(given: str | Iterable[float] | None) -> tuple[float, ...]:
@@ -219,21 +139,6 @@ def on_network_of(base: Scenario, scenario: Scenario) -> Scenario:
     plant = {key: getattr(base, key) for key in _PLANT_TABLES}
     drawn = {k: v for k, v in scenario.random.items() if not k.startswith(_PLANT_TABLES)}
     return scenario.model_copy(update=plant | {"random": drawn})
-
-
-def _jobs(model: Job, scenarios: Sequence[Scenario], runs: int | None, least: int) -> list[Job]:
-    runs = math.ceil(least / len(scenarios)) if runs is None else runs
-    whole_number("runs", runs, 1, MAX_RUNS)
-    return [replace(model, scenario=scenario, runs=runs) for scenario in scenarios]
-
-
-def _ambient_job(model: Job, hours: float) -> Job:
-    """Share the hours between runs, each lengthened by the detectors' longest history."""
-    hours = number_within("hours", hours, 0.01, 4000)
-    runs = 2 * _AMBIENT_RUNS * math.ceil(hours / (2 * _CHUNK_HOURS))
-    history_s = max(detector.history_s for detector in model.panel.create(model.scenario))
-    quiet = {"name": "ambient", "events": (), "duration_s": 3600 * hours / runs + history_s}
-    return replace(model, scenario=model.scenario.model_copy(update=quiet), runs=runs)
 
 
 def _judge(

@@ -70,7 +70,7 @@ def soak(
     panel = panel.with_joint([plant])
     recording, created = _recording(plant), panel.create(plant)
     reasons = {one.name: reason_not_offered(one, simulator, plant) for one in created}
-    running = _running(panel, reasons)
+    running = panel.without(reasons)
     cutter = _cutter(plant, [one for one in created if not reasons[one.name]], overlap_s)
     briefest = plant.model_copy(update={"duration_s": cutter.shortest_run_s})
     check_jobs([Job(briefest, simulator, 1, panel)])
@@ -105,13 +105,6 @@ def _without_events(scenario: Scenario) -> Scenario:
 def _recording(plant: Scenario) -> Recording | None:
     levels_of(plant.ambient)  # refuses what is neither a model nor a file
     return load_recording(plant.ambient.model) if plant.ambient.recorded else None
-
-
-def _running(panel: Panel, reasons: Mapping[str, str | None]) -> Panel:
-    if not (able := [panel.only(name) for name, reason in reasons.items() if not reason]):
-        name, reason = next(iter(reasons.items()))
-        raise InputError(f"no detector can run on this engine ({name}: {reason}).")
-    return Panel(tuple(one.types[0] for one in able), tuple(one.specs[0] for one in able))
 
 
 def _cutter(plant: Scenario, detectors: Sequence[Detector], overlap_s: float | None) -> Cutter:

@@ -1,0 +1,34 @@
+"""What `ndz` returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from naim_cosim.arrays import Floats
+from naim_cosim.plant.scenario import Scenario
+from naim_cosim.studies.ndz.zone import Zone
+from naim_cosim.studies.readable import Rows
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class NdzResult(Rows[Zone]):
+    scenario: Scenario  # as it was run, but for its imbalance
+    engine: str
+    runs: int  # at each point
+    seed: int
+    limit_s: float
+    p_pu: Floats
+    q_pu: Floats
+    detectors: tuple[Zone, ...]
+    not_run: Mapping[str, str]  # the reason, by detector
+    detector_specs: tuple[str, ...]
+    simulated_s: float
+    elapsed_s: float
+
+    @property
+    def map_area_pu2(self) -> float:
+        return float(np.ptp(self.p_pu) * np.ptp(self.q_pu))
+
+    def _by_name(self) -> dict[str, Zone]:
+        return {row.detector: row for row in self.detectors}

@@ -1,0 +1,46 @@
+"""What `roc` returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from naim_cosim.plant.scenario import Scenario
+from naim_cosim.studies.readable import Readable, Rows
+from naim_cosim.studies.roc.curves import Curve, OperatingPoint
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class RocDetector(Readable):
+    """`curve` and `shipped` pool both seeds. The others are set on one and scored on the other."""
+
+    detector: str
+    statistic_label: str
+    curve: Curve
+    shipped: OperatingPoint
+    at_ambient_budget: OperatingPoint | None  # None if no threshold keeps the budget
+    at_both_budgets: OperatingPoint | None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class RocResult(Rows[RocDetector]):
+    scenario: Scenario  # of the islands, but for their imbalance
+    engine: str
+    seed: int  # chooses the thresholds; the next one scores them
+    limit_s: float
+    imbalances_pu: tuple[float, ...]
+    events: tuple[Scenario, ...]
+    runs: int | None  # as asked
+    hours: float
+    per_hour: float
+    per_event: float
+    detectors: tuple[RocDetector, ...]
+    not_run: Mapping[str, str]  # the reason, by detector
+    detector_specs: tuple[str, ...]
+    simulated_s: float
+    elapsed_s: float
+
+    @property
+    def event_names(self) -> tuple[str, ...]:
+        return tuple(event.name for event in self.events)
+
+    def _by_name(self) -> dict[str, RocDetector]:
+        return {row.detector: row for row in self.detectors}
