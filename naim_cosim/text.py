@@ -13,6 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+FIELD_PADDING = r"(?<=[^\d.\x00])\x00++(?=[,;\t\r\n])"  # that devices leave after a name
 _TOML_LIMIT_BYTES = 1_000_000
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*+[\w"'-]++[ \t]*+){40}""")  # the parser is quadratic in these
 
@@ -61,7 +62,7 @@ def read_text(path: Path, limit_bytes: int) -> str:
     if len(data) > limit_bytes:
         raise InputError(f"{path}: is over the limit of {limit_bytes / 1e6:g} MB for such a file.")
     text = data.decode(encoding_of(data), errors="replace").rstrip("\x1a\0")
-    if "\0" in text:
+    if "\0" in (text := re.sub(FIELD_PADDING, "", text)):
         raise InputError(f"{path}: is not a text file.")
     text = text.lstrip("\ufeff")  # a second mark, from converting a file that had one
     return text.replace("\r\n", "\n").replace("\r", "\n")

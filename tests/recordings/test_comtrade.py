@@ -104,7 +104,7 @@ def test_refusals(tmp_path, old, new, cause):
 def test_a_phase_field_that_numbers_the_circuit_yields_to_the_name(tmp_path):
     text = config("ASCII", [(1000, 2)], analogs=3).replace("3,3A", "3A,3A")
     for number, phase in enumerate("abc", 1):
-        text = text.replace(f"V{number},,", f"U{phase},1,")
+        text = text.replace(f"V{number},,", f"U{phase}\0\0,1,")
     path = save(tmp_path, text, data("ASCII", [0, 1000], [[1, 2, 3]] * 2))
     assert [x.meaning.phase for x in measuring(read_recording(path), "voltage")] == list("abc")
 
@@ -139,6 +139,26 @@ def test_stamps_with_a_factor_that_wrap(tmp_path, fraction, unit_s):
     text = config("BINARY", [(0, 40)], factor=2.5, fraction=fraction)
     record = read_recording(save(tmp_path, text, data("BINARY", stamps, RAW)))
     np.testing.assert_allclose(record.t_s.read(), np.array(STAMPS) * 2.5 * unit_s)
+
+
+@pytest.mark.parametrize("damage", [b"", b"12345", bytes(600)])
+def test_samples_after_lost_or_added_bytes_are_left_out(tmp_path, damage):
+    whole = data("BINARY", range(0, 100_000, 1000), [[n, -n] for n in range(100)])
+    damaged = whole[: 12 * 70 + 9] + damage + whole[12 * 70 + 10 :]
+    found = read_recording(save(tmp_path, config("BINARY", [(1000, 100)]), damaged))
+    assert found.channels[0].values.read() == pytest.approx(0.5 * np.arange(70) + 1)
+    assert "damaged or blank after sample 70" in " ".join(found.notes)
+
+
+def test_one_wrong_stamp_is_no_gap(tmp_path):
+    def read(stamps):
+        samples = data("ASCII", stamps, [[1, 2]] * 40)
+        return read_recording(save(tmp_path, config("ASCII", [(1000, 40)]), samples))
+
+    stamps = list(range(0, 40_000, 1000))
+    assert not read([*stamps[:20], 10**20, *stamps[21:]]).parts
+    with pytest.raises(InputError, match="sample 40: its time leaps"):
+        read([*stamps[:-1], 10**20])
 
 
 def test_skew_is_taken_out(tmp_path):

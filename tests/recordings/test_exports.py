@@ -40,6 +40,7 @@ NAMES = [
     "VR,VY,VB,IR,IY,IB",
     "Vu,Vv,Vw,Iu,Iv,Iw",
     "Ua_SUB_A,Ub_SUB_A,Uc_SUB_A,Ia_SUB_A,Ib_SUB_A,Ic_SUB_A",
+    "Bay D Va\0\0,Bay D Vb\0,Bay D Vc,Line 0 Ia,Line 0 Ib,Line 0 Ic",
     "Vabc_B1:1,Vabc_B1:2,Vabc_B1:3,Iabc_B1:1,Iabc_B1:2,Iabc_B1:3",
     "BUSA [V],BUSB [V],BUSC [V],BUSA-LN1A [A],BUSB-LN1B [A],BUSC-LN1C [A]",
 ]

@@ -39,8 +39,9 @@ _QUANTITIES = {
 _UNWANTED = re.compile(
     r"ang|angle|ref|reference|set|setpoint|nom|nominal|rated|dc|[vui]dc|dt|dfdt|rocof|rate|status"
     r"|flag|quality|thd|harmonic|factor|apparent|re|im|real|imag|neg|negative|zero|std|min|max"
-    r"|sampling|sample|error|unbalance|0|d"
+    r"|sampling|sample|error|unbalance"
 )
+_COMPONENTS = {"0", "d"}  # the zero sequence and the d axis; but beside a phase, a bus or a bay
 _TIME = re.compile(
     r"t|ts|tnow|tout|(date|unix|epoch|sim|local|utc)?time(stamp)?s?|utc|epoch|unix|elapsed|date"
     r"|soc|fracsec"
@@ -121,7 +122,8 @@ def meaning(name: str, unit: str = "", phase: str = "") -> Meaning:
     kind = (unit_of(unit) or ("", 1.0))[0]
     if kind and len(parts) > 1 and parts[-1] == unit.lower() != "a":
         parts.pop()
-    if kind in ("other", "s") or any(map(_UNWANTED.fullmatch, parts)):
+    component = _COMPONENTS & set(parts) and not {"a", "b", "c"} & {*parts, phase.lower()}
+    if kind in ("other", "s") or component or any(map(_UNWANTED.fullmatch, parts)):
         return Meaning()
     variable = re.search(r"\b[a-z]:(\w+)[\w:]*$", name)  # PowerFactory's, after its element
     quantity = _QUANTITY_OF_UNIT.get(kind) or _named_quantity(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from naim_cosim.arrays import Floats
+from naim_cosim.arrays import Bools, Floats
 from naim_cosim.errors import InputError
 from naim_cosim.recordings.formats.comtrade.config import Config
 from naim_cosim.recordings.formats.comtrade.locate import Source
@@ -17,6 +17,7 @@ MAX_SAMPLES, MAX_BYTES = 1_000_000_000, 20_000_000_000
 _STORED = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
 _PIECE_BYTES = 1 << 24
 _NO_STAMP = 0xFFFFFFFF
+_HEAD = 64  # samples that show the layout
 
 
 def row_type(data_type: str, analogs: int, statuses: int) -> np.dtype[np.void]:
@@ -96,19 +97,41 @@ def _count(rows: _Rows, config: Config) -> tuple[int, tuple[str, ...]]:
         limits = f"{MAX_SAMPLES:,} samples or {MAX_BYTES / 1e9:g} GB"
         raise InputError(f"{source.data_path}: is over the limit of {limits}.")
     _check_layout(rows, config, held)
-    if not 0 < config.declared < held:
-        return held, ()
-    last, beyond = (int(rows.piece(at - 1, at)["number"][0]) for at in (config.declared, held))
-    if beyond - last == held - config.declared:
-        return held, ()
-    extra = size - config.declared * rows.type.itemsize
-    return config.declared, (f"Left out {extra:,} bytes that follow the declared samples.",)
+    count = held if _all_are_samples(rows, config.declared, held) else config.declared
+    if (sound := _sound_count(rows, count)) < count:
+        return sound, (f"The data is damaged or blank after sample {sound:,}; that is left out.",)
+    extra = f"Left out {size - count * rows.type.itemsize:,} bytes after the declared samples."
+    return count, (extra,) * (count < held)
+
+
+def _all_are_samples(rows: _Rows, declared: int, held: int) -> bool:
+    """Tell more samples than declared from padding."""
+    if not 0 < declared < held:
+        return True
+    last, beyond = (int(rows.piece(at - 1, at)["number"][0]) for at in (declared, held))
+    return beyond - last == held - declared
+
+
+def _counting(rows: _Rows, start: int, stop: int) -> Bools:
+    return np.diff(rows.piece(start, stop)["number"].astype(float)) == 1
+
+
+def _sound_count(rows: _Rows, count: int) -> int:
+    """Bytes that were lost or added shift all later samples, whose numbers then do not count."""
+    head, tail = _counting(rows, 0, min(count, _HEAD)), _counting(rows, max(count - 3, 0), count)
+    if tail.any() or 2 * head.sum() <= len(head):  # else the device numbers in its own way
+        return count
+    size = _PIECE_BYTES // rows.type.itemsize
+    for start in reversed(range(0, count, size)):
+        if (counting := _counting(rows, start, min(start + size + 1, count))).any():
+            return start + int(np.flatnonzero(counting)[-1]) + 1  # the next may be damaged in part
+    return count
 
 
 def _check_layout(rows: _Rows, config: Config, held: int) -> None:
     """With a wrong width or byte order, the sample numbers do not count up."""
     source, width = rows.source, rows.type.itemsize
-    numbers = rows.piece(0, min(held, config.declared or held, 64))["number"]
+    numbers = rows.piece(0, min(held, config.declared or held, _HEAD))["number"]
     steps = np.diff(numbers.astype(float))
     if 2 * np.count_nonzero(steps == 1) >= len(steps):
         return

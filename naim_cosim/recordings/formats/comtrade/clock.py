@@ -5,7 +5,7 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from naim_cosim.arrays import Floats
+from naim_cosim.arrays import Floats, Ints
 from naim_cosim.errors import InputError
 from naim_cosim.recordings.formats.comtrade.config import Config
 from naim_cosim.recordings.formats.comtrade.locate import Source
@@ -15,7 +15,7 @@ from naim_cosim.recordings.model import Series
 MAX_SECTIONS, MAX_STAMPED = 1000, 40_000_000
 _SAME_RATE = 1.2  # a relay that tracks the grid's frequency varies its rate by less
 _PIECE, _STEADY_STEPS = 1 << 18, 4
-_WRAP = 2.0**32
+_WRAP, _LONGEST_GAP_S = 2.0**32, 1e8
 
 
 @dataclass(frozen=True)
@@ -114,10 +114,20 @@ def _gaps(
                 if tick_s and -_WRAP / 2 * tick_s < steps_s[0] < 0:  # another snapshot
                     gaps[at] = float(steps_s[0] - due_s[0])
             leaps = np.flatnonzero(steps_s - due_s > np.maximum(due_s / 2, 1.01 * (tick_s or 0.0)))
+            leaps = _lasting(source, leaps, steps_s, at)
             if 4 * len(leaps) < max(len(steps_s), 8):  # else they count in some other way
                 _check_sections(source, len(gaps) + len(leaps))
                 gaps |= {at + int(k): float(steps_s[k] - due_s[k]) for k in leaps}
     return gaps
+
+
+def _lasting(source: Source, leaps: Ints, steps_s: Floats, first: int) -> Ints:
+    """One wrong stamp leaps and comes back at once. That is no gap."""
+    leaps = leaps[~(np.append(steps_s, 0.0)[leaps + 1] < -0.5 * steps_s[leaps])]
+    for k in leaps[steps_s[leaps] > _LONGEST_GAP_S]:
+        place = f"{source.data_path}: sample {first + k + 1}"
+        raise InputError(f"{place}: its time leaps by {steps_s[k]:.3g} s. The record is damaged.")
+    return leaps
 
 
 def _check_sections(source: Source, count: int) -> None:

@@ -13,7 +13,7 @@ from pathlib import Path, PurePosixPath
 from naim_cosim.errors import InputError
 from naim_cosim.recordings.formats.folder import is_table_name
 from naim_cosim.recordings.formats.tables.workbook import workbook_text
-from naim_cosim.text import encoding_of
+from naim_cosim.text import FIELD_PADDING, encoding_of
 
 MAX_BYTES = 500_000_000  # on disk, and unpacked
 _MAX_LAYERS = 3
@@ -104,7 +104,7 @@ def _as_utf8(path: Path, data: bytes) -> bytes:
         text = data.decode(encoding_of(_telling_part(data)), errors="replace")
         data = text.replace("\ufeff", "").encode(errors="replace")
     data = data.rstrip(b"\x1a\0")
-    if b"\0" in data:
+    if b"\0" in data and b"\0" in (data := re.sub(FIELD_PADDING.encode(), b"", data)):
         formats = "COMTRADE, CSV, xlsx, MAT or PSCAD's legacy .out"
         raise InputError(f"{path}: is not a table: it holds binary data. Export it as {formats}.")
     if b"\r" in data:
