@@ -19,7 +19,8 @@ from naim_cosim.report.style import render_svg
 from naim_cosim.studies.execution.processes import forked_map
 
 _PHONE_COLUMNS, _ROOMY_COLUMNS = 3, 8
-_PRINTED_LETTERS = 105  # of a dense table, across an A4 or Letter page
+_UNBROKEN_LETTERS = 12
+_PRINTED_LETTERS = 106  # of a dense table, across an A4 or Letter page
 
 
 def render_html(document: Document, workers: int | None = 1) -> str:
@@ -40,7 +41,9 @@ def render_html(document: Document, workers: int | None = 1) -> str:
     uris = dict(zip(map(id, figures), drawn, strict=True))
     environment.filters.update(printable=printable, link_text=_link_text, table_classes=_classes)
     environment.filters.update(by_kind=_by_kind, image_uri=lambda figure: uris[id(figure)])
-    return environment.get_template("page.html").render(document=document)
+    return environment.get_template("page.html").render(
+        document=document, unbroken=_UNBROKEN_LETTERS
+    )
 
 
 def _figures(blocks: Sequence[Block]) -> Iterator[Figure]:
@@ -65,7 +68,7 @@ def _link_text(title: str) -> str:
 def _classes(table: Table) -> str:
     """Choose how the style sheet makes a table fit a phone and a printed page."""
     columns = zip(map(Cell, table.columns), *table.cells, strict=True)
-    letters = sum(max(map(_longest_word, column)) + 1 for column in columns)
+    letters = sum(max(map(_least_letters, column)) + 1 for column in columns)
     wanted = {
         "cards": len(table.columns) > _PHONE_COLUMNS,
         "dense": len(table.columns) > _ROOMY_COLUMNS,
@@ -74,8 +77,11 @@ def _classes(table: Table) -> str:
     return " ".join(["table", *(name for name in wanted if wanted[name])])
 
 
-def _longest_word(cell: Cell) -> int:
-    return max(map(len, f"{cell.text} {cell.detail}".split()), default=0)
+def _least_letters(cell: Cell) -> float:
+    """Lines break at spaces and hyphens, but a short line of small print stays whole."""
+    words = cell.text.replace("-", "- ").split()
+    small = (min(len(line), _UNBROKEN_LETTERS) for line in cell.detail_lines)
+    return max([*map(len, words), *(0.75 * letters for letters in small)], default=0)
 
 
 def _image_uri(figure: Figure) -> str:

@@ -60,4 +60,6 @@ def mark_trips(axes: "Axes", times_s: Sequence[float]) -> None:
     if shown_s := times_s[:_MOST_TRIPS_MARKED]:
         top = axes.get_xaxis_transform()
         axes.vlines(shown_s, 0, 1, transform=top, color=INK, linewidth=0.6, zorder=1)
-        axes.plot(shown_s, np.ones(len(shown_s)), "v", transform=top, color=INK, clip_on=False)
+        axes.plot(
+            shown_s, np.full(len(shown_s), 0.97), "v", transform=top, color=INK, clip_on=False
+        )

@@ -98,6 +98,14 @@ def label_axes(axes: "Axes", x_label: str, y_label: str) -> None:
     axes.set_ylabel(printable(y_label))
 
 
+def widen_if_flat(axes: "Axes") -> None:
+    """Rounding error is not worth an axis, and its tick labels would not fit."""
+    low, high = axes.get_ylim()
+    least = 4e-4 * max(abs(low), abs(high), 1.0)
+    if high - low < least:
+        axes.set_ylim((low + high - least) / 2, (low + high + least) / 2)
+
+
 def make_logarithmic(axes: "Axes", which: str) -> None:
     """Do it to "x", "y" or "xy". The usual labels are mathtext, which these figures leave raw."""
     for name in which:
@@ -146,7 +154,7 @@ def _add_axes(sheet: Any, figure: Figure) -> "Axes":
     box = (_LEFT_IN / width, _BOTTOM_IN / height, inner[0] / width, inner[1] / height)
     axes: Axes = sheet.add_axes(box)
     axes.locator_params(axis="x", nbins=5)
-    axes.locator_params(axis="y", nbins=4)
+    axes.locator_params(axis="y", nbins=4, steps=[1, 2, 5, 10])
     axes.xaxis.set_label_coords(0.5, -0.25 / inner[1])
     axes.yaxis.set_label_coords(-0.56 / inner[0], 0.5)
     return axes

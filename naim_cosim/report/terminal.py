@@ -25,7 +25,7 @@ from naim_cosim.report.document import (
 )
 
 _STYLES = {Tone.GOOD: "green", Tone.BAD: "bold red", Tone.NEUTRAL: ""}
-_BEFORE_A_UNIT = re.compile(r"(?<=\d) (?=(%|[sh]|k?Hz|pu|k?V|kW|kvar|kVA|rad/s)(?!\w))")
+_TIED_SPACE = re.compile(r"(?<=\d) (?=(%|[sh]|k?Hz|pu|k?V|kW|kvar|kVA|rad/s)(?!\w))| (?=· )")
 _SPELLED = {
     **dict.fromkeys("–—−·", "-"),
     **{"✓": "+", "✗": "x", "±": "+/-", "×": "x", "≥": ">=", "≤": "<=", "≈": "~", "→": "->"},
@@ -59,8 +59,8 @@ def _spelled(character: str) -> str:
 
 
 def _wrapped(text: str, width: int, indent: str) -> list[str]:
-    """Break lines at spaces only, and never between a number and its unit."""
-    tied = _BEFORE_A_UNIT.sub("\0", text)  # printable text has no NUL of its own
+    """Break lines at spaces only, and never before a number's unit or a separating dot."""
+    tied = _TIED_SPACE.sub("\0", text)  # printable text has no NUL of its own
     lines = textwrap.wrap(tied, max(width - len(indent), 1), break_on_hyphens=False)
     return [indent + line.replace("\0", " ") for line in lines]
 

@@ -31,6 +31,7 @@ def file_figures(file: ReplayedFile) -> list[Block]:
 def _draw(file: ReplayedFile, curve: Curve, y_label: str, colour: str, axes: "Axes") -> None:
     axes.plot(*curve, color=colour, linewidth=0.9)
     axes.set_xlim(0, file.duration_s)
+    style.widen_if_flat(axes)
     style.label_axes(axes, "time (s)", y_label)
 
 

@@ -9,13 +9,13 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from naim_cosim.report.document import Cell, Table, Tone, Verdict
+from naim_cosim.report.document import Cell, Section, Table, Tone, Verdict
 from naim_cosim.report.formats import count_text, number_text
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.reproduce.estimates import Estimate
 
 Value = Share | Estimate | float  # a plain number is analytic
-_COLUMNS = ("Quantity", "Published", "Ours (95 % interval)", "Agrees")
+_COLUMNS = ("Quantity", "Published", "Ours (95 % interval)")
 RULE = (
     "A published value agrees if it lies in our 95 % interval, widened by half its last printed "
     "digit and, if it was simulated, by its own sampling error: our half-width, scaled to the "
@@ -122,18 +122,8 @@ def value_text(value: Value) -> str:
     return f"{middle} ({count}{low}–{high})"
 
 
-def check_table(topics: Sequence[Topic]) -> Table:
-    rows = [
-        [topic.title * (check is topic.checks[0]), *_cells(check)]
-        for topic in topics
-        for check in topic.checks
-    ]
-    return Table(["Topic", *_COLUMNS], rows)
-
-
-def topic_table(topic: Topic) -> Table:
-    """Without the topic's column, a row fits a terminal's line."""
-    return Table(_COLUMNS, [_cells(check) for check in topic.checks])
+def topic_sections(topics: Sequence[Topic]) -> list[Section]:
+    return [Section(t.title, [Table(_COLUMNS, [*map(_cells, t.checks)])]) for t in topics]
 
 
 def differences_table(topics: Sequence[Topic]) -> Table:
@@ -142,7 +132,7 @@ def differences_table(topics: Sequence[Topic]) -> Table:
         if differing := [check for check in topic.checks if not check.agrees]:
             rows.append([topic.title, "", ""])
             rows += [[f"· {c.quantity}", c.published, value_text(c.ours)] for c in differing]
-    return Table(_COLUMNS[:3], rows)
+    return Table(_COLUMNS, rows)
 
 
 def _cells(check: Check) -> list[str | Cell]:

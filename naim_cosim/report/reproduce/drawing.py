@@ -74,9 +74,7 @@ def distance_figure(
 ) -> Figure:
     scaled = scaled_windows(windows_s)
     fit = {f"{constant.value:.2f}/βT": constant.value / scaled}
-    return Curves(
-        scaled, (SCALED_WINDOW, "KS distance from χ²(2) (–)"), distances, fit, "xy"
-    ).figure(title)
+    return Curves(scaled, (SCALED_WINDOW, "KS distance (–)"), distances, fit, "xy").figure(title)
 
 
 @dataclass(frozen=True)

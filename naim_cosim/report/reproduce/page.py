@@ -15,7 +15,7 @@ from naim_cosim.report.reproduce.comparison import (
     Topic,
     check_record,
     differences_table,
-    topic_table,
+    topic_sections,
 )
 from naim_cosim.resources import version
 from naim_cosim.studies.reproduce.study import ReproduceResult
@@ -98,8 +98,7 @@ def _summary(result: ReproduceResult, protocols: Sequence[_Protocol]) -> Documen
 
 
 def _in_full(protocol: _Protocol) -> list[Section]:
-    tables = [Section(topic.title, [topic_table(topic)]) for topic in protocol.topics]
-    return [protocol.section(protocol.verdicts), *tables]
+    return [protocol.section(protocol.verdicts), *topic_sections(protocol.topics)]
 
 
 def _in_brief(protocols: Sequence[_Protocol], topics: Sequence[Topic]) -> list[Section]:

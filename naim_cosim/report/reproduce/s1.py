@@ -8,8 +8,8 @@ from naim_cosim.report.formats import share_text
 from naim_cosim.report.reproduce.comparison import (
     Topic,
     Value,
-    check_table,
     compare,
+    topic_sections,
     topic_verdicts,
 )
 from naim_cosim.report.reproduce.drawing import (
@@ -63,7 +63,7 @@ def sections(result: S1Result) -> list[Section]:
     null += [distance_figure("Distance from χ²(2)", WINDOWS_S, distances, result.constant)]
     power = [_power_figure(e, a, result.power[e][a]) for e in result.power for a in ALPHAS]
     return [
-        Section("Simulated values", [Paragraph(method), check_table(topics(result))]),
+        Section("Simulated values", [Paragraph(method), *topic_sections(topics(result))]),
         Section("With no event", null),
         Section("Power", power),
     ]

@@ -7,8 +7,8 @@ from naim_cosim.report.document import Figure, Paragraph, Section, Verdict
 from naim_cosim.report.reproduce.comparison import (
     Topic,
     Value,
-    check_table,
     compare,
+    topic_sections,
     topic_verdicts,
     value_text,
 )
@@ -71,7 +71,7 @@ def sections(result: S3Result) -> list[Section]:
     zone = Figure("Detection rate", lambda axes: _draw_map(axes, result), caption, (6.2, 4.2), 0.85)
     cuts = [_cut_figure(name, cut) for name, cut in result.cuts.items()]
     return [
-        Section("Simulated values", [Paragraph(method), check_table(topics(result))]),
+        Section("Simulated values", [Paragraph(method), *topic_sections(topics(result))]),
         Section("The map and its cross-sections", [zone, *cuts]),
     ]
 

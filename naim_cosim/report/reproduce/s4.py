@@ -8,8 +8,8 @@ from naim_cosim.report.formats import share_text
 from naim_cosim.report.reproduce.comparison import (
     Topic,
     Value,
-    check_table,
     compare,
+    topic_sections,
     topic_verdicts,
 )
 from naim_cosim.report.reproduce.drawing import SIZE_IN, Curves, HeatMap, plain
@@ -71,7 +71,9 @@ def sections(result: S4Result) -> list[Section]:
         curves = Curves(curve.windows_s, labels, simulated, {"90 %": POWER})
         figures.append(curves.figure(f"Power at 5 % surplus, (ωf, ωv) = {pair}"))
     return [
-        Section("Under the OU model", [Paragraph(method), check_table(topics(result)), *figures])
+        Section(
+            "Under the OU model", [Paragraph(method), *figures, *topic_sections(topics(result))]
+        )
     ]
 
 

@@ -7,8 +7,8 @@ from naim_cosim.report.document import Figure, Paragraph, Section, Tone, Verdict
 from naim_cosim.report.reproduce.comparison import (
     Topic,
     Value,
-    check_table,
     compare,
+    topic_sections,
     topic_verdicts,
 )
 from naim_cosim.report.reproduce.drawing import (
@@ -68,7 +68,7 @@ def sections(result: S5Result) -> list[Section]:
     alarms = Curves(scaled_windows(WINDOWS_S), labels, simulated, {"α": BASELINE.alpha}, "x")
     return [
         Section("Figures", [*figures, alarms.figure("False alarms")]),
-        Section("Simulated values", [Paragraph(method), check_table(topics(result))]),
+        Section("Simulated values", [Paragraph(method), *topic_sections(topics(result))]),
     ]
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from naim_cosim.report.document import Section, Verdict
-from naim_cosim.report.reproduce.comparison import Topic, check_table, compare, topic_verdicts
+from naim_cosim.report.reproduce.comparison import Topic, compare, topic_sections, topic_verdicts
 from naim_cosim.report.reproduce.drawing import plain
 from naim_cosim.studies.reproduce.worked import WorkedResult
 
@@ -31,7 +31,7 @@ def verdicts(result: WorkedResult) -> list[Verdict]:
 
 
 def sections(result: WorkedResult) -> list[Section]:
-    return [Section("Worked values", [check_table(topics(result))])]
+    return [Section("Worked values", topic_sections(topics(result)))]
 
 
 def data(result: WorkedResult) -> dict[str, Any]:

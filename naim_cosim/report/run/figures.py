@@ -45,12 +45,13 @@ class _Panel:
             turn, place = divmod(index, len(self.looks))  # each turn pairs them anew
             look = self.looks[place][0], self.looks[(place + turn) % len(self.looks)][1]
             style.trace(axes, x, y, look, name if len(self.curves) > 1 else "")
+        _put_noisy_curves_behind(axes)
         for event in self.events[:_MOST_EVENT_LINES]:
             axes.axvline(event, color=style.GREY, linestyle=":", linewidth=0.9, zorder=1)
         if self.threshold is not None:
             draw_threshold(axes, self.threshold)
         else:
-            _widen_if_flat(axes)
+            style.widen_if_flat(axes)
         style.label_axes(axes, self.x_label, self.y_label)
         if sum(len(name) + _HANDLE_LETTERS for name in self.curves) <= _LEGEND_LETTERS:
             style.legend(axes)
@@ -59,12 +60,12 @@ class _Panel:
             axes.legend(loc="upper left", ncols=columns, fontsize=6.5, labelspacing=0.2)
 
 
-def _widen_if_flat(axes: "Axes") -> None:
-    """Rounding error is not worth an axis, and its tick labels would not fit."""
-    low, high = axes.get_ylim()
-    least = 2e-4 * max(abs(low), abs(high), 1.0)
-    if high - low < least:
-        axes.set_ylim((low + high - least) / 2, (low + high + least) / 2)
+def _put_noisy_curves_behind(axes: "Axes") -> None:
+    """One engine's noise, such as that of ou, would hide the other engines."""
+    travels = [np.nansum(np.abs(np.diff(line.get_ydata()))) for line in axes.lines]
+    for line, travel in zip(axes.lines, travels, strict=True):
+        if travel > 3 * min(travels):
+            line.set_zorder(1.8)
 
 
 def _event_times(one: ScenarioResult) -> list[float]:
@@ -77,9 +78,17 @@ def signal_figures(results: Sequence[ScenarioResult]) -> list[Figure]:
     for name, (title, y_label) in style.SIGNALS.items():
         if curves := _signal_curves(results, name):
             looks = style.SERIES if len(curves) > 1 else [(style.INK, "-")]
-            panel = _Panel(curves, y_label, _event_times(results[0]), looks=looks)
-            figures.append(Figure(title, panel, size_in=(3.2, 2.1)))
+            limit = _passed_limit_pu(results[0], curves) if name == "p_pu" else None
+            panel = _Panel(curves, y_label, _event_times(results[0]), threshold=limit, looks=looks)
+            caption = "" if limit is None else f"Dashes mark the power limit, {limit:g} pu."
+            figures.append(Figure(title, panel, caption, size_in=(3.2, 2.1)))
     return figures
+
+
+def _passed_limit_pu(one: ScenarioResult, powers: Curves) -> float | None:
+    limit_pu = one.scenario.control.p_max_pu
+    held = one.plant.overloaded and one.plant.overloaded.count
+    return limit_pu if held and any(p_pu.max() > limit_pu for _, p_pu in powers.values()) else None
 
 
 def _views(results: Sequence[ScenarioResult]) -> dict[str, Example]:
@@ -151,14 +160,14 @@ def waveform_figures(one: ScenarioResult) -> list[Figure]:
     x_label, events = ("time (ms)", []) if start_s is None else ("time from the event (ms)", [0.0])
     panel = partial(_Panel, events=events, x_label=x_label)
     ripple = _around_peak(waves)
-    current = {"a": (t_ms[ripple], waves.bridge_a[0, ripple])}
+    current = {"a": (t_ms[ripple] - t_ms[ripple][0], waves.bridge_a[0, ripple])}
     no_ripple = "The averaged bridge does not switch." if one.engine == "averaged" else ""
     return [
         Figure("Terminal voltage", panel(_phases(t_ms, waves.terminal_v), "voltage (V)")),
         Figure("Breaker current", panel(_phases(t_ms, waves.breaker_a), "current (A)")),
         Figure(
             "PWM ripple: bridge current, phase a",
-            _Panel(current, "current (A)", [], x_label),
+            _Panel(current, "current (A)", [], "time around a crest (ms)"),
             no_ripple,
         ),
     ]

@@ -2,11 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 
-from naim_cosim.plant.sampling import drawn_run, drawn_values, family_name
-from naim_cosim.plant.timeline import Run
-from naim_cosim.plant.variation import values_text
+from naim_cosim.plant.sampling import family_name
 from naim_cosim.report.document import Block, Document, Paragraph, Section
 from naim_cosim.report.parts import (
     ambient_name,
@@ -17,15 +14,14 @@ from naim_cosim.report.parts import (
     timing_section,
 )
 from naim_cosim.report.publish import Report
-from naim_cosim.report.run import figures, overview, plant, suite, summary, verdicts
+from naim_cosim.report.run import overview, plant, suite, summary, variation, verdicts
+from naim_cosim.report.run.case_section import case_section
 from naim_cosim.report.run.cases import Case, group_cases
 from naim_cosim.report.run.data import repeat_command, run_files, run_json
-from naim_cosim.report.run.network import inverter_names, network_blocks
 from naim_cosim.studies.run.results import RunResult, ScenarioResult
 
 MOST_SCENARIOS_DRAWN = 8
 _TITLE = "Islanding detection study"
-_FIGURE_KEY = "Dotted lines mark events, red dashes the threshold, and ▼ each trip."
 
 
 def run_report(result: RunResult) -> Report:
@@ -73,7 +69,7 @@ def _document(result: RunResult, cases: Sequence[Case]) -> Document:
     # A long sweep's points are rows of its table, and need no section each.
     brief = _is_large(result)
     detailed = [c for c in cases if c.stem in drawn or not (brief and c.results[0].scenario.sweep)]
-    details = [_case_section(case, case.stem in drawn, result.seed) for case in detailed]
+    details = [case_section(case, case.stem in drawn, result) for case in detailed]
     repeat = repeat_section(repeat_command(result, cases))
     sections = [Section("Verdict", opening), *_sweep_sections(result), *details, repeat]
     return Document(_TITLE, sections, _subtitle(result))
@@ -102,7 +98,7 @@ def _sweep_sections(result: RunResult) -> list[Section]:
 def _sweep_section(family: str, points: Sequence[tuple[str, ScenarioResult]]) -> Section:
     results = [one for _, one in points]
     rows = [suite.Family(_point_name(name, family), [one]) for name, one in points]
-    blocks = [*suite.variation_blocks(results), suite.matrix(rows, False, titles=False)]
+    blocks = [*variation.variation_blocks(results), suite.matrix(rows, False, titles=False)]
     return Section(verdicts.heading(family, results[0]), blocks)
 
 
@@ -139,54 +135,10 @@ def _findings(result: RunResult) -> list[Section]:
     named = zip(_names(result), result.scenarios, strict=True)
     claims: list[Block] = [v for name, one in named for v in verdicts.claim_verdicts(name, one)]
     claims += verdicts.claim_scope(result.scenarios) if claims else []
-    notes = suite.survival_verdicts(result.scenarios)
+    notes = plant.survival_verdicts(result.scenarios)
     notes += plant.limit_notes(suite.families(result.scenarios), result.seed)
     found: dict[str, Sequence[Block]] = {
         "Notes on the plant": notes,
         "The preprint's claims": claims,
     }
     return [Section(title, blocks) for title, blocks in found.items() if blocks]
-
-
-def _case_section(case: Case, drawn: bool, seed: int) -> Section:
-    first = case.results[0]
-    blocks: list[Block] = [
-        Paragraph(" ".join([plant.setting_text(first), *verdicts.expectations(case.results)]))
-    ]
-    blocks += suite.variation_blocks([first])
-    blocks += [Paragraph(plant.response_text(one)) for one in case.results]
-    blocks += plant.limit_notes(suite.families(case.results), seed)
-    blocks.append(verdicts.detector_table(case.results))
-    blocks += [section for one in case.results for section in suite.miss_sections(one)]
-    blocks += network_blocks(case.results, drawn)
-    if drawn:
-        run = Run(first.scenario, seed)
-        own = drawn_run(run).scenario
-        blocks += _figure_sections([replace(one, scenario=own) for one in case.results])
-        if values := drawn_values(run):
-            blocks.append(Paragraph(f"The first run drew {values_text(values)}.", quiet=True))
-    for one in case.results:
-        blocks += _comparison_sections(one, drawn)
-    return Section(verdicts.heading(first.scenario.name, first), blocks)
-
-
-def _figure_sections(results: Sequence[ScenarioResult]) -> list[Block]:
-    groups = {
-        "The first run: signals": figures.signal_figures(results),
-        "The first run: detectors": figures.detector_figures(results),
-    }
-    for one in results:
-        where = ", ".join([one.engine, *inverter_names(one.scenario)[:1]])
-        groups[f"The first run: waveforms ({where})"] = figures.waveform_figures(one)
-    sections: list[Block] = [Section(title, panels) for title, panels in groups.items() if panels]
-    return [*sections, Paragraph(_FIGURE_KEY, quiet=True)] if sections else []
-
-
-def _comparison_sections(one: ScenarioResult, drawn: bool) -> list[Section]:
-    if one.comparison is None:
-        return []
-    blocks: list[Block] = [*verdicts.claim_verdicts(one.scenario.name, one)]
-    blocks.append(verdicts.comparison_table(one.comparison, one.engine))
-    if drawn:
-        blocks.append(figures.comparison_figure(one, one.comparison))
-    return [Section(f"The preprint, its OU model and the plant on {one.engine}", blocks)]

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from naim_cosim.plant.sampling import drawn_run
 from naim_cosim.plant.timeline import Run
 from naim_cosim.plant.variation import keys_of
-from naim_cosim.report.document import Verdict
+from naim_cosim.report.document import Tone, Verdict
 from naim_cosim.report.formats import listed, share_text, signed_text
 from naim_cosim.report.parts import ambient_name, plant_text
 from naim_cosim.report.run.overload import overload_text
 from naim_cosim.report.run.suite import Family
 from naim_cosim.studies.run.results import ScenarioResult
 from naim_cosim.studies.run.scoring import pooled
+from naim_cosim.studies.run.survival import FREQUENCY_BAND_PU, VOLTAGE_BAND_PU
 
 _MOST_EVENTS_LISTED = 4
 _MOST_PLACES_NAMED = 3
@@ -30,8 +31,8 @@ _NOTES = {
     ),
     "overloaded": (
         "was overloaded",
-        "At its limit the inverter holds its power and leaves the droop line, so a trip there may "
-        "answer the overload and not the event.",
+        "Past its limit the overload control takes the inverter off its droop line, so a trip "
+        "there may answer the overload and not the event.",
     ),
 }
 
@@ -69,6 +70,27 @@ def _flow_text(flow_pu: tuple[float, float, float]) -> str:
     return f"{median} %" + f" ({least} to {most})" * (least != most)
 
 
+def survival_verdicts(results: Sequence[ScenarioResult]) -> list[Verdict]:
+    """Say how many islands lived on with detection off, and name those that did not."""
+    verdicts = []
+    asked = [one for one in results if one.scenario.island_survives_s]
+    for lasting_s in dict.fromkeys(one.scenario.island_survives_s for one in asked):
+        own = [one for one in asked if one.scenario.island_survives_s == lasting_s]
+        if (share := pooled(one.survived for one in own)) is None:
+            verdicts.append(
+                Verdict("Island survival was not measured.", "It needs terminal signals.")
+            )
+            continue
+        died = [o.scenario.name for o in own if o.survived and o.survived.count < o.runs]
+        low, high = VOLTAGE_BAND_PU
+        reason = f"The terminal had to stay within {low:g} to {high:g} pu and "
+        reason += f"±{100 * FREQUENCY_BAND_PU:g} % of nominal frequency."
+        headline = f"With detection off, {share_text(share)} islands survived {lasting_s:g} s."
+        reason += f" It left that band in {listed(died, 6)}." if died else ""
+        verdicts.append(Verdict(headline, reason, Tone.of(not died)))
+    return verdicts
+
+
 def limit_notes(groups: Sequence[Family], seed: int) -> list[Verdict]:
     """Say where the plant left its normal range, and what that means, once for each kind."""
     notes = []
@@ -78,7 +100,7 @@ def limit_notes(groups: Sequence[Family], seed: int) -> list[Verdict]:
         if not hit:
             continue
         places = sorted(hit, key=lambda name: -hit[name].value)
-        runs = f"It happened in {share_text(pooled(hit.values()))} of the runs there."
+        runs = f"Runs affected there: {share_text(pooled(hit.values()))}."
         first = next(group for group in groups if group.name == places[0])
         story = _overload_story(first, seed, len(hit) > 1) if field == "overloaded" else ""
         headline = f"An inverter {what} in {listed(places, _MOST_PLACES_NAMED)}."

@@ -1,4 +1,4 @@
-"""Many scenarios at a glance: pooled rows, totals per detector, and what was swept or drawn."""
+"""Many scenarios at a glance: pooled rows, and totals per detector."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -6,13 +6,12 @@ from dataclasses import dataclass
 
 from naim_cosim.plant.sampling import family_name, swept_values
 from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.variation import Draw, keys_of, overlap, spread, value_text, values_text
-from naim_cosim.report.document import Block, Cell, Paragraph, Section, Table, Tone, Verdict
-from naim_cosim.report.formats import MISSING, count_text, interval_text, listed, share_text
+from naim_cosim.plant.variation import keys_of, overlap
+from naim_cosim.report.document import Cell, Table, Tone
+from naim_cosim.report.formats import MISSING, count_text, interval_text
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.run.results import DetectorResult, ScenarioResult
 from naim_cosim.studies.run.scoring import pooled
-from naim_cosim.studies.run.survival import FREQUENCY_BAND_PU, VOLTAGE_BAND_PU
 
 MISSED = "Runs missed in each scenario"
 _MOST_FULL_HEADINGS = 5
@@ -115,67 +114,3 @@ def _total_cells(rows: Sequence[DetectorResult]) -> list[str | Cell]:
     verdict = Cell(f"{sum(met)}/{len(met)}" if met else unjudged, _tone(rows))
     early = pooled(row.false_trips for row in rows)
     return [count_text(missed), interval_text(missed), count_text(early), verdict]
-
-
-def survival_verdicts(results: Sequence[ScenarioResult]) -> list[Verdict]:
-    """Say how many islands lived on with detection off, and name those that did not."""
-    verdicts = []
-    asked = [one for one in results if one.scenario.island_survives_s]
-    for lasting_s in dict.fromkeys(one.scenario.island_survives_s for one in asked):
-        own = [one for one in asked if one.scenario.island_survives_s == lasting_s]
-        if (share := pooled(one.survived for one in own)) is None:
-            verdicts.append(
-                Verdict("Island survival was not measured.", "It needs terminal signals.")
-            )
-            continue
-        died = [o.scenario.name for o in own if o.survived and o.survived.count < o.runs]
-        low, high = VOLTAGE_BAND_PU
-        reason = f"The terminal had to stay within {low:g} to {high:g} pu and "
-        reason += f"±{100 * FREQUENCY_BAND_PU:g} % of nominal frequency."
-        headline = f"With detection off, {share_text(share)} islands survived {lasting_s:g} s."
-        reason += f" It left that band in {listed(died, 6)}." if died else ""
-        verdicts.append(Verdict(headline, reason, Tone.of(not died)))
-    return verdicts
-
-
-def variation_blocks(results: Sequence[ScenarioResult]) -> list[Block]:
-    """Say what was swept over these points, and what each run drew."""
-    points = [swept_values(one.scenario) for one in results]
-    swept = {k: list(dict.fromkeys(value_text(p[k]) for p in points if k in p)) for k in points[0]}
-    lines = {
-        "Swept": [f"{key} = {listed(values)}" for key, values in swept.items()],
-        "Drawn for each run": [_draw_text(*each) for each in results[0].scenario.random.items()],
-    }
-    return [Paragraph(f"{what}: {'; '.join(parts)}.") for what, parts in lines.items() if parts]
-
-
-def _draw_text(entry: str, draw: Draw) -> str:
-    keys, parts = keys_of(entry), []
-    for index, (key, sign) in enumerate(zip(keys, draw.signs(len(keys)), strict=True)):
-        values = [value_text(spread(row, len(keys))[index]) for row in draw.rows]
-        text = f"one of {listed(values)}" if draw.choice else " to ".join(values)
-        notes = [text, "(log)" * bool(draw.log_uniform), f"with the sign “{sign}”" * bool(sign)]
-        parts.append(" ".join(filter(None, [key, *notes])))
-    return ", together with ".join(parts)
-
-
-def miss_lines(one: ScenarioResult, most: int) -> list[Block]:
-    return [
-        Paragraph(f"{detector} missed run {miss.run}: {values_text(miss.drawn, 3)}", quiet=True)
-        for detector, misses in one.misses.items()
-        for miss in misses[:most]
-    ]
-
-
-def miss_sections(one: ScenarioResult) -> list[Section]:
-    """List the first few runs in which each detector missed, with what those runs drew."""
-    misses = [(name, miss) for name, own in one.misses.items() for miss in own]
-    if not misses:
-        return []
-    headings = list(misses[0][1].drawn)
-    rows = [
-        [name, str(miss.run), *(value_text(value, 3) for value in miss.drawn.values())]
-        for name, miss in misses
-    ]
-    table = Table(["Detector", "Run", *headings], rows, "Runs count from 0.")
-    return [Section("Some runs that missed, and what they drew", [table])]

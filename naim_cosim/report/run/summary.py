@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from naim_cosim.report.document import Block, Cell, Paragraph, Section, Table, Tone
 from naim_cosim.report.formats import count_text, interval_text, number_text, share_text
 from naim_cosim.report.parts import peak_text
-from naim_cosim.report.run import overview, suite, verdicts
+from naim_cosim.report.run import overview, suite, variation, verdicts
 from naim_cosim.report.run.cases import Case
 from naim_cosim.studies.run.results import DetectorResult, ScenarioResult
 
@@ -29,13 +29,16 @@ def closing_tables(cases: Sequence[Case], large: bool) -> list[Block]:
 
 def _scenario_section(results: Sequence[ScenarioResult]) -> Section:
     first = results[0]
-    blocks = [*suite.variation_blocks([first]), Paragraph(" ".join(verdicts.expectations(results)))]
+    blocks = [
+        *variation.variation_blocks([first]),
+        Paragraph(" ".join(verdicts.expectations(results))),
+    ]
     if rows := [(engine, row) for engine, row in verdicts.by_detector(results) if not row.not_run]:
         blocks.append(_table(rows))
     for engine, row in rows:
         name = row.detector + f" on {engine}" * bool(engine)
         blocks += [Paragraph(f"{name}: {note}.", quiet=True) for note in _notes(row)]
-    blocks += [line for one in results for line in suite.miss_lines(one, most=1)]
+    blocks += [line for one in results for line in variation.miss_lines(one)]
     return Section(verdicts.heading(first.scenario.name, first), blocks)
 
 
