@@ -1,9 +1,11 @@
 """Follow users' keys through the scenario schema, forgiving capitals, blanks and hyphens."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
+from functools import lru_cache
 from typing import Any, get_args, get_origin
 
 import numpy as np
+from pydantic import BaseModel
 
 from naim_cosim.detectors.registry import BUILT_IN, resolve
 from naim_cosim.errors import InputError
@@ -14,12 +16,15 @@ from naim_cosim.settings import choices_in, models_in, types_in
 _VARYING = (dict[str, list[Any]], dict[str, Draw])
 
 
-def spelt(word: str, known: Iterable[str]) -> str:
+def spelt(word: str, known: Collection[str]) -> str:
     """Return the known word that differs from this one in form only, or else the word itself."""
+    if word in known:
+        return word  # the usual case, met for every key of every drawn run
     same = [other for other in known if _folded(other) == _folded(word)]
     return same[0] if len(same) == 1 else word
 
 
+@lru_cache(4096)
 def _folded(word: str) -> str:
     return "_".join(word.lower().replace("-", " ").split())
 
@@ -48,12 +53,16 @@ def member(annotation: Any, key: str, table: Any = None) -> tuple[str, Any]:
 
 
 def _fields(annotation: Any, table: Any) -> dict[str, Any]:
-    models = list(models_in(annotation))
+    entries = table.items() if isinstance(table, Mapping) else ()
+    kind = next((str(value) for key, value in entries if _folded(str(key)) == "kind"), "")
+    return _fields_of(tuple(models_in(annotation)), kind)
+
+
+@lru_cache(256)
+def _fields_of(models: tuple[type[BaseModel], ...], kind: str) -> dict[str, Any]:
     kinds = {m.model_fields["kind"].default: m for m in models if "kind" in m.model_fields}
-    if isinstance(table, Mapping):
-        given = [str(value) for key, value in table.items() if _folded(str(key)) == "kind"]
-        if given and (kind := spelt(given[0], kinds)) in kinds:
-            models = [kinds[kind]]
+    if (kind := spelt(kind, kinds)) in kinds:
+        models = (kinds[kind],)
     return {name: field.annotation for m in models for name, field in m.model_fields.items()}
 
 

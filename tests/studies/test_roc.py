@@ -84,7 +84,7 @@ def test_the_command_scores_on_the_second_seed_alone(naim, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "word"),
     [
-        (["--imbalances-pu", "1%"], "--imbalances-pu"),
+        (["--imbalances-pu", "1%"], "write numbers"),
         (["--imbalances-pu", ","], "empty"),
         (["--imbalances-pu", "5"], "imbalances_pu"),
         (["--events", "S2.4"], "opens the breaker"),
