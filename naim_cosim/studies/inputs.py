@@ -7,6 +7,7 @@ from typing import Any
 
 from naim_cosim.detectors.calibration import CalibrationSpec
 from naim_cosim.engines.base import Engine
+from naim_cosim.engines.fmu.mapping import MappingSpec
 from naim_cosim.engines.registry import engine_type
 from naim_cosim.errors import InputError
 from naim_cosim.plant.scenario import Scenario
@@ -14,8 +15,6 @@ from naim_cosim.plant.scenario_file import ScenarioSpec, as_overrides
 from naim_cosim.settings import split_names
 from naim_cosim.studies.calibrate.apply import load_calibrated
 from naim_cosim.studies.execution.parallel import Execution
-
-MappingSpec = str | os.PathLike[str] | Mapping[str, Any]
 
 
 def prepare_scenarios(

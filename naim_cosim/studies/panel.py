@@ -49,7 +49,8 @@ class Panel:
         if not kept:
             why = "; ".join(f"{name} {reason}" for name, reason in reasons.items())
             raise InputError(f"no detector can run: {why}.")
-        return Panel(*zip(*kept, strict=True))
+        types, specs = zip(*kept, strict=True)
+        return Panel(types, specs)
 
     def teams(self, scenario: Scenario) -> list[Team]:
         """Return fresh detectors for every inverter, with the scenario's settings."""

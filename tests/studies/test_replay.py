@@ -120,3 +120,16 @@ def test_options_that_mean_nothing_are_refused(naim):
     naim("replay", "a.csv").refused("a.csv", "cannot be read")
     with pytest.raises(InputError, match="no file"):
         naim_cosim.replay([])
+
+
+def test_a_scenario_gives_its_settings_and_overrides_win(tmp_path):
+    path = save(tmp_path / "a.csv", t_s=np.arange(0, 5, 0.1), f_hz=50.01, v_pu=1)
+    site = naim_cosim.Scenario(detectors={"naim": {"alpha": 0.001}}, grid={"scr": 6})
+
+    def threshold(**options):
+        (file,) = naim_cosim.replay(path, detectors="naim", scenario=site, **options)
+        return file["naim"].threshold
+
+    assert threshold() == pytest.approx(-2 * np.log(0.001))
+    assert threshold(overrides={"detectors.naim.alpha": 0.01}) == pytest.approx(-2 * np.log(0.01))
+    assert threshold(overrides={"detectors.naim.alpha": None}) == pytest.approx(-2 * np.log(0.05))

@@ -8,14 +8,12 @@ from typing import Any
 
 from naim_cosim.engines.base import Engine
 from naim_cosim.engines.fmu.engine import FmuEngine
-from naim_cosim.engines.fmu.mapping import FORMAT, Mapping
+from naim_cosim.engines.fmu.mapping import FORMAT, Mapping, MappingSpec
 from naim_cosim.engines.fmu.pyfmi_model import LoadedModel
 from naim_cosim.errors import InputError, refuse_newer
 from naim_cosim.plant.scenario import Scenario
 from naim_cosim.settings import validate
 from naim_cosim.text import read_toml
-
-MappingSpec = str | os.PathLike[str] | AnyMapping[str, Any]
 
 
 def attach(

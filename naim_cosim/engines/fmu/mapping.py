@@ -1,6 +1,8 @@
 """The mapping: which of an FMU's variables stands for what. A scenario holds it as [fmu]."""
 
 import math
+import os
+from collections.abc import Mapping as AnyMapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
@@ -11,6 +13,7 @@ from naim_cosim.plant.scenario import Scenario
 from naim_cosim.settings import Settings, parameter, validate
 
 FORMAT = 1
+MappingSpec = str | os.PathLike[str] | AnyMapping[str, Any]
 SEED = "seed"
 _TOGETHER = (VOLTAGES, CURRENTS, ("terminal_frequency", "terminal_voltage"))
 

@@ -15,13 +15,14 @@ from naim_cosim.detectors.base import Detector
 from naim_cosim.detectors.calibration import CalibrationSpec
 from naim_cosim.detectors.naim import Naim
 from naim_cosim.detectors.registry import DetectorSpec
+from naim_cosim.engines.fmu.mapping import MappingSpec
 from naim_cosim.errors import NaimError, number_within, whole_number
 from naim_cosim.plant.scenario import MAX_RUNS, Scenario
 from naim_cosim.plant.scenario_file import ScenarioSpec
 from naim_cosim.studies.campaign import Job, check_jobs, simulate
 from naim_cosim.studies.chunk import Outcomes
 from naim_cosim.studies.execution.parallel import Execution
-from naim_cosim.studies.inputs import EngineChoice, MappingSpec
+from naim_cosim.studies.inputs import EngineChoice
 from naim_cosim.studies.ndz.islands import base_scenario, island_at, runnable, shortened
 from naim_cosim.studies.ndz.results import NdzResult
 from naim_cosim.studies.ndz.zone import Zone

@@ -85,7 +85,7 @@ def _names(files: File | Iterable[File]) -> tuple[str, ...]:
     given = list(files) if isinstance(files, Iterable) and not isinstance(files, str) else [files]
     if not given or not all(isinstance(file, str | os.PathLike) for file in given):
         raise InputError("no file was given to replay. Give one or more paths.")
-    return tuple(dict.fromkeys(map(os.fspath, given)))
+    return tuple(dict.fromkeys(os.fspath(file) for file in given))
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,14 @@ import numpy as np
 from naim_cosim.detectors.base import Detector
 from naim_cosim.detectors.calibration import CalibrationSpec
 from naim_cosim.detectors.registry import DetectorSpec
+from naim_cosim.engines.fmu.mapping import MappingSpec
 from naim_cosim.errors import InputError, NaimWarning, number_within, whole_number
 from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.scenario_file import ScenarioSpec
 from naim_cosim.settings import split_names
 from naim_cosim.studies.campaign import MAX_SEED, Job, check_jobs
 from naim_cosim.studies.execution.parallel import Execution
-from naim_cosim.studies.inputs import EngineChoice, MappingSpec, prepare_scenarios
+from naim_cosim.studies.inputs import EngineChoice, prepare_scenarios
 from naim_cosim.studies.ndz.islands import base_scenario, island_at, runnable, shortened
 from naim_cosim.studies.panel import Panel
 from naim_cosim.studies.roc.crossings import thresholds_around

@@ -9,13 +9,14 @@ from typing import Any
 
 from naim_cosim.detectors.calibration import CalibrationSpec
 from naim_cosim.detectors.registry import DetectorSpec
+from naim_cosim.engines.fmu.mapping import MappingSpec
 from naim_cosim.plant.sampling import family_name
 from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.scenario_file import ScenarioSpec
 from naim_cosim.studies.campaign import Job, check_jobs, simulate, usual_runs
 from naim_cosim.studies.chunk import Outcomes
 from naim_cosim.studies.execution.parallel import Execution
-from naim_cosim.studies.inputs import EngineChoice, MappingSpec, prepare_scenarios
+from naim_cosim.studies.inputs import EngineChoice, prepare_scenarios
 from naim_cosim.studies.panel import Panel
 from naim_cosim.studies.run.comparison import compare, comparison_jobs
 from naim_cosim.studies.run.recorded import check_recordable, with_records

@@ -10,6 +10,7 @@ from typing import Any
 from naim_cosim.detectors.base import Detector
 from naim_cosim.detectors.calibration import CalibrationSpec
 from naim_cosim.detectors.registry import DetectorSpec
+from naim_cosim.engines.fmu.mapping import MappingSpec
 from naim_cosim.errors import InputError, NaimWarning, number_within, whole_number
 from naim_cosim.plant.ambient import levels_of
 from naim_cosim.plant.plan import make_plan
@@ -20,7 +21,7 @@ from naim_cosim.plant.timeline import Run
 from naim_cosim.studies.campaign import MAX_SEED, Job, check_jobs
 from naim_cosim.studies.chunk import reason_not_offered
 from naim_cosim.studies.execution.parallel import Execution
-from naim_cosim.studies.inputs import EngineChoice, MappingSpec, one_scenario
+from naim_cosim.studies.inputs import EngineChoice, one_scenario
 from naim_cosim.studies.panel import Panel
 from naim_cosim.studies.soak.chunk import SoakChunk
 from naim_cosim.studies.soak.results import RecordingUse, SoakResult
