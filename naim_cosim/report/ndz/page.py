@@ -36,8 +36,9 @@ from naim_cosim.studies.run.scoring import median
 
 _TITLE = "Non-detection zones"
 _PERCENT2_PER_PU2 = 1e4
+_COLUMNS = ("Detector", "NDZ area", "Missed", "Early", "Delay")
 _TABLE_KEY = (
-    "Areas are in (% of rating)². Below each are the least and the most that neighbouring points "
+    "Below each are the least and the most that neighbouring points "
     "allow; ≥ marks a zone that reaches the map's edge. Counts are of runs, with 95 % intervals. "
     "Early runs tripped before the opening, and are neither found nor missed. Delay is the median."
 )
@@ -111,8 +112,8 @@ def _table(result: NdzResult) -> Table:
         ]
         for zone in sorted(result.detectors, key=lambda zone: -zone.found.sum())
     ]
-    area = f"NDZ area, of {_area_text(result.map_area_pu2)}"
-    return Table(["Detector", area, "Missed", "Early", "Delay"], rows, _TABLE_KEY)
+    whole = f"Areas are in (% of rating)², and the whole map has {_area_text(result.map_area_pu2)}."
+    return Table(_COLUMNS, rows, f"{whole} {_TABLE_KEY}")
 
 
 def _area_cell(zone: Zone) -> Cell:

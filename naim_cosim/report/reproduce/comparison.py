@@ -136,8 +136,7 @@ def differences_table(topics: Sequence[Topic]) -> Table:
 
 
 def _cells(check: Check) -> list[str | Cell]:
-    answer = Cell("yes" if check.agrees else "no", Tone.of(check.agrees))
-    return [check.quantity, check.published, value_text(check.ours), answer]
+    return [check.quantity, check.published, Cell(value_text(check.ours), Tone.of(check.agrees))]
 
 
 def check_record(topic: Topic, check: Check) -> dict[str, Any]:

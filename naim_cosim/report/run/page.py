@@ -121,7 +121,7 @@ def _names(result: RunResult) -> list[str]:
 def _subtitle(result: RunResult) -> str:
     engines = ", ".join(overview.engines_of(result.scenarios))
     ambients = ", ".join(dict.fromkeys(ambient_name(one.scenario) for one in result.scenarios))
-    runs = ", ".join(dict.fromkeys(str(one.runs) for one in result.scenarios))
+    runs = ", ".join(dict.fromkeys(f"{one.runs:,}" for one in result.scenarios))
     each = f"{runs} {'run' if runs == '1' else 'runs'} each"
     if _is_large(result):
         count = len({one.scenario.name for one in result.scenarios})
