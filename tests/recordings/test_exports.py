@@ -78,6 +78,12 @@ def test_names_of_phases(read, names):
     assert block.p_pu + 1j * block.q_pu == pytest.approx(1.5 * 326.6 * 10 / 10e3, abs=1e-3)
 
 
+def test_a_fault_s_offset_currents_are_waveforms(read):
+    offsets = 50 * np.array([[2], [-1], [-1]]) * (T_S > 0)
+    _, block = read("t,v1,v2,v3,i1,i2,i3", [T_S, *V, *(AMPS + offsets)], s_base_kva=10)
+    assert block.p_pu[0, [0, -1]] == pytest.approx(0.49, abs=0.005)
+
+
 def test_one_phase_at_three_places_is_no_set(read):
     with pytest.raises(InputError, match="--voltage"):
         read("t,Ua_SUB_A,Ua_SUB_B,Ua_SUB_C", [T_S, V[0], 2 * V[0], 3 * V[0]])
@@ -101,7 +107,8 @@ def test_a_pmu_archive(read, base):
     times = 1_600_000_000 + frames // 25, frames % 25 * base / 25
     phasors = 199e3 * one, 70 * one, 100 * one, 10 * one
     header = "SOC,FRACSEC,X-FQ,X:VPHM,X:VPHA,X:IPHM,X:IPHA"
-    _, block = read(header, [*times, 60 + frames / 2500, *phasors], s_base_kva=59_700)
+    file, block = read(header, [*times, 60 + frames / 2500, *phasors], s_base_kva=59_700)
+    assert "Time 0 is 2020-09-13 12:26:40+00:00." in file.notes
     assert block.f_hz[0] == pytest.approx(60 + np.arange(100) / 2500)
     assert block.p_pu + 1j * block.q_pu == pytest.approx(np.exp(1j * np.pi / 3))
 

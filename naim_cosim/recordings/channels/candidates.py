@@ -52,9 +52,10 @@ class Candidate:
 
     @property
     def alternates(self) -> bool:
-        """Tell a waveform from an rms value."""
+        """Tell a waveform from an rms value. A fault's current may lie almost all to one side."""
+        share = 0.02 if self.meaning.quantity == "current" else 0.3
         low, high = np.quantile(self.glimpse, [0.02, 0.98])
-        return bool(low < -0.3 * high and high > -0.3 * low)
+        return bool(low < -share * high and high > -share * low)
 
 
 def titles(channels: Sequence[Channel], most: int = 20) -> str:

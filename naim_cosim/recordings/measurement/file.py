@@ -63,6 +63,8 @@ def measure_recording(whole: Recording, choices: Choices) -> Measurement:
             )
     notes = [*whole.notes, *(note for part in parts for note in part.notes)]
     notes += [f"The recording {name!r} is left out: {error}" for name, error in refusals]
+    if whole.started:
+        notes.append(f"Time 0 is {whole.started.isoformat(sep=' ')}.")
     if whole.parts:
         notes.append("Where a recording's clock starts over, it counts on from the last one's end.")
     stretches = tuple(stretch for part in parts for stretch in part.stretches)

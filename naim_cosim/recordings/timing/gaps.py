@@ -134,4 +134,4 @@ def _longer_than(longest_s: float, steps_s: Floats) -> Bools:
         return long
     windows = sliding_window_view(steps_s, _SLOWER_RUN)
     even = windows.max(axis=1) < 1.1 * windows.min(axis=1)
-    return long & (np.convolve(even, np.ones(_SLOWER_RUN)) == 0)
+    return np.where(np.convolve(even, np.ones(_SLOWER_RUN)) > 0, False, long)

@@ -113,7 +113,7 @@ def _all_are_samples(rows: _Rows, declared: int, held: int) -> bool:
 
 
 def _counting(rows: _Rows, start: int, stop: int) -> Bools:
-    return np.diff(rows.piece(start, stop)["number"].astype(float)) == 1
+    return np.asarray(np.diff(rows.piece(start, stop)["number"].astype(float)) == 1)
 
 
 def _sound_count(rows: _Rows, count: int) -> int:
