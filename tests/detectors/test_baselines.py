@@ -139,7 +139,7 @@ def test_svm_margin_is_the_kernel_sum():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 2}, "no model of format 1"),
+        ({"format": 2}, "needs a newer naim-cosim"),
         ({"bias": float("nan")}, "bias"),
         ({"gamma": -1}, "gamma"),
         ({"weights": [1.0]}, "one centre of 16 numbers"),
