@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import PurePath
 from typing import Any
 
@@ -25,6 +25,10 @@ def number_text(value: float | None, unit: str = "", digits: int = 3) -> str:
         return f"{'−' * (value < 0)}∞ {unit}".rstrip()
     whole = 10**digits - 0.5 <= abs(value) < 1e6
     return f"{f'{value:.0f}' if whole else f'{value + 0.0:.{digits}g}'} {unit}".rstrip()
+
+
+def duration_text(seconds: float) -> str:
+    return number_text(seconds, "s") if seconds < 1000 else number_text(seconds / 3600, "h")
 
 
 def signed_text(value: float, style: str = ".3g") -> str:
@@ -119,6 +123,20 @@ def csv_text(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     lines = ([_csv_cell(cell) for cell in row] for row in (columns, *rows))
     csv.writer(text, lineterminator="\n").writerows(lines)
     return text.getvalue()
+
+
+def records_csv(records: Iterable[Mapping[str, Any]]) -> str:
+    """Return the rows of a JSON list as a table, with two columns for each interval."""
+    rows = [dict(_flattened(record)) for record in records]
+    return csv_text(list(rows[0]) if rows else [], [list(row.values()) for row in rows])
+
+
+def _flattened(record: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    for key, value in record.items():
+        if (name := key.removesuffix("_interval")) == key:
+            yield key, value
+        else:
+            yield from zip((f"{name}_low", f"{name}_high"), value or (None, None), strict=True)
 
 
 def _csv_cell(value: object) -> object:

@@ -9,6 +9,7 @@ from shown import drawn, figures, printed
 import naim_cosim
 from naim_cosim.report import style
 from naim_cosim.report.document import Verdict
+from naim_cosim.report.html import render_html
 from naim_cosim.report.outlets import report_of
 
 DETECTORS = ["naim", "rocof", "kalman"]
@@ -42,6 +43,7 @@ def test_it_leads_with_a_verdict_reads_well_and_labels_its_figures(study, tmp_pa
     for document in (report.summary, report.document):
         first = document.sections[0]
         assert (first.title, type(first.blocks[0])) == ("Verdict", Verdict)
+    assert "<h2>Verdict</h2>" in render_html(report.summary)
 
     text = printed(report.summary)
     assert not re.findall(r"(?m)^.{81,}$|.* $|^ *(?:%|s|Hz|pu)(?!\S).*", text)

@@ -126,6 +126,7 @@ def test_a_reason_for_not_running_is_given_once(result):
     rows = tuple(DetectorResult(detector=name, runs=0, not_run="no P") for name in ("a", "b"))
     many = tuple(renamed(one, name, detectors=rows, example=None) for name in "xyz")
     text = printed(run_report(replace(result, scenarios=many)).summary)
+    assert "No detector could be run." in text and "Expected" not in text
     assert text.count("no P") == text.count("a, b not run: no P.") == 1
 
 

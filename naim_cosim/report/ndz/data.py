@@ -1,6 +1,5 @@
 """The results of `ndz` for other programs."""
 
-import shlex
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 from naim_cosim.files import FORMAT
 from naim_cosim.plant.scenario_file import to_toml
 from naim_cosim.report.formats import csv_text, with_not_run
+from naim_cosim.report.island_command import SCENARIO_FILE, island_command
 from naim_cosim.report.publish import Content
 from naim_cosim.resources import version
 from naim_cosim.studies.ndz.results import NdzResult
@@ -17,14 +17,13 @@ from naim_cosim.studies.ndz.zone import Zone
 from naim_cosim.studies.rates import CONFIDENCE
 from naim_cosim.studies.run.scoring import median
 
-_SCENARIO_FILE = "scenario.toml"
 _COLUMNS = ("detector", "p_pu", "q_pu", "found", "missed", "early", "delay_s")
 
 
 def ndz_files(result: NdzResult) -> dict[str, Content]:
     return {
         "results.csv": lambda: [csv_text(_COLUMNS, _points(result))],
-        _SCENARIO_FILE: to_toml(result.scenario),
+        SCENARIO_FILE: to_toml(result.scenario),
     }
 
 
@@ -33,15 +32,8 @@ def ndz_command(result: NdzResult) -> str:
         "points": len(result.p_pu),
         "p-span-pu": result.p_pu[-1],
         "q-span-pu": result.q_pu[-1],
-        "limit-s": result.limit_s,
-        "lead-s": result.scenario.first_event_s,
-        "engine": result.engine,
-        "detectors": ",".join(result.detector_specs),
-        "runs": result.runs,
-        "seed": result.seed,
     }
-    words = [word for name, value in options.items() for word in (f"--{name}", str(value))]
-    return shlex.join(["naim", "ndz", _SCENARIO_FILE, *words])
+    return island_command("ndz", options, result)
 
 
 def _points(result: NdzResult) -> Iterator[tuple[object, ...]]:

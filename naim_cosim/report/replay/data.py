@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from naim_cosim.files import FORMAT
-from naim_cosim.report.formats import csv_text, jsonable
+from naim_cosim.report.formats import jsonable, records_csv
 from naim_cosim.resources import version
 from naim_cosim.studies.replay.results import ReplayedFile, ReplayResult, ReplayRow
 
@@ -42,7 +42,7 @@ def replay_csv(result: ReplayResult) -> str:
         times_s = row["trip_times_s"] or ()
         row["trip_times_s"] = " ".join(map(repr, times_s[:_TIMES_IN_A_CELL]))
         row["labels"] = " ".join(filter(None, (row["labels"] or ())[:_TIMES_IN_A_CELL]))
-    return csv_text(list(rows[0]), [list(row.values()) for row in rows])
+    return records_csv(rows)
 
 
 def _recording(replayed: ReplayedFile) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from naim_cosim.files import FORMAT
 from naim_cosim.report.document import Block, Code, Document, Paragraph, Section, Verdict
-from naim_cosim.report.formats import counted, csv_text, number_text
+from naim_cosim.report.formats import counted, number_text, records_csv
 from naim_cosim.report.parts import subtitle
 from naim_cosim.report.publish import Report
 from naim_cosim.report.reproduce.comparison import (
@@ -64,14 +64,11 @@ def reproduce_report(result: ReproduceResult) -> Report:
         for topic in protocol.topics
         for check in topic.checks
     ]
-    table = (
-        {"results.csv": csv_text(list(rows[0]), [list(r.values()) for r in rows])} if rows else {}
-    )
     return Report(
         summary=_summary(result, protocols),
         document=_document(result, protocols),
         data=_data(result, protocols, rows),
-        files=table,
+        files={"results.csv": records_csv(rows)} if rows else {},
     )
 
 

@@ -1,12 +1,12 @@
 """The results of `roc` for other programs."""
 
-import shlex
 from collections.abc import Iterator
 from typing import Any
 
 from naim_cosim.files import FORMAT, safe_name
 from naim_cosim.plant.scenario_file import to_toml
 from naim_cosim.report.formats import csv_text, with_not_run
+from naim_cosim.report.island_command import SCENARIO_FILE, island_command
 from naim_cosim.report.publish import Content
 from naim_cosim.resources import version
 from naim_cosim.studies.rates import CONFIDENCE
@@ -14,7 +14,7 @@ from naim_cosim.studies.roc.curves import OperatingPoint
 from naim_cosim.studies.roc.results import RocDetector, RocResult
 
 SETTINGS = ("at_both_budgets", "at_ambient_budget", "shipped")
-_SCENARIO_FILE, _EVENTS = "scenario.toml", "events"
+SCENARIO_FILE, _EVENTS = "scenario.toml", "events"
 _COLUMNS = (
     *("detector", "setting", "threshold", "islands_found", "islands"),
     *("ambient_trips", "ambient_hours", "events_tripped", "events"),
@@ -25,28 +25,20 @@ def roc_files(result: RocResult) -> dict[str, Content]:
     events = enumerate(result.events, 1)  # numbered, so that the folder keeps their order
     return {
         "results.csv": lambda: [csv_text(_COLUMNS, _rows(result))],
-        _SCENARIO_FILE: to_toml(result.scenario),
+        SCENARIO_FILE: to_toml(result.scenario),
         **{f"{_EVENTS}/{k:04d}-{safe_name(one.name)}.toml": to_toml(one) for k, one in events},
     }
 
 
 def roc_command(result: RocResult) -> str:
-    """Return the shell line that gives the same results when run in the results folder."""
     options = {
         "imbalances-pu": ",".join(map(repr, result.imbalances_pu)),
         "events": _EVENTS,
         "hours": result.hours,
         "false-trips-per-hour": result.per_hour,
         "false-trips-per-event": result.per_event,
-        "limit-s": result.limit_s,
-        "lead-s": result.scenario.first_event_s,
-        "engine": result.engine,
-        "detectors": ",".join(result.detector_specs),
-        "runs": result.runs,
-        "seed": result.seed,
     }
-    words = [f"--{name}={value}" for name, value in options.items() if value is not None]
-    return shlex.join(["naim", "roc", _SCENARIO_FILE, *words])
+    return island_command("roc", options, result)
 
 
 def _rows(result: RocResult) -> Iterator[tuple[object, ...]]:

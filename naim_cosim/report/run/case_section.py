@@ -24,7 +24,7 @@ def case_section(case: Case, drawn: bool, result: RunResult) -> Section:
     blocks += [Paragraph(plant.response_text(one)) for one in case.results]
     if len(case.results) < len(result.scenarios):  # or the verdict has just said the same
         blocks += plant.limit_notes(suite.families(case.results), result.seed)
-    blocks.append(verdicts.detector_table(case.results))
+    blocks += verdicts.detector_tables(case.results)
     blocks += [section for one in case.results for section in variation.miss_sections(one)]
     blocks += network_blocks(case.results, drawn)
     blocks += _first_run_blocks(case, Run(first.scenario, result.seed)) if drawn else []

@@ -9,7 +9,7 @@ from typing import Any
 
 from naim_cosim.files import FORMAT
 from naim_cosim.plant.sampling import swept_values
-from naim_cosim.report.formats import csv_text
+from naim_cosim.report.formats import records_csv
 from naim_cosim.report.publish import Content
 from naim_cosim.report.run.cases import Case
 from naim_cosim.report.run.comtrade import comtrade_files
@@ -60,9 +60,8 @@ def run_json(result: RunResult, cases: Sequence[Case]) -> dict[str, Any]:
 
 
 def run_files(result: RunResult, cases: Sequence[Case]) -> dict[str, Content]:
-    rows = [_flat(row) for row in _rows(result)]
-    table = csv_text(list(rows[0]) if rows else [], [list(row.values()) for row in rows])
-    files: dict[str, Content] = {"results.csv": table}
+    rows = ({key: row[key] for key in row if key != "inverters"} for row in _rows(result))
+    files: dict[str, Content] = {"results.csv": records_csv(rows)}
     for case in cases:
         files[case.scenario_file] = case.toml
         for one in case.results:
@@ -127,18 +126,6 @@ def _counted(name: str, share: Share | None) -> dict[str, Any]:
     if share is None:
         return {name: None, f"{name}_interval": None}
     return {name: int(share.count), f"{name}_interval": list(share.interval)}
-
-
-def _flat(row: dict[str, Any]) -> dict[str, Any]:
-    """Give each interval two columns."""
-    flat = {}
-    for key, value in row.items():
-        if key.endswith("_interval"):
-            name = key.removesuffix("_interval")
-            flat[f"{name}_low"], flat[f"{name}_high"] = value or (None, None)
-        elif key != "inverters":
-            flat[key] = value
-    return flat
 
 
 def _scenario(case: Case, one: ScenarioResult) -> dict[str, Any]:

@@ -48,6 +48,8 @@ def headlines(results: Sequence[ScenarioResult]) -> list[Block]:
 def _headline(results: Sequence[ScenarioResult], engine: str, where: str) -> Verdict:
     own = [one for one in results if one.engine == engine]
     total = sum(any(row.met is not None for row in one.detectors) for one in own)
+    if all(row.not_run for one in own for row in one.detectors):
+        return Verdict(f"No detector could be run{where}.")
     if not total:
         return Verdict(f"No verdict{where}.", "Nothing is expected of the detectors that ran.")
     met = {d: tally.count for d in _detectors(own) if (tally := _tally(own, engine, d))}

@@ -21,6 +21,7 @@ from naim_cosim.report.run.data import repeat_command, run_files, run_json
 from naim_cosim.studies.run.results import RunResult, ScenarioResult
 
 MOST_SCENARIOS_DRAWN = 8
+_TO_DRAW_ANOTHER = "To see another, give its file in this folder to naim run."
 _TITLE = "Islanding detection study"
 
 
@@ -62,10 +63,8 @@ def _document(result: RunResult, cases: Sequence[Case]) -> Document:
     opening = [*_overview(result, cases), *overview.not_run_notes(result.scenarios)]
     opening += [*_communication(result), *_findings(result)]
     if len(drawn) < len(cases):
-        note = f"Figures are drawn for {len(drawn)} of the {len(cases)} scenarios. "
-        opening.append(
-            Paragraph(note + "To see another, give its file in this folder to naim run.")
-        )
+        note = f"Figures are drawn for {len(drawn)} of the {len(cases)} scenarios."
+        opening.append(Paragraph(f"{note} {_TO_DRAW_ANOTHER}"))
     # A long sweep's points are rows of its table, and need no section each.
     brief = _is_large(result)
     detailed = [c for c in cases if c.stem in drawn or not (brief and c.results[0].scenario.sweep)]

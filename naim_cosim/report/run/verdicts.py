@@ -32,7 +32,9 @@ def expectations(results: Sequence[ScenarioResult]) -> list[str]:
     """State what is expected of most detectors, and then the exceptions."""
     asked = {r.detector: r.expected for one in results for r in one.detectors if not r.not_run}
     texts = [text or "nothing stated" for text in asked.values()]
-    usual = max(texts, key=texts.count, default="nothing stated")
+    if not texts:
+        return []
+    usual = max(texts, key=texts.count)
     others = (f"Of {d}: {text}." for d, text in zip(asked, texts, strict=True) if text != usual)
     return [f"Expected: {usual}.", *others]
 
@@ -44,11 +46,11 @@ def by_detector(results: Sequence[ScenarioResult]) -> list[tuple[str, DetectorRe
     return sorted(pairs, key=lambda pair: order.index(pair[1].detector))
 
 
-def detector_table(results: Sequence[ScenarioResult]) -> Table:
+def detector_tables(results: Sequence[ScenarioResult]) -> list[Table]:
     """Every figure of one scenario. The verdict says which detectors were not run, and why."""
     rows = [_detector_row(engine, row) for engine, row in by_detector(results) if not row.not_run]
     columns = ["Detector", "Verdict", "Trips", "Early trips", "Delay", "Peak / threshold", "Notes"]
-    return Table(columns, rows, _TABLE_KEY)
+    return [Table(columns, rows, _TABLE_KEY)] if rows else []
 
 
 def _detector_row(engine: str, row: DetectorResult) -> list[str | Cell]:

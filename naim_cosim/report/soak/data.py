@@ -6,7 +6,7 @@ from typing import Any
 
 from naim_cosim.files import FORMAT, safe_name
 from naim_cosim.plant.scenario_file import to_toml
-from naim_cosim.report.formats import csv_text
+from naim_cosim.report.formats import records_csv
 from naim_cosim.report.publish import Content
 from naim_cosim.resources import version
 from naim_cosim.studies.rates import CONFIDENCE
@@ -45,12 +45,8 @@ def soak_json(result: SoakResult) -> dict[str, Any]:
 
 
 def soak_files(result: SoakResult) -> dict[str, Content]:
-    rows = [_row(row) for row in result.detectors]
-    for row in rows:
-        low, high = row.pop("trips_per_hour_interval") or (None, None)
-        row.update(trips_per_hour_low=low, trips_per_hour_high=high)
     return {
-        "results.csv": csv_text(list(rows[0]), [list(row.values()) for row in rows]),
+        "results.csv": records_csv(map(_row, result.detectors)),
         _scenario_file(result): to_toml(result.scenario),
     }
 
