@@ -14,7 +14,7 @@ from naim_cosim.studies.roc.curves import OperatingPoint
 from naim_cosim.studies.roc.results import RocDetector, RocResult
 
 SETTINGS = ("at_both_budgets", "at_ambient_budget", "shipped")
-SCENARIO_FILE, _EVENTS = "scenario.toml", "events"
+_EVENTS = "events"
 _COLUMNS = (
     *("detector", "setting", "threshold", "islands_found", "islands"),
     *("ambient_trips", "ambient_hours", "events_tripped", "events"),
