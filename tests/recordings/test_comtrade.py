@@ -109,6 +109,13 @@ def test_a_phase_field_that_numbers_the_circuit_yields_to_the_name(tmp_path):
     assert [x.meaning.phase for x in measuring(read_recording(path), "voltage")] == list("abc")
 
 
+@pytest.mark.parametrize("kind", ["ASCII", "BINARY"])
+def test_samples_without_their_configuration_are_no_table(tmp_path, kind):
+    (tmp_path / "r.dat").write_bytes(data(kind, [0, 1000, 2000], [[-5, 1]] * 3))
+    with pytest.raises(InputError, match=r"r\.cfg, which describes its channels, is not beside"):
+        read_recording(tmp_path / "r.dat")
+
+
 def test_status_only(tmp_path):
     rows = data("BINARY", STAMPS[:3], [[]] * 3, [[0], [1], [0]])
     assert first(save(tmp_path, config("BINARY", [(1000, 3)], 0, 1), rows)) == [0, 1, 0]

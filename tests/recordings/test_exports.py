@@ -92,7 +92,8 @@ def test_one_phase_at_three_places_is_no_set(read):
 def test_channels_that_only_look_like_three_phases_are_doubted(read):
     header = "t,CH1 [V],CH2 [V],CH3 [V]"
     assert "negative sequence" in " ".join(read(header, [T_S, V[0], *AMPS[:2]])[0].notes)
-    assert "negative sequence" not in " ".join(read(header, [T_S, *V])[0].notes)
+    faulted = [T_S, V[0] * (T_S < -0.03), *V[1:]]
+    assert "negative sequence" not in " ".join(read(header, faulted)[0].notes)
 
 
 def test_the_user_pairs_two_channels_of_an_oscilloscope(read):

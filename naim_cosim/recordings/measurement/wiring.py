@@ -50,13 +50,15 @@ class Wiring:
         """Return a wiring whose phases turn a, b, c, and tell if they hardly turn at all."""
         if len(self.v_matrix) < 3:
             return self
-        ratio, wiring = sequence_ratio(self.phases(piece)[0], rate_hz, mains_hz), self
-        if ratio > _BACKWARDS:
-            ratio, wiring = 1 / ratio, self._swapped()
+        backwards = sequence_ratio(self.phases(piece)[0], rate_hz, mains_hz) > _BACKWARDS
+        wiring = self._swapped() if backwards else self
+        voltages = wiring.phases(piece)[0]
+        first = voltages[:, : round(3 * rate_hz / mains_hz)]  # before any fault
+        ratio = min(sequence_ratio(each, rate_hz, mains_hz) for each in (first, voltages))
         if ratio < _UNBALANCED:
             return wiring
         return wiring.noting(
-            f"In the first seconds the negative sequence is {ratio:.0%} of the positive. If that "
+            f"From the start the negative sequence is {ratio:.0%} of the positive. If that "
             "is no fault, these are not three phases of one place (--voltage)."
         )
 

@@ -10,6 +10,10 @@ from naim_cosim.text import encoding_of, read_text
 MAX_HEADER_BYTES = 4_000_000
 _SECTION = r"-+[ \t]*file[ \t]+type[ \t:]*(cfg|inf|hdr|dat)\b[^\r\n]{0,80}(?:\r*\n|\r)"
 _COUNTS = re.compile(r"^[ \t]*\d+[ \t]*,[ \t]*\d+ ?A[ \t]*,[ \t]*\d+ ?D", re.I | re.M)
+# A binary sample number of 0 or 1, or rows 1 and 2 of whole numbers only.
+_FIRST_SAMPLES = re.compile(
+    rb"[\x00\x01]\x00{3}|[ 0]*1 *(?:,[-\d ]*+){3,}+\s+0*2 *(?:,[-\d ]*+){3,}+\s"
+)
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,7 @@ def is_comtrade(path: Path, head: bytes) -> bool:
         config = _beside(path, ".cfg")
         if config and _COUNTS.search(_decoded(_head(config, 4096)).replace("\r", "\n")):
             return True
-        return suffix == ".dat" and head[:4] in (b"\1\0\0\0", b"\0\0\0\0")
+        return suffix == ".dat" and _FIRST_SAMPLES.match(head) is not None
     return suffix in (".cfg", ".cff")
 
 
