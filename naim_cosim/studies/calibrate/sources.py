@@ -15,11 +15,11 @@ from naim_cosim.recordings.choices import Choices
 from naim_cosim.recordings.measurement.file import measure
 from naim_cosim.recordings.measurement.result import Measurement, Stretch
 from naim_cosim.signals import Signals
+from naim_cosim.signals.phases import GRIDS_HZ
 from naim_cosim.studies.calibrate.data import SAME_RATE, Span, duration_s
 
 Source = str | os.PathLike[str] | Signals
 _SLOWEST_HZ, _SLOW_SHARE = 1.0, 0.05
-_GRIDS_HZ = (50.0, 60.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,7 +92,7 @@ def _of_signals(block: Signals, choices: Choices) -> Measurement:
     def stretch(run: int) -> Stretch:
         return Stretch(f"run {run}", block.start_s, length_s, lambda: iter([block.run(run)]))
 
-    nearest_hz = min(_GRIDS_HZ, key=lambda grid_hz: abs(grid_hz - block.f_hz[0, 0]))
+    nearest_hz = min(GRIDS_HZ, key=lambda grid_hz: abs(grid_hz - block.f_hz[0, 0]))
     return Measurement(
         path=Path(),
         kind="signal table",
