@@ -111,6 +111,11 @@ class Breaker(BaseEvent):
         return "breaker opens"
 
 
+def _power_text(p_pu: float, q_pu: float) -> str:
+    parts = [f"{value:+.3g} pu {name}" for name, value in (("P", p_pu), ("Q", q_pu)) if value]
+    return ", ".join(parts) or "0 pu"
+
+
 class LoadStep(LastingEvent):
     """An admittance is switched in beside the load, or out of it."""
 
@@ -122,7 +127,7 @@ class LoadStep(LastingEvent):
         return Switching(load_p_pu=self.p_pu, load_q_pu=self.q_pu)
 
     def summary(self) -> str:
-        return f"load step of {self.p_pu:+.3g} pu P, {self.q_pu:+.3g} pu Q"
+        return f"load step of {_power_text(self.p_pu, self.q_pu)}"
 
 
 class GridImpedance(LastingEvent):
@@ -220,7 +225,7 @@ class SetPoint(LastingEvent):
         drive.q_step_pu += (since_s < self.lasts_s) * self.q_pu
 
     def summary(self) -> str:
-        return f"set-point step of {self.p_pu:+.3g} pu P, {self.q_pu:+.3g} pu Q"
+        return f"set-point step of {_power_text(self.p_pu, self.q_pu)}"
 
 
 AnyEvent = (

@@ -6,7 +6,7 @@ import slow_plant
 from plant_runs import event, ideal, phasor, simulate
 
 from naim_cosim.engines.emt import AveragedEngine
-from naim_cosim.plant.events import Switching
+from naim_cosim.plant.events import LoadStep, Switching
 from naim_cosim.plant.timeline import Run, Timeline, switchings
 
 LOAD = slow_plant.size_load(0.1 + 0j)
@@ -86,3 +86,7 @@ def test_overlapping_and_repeated_switchings_add_up():
         (2.0, Switching(False, 0.1)),
         (2.5, Switching(False)),
     ]
+
+
+def test_a_step_names_only_what_it_changes():
+    assert LoadStep(at_s=1, p_pu=0.05).summary() == "load step of +0.05 pu P"

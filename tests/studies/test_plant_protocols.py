@@ -17,8 +17,8 @@ from naim_cosim.report.reproduce import plant_sweep as sweep_report
 from naim_cosim.studies.execution.parallel import Execution
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.reproduce import ou_trial as trial
+from naim_cosim.studies.reproduce.estimates import Estimate
 from naim_cosim.studies.reproduce.plant_sweep import plant_sweep, sweep_plants
-from naim_cosim.studies.reproduce.plant_traces import Estimate
 from naim_cosim.studies.reproduce.swing import dominant_pole
 from naim_cosim.theory.droop import Droop
 
@@ -132,7 +132,7 @@ def test_lifting_the_limits_frees_the_swing(tried):
     ("plant", "agrees"), [((1.09, 1, 1.2), True), ((1.15, 1.05, 1.25), None), ((2, 1.2, 3), False)]
 )
 def test_agreement(plant, agrees):
-    assert trial.Compared(1.0, Estimate(*plant)).agrees is agrees
+    assert trial.Compared(1.0, Estimate(plant[0], plant[1:], 40)).agrees is agrees
 
 
 def test_students_interval():

@@ -4,7 +4,7 @@ from typing import Any
 
 from naim_cosim.report.document import Cell, Tone
 from naim_cosim.report.formats import number_text
-from naim_cosim.studies.reproduce.plant_traces import Estimate
+from naim_cosim.studies.reproduce.estimates import Estimate
 
 
 def span_text(estimate: Estimate, scale: float = 1.0) -> str:

@@ -10,6 +10,7 @@ from naim_cosim.report.parts import share_cell
 from naim_cosim.report.reproduce.estimates import estimate_cell, estimate_data, estimate_text
 from naim_cosim.report.reproduce.plant_sweep_figures import response_figures, swing_figures
 from naim_cosim.studies.rates import Share
+from naim_cosim.studies.reproduce.estimates import Estimate
 from naim_cosim.studies.reproduce.plant_sweep import (
     AMBIENTS,
     DEADLINE_S,
@@ -19,7 +20,6 @@ from naim_cosim.studies.reproduce.plant_sweep import (
     Response,
     SweepPoint,
 )
-from naim_cosim.studies.reproduce.plant_traces import Estimate
 from naim_cosim.studies.reproduce.swing import TAP
 from naim_cosim.studies.run.comparison import TOLERANCE
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtri, stdtrit
 
 from naim_cosim.arrays import Floats
 from naim_cosim.studies.rates import CONFIDENCE, Share
@@ -21,6 +21,34 @@ class Estimate:
     value: float
     interval: tuple[float, float]
     total: int  # the runs behind it
+
+    @property
+    def low(self) -> float:
+        return self.interval[0]
+
+    @property
+    def high(self) -> float:
+        return self.interval[1]
+
+    @staticmethod
+    def of_mean(per_run: Floats) -> "Estimate":
+        """Return Student's interval. Samples within a run are correlated, but runs are not."""
+        mean, runs, half = float(per_run.mean()), len(per_run), math.inf
+        if runs > 1:
+            half = float(stdtrit(runs - 1, (1 + CONFIDENCE) / 2) * per_run.std(ddof=1) / runs**0.5)
+        return Estimate(mean, (mean - half, mean + half), runs)
+
+    @staticmethod
+    def of_size(per_run: Floats) -> "Estimate":
+        """Return the mean of something that cannot be negative."""
+        mean = Estimate.of_mean(per_run)
+        return Estimate(mean.value, (max(mean.low, 0.0), mean.high), mean.total)
+
+    @staticmethod
+    def of_root(squares_per_run: Floats) -> "Estimate":
+        """Return the root of a mean square."""
+        square = Estimate.of_size(squares_per_run)
+        return Estimate(square.value**0.5, (square.low**0.5, square.high**0.5), square.total)
 
 
 def scaled_windows(windows_s: Sequence[float]) -> Floats:

@@ -10,8 +10,8 @@ from naim_cosim.plant.parameters import Ambient, Control
 from naim_cosim.plant.scenario import Scenario
 from naim_cosim.studies.execution.parallel import Execution
 from naim_cosim.studies.rates import Share
+from naim_cosim.studies.reproduce.estimates import Estimate
 from naim_cosim.studies.reproduce.plant_traces import (
-    Estimate,
     Traces,
     batches,
     block_means,
@@ -67,8 +67,8 @@ class Compared:
 
     @property
     def ratio(self) -> Estimate:
-        ends = sorted((self.plant.low / self.model, self.plant.high / self.model))
-        return Estimate(self.plant.value / self.model, *ends)
+        low, high = sorted(end / self.model for end in self.plant.interval)
+        return Estimate(self.plant.value / self.model, (low, high), self.plant.total)
 
     @property
     def agrees(self) -> bool | None:
@@ -233,7 +233,8 @@ def _null_distribution(statistics: Floats) -> dict[str, Compared]:
     low, high = share_of(statistics.ravel() > level).interval
     if not alarms.value:  # a run's windows may all be alike, so only the runs count
         high = Share(0, len(statistics)).interval[1]
-    widest = Estimate(alarms.value, min(alarms.low, low), min(max(alarms.high, high), 1.0))
+    interval = min(alarms.low, low), min(max(alarms.high, high), 1.0)
+    widest = Estimate(alarms.value, interval, alarms.total)
     return {
         "mean_statistic": Compared(float(_weights().sum()), Estimate.of_size(statistics.mean(1))),
         "alarm_share": Compared(float(model_exceedance(np.array([level]))[0]), widest),

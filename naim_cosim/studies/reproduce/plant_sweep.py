@@ -13,8 +13,8 @@ from naim_cosim.plant.scenario import Scenario
 from naim_cosim.signals import Signals
 from naim_cosim.studies.execution.parallel import Execution
 from naim_cosim.studies.rates import Share
+from naim_cosim.studies.reproduce.estimates import Estimate
 from naim_cosim.studies.reproduce.plant_traces import (
-    Estimate,
     Traces,
     batches,
     block_means,

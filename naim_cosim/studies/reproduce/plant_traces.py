@@ -1,11 +1,9 @@
-"""Whole traces of the switched plant, and averages over its independent runs."""
+"""Whole traces of the switched plant."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
 
 from naim_cosim.arrays import Bools, Floats
 from naim_cosim.engines.base import block_bounds
@@ -17,39 +15,9 @@ from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.stepping import Stepper
 from naim_cosim.plant.timeline import Run
 from naim_cosim.studies.campaign import MAX_SEED
-from naim_cosim.studies.rates import CONFIDENCE
 
 DEFAULT_RUNS, MAX_RUNS = 40, 1000
 _CHANNELS = ("frequency", "voltage", "power", "limited", "overload")
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A value and its 95 % interval."""
-
-    value: float
-    low: float
-    high: float
-
-    @staticmethod
-    def of_mean(per_run: Floats) -> "Estimate":
-        """Return Student's interval. Samples within a run are correlated, but runs are not."""
-        mean, runs, half = float(per_run.mean()), len(per_run), math.inf
-        if runs > 1:
-            half = float(stdtrit(runs - 1, (1 + CONFIDENCE) / 2) * per_run.std(ddof=1) / runs**0.5)
-        return Estimate(mean, mean - half, mean + half)
-
-    @staticmethod
-    def of_size(per_run: Floats) -> "Estimate":
-        """Return the mean of something that cannot be negative."""
-        mean = Estimate.of_mean(per_run)
-        return Estimate(mean.value, max(mean.low, 0.0), mean.high)
-
-    @staticmethod
-    def of_root(squares_per_run: Floats) -> "Estimate":
-        """Return the root of a mean square."""
-        square = Estimate.of_size(squares_per_run)
-        return Estimate(square.value**0.5, square.low**0.5, square.high**0.5)
 
 
 @dataclass(frozen=True)
