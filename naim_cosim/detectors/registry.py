@@ -17,6 +17,7 @@ from naim_cosim.detectors.checked import describe
 from naim_cosim.detectors.joint import JOINT, NEEDS_SEVERAL, JointDetector
 from naim_cosim.errors import InputError, suggestion
 from naim_cosim.settings import Settings, split_names, validate
+from naim_cosim.signals.block import SIGNAL_WORDS
 
 ENTRY_POINT_GROUP = "naim_cosim.detectors"
 BUILT_IN = {
@@ -87,11 +88,17 @@ def why_not_run(detector: Detector, available: frozenset[str]) -> str | None:
     if isinstance(detector, JointDetector) and len(detector.sites) < 2:
         return NEEDS_SEVERAL
     if missing := sorted(set(detector.needs) - available):
-        return f"needs {' and '.join(missing)}, which this source does not have"
+        return f"needs {_in_words(missing)}, which this source does not have"
     least_hz, rate_hz = detector.min_rate_hz, detector.site.rate_hz
     if rate_hz < least_hz * (1 - 1e-9):
         return f"needs {least_hz:g} samples a second or more, and this source has {rate_hz:g}"
     return None
+
+
+def _in_words(signals: list[str]) -> str:
+    """Give the names too: they are what `Observer` and a signal table take."""
+    words = dict.fromkeys(SIGNAL_WORDS.get(name, name) for name in signals)
+    return f"{' and '.join(words)} ({', '.join(signals)})"
 
 
 def _is_detector(found: object) -> bool:

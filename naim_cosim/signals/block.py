@@ -9,6 +9,18 @@ import numpy as np
 from naim_cosim.arrays import Complexes, Floats
 from naim_cosim.errors import InputError
 
+SIGNAL_WORDS = {
+    "p_pu": "P",
+    "q_pu": "Q",
+    "f_ref_hz": "the droop's references",
+    "v_ref_pu": "the droop's references",
+    "terminal_f_hz": "terminal measurements",
+    "terminal_v_pu": "terminal measurements",
+    "terminal_phasor_pu": "phasors",
+    "current_phasor_pu": "phasors",
+    "terminal_wave_pu": "the voltage's waveform",
+}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Signals:

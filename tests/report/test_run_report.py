@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from shown import drawn, figures, printed, unwrapped
 
+import naim_cosim
 from naim_cosim.files import OutputFolder
 from naim_cosim.plant.scenario import Expectation
 from naim_cosim.report.formats import json_text
@@ -139,3 +140,9 @@ def test_only_a_fault_is_given_as_the_reason_for_failing(result):
 
     assert why(4) == "It gave no label, not voltage."
     assert why(5).startswith("It alarmed in 5 % of windows, not under 5 %; ")
+
+
+def test_the_terminal_says_why_a_row_with_every_trip_failed(capsys):
+    late = {"expect.within_s": 0.1, "preprint_claim": ""}
+    naim_cosim.show(naim_cosim.run("S2.4", detectors="naim", runs=2, overrides=late, workers=1))
+    assert "naim: too slow, by a median 0." in capsys.readouterr().out

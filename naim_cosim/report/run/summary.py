@@ -66,6 +66,15 @@ def _notes(row: DetectorResult) -> list[str]:
         "tripped before the event in {} of runs": row.false_trips,
         "tripped an inverter still on the grid in {} of runs": row.stray_trips,
     }
-    return [
+    notes = [
         text.format(share_text(share)) for text, share in shares.items() if share and share.count
     ]
+    return notes or _hidden_cause(row)
+
+
+def _hidden_cause(row: DetectorResult) -> list[str]:
+    """A row can fail with the right number of trips: some came late, or with the wrong label."""
+    wanted = row.runs if row.expected.startswith("trip") else 0
+    if row.met is False and row.trips and row.trips.count == wanted:
+        return [row.reason[0].lower() + row.reason[1:].rstrip(".")]
+    return []
