@@ -15,7 +15,6 @@ from naim_cosim.plant.stepping import Stepper
 from naim_cosim.plant.timeline import Run
 
 pytest.importorskip("pandapower")
-pytestmark = pytest.mark.native
 MIXED = {"motor_share": 0.3, "constant_power_share": 0.2, "size_loads": True}
 PV = [{"bus": "Bus R10", "p_kw": 40.0, "q_kvar": 10.0}]
 OPENS = [event("breaker", 0.2)]
@@ -34,6 +33,7 @@ def test_an_island_shares_power_by_droop(keys, imbalance):
     assert engine.facts.imbalance_pu[0].real == pytest.approx(imbalance, abs=0.005)
 
 
+@pytest.mark.native
 def test_inverters_outside_the_island_stay_with_the_grid():
     changes = {"duration_s": 3.0, "load.imbalance_p_pu": 0.2}
     inverters, _ = each_inverter(
@@ -55,6 +55,7 @@ def device_power(scenario):
 
 
 @pytest.mark.parametrize("depth", [0.0, 0.1, 0.35])
+@pytest.mark.native
 def test_a_source_holds_its_power_and_then_its_current(depth):
     sag = [event("sag", 0.1, depth_pu=depth)]
     small = [{"bus": "Bus R1", "rated_kva": 20.0}]
@@ -71,6 +72,7 @@ def motor_power(voltage, speed, slip):
 
 
 @pytest.mark.parametrize(("depth", "shift_hz"), [(0, 0), (0.12, 0), (0, -0.5)])
+@pytest.mark.native
 def test_a_motor_follows_its_equivalent_circuit(depth, shift_hz):
     events = [event("sag", 0.2, depth_pu=depth)]
     events += [event("frequency-ramp", 0.2, rate_hz_s=10 * shift_hz, duration_s=0.1)]
@@ -120,6 +122,7 @@ def test_each_ambient_stirs_each_inverter(model, tmp_path):
         assert 1e-4 < signals.f_hz.std(axis=1).min() < signals.f_hz.std(axis=1).max() < 0.5
 
 
+@pytest.mark.native
 def test_each_instruction_set_gives_the_same_bits(monkeypatch):
     changes = {"duration_s": 0.4, "nonideal.enabled": True, "ambient.model": "noisy"}
     scenario, results = on_feeder(LV, changes, OPENS, sources=PV, **MIXED), []
