@@ -38,6 +38,10 @@ def suggestion(wrong: str, known: Iterable[str]) -> str:
     return f"Choose from: {', '.join(by_lower_case.values())}."
 
 
+def how_to_install(extra: str) -> str:
+    return f'Run: pip install "naim-cosim[{extra}]"'  # double quotes serve every shell
+
+
 def refuse_newer(values: Mapping[str, object], newest: int, where: object) -> None:
     """Refuse a file by its format number, before its keys can be found unknown."""
     if isinstance(version := values.get("format"), int) and newest < version < 10**18:

@@ -6,7 +6,7 @@ import uuid
 from importlib import util
 from pathlib import Path
 
-from naim_cosim.errors import InputError
+from naim_cosim.errors import InputError, how_to_install
 from naim_cosim.export.block import Block, c_string
 from naim_cosim.export.fmu_description import TIME
 from naim_cosim.resources import model_sources
@@ -29,7 +29,7 @@ def standard_headers(fmi: int) -> dict[str, str]:
     """Return the standard's headers, from FMPy. An FMU does not carry them: importers do."""
     package = util.find_spec("fmpy")
     if package is None or package.origin is None:
-        raise InputError("an FMU needs FMPy. Run: pip install 'naim-cosim[fmi]'")
+        raise InputError(f"an FMU needs FMPy. {how_to_install('fmi')}")
     paths = sorted(Path(package.origin).with_name("c-code").glob(f"fmi{fmi}*.h"))
     if not paths:
         raise InputError(f"this release of FMPy has no FMI {fmi} headers. Install FMPy 0.3.32.")

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from importlib import metadata, util
 from pathlib import Path
 
-from naim_cosim.errors import InputError, NaimError, suggestion
+from naim_cosim.errors import InputError, NaimError, how_to_install, suggestion
 from naim_cosim.files import write_atomic
 
 # Without contraction into fused multiply-adds, every platform rounds alike.
@@ -106,7 +106,7 @@ def _compiler(platform: Platform) -> tuple[list[str], str]:
         for command in (shlex.split(os.environ.get("CC", "")), ["cc"], ["gcc"], ["clang"]):
             if command and (found := shutil.which(command[0])):
                 return [found, *command[1:]], f"{found} {Path(found).stat().st_mtime_ns}"
-    raise InputError(f"no C compiler for {platform.name}. Run: pip install 'naim-cosim[fmi]'")
+    raise InputError(f"no C compiler for {platform.name}. {how_to_install('fmi')}")
 
 
 def _build(command: list[str], sources: Mapping[str, str], platform: Platform) -> bytes:

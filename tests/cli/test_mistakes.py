@@ -29,6 +29,8 @@ MISS = "run S2.2 --engine ou --ambient none --detectors naim --runs 1 --workers 
     ],
 )
 def test_a_slip_is_explained(naim, command, arguments, words):
+    if {"fmu", "--fmu"} <= set(arguments):
+        pytest.importorskip("fmpy")
     rows = (f"{k / 10},{50 + k % 2 / 1e3},{1 + k % 3 / 1e4}\n" for k in range(600))
     Path("grid.csv").write_text("t_s,f_hz,v_pu\n" + "".join(rows))
     one_event = ["--events", "phase-jump"] * (command == "roc")

@@ -14,10 +14,9 @@ from typing import Any
 import numpy as np
 
 from naim_cosim.engines.andes.parameters import DEVICE_MODELS, MODEL
-from naim_cosim.errors import InputError
+from naim_cosim.errors import InputError, how_to_install
 
 System = Any  # andes.System, which has no type stubs
-_INSTALL = "pip install 'naim-cosim[andes]'"
 LIMITED_STEP_S, _FIRST_STEP_S = 1e-3, 1e-5
 FALSE_ROOT_PU = 1e-8  # ANDES balances power, which a bus at zero volts does with any current
 _SERIES = "2.0."
@@ -29,9 +28,11 @@ def import_andes() -> Any:
     try:
         andes = import_module("andes")
     except ImportError:
-        raise InputError(f"ANDES is not installed. Run: {_INSTALL}") from None
+        raise InputError(f"ANDES is not installed. {how_to_install('andes')}") from None
     if not (version := getattr(andes, "__version__", "?")).startswith(_SERIES):
-        raise InputError(f"ANDES {version} is installed, and {_SERIES}x is needed. Run: {_INSTALL}")
+        raise InputError(
+            f"ANDES {version} is installed, and {_SERIES}x is needed. {how_to_install('andes')}"
+        )
     return andes
 
 

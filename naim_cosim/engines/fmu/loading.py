@@ -6,11 +6,11 @@ from pathlib import Path
 
 from naim_cosim.engines.fmu.mapping import Mapping
 from naim_cosim.engines.fmu.model import Model, one_line
-from naim_cosim.errors import InputError
+from naim_cosim.errors import InputError, how_to_install
 
 _REMEDIES = {
-    "fmpy": "the engine fmu needs FMPy: pip install 'naim-cosim[fmi]'",
-    "pyfmi": "the loader pyfmi needs PyFMI: conda install -c conda-forge pyfmi",
+    "fmpy": f"the engine fmu needs FMPy. {how_to_install('fmi')}",
+    "pyfmi": "the loader pyfmi needs PyFMI. Run: conda install -c conda-forge pyfmi",
 }
 
 

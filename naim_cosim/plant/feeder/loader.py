@@ -11,7 +11,7 @@ from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
-from naim_cosim.errors import InputError, suggestion
+from naim_cosim.errors import InputError, how_to_install, suggestion
 from naim_cosim.plant.feeder.net_json import NO_NETWORK, read_entries
 from naim_cosim.plant.feeder.sources import BUILT_IN, is_json
 from naim_cosim.text import read_text
@@ -77,9 +77,7 @@ def _pandapower() -> Any:
         import pandapower
         import pandapower.networks
     except ImportError:
-        raise InputError(
-            "a [network] needs pandapower: pip install 'naim-cosim[pandapower]'"
-        ) from None
+        raise InputError(f"a [network] needs pandapower. {how_to_install('pandapower')}") from None
     return pandapower
 
 

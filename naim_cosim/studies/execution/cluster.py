@@ -5,7 +5,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from naim_cosim.errors import InputError, SimulationError
+from naim_cosim.errors import InputError, SimulationError, how_to_install
 from naim_cosim.studies.execution.fingerprint import source_fingerprint
 from naim_cosim.studies.execution.processes import (
     Finished,
@@ -45,7 +45,7 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('a scheduler needs Dask: pip install "naim-cosim[cluster]"') from None
+        raise InputError(f"a scheduler needs Dask. {how_to_install('cluster')}") from None
     if not address.strip():  # Dask would start a cluster of its own
         raise InputError("the scheduler's address is empty. Give one such as tcp://HOST:8786.")
     try:

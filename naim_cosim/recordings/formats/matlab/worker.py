@@ -100,7 +100,7 @@ def _hdf5(path: Path) -> Items:
     try:
         import h5py
     except ImportError:
-        advice = "Run 'pip install h5py', or save it in MATLAB with save(..., '-v7')"
+        advice = "Save it with save(..., '-v7'), or run: pip install \"naim-cosim[matlab]\""
         raise RefusedError(f"is a MAT-file of version 7.3, which needs h5py. {advice}") from None
     with h5py.File(path, "r") as file:
         yield from _hdf5_items("", file, _Budget())

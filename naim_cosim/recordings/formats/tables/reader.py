@@ -98,7 +98,8 @@ def _may_be_label(column: Column) -> bool:
 
 
 def _labels(column: Column) -> "pd.Series[str]":
-    labels = column.cells.ffill().fillna("")  # a label may stand in its first row only
+    # A label may stand in its first row only.
+    labels = column.cells.ffill().astype(object).fillna("")
     return labels.map({key: str(key).strip().removesuffix(".0") for key in labels.unique()})
 
 
