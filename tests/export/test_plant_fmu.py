@@ -1,5 +1,6 @@
 """The plant FMU against the kernel as the engines drive it, and the command that writes FMUs."""
 
+import gc
 import re
 import subprocess
 import sys
@@ -95,6 +96,18 @@ def test_an_impossible_input_fails_the_step(host, capfd, inputs, words):
     with pytest.raises(FMICallException):
         host.step(0.1, inputs)
     assert words in capfd.readouterr().out
+
+
+def test_a_study_leaves_fmpy_able_to_log(host, capfd):
+    """FMPy has one logger for all FMI 2 instances. A study that freed it would crash this."""
+    assert host.is_fmi2
+    short = {"duration_s": 0.2, "events.0.at_s": 0.1, "preprint_claim": ""}
+    naim_cosim.run("S2.4", engine="fmu", detectors="ouv-ouf", runs=2, overrides=short, workers=1)
+    gc.collect()
+    host.start()
+    with pytest.raises(FMICallException):
+        host.step(0.1, {"load_p_pu": -5})
+    assert "whole load" in capfd.readouterr().out
 
 
 def test_every_exported_fmu_is_valid_and_runs(naim, tmp_path):

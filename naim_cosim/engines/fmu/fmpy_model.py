@@ -12,11 +12,11 @@ from fmpy.simulation import instantiate_fmu
 
 from naim_cosim.engines.fmu import archive
 from naim_cosim.engines.fmu.fmpy_instances import CoSimulation, ModelExchange
+from naim_cosim.engines.fmu.fmpy_log import last_messages, logger_for
 from naim_cosim.engines.fmu.model import Instance, Variable, one_line
 from naim_cosim.errors import InputError
 
 _MAX_ELEMENTS = 10_000  # a longer array cannot be mapped
-_WARNING = 1  # the least status of a message worth showing
 
 
 class FmpyModel:
@@ -37,8 +37,7 @@ class FmpyModel:
 
     @contextmanager
     def instance(self) -> Iterator[Instance]:
-        log: deque[str] = deque(maxlen=2)
-        with archive.unpacked(self._path) as folder:
+        with last_messages() as log, archive.unpacked(self._path) as folder:
             fmu = self._instantiate(folder, log)
             try:
                 if self._integrates:
@@ -51,15 +50,11 @@ class FmpyModel:
                 fmu.freeInstance()
 
     def _instantiate(self, folder: Path, log: deque[str]) -> Any:
-        def listen(*arguments: Any) -> None:
-            status, _, message = arguments[-3:]
-            if status >= _WARNING and message:
-                log.append(message.decode(errors="replace"))
-
+        logger = logger_for(self._description.fmiVersion)
         kind = "CoSimulation" if self._integrates else "ModelExchange"
         try:
             with chdir(folder):  # FMPy stays in the binary's folder when it fails to load
-                return instantiate_fmu(str(folder), self._description, kind, logger=listen)
+                return instantiate_fmu(str(folder), self._description, kind, logger=logger)
         except Exception as error:
             cause = one_line(" ".join([str(error), *log]).replace(f"{folder}/", ""))
             raise InputError(f"{self._path}: its binary cannot be started: {cause}.") from None

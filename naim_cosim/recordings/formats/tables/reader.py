@@ -98,9 +98,11 @@ def _may_be_label(column: Column) -> bool:
 
 
 def _labels(column: Column) -> "pd.Series[str]":
+    codes, keys = pd.factorize(column.cells)
     # A label may stand in its first row only.
-    labels = column.cells.ffill().astype(object).fillna("")
-    return labels.map({key: str(key).strip().removesuffix(".0") for key in labels.unique()})
+    codes = codes[np.maximum.accumulate(np.where(codes < 0, 0, np.arange(len(codes))))]
+    texts = [str(key).strip().removesuffix(".0") for key in keys]
+    return pd.Series(np.array([*texts, ""], object)[codes], column.cells.index)  # -1 is no label
 
 
 def _disorder(t_s: Floats) -> int:
