@@ -1,6 +1,6 @@
 """Measure the table of docs/performance.md: python benchmarks/speed.py [--tenfold]
 
-Run it on an idle Linux machine. It takes about three minutes, or twenty with --tenfold.
+Run it on an idle Linux machine. It takes about ten minutes, or twenty with --tenfold.
 """
 
 import os
@@ -67,28 +67,35 @@ def kernel_rows():
     del os.environ["NAIM_INSTRUCTION_SET"]
 
 
-def command_rows(size):
+def command_rows(size, rounds):
+    """Rounds take the commands in turn, so that a slow spell of the machine hits them alike."""
     many = f"run S2.2 --runs {2000 * size} --detectors naim"
-    alone_s, memory_mb = command(f"{many} --workers 1")
-    row(
-        f"`naim {many} --workers 1`", f"{alone_s:.1f} s: {16_000 * size / alone_s:,.0f}×", memory_mb
-    )
-    pair_s, memory_mb = command(f"{many} --workers 2")
-    row(
-        "The same with two workers",
-        f"{pair_s:.1f} s: {alone_s / pair_s:.2f} times as fast",
-        memory_mb,
-    )
-    for arguments in (
+    alone, pair = f"{many} --workers 1", f"{many} --workers 2"
+    others = [
         "run" + (f" --runs {200 * size}" if size > 1 else ""),
         "ndz" + (f" --runs {size}" if size > 1 else ""),
         f"soak --hours {24 * size} --detectors naim,naim-sync",
-    ):
-        elapsed_s, memory_mb = command(arguments)
-        row(f"`naim {arguments}`", f"{elapsed_s:.1f} s", memory_mb)
+    ]
+    commands = [alone, pair, *others]
+    measured = np.array([[command(each) for each in commands] for _ in range(rounds)])
+    elapsed_s, memory_mb = measured[..., 0].T, measured[..., 1].max(axis=0)
+    ratios = {
+        alone: f"; {spread(16_000 * size / elapsed_s[0], ',.0f', '×')} real time",
+        pair: f"; {spread(elapsed_s[0] / elapsed_s[1], '.2f', '×')} one worker",
+    }
+    for each, times_s, peak_mb in zip(commands, elapsed_s, memory_mb, strict=True):
+        row(f"`naim {each}`", spread(times_s, ".1f", " s") + ratios.get(each, ""), peak_mb)
+
+
+def spread(values, form, unit):
+    ends = f" ({values.min():{form}}–{values.max():{form}})" * (len(values) > 1)
+    return f"{np.median(values):{form}}{unit}{ends}"
 
 
 if __name__ == "__main__":
     print("| Measure | Result | Peak memory |\n|---|---|---|")
-    kernel_rows()
-    command_rows(10 if "--tenfold" in sys.argv else 1)
+    if "--tenfold" in sys.argv:
+        command_rows(size=10, rounds=1)
+    else:
+        kernel_rows()
+        command_rows(size=1, rounds=5)
