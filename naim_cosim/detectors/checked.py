@@ -24,8 +24,8 @@ def finite_signal(block: Signals, name: str) -> Any:
 
 def describe(error: BaseException, filename: str | None = None) -> str:
     """Return an exception in one line, with the last line of `filename` that it passed through."""
-    frames = traceback.extract_tb(error.__traceback__)
-    lines = [frame.lineno for frame in frames if frame.filename == filename]
+    frames = traceback.walk_tb(error.__traceback__)
+    lines = [line for frame, line in frames if frame.f_code.co_filename == filename]
     place = f" ({filename}, line {lines[-1]})" if lines else ""
     return f"{type(error).__name__}: {' '.join(str(error).split())}{place}"
 

@@ -13,6 +13,8 @@ from naim_cosim.files import OutputFolder
 from naim_cosim.plant.scenario import Expectation
 from naim_cosim.report.formats import json_text
 from naim_cosim.report.publish import save
+from naim_cosim.report.run.cases import group_cases
+from naim_cosim.report.run.overview import terminal_matrices
 from naim_cosim.report.run.page import MOST_SCENARIOS_DRAWN, run_report
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.run.reasons import reason
@@ -106,6 +108,21 @@ def test_a_large_suite_draws_its_misses_first(result):
     titles = [section.title for section in sections if figures(section.blocks)]
     assert len(titles) == MOST_SCENARIOS_DRAWN and "s29" in titles
     assert "8 of the 30" in sections[0].blocks[-1].text
+
+
+@pytest.mark.parametrize(
+    ("names", "header"),
+    [
+        (["sag-deep-a", "sag-deep-b"], "a b"),
+        (["sag-10-a", "sag-15-a"], "10-a 15-a"),
+        (["sag", "sag-a"], "sag sag-a"),
+        (["sag-a"], "sag-a"),
+    ],
+)
+def test_the_matrix_drops_whole_words_that_all_names_start_with(result, names, header):
+    many = tuple(renamed(result.scenarios[0], name, example=None) for name in names)
+    (matrix,) = terminal_matrices(group_cases(replace(result, scenarios=many)))
+    assert list(matrix.columns) == ["Detector", *header.split(), "Met"]
 
 
 def test_the_terminal_ends_with_a_matrix_of_every_engine_that_fits_its_line(result):

@@ -1,7 +1,7 @@
 """The whole result of a run at a glance: one verdict, and scenarios against detectors."""
 
 from collections.abc import Iterator, Sequence
-from os.path import commonprefix
+from itertools import takewhile
 
 from naim_cosim.detectors.joint import NEEDS_SEVERAL
 from naim_cosim.report.document import Block, Cell, Table, Tone, Verdict
@@ -110,8 +110,7 @@ def terminal_matrices(cases: Sequence[Case]) -> list[Block]:
     results = [one for case in cases for one in case.results]
     engines, detectors = engines_of(results), _detectors(results)
     names = [case.results[0].scenario.name for case in cases]
-    shared = commonprefix(names)  # noqa: RUF071 - these are names, not paths
-    stem = "".join(shared.rpartition("-")[:2]) if len(names) > 1 else ""
+    stem = _shared_stem(names) if len(names) > 1 else ""
     columns = [
         [Cell(name.removeprefix(stem)), *(_marks(case, engines, d) for d in detectors)]
         for name, case in zip(names, cases, strict=True)
@@ -123,6 +122,12 @@ def terminal_matrices(cases: Sequence[Case]) -> list[Block]:
     key += f" Scenario names start with “{stem}”." * bool(stem)
     groups = _fitted([Cell("Detector"), *map(Cell, detectors)], columns)
     return [_from_columns(group, key * (group is groups[-1])) for group in groups]
+
+
+def _shared_stem(names: Sequence[str]) -> str:
+    """Return the words that every name starts with, each with its hyphen."""
+    places = zip(*(name.split("-")[:-1] for name in names), strict=False)
+    return "".join(f"{words[0]}-" for words in takewhile(lambda w: len(set(w)) == 1, places))
 
 
 def _marks(case: Case, engines: Sequence[str], detector: str) -> Cell:
