@@ -41,6 +41,10 @@ if(NOT MSVC)
   if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64" AND NOT WIN32
      AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
     add_stepper(4 -mavx2)
+    if(CMAKE_C_COMPILER_ID STREQUAL "GNU")
+      # Interleave the long chains of dependent arithmetic, which GCC does not by default on x86.
+      target_compile_options(step_4 PRIVATE -fschedule-insns -fsched-pressure)
+    endif()
     add_stepper(8 -mavx512f -mavx512dq)
     target_compile_definitions(naim_kernel PRIVATE NAIM_X86_LANES)
   endif()

@@ -22,6 +22,13 @@
 #define UNROLL
 #endif
 
+/* Each lane of each channel is a stream in memory, and they are more than a processor follows. */
+#if NAIM_LANES == 1
+#define FETCH_AHEAD(address) ((void)0)
+#else
+#define FETCH_AHEAD(address) __builtin_prefetch((const void *)((uintptr_t)(address) + 64))
+#endif
+
 #if NAIM_LANES == 1
 typedef double vec;
 typedef uint64_t bits;

@@ -19,8 +19,7 @@ static naim_stepper *stepper(int32_t lanes)
 #ifdef NAIM_X86_LANES
     if (lanes == 8 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq"))
         return naim_advance_8;
-    if (lanes == 4 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
-        return naim_advance_4;
+    if (lanes == 4 && __builtin_cpu_supports("avx2")) return naim_advance_4;
 #endif
 #ifdef NAIM_VECTOR_LANES
     if (lanes == 2) return naim_advance_2;

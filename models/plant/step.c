@@ -123,6 +123,7 @@ INLINE const double *gather(const group *w, const double *from, int64_t stride, 
         UNROLL for (int lane = 0; lane < NAIM_LANES; lane++) {
             const int run = w->first_run + lane < runs ? w->first_run + lane : runs - 1;
             LANE(((vec *)to)[slot], lane) = from[stride * run];
+            FETCH_AHEAD(from + stride * run);
         }
     }
     return from;
@@ -132,8 +133,10 @@ INLINE double *scatter(const group *w, double *to, int64_t stride, const void *f
 {
     const int runs = w->shape->runs;
     for (int slot = 0; slot < slots; slot++, to += stride * runs)
-        for (int lane = 0; lane < NAIM_LANES && w->first_run + lane < runs; lane++)
+        for (int lane = 0; lane < NAIM_LANES && w->first_run + lane < runs; lane++) {
             to[stride * (w->first_run + lane)] = LANE(((const vec *)from)[slot], lane);
+            FETCH_AHEAD(to + stride * (w->first_run + lane));
+        }
     return to;
 }
 
