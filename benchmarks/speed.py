@@ -59,16 +59,17 @@ def row(measure, value, memory_mb=None):
     print(f"| {measure} | {value} | {f'{memory_mb:.0f} MB' if memory_mb else ''} |", flush=True)
 
 
-def kernel_rows():
-    row("Kernel, one run", f"{kernel_speed(1):,.0f}× real time")
+def kernel_speeds():
+    speeds = {"Kernel, one run": kernel_speed(1)}
     for name in instruction_sets():
         os.environ["NAIM_INSTRUCTION_SET"] = name
-        row(f"Kernel, 40 runs, `{name}`", f"{kernel_speed(40):,.0f}×")
+        speeds[f"Kernel, 40 runs, `{name}`"] = kernel_speed(40)
     del os.environ["NAIM_INSTRUCTION_SET"]
+    return speeds
 
 
-def command_rows(size, rounds):
-    """Rounds take the commands in turn, so that a slow spell of the machine hits them alike."""
+def rows(size, rounds):
+    """Rounds take the measures in turn, so that a slow spell of the machine hits them alike."""
     many = f"run S2.2 --runs {2000 * size} --detectors naim"
     alone, pair = f"{many} --workers 1", f"{many} --workers 2"
     others = [
@@ -77,7 +78,13 @@ def command_rows(size, rounds):
         f"soak --hours {24 * size} --detectors naim,naim-sync",
     ]
     commands = [alone, pair, *others]
-    measured = np.array([[command(each) for each in commands] for _ in range(rounds)])
+    kernels, timed = [], []
+    for _ in range(rounds):
+        kernels.append(kernel_speeds())
+        timed.append([command(each) for each in commands])
+    for name in kernels[0]:
+        row(name, f"{spread(np.array([each[name] for each in kernels]), ',.0f', '×')} real time")
+    measured = np.array(timed)
     elapsed_s, memory_mb = measured[..., 0].T, measured[..., 1].max(axis=0)
     ratios = {
         alone: f"; {spread(16_000 * size / elapsed_s[0], ',.0f', '×')} real time",
@@ -95,7 +102,6 @@ def spread(values, form, unit):
 if __name__ == "__main__":
     print("| Measure | Result | Peak memory |\n|---|---|---|")
     if "--tenfold" in sys.argv:
-        command_rows(size=10, rounds=1)
+        rows(size=10, rounds=1)
     else:
-        kernel_rows()
-        command_rows(size=1, rounds=5)
+        rows(size=1, rounds=5)
