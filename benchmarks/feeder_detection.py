@@ -10,9 +10,9 @@ from naim_cosim.detectors.joint import JointCommon, JointSplit
 from naim_cosim.engines.base import Request
 from naim_cosim.engines.emt import EmtEngine
 from naim_cosim.errors import NaimError
-from naim_cosim.plant.scenario_file import load_scenarios
-from naim_cosim.plant.timeline import Run
 from naim_cosim.report.formats import share_text
+from naim_cosim.scenario.files import load_scenarios
+from naim_cosim.scenario.run import Run
 from naim_cosim.studies.ndz.islands import island_at
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.roc.study import on_network_of

@@ -12,8 +12,8 @@ import pandapower
 from naim_cosim.engines.emt import EmtEngine
 from naim_cosim.errors import NaimNote
 from naim_cosim.plant.plan import make_plan
-from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.run import Run
+from naim_cosim.scenario.schema import Scenario
 
 TARGET, BATCH = 10, 8
 THREE = [

@@ -15,8 +15,8 @@ from naim_cosim.engines.base import Request
 from naim_cosim.engines.emt import EmtEngine
 from naim_cosim.export.detector import EXPORTABLE, detector_block
 from naim_cosim.export.toolchain import compile_library, this_platform
-from naim_cosim.plant.scenario_file import load_scenarios
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.files import load_scenarios
+from naim_cosim.scenario.run import Run
 
 STEP_S = 50e-6
 REPEATS = 7

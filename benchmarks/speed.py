@@ -14,9 +14,9 @@ import psutil
 
 from naim_cosim.plant.kernel import instruction_sets
 from naim_cosim.plant.plan import make_plan
-from naim_cosim.plant.scenario_file import load_scenarios
 from naim_cosim.plant.stepping import Stepper
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.files import load_scenarios
+from naim_cosim.scenario.run import Run
 
 SAMPLES = 1000
 

@@ -11,10 +11,10 @@ if TYPE_CHECKING:
     from naim_cosim.detectors.timers import PickUpTimer
     from naim_cosim.engines.bus_voltages import final_bus_voltages_pu
     from naim_cosim.errors import InputError, NaimError, NaimWarning, SimulationError
-    from naim_cosim.plant.scenario import Scenario
-    from naim_cosim.plant.scenario_file import load_scenarios
-    from naim_cosim.plant.starter import new
-    from naim_cosim.report.outlets import save, show, to_dict
+    from naim_cosim.report.output import save, show, to_dict
+    from naim_cosim.scenario.files import load_scenarios
+    from naim_cosim.scenario.schema import Scenario
+    from naim_cosim.scenario.template import new
     from naim_cosim.settings import Settings, parameter
     from naim_cosim.signals import Signals
     from naim_cosim.studies.calibrate.study import calibrate
@@ -38,10 +38,10 @@ _HOMES = {
     "detectors.timers": ("PickUpTimer",),
     "engines.bus_voltages": ("final_bus_voltages_pu",),
     "errors": ("InputError", "NaimError", "NaimWarning", "SimulationError"),
-    "plant.scenario": ("Scenario",),
-    "plant.scenario_file": ("load_scenarios",),
-    "plant.starter": ("new",),
-    "report.outlets": ("save", "show", "to_dict"),
+    "scenario.schema": ("Scenario",),
+    "scenario.files": ("load_scenarios",),
+    "scenario.template": ("new",),
+    "report.output": ("save", "show", "to_dict"),
     "settings": ("Settings", "parameter"),
     "signals": ("Signals",),
     "studies.calibrate.study": ("calibrate",),

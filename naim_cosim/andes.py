@@ -13,7 +13,7 @@ from naim_cosim.engines.andes.devices import Device, read_droop, warn
 from naim_cosim.engines.andes.parameters import MODEL, model_parameters
 from naim_cosim.engines.andes.watch import Response, Watch
 from naim_cosim.errors import InputError, suggestion
-from naim_cosim.plant.parameters import Control, Inverter
+from naim_cosim.scenario.parameters import Control, Inverter
 from naim_cosim.settings import validate
 from naim_cosim.theory.droop import Droop
 

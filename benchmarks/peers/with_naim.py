@@ -8,8 +8,8 @@ from plant_runs import IDEAL
 
 from naim_cosim.engines.base import Request, block_bounds
 from naim_cosim.engines.emt import EmtEngine
-from naim_cosim.plant.scenario_file import load_scenarios
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.files import load_scenarios
+from naim_cosim.scenario.run import Run
 
 DURATION_S, POINTS_PER_PERIOD = 10, 25
 

@@ -22,13 +22,13 @@ def deliver(
 ) -> Result:
     """Check the folder, do the study, write its files and print it."""
     from naim_cosim.files import OutputFolder
-    from naim_cosim.report import outlets, publish, terminal
+    from naim_cosim.report import output, publish, terminal
     from naim_cosim.report.formats import json_text
 
     folder = OutputFolder(out, job)
     with redirect_stdout(sys.stderr):  # a user's detector or a host tool may print
         result = study()
-    report = outlets.report_of(result)
+    report = output.report_of(result)
     try:
         page = publish.save(report, folder, workers)
     finally:  # a full disk must not cost the numbers too

@@ -60,7 +60,7 @@ def runs_option(of_what: str, default: str) -> Any:
 
 
 def overrides(assignments: list[str] | None) -> dict[str, Any]:
-    from naim_cosim.plant.overrides import parse_assignments
+    from naim_cosim.scenario.overrides import parse_assignments
 
     return parse_assignments(assignments or [])
 

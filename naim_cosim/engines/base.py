@@ -8,8 +8,8 @@ from typing import ClassVar
 from naim_cosim.arrays import Bools, Complexes
 from naim_cosim.engines.waveforms import Waveforms
 from naim_cosim.plant.plan import check_operating_point
-from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.run import Run
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import SIGNAL_NAMES, Signals
 
 BLOCK_SAMPLES = 2000

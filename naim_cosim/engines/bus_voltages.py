@@ -8,9 +8,9 @@ from naim_cosim.errors import InputError
 from naim_cosim.plant.feeder.circuit import feeder_of
 from naim_cosim.plant.feeder.voltages import bus_voltages
 from naim_cosim.plant.plan import SETTLE_S, make_plan
-from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.stepping import Stepper
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.run import Run
+from naim_cosim.scenario.schema import Scenario
 
 
 def final_bus_voltages_pu(scenario: Scenario) -> dict[int, float]:

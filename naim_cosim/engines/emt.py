@@ -10,9 +10,9 @@ from naim_cosim.engines.stability import check_stable
 from naim_cosim.engines.waveforms import Waveforms, rebuild, to_phases
 from naim_cosim.engines.witness import Witness
 from naim_cosim.plant.plan import SETTLE_S, make_plan
-from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.stepping import Outputs, Stepper
 from naim_cosim.plant.timeline import sample_at
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import Signals
 from naim_cosim.signals.terminal import TERMINAL_SIGNALS, TerminalMeter
 

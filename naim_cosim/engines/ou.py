@@ -8,12 +8,13 @@ from naim_cosim.arrays import Floats
 from naim_cosim.engines.base import Engine, block_bounds
 from naim_cosim.errors import InputError, SimulationError
 from naim_cosim.plant.ambient import levels_of
-from naim_cosim.plant.events import Switching
 from naim_cosim.plant.feeder.checks import refuse_network
 from naim_cosim.plant.network import Surroundings, steady_state
 from naim_cosim.plant.plan import Plan, at_rest, make_plan
-from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.timeline import Run, Stream, switchings
+from naim_cosim.plant.timeline import switchings
+from naim_cosim.scenario.events import Switching
+from naim_cosim.scenario.run import Run, Stream
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import Signals
 from naim_cosim.theory.ou import drift_matrix, instantaneous_covariance
 from naim_cosim.theory.recursion import vector_first_order

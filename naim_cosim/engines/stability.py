@@ -8,12 +8,12 @@ import numpy as np
 
 from naim_cosim.arrays import Floats
 from naim_cosim.errors import SimulationError
-from naim_cosim.plant.events import PhaseJump
-from naim_cosim.plant.parameters import Ambient, Nonideal
 from naim_cosim.plant.plan import Plan, make_plan
-from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.stepping import Stepper
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.events import PhaseJump
+from naim_cosim.scenario.parameters import Ambient, Nonideal
+from naim_cosim.scenario.run import Run
+from naim_cosim.scenario.schema import Scenario
 
 _TAP = PhaseJump(at_s=0.0, angle_deg=0.1)
 _WATCH_S = 4.0

@@ -11,11 +11,12 @@ from naim_cosim.arrays import Complexes, Floats
 from naim_cosim.engines.base import block_bounds
 from naim_cosim.engines.waveforms import rebuild, to_phases
 from naim_cosim.errors import SimulationError
-from naim_cosim.plant.events import Switching
 from naim_cosim.plant.network import Network
 from naim_cosim.plant.plan import SETTLE_S, Plan, make_plan
 from naim_cosim.plant.stepping import Stepper
-from naim_cosim.plant.timeline import Run, sample_at, switchings
+from naim_cosim.plant.timeline import sample_at, switchings
+from naim_cosim.scenario.events import Switching
+from naim_cosim.scenario.run import Run
 
 _RATE_HZ = 10_000.0
 _LEAST_POINTS, _LEAST_DENSE_HZ = 4, 80_000.0  # of the waveform that goes into the filter

@@ -27,9 +27,9 @@ from naim_cosim.export.detector_variables import (
     variable_for,
 )
 from naim_cosim.plant.circuit import size_circuit
-from naim_cosim.plant.parameters import Inverter
-from naim_cosim.plant.scenario import Scenario
 from naim_cosim.resources import model_sources
+from naim_cosim.scenario.parameters import Inverter
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.settings import declared
 from naim_cosim.theory import ou, statistic
 

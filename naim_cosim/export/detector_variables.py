@@ -6,7 +6,7 @@ from pydantic import BaseModel
 
 from naim_cosim.detectors.base import Label, Site
 from naim_cosim.export.block import Variable
-from naim_cosim.plant.parameters import Inverter
+from naim_cosim.scenario.parameters import Inverter
 from naim_cosim.settings import declared
 
 HIGHEST_RATE_HZ = 1e5

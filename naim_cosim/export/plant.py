@@ -31,10 +31,11 @@ from naim_cosim.plant.feeder.checks import refuse_network
 from naim_cosim.plant.kernel import fields
 from naim_cosim.plant.loading import opening_periods
 from naim_cosim.plant.plan import SETTLE_S, Plan, at_rest, make_plan
-from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.stepping import Stepper
-from naim_cosim.plant.timeline import Run, sample_at, switchings
+from naim_cosim.plant.timeline import sample_at, switchings
 from naim_cosim.resources import model_sources
+from naim_cosim.scenario.run import Run
+from naim_cosim.scenario.schema import Scenario
 
 NAME = "naim_plant"
 _INTERNAL = "the kernel's gains and starting state; change the scenario, not this"

@@ -1,1 +1,1 @@
-"""What is simulated: parameters, scenarios, networks, operating points and ambient noise."""
+"""The physics: networks, operating points, ambient noise and the binding to the kernel."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from naim_cosim.arrays import Floats
 from naim_cosim.errors import InputError, suggestion
-from naim_cosim.plant.parameters import Ambient
+from naim_cosim.scenario.parameters import Ambient
 from naim_cosim.theory.recursion import first_order
 
 SETTLE_S = 1.0  # unrecorded, for harmonics and noise to reach their steady state too

@@ -8,9 +8,9 @@ import numpy as np
 
 from naim_cosim.arrays import Floats
 from naim_cosim.errors import InputError
-from naim_cosim.plant.events import Switching
 from naim_cosim.plant.network import Network, Sensors, Unit, Wiring, newton
-from naim_cosim.plant.scenario import Scenario
+from naim_cosim.scenario.events import Switching
+from naim_cosim.scenario.schema import Scenario
 
 BRIDGE_CURRENT, FILTER_VOLTAGE, OUTPUT_CURRENT, PCC_VOLTAGE, LOAD_CURRENT, GRID_CURRENT = range(6)
 WIRING = Wiring(

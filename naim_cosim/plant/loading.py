@@ -9,9 +9,9 @@ import numpy as np
 
 from naim_cosim.plant.kernel import Kernel, make_shape
 from naim_cosim.plant.network import Unit
-from naim_cosim.plant.parameters import Nonideal
 from naim_cosim.plant.plan import Plan
-from naim_cosim.plant.timeline import Stream
+from naim_cosim.scenario.parameters import Nonideal
+from naim_cosim.scenario.run import Stream
 
 _SENSOR_RANGE_PU = 4.0
 _ROUNDING = 1.5 * 2.0**52  # doubles of this size have no fractional bits

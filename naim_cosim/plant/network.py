@@ -8,7 +8,7 @@ import numpy as np
 
 from naim_cosim.arrays import Complexes, Floats
 from naim_cosim.plant.devices import Device
-from naim_cosim.plant.parameters import Control, Inverter
+from naim_cosim.scenario.parameters import Control, Inverter
 from naim_cosim.theory.droop import Droop
 
 

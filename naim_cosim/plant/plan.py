@@ -11,13 +11,14 @@ import numpy as np
 from naim_cosim.errors import InputError, NaimNote, NaimWarning
 from naim_cosim.plant.ambient import SETTLE_S as SETTLE_S
 from naim_cosim.plant.circuit import size_circuit
-from naim_cosim.plant.events import Switching
 from naim_cosim.plant.feeder.checks import check_feeder
 from naim_cosim.plant.feeder.circuit import FeederCircuit, size_feeder
 from naim_cosim.plant.network import Network, SteadyState, Surroundings, Unit, steady_state
 from naim_cosim.plant.recorded_ambient import Playback, load_recording
-from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.timeline import Run, Stream, Timeline, switchings
+from naim_cosim.plant.timeline import Timeline, switchings
+from naim_cosim.scenario.events import Switching
+from naim_cosim.scenario.run import Run, Stream
+from naim_cosim.scenario.schema import Scenario
 
 _MOST_NOTES = 8
 

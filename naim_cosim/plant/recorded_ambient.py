@@ -3,20 +3,13 @@
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from naim_cosim.arrays import Floats
 from naim_cosim.errors import InputError
 from naim_cosim.plant.ambient import SETTLE_S, Wander
-
-
-class Place(NamedTuple):
-    """Where in a recording a run's t = 0 lies."""
-
-    stretch: int
-    start_s: float
+from naim_cosim.scenario.run import Place
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,12 @@ from itertools import pairwise
 import numpy as np
 
 from naim_cosim.arrays import Complexes, Floats
-from naim_cosim.plant.events import Switching
 from naim_cosim.plant.loading import load_kernel, opening_periods
 from naim_cosim.plant.network import Network
 from naim_cosim.plant.plan import Plan
-from naim_cosim.plant.timeline import Stream, sample_at, switchings
+from naim_cosim.plant.timeline import sample_at, switchings
+from naim_cosim.scenario.events import Switching
+from naim_cosim.scenario.run import Stream
 
 
 class Outputs:

@@ -1,45 +1,15 @@
-"""One seeded run of a scenario: its random streams, and its surroundings over time."""
+"""What ambient noise and events do to one run over time."""
 
 import math
-import zlib
-from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
 
 from naim_cosim.arrays import Floats
 from naim_cosim.plant.ambient import Wander, levels_of
-from naim_cosim.plant.events import Drive, Switching
-from naim_cosim.plant.recorded_ambient import Place, Playback, load_recording
-from naim_cosim.plant.scenario import Scenario
-
-
-class Stream(IntEnum):
-    """Each use of randomness has its own stream, so that changing one leaves the others alone."""
-
-    AMBIENT = 0
-    SENSORS = 1
-    DROOP_NOISE = 2
-    POINT_ON_WAVE = 3
-    PARAMETERS = 4
-    PLACE_IN_RECORDING = 5
-
-
-@dataclass(frozen=True)
-class Run:
-    """A run's randomness depends on the seed, the scenario's name and its index alone."""
-
-    scenario: Scenario
-    seed: int = 0
-    index: int = 0
-    place: Place | None = None  # in a recorded ambient; a random one if None
-
-    def seed_for(self, stream: Stream) -> np.random.SeedSequence:
-        name = zlib.crc32(self.scenario.name.encode(errors="replace"))
-        return np.random.SeedSequence(self.seed, spawn_key=(name, self.index, int(stream)))
-
-    def random(self, stream: Stream) -> np.random.Generator:
-        return np.random.default_rng(self.seed_for(stream))
+from naim_cosim.plant.recorded_ambient import Playback, load_recording
+from naim_cosim.scenario.events import Drive, Switching
+from naim_cosim.scenario.run import Run, Stream
+from naim_cosim.scenario.schema import Scenario
 
 
 class Timeline:

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from naim_cosim.plant.parameters import Inverter
 from naim_cosim.report.document import printable
+from naim_cosim.scenario.parameters import Inverter
 from naim_cosim.studies.rates import HourlyRate, Share
 
 MISSING = "–"

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping
 from pathlib import PurePath
 
 from naim_cosim.detectors.joint import JOINT
-from naim_cosim.plant.scenario import Scenario
 from naim_cosim.report.document import Block, Cell, Code, Paragraph, Section
 from naim_cosim.report.formats import (
     count_text,
@@ -14,6 +13,7 @@ from naim_cosim.report.formats import (
     rating_text,
 )
 from naim_cosim.resources import version
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.rates import Share
 
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 from naim_cosim.engines.base import Engine
 from naim_cosim.errors import InputError, whole_number
-from naim_cosim.plant.sampling import drawn_run, extremes
-from naim_cosim.plant.scenario import MAX_RUNS, Scenario
-from naim_cosim.plant.timeline import Run, switchings
+from naim_cosim.plant.timeline import switchings
+from naim_cosim.scenario.run import Run
+from naim_cosim.scenario.sampling import drawn_run, extremes
+from naim_cosim.scenario.schema import MAX_RUNS, Scenario
 from naim_cosim.studies.chunk import Chunk, Outcomes
 from naim_cosim.studies.execution.parallel import Execution
 from naim_cosim.studies.panel import Panel

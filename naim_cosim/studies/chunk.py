@@ -9,8 +9,9 @@ from naim_cosim.arrays import Ints
 from naim_cosim.detectors.base import Decision, Detector
 from naim_cosim.detectors.registry import why_not_run
 from naim_cosim.engines.base import Engine, Facts, Request
-from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.timeline import Run, sample_at
+from naim_cosim.plant.timeline import sample_at
+from naim_cosim.scenario.run import Run
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import Signals
 from naim_cosim.studies.panel import Panel
 from naim_cosim.studies.run.results import Example

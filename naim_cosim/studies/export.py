@@ -18,7 +18,7 @@ from naim_cosim.export.plant import plant_block
 from naim_cosim.export.toolchain import Platform, platforms_named
 from naim_cosim.files import OutputFolder
 from naim_cosim.plant.plan import at_rest
-from naim_cosim.plant.scenario_file import ScenarioSpec
+from naim_cosim.scenario.files import ScenarioSpec
 from naim_cosim.settings import split_names
 from naim_cosim.studies.inputs import one_scenario
 from naim_cosim.studies.panel import Panel

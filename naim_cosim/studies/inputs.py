@@ -10,8 +10,8 @@ from naim_cosim.engines.base import Engine
 from naim_cosim.engines.fmu.mapping import MappingSpec
 from naim_cosim.engines.registry import engine_type
 from naim_cosim.errors import InputError
-from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.scenario_file import ScenarioSpec, as_overrides
+from naim_cosim.scenario.files import ScenarioSpec, as_overrides
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.settings import split_names
 from naim_cosim.studies.calibrate.apply import load_calibrated
 from naim_cosim.studies.execution.parallel import Execution

@@ -10,7 +10,7 @@ from naim_cosim.detectors.checked import checked_create
 from naim_cosim.detectors.joint import JOINT, JointDetector
 from naim_cosim.detectors.registry import DetectorSpec
 from naim_cosim.errors import InputError, NaimWarning, suggestion
-from naim_cosim.plant.scenario import Scenario
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.team import Team
 
 

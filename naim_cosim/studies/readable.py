@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from naim_cosim.errors import suggestion
-from naim_cosim.plant.scenario import Scenario
+from naim_cosim.scenario.schema import Scenario
 
 Row = TypeVar("Row")
 _MOST_ITEMS, _MOST_CHARACTERS = 6, 120

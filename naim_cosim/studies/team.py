@@ -10,7 +10,7 @@ from naim_cosim.detectors.base import Decision, Detector
 from naim_cosim.detectors.checked import checked_update
 from naim_cosim.detectors.joint import JointDetector
 from naim_cosim.plant.feeder.circuit import feeder_of
-from naim_cosim.plant.scenario import Scenario
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import Signals
 from naim_cosim.studies.run.survival import Collapse
 from naim_cosim.studies.tally import Records

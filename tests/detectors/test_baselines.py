@@ -14,9 +14,9 @@ from naim_cosim.detectors.kalman import KalmanSettings, SwingFilter
 from naim_cosim.detectors.svm_model import SHIPPED, Margin, read_model
 from naim_cosim.engines.emt import EmtEngine
 from naim_cosim.errors import InputError
-from naim_cosim.plant.scenario_file import load_scenarios
-from naim_cosim.plant.timeline import Run
 from naim_cosim.report.style import DETECTOR_COLOURS
+from naim_cosim.scenario.files import load_scenarios
+from naim_cosim.scenario.run import Run
 from naim_cosim.signals import Signals
 
 NAMES = ["impedance", "kalman", "svm"]

@@ -10,7 +10,7 @@ import typer
 from manual import PAGES, README, ROOT, Page, commands
 
 from naim_cosim.cli.main import app
-from naim_cosim.plant.keys import tables
+from naim_cosim.scenario.keys import tables
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=str)
 NAIM = typer.main.get_command(app)

@@ -7,8 +7,8 @@ from plant_runs import AT_60_HZ, event, ideal, simulate
 
 from naim_cosim.detectors.naim import Naim
 from naim_cosim.engines.emt import AveragedEngine, EmtEngine
-from naim_cosim.plant.scenario_file import load_scenarios
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.files import load_scenarios
+from naim_cosim.scenario.run import Run
 
 PEAK_V, PEAK_A = 400 * (2 / 3) ** 0.5, 250 * (2 / 3) ** 0.5
 BREAKER = [event("breaker")]

@@ -6,7 +6,7 @@ from plant_runs import EACH_OFF, event, ideal, phasor, simulate
 
 from naim_cosim.plant.plan import make_plan
 from naim_cosim.plant.stepping import Stepper
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.run import Run
 
 pytestmark = pytest.mark.native
 

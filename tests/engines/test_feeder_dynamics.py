@@ -12,7 +12,7 @@ from naim_cosim.errors import SimulationError
 from naim_cosim.plant.kernel import instruction_sets
 from naim_cosim.plant.plan import make_plan
 from naim_cosim.plant.stepping import Stepper
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.run import Run
 
 pytest.importorskip("pandapower")
 MIXED = {"motor_share": 0.3, "constant_power_share": 0.2, "size_loads": True}

@@ -8,7 +8,7 @@ from naim_cosim.engines import base
 from naim_cosim.engines.emt import AveragedEngine, EmtEngine
 from naim_cosim.errors import InputError
 from naim_cosim.plant.kernel import INSTRUCTION_SETS, instruction_sets
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.run import Run
 
 pytestmark = pytest.mark.native
 

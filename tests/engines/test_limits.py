@@ -10,7 +10,7 @@ from naim_cosim.engines.stability import check_stable, ring_downs, tapped
 from naim_cosim.errors import InputError, SimulationError
 from naim_cosim.plant import stepping
 from naim_cosim.plant.plan import make_plan
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.run import Run
 
 REAL = {"nonideal.enabled": True, "duration_s": 6.0}
 PLANTS = [{}, {"grid.scr": 1.5}, {"grid.scr": 6}, AT_60_HZ]

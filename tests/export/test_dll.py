@@ -14,7 +14,7 @@ from naim_cosim.detectors.naim_sync import NaimSync
 from naim_cosim.export.detector import EXPORTABLE, detector_block
 from naim_cosim.export.dll import dll_files, dll_sources
 from naim_cosim.export.toolchain import this_platform
-from naim_cosim.plant.scenario import Scenario
+from naim_cosim.scenario.schema import Scenario
 
 pytestmark = pytest.mark.native
 OK, MESSAGE, ERROR, REAL64 = 0, 1, 2, 9

@@ -13,9 +13,9 @@ import naim_cosim
 from naim_cosim.export.plant import PlantFeed, kernel_channels, plant_fmu
 from naim_cosim.export.plant_variables import KERNEL_OUTPUTS
 from naim_cosim.plant.plan import make_plan
-from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.stepping import Stepper
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.run import Run
+from naim_cosim.scenario.schema import Scenario
 
 pytest.importorskip("fmpy")
 from fmpy.fmi1 import FMICallException

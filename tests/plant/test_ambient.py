@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from naim_cosim.plant.ambient import MODELS, START_S, Levels, Wander, levels_of
-from naim_cosim.plant.parameters import Ambient
+from naim_cosim.scenario.parameters import Ambient
 
 
 def wander(seed, levels=MODELS["quiet"]):

@@ -6,8 +6,8 @@ import slow_plant
 from plant_runs import ideal
 
 from naim_cosim.plant.circuit import GRID_CURRENT, PCC_VOLTAGE, size_circuit
-from naim_cosim.plant.events import Switching
 from naim_cosim.plant.network import Surroundings, steady_state
+from naim_cosim.scenario.events import Switching
 
 
 @pytest.mark.parametrize("flow", [0j, 0.03 + 0j, -0.3 + 0.2j, 0.4 - 0.1j])

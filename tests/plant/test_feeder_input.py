@@ -16,12 +16,12 @@ from naim_cosim.errors import InputError, NaimWarning
 from naim_cosim.plant.feeder import loader
 from naim_cosim.plant.feeder.circuit import feeder_of
 from naim_cosim.plant.feeder.loader import load_net
-from naim_cosim.plant.feeder.sources import net_as_text
-from naim_cosim.plant.overrides import parse_assignments
 from naim_cosim.plant.plan import check_operating_point, make_plan
-from naim_cosim.plant.sampling import drawn_run
-from naim_cosim.plant.scenario_file import load_scenarios, override, to_toml
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.files import load_scenarios, override, to_toml
+from naim_cosim.scenario.network_source import net_as_text
+from naim_cosim.scenario.overrides import parse_assignments
+from naim_cosim.scenario.run import Run
+from naim_cosim.scenario.sampling import drawn_run
 
 pp = pytest.importorskip("pandapower")
 TABLE = """

@@ -7,7 +7,7 @@ from naim_cosim.engines.bus_voltages import final_bus_voltages_pu
 from naim_cosim.errors import NaimNote
 from naim_cosim.plant.feeder.circuit import feeder_of
 from naim_cosim.plant.feeder.loader import load_net
-from naim_cosim.plant.feeder.sources import BUILT_IN
+from naim_cosim.scenario.network_source import BUILT_IN
 
 pp = pytest.importorskip("pandapower")
 

@@ -5,9 +5,10 @@ from recorded_grid import steady, write_recording
 import naim_cosim
 from naim_cosim import InputError, NaimWarning, Scenario
 from naim_cosim.plant.ambient import MODELS
-from naim_cosim.plant.parameters import AMBIENT_MODELS, Ambient, locate_ambient
-from naim_cosim.plant.recorded_ambient import Place, load_recording
-from naim_cosim.plant.timeline import Run, Timeline
+from naim_cosim.plant.recorded_ambient import load_recording
+from naim_cosim.plant.timeline import Timeline
+from naim_cosim.scenario.parameters import AMBIENT_MODELS, Ambient, locate_ambient
+from naim_cosim.scenario.run import Place, Run
 
 
 def test_a_60_hz_recording_gives_deviations_between_its_samples(tmp_path):

@@ -10,7 +10,7 @@ import naim_cosim
 from naim_cosim.report import style
 from naim_cosim.report.document import Verdict
 from naim_cosim.report.html import render_html
-from naim_cosim.report.outlets import report_of
+from naim_cosim.report.output import report_of
 
 DETECTORS = ["naim", "rocof", "kalman"]
 QUICK = {"engine": "averaged", "detectors": DETECTORS, "workers": 1}

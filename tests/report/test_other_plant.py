@@ -8,7 +8,7 @@ import pytest
 from shown import drawn, figures, printed, unwrapped
 
 import naim_cosim
-from naim_cosim.report.outlets import report_of
+from naim_cosim.report.output import report_of
 
 PLANT = {
     "inverter.f_nominal_hz": 60,

@@ -10,12 +10,12 @@ from shown import drawn, figures, printed, unwrapped
 
 import naim_cosim
 from naim_cosim.files import OutputFolder
-from naim_cosim.plant.scenario import Expectation
 from naim_cosim.report.formats import json_text
 from naim_cosim.report.publish import save
 from naim_cosim.report.run.cases import group_cases
 from naim_cosim.report.run.overview import terminal_matrices
 from naim_cosim.report.run.page import MOST_SCENARIOS_DRAWN, run_report
+from naim_cosim.scenario.schema import Expectation
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.run.reasons import reason
 from naim_cosim.studies.run.results import DetectorResult

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import naim_cosim
-from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.timeline import Run, Stream
+from naim_cosim.scenario.run import Run, Stream
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.ndz.islands import base_scenario, island_at, shortened
 from naim_cosim.studies.ndz.zone import Zone
 from naim_cosim.studies.panel import Panel

@@ -8,12 +8,12 @@ import pytest
 from scipy.integrate import quad
 
 from naim_cosim.errors import InputError
-from naim_cosim.plant.parameters import Control, Grid
-from naim_cosim.plant.scenario import Scenario
 from naim_cosim.report.document import Document, Tone
 from naim_cosim.report.html import render_html
 from naim_cosim.report.reproduce import ou_trial as trial_report
 from naim_cosim.report.reproduce import plant_sweep as sweep_report
+from naim_cosim.scenario.parameters import Control, Grid
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.execution.parallel import Execution
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.reproduce import ou_trial as trial

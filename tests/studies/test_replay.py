@@ -6,7 +6,7 @@ import pytest
 
 import naim_cosim
 from naim_cosim import InputError
-from naim_cosim.report.outlets import report_of
+from naim_cosim.report.output import report_of
 
 
 def save(path, **columns):

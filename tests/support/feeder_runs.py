@@ -4,7 +4,7 @@ import numpy as np
 from plant_runs import ideal
 
 from naim_cosim.engines.emt import EmtEngine
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.run import Run
 from naim_cosim.signals import Signals
 
 ONE = [{"bus": "Bus R1", "rated_kva": 450.0}]

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from naim_cosim.plant.keys import tables, toml_value
+from naim_cosim.scenario.keys import tables, toml_value
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "keys.md"
 COMMAND = "python tests/support/key_reference.py"

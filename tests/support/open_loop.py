@@ -8,10 +8,10 @@ from plant_runs import ideal
 
 from naim_cosim.engines.waveforms import rebuild
 from naim_cosim.plant.circuit import BRIDGE_CURRENT, PCC_VOLTAGE, RlcLoad
-from naim_cosim.plant.events import Switching
 from naim_cosim.plant.plan import make_plan
 from naim_cosim.plant.stepping import Stepper
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.events import Switching
+from naim_cosim.scenario.run import Run
 
 PEAK_V, BASE_OHM, DC_V, PERIOD_S = 400 * (2 / 3) ** 0.5, 1.6, 750.0, 50e-6
 LEAD_RAD, OMEGA, CYCLE_S = np.radians(3), 100 * np.pi, 0.02

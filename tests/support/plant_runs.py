@@ -7,9 +7,9 @@ import numpy as np
 from naim_cosim.engines.base import Facts, Request
 from naim_cosim.engines.emt import EmtEngine
 from naim_cosim.engines.waveforms import Waveforms
-from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.scenario_file import override
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.files import override
+from naim_cosim.scenario.run import Run
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import Signals
 
 IDEAL = Scenario(duration_s=4.0, ambient={"model": "none"}, nonideal={"enabled": False})

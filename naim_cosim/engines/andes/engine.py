@@ -17,12 +17,12 @@ from naim_cosim.engines.andes.standard import standard_feeder
 from naim_cosim.engines.base import Engine, Facts, Request, block_bounds
 from naim_cosim.engines.stability import check_stable
 from naim_cosim.errors import InputError, NaimWarning, SimulationError
-from naim_cosim.plant.events import Sag, Switching
 from naim_cosim.plant.feeder.circuit import feeder_of
-from naim_cosim.plant.parameters import Nonideal
 from naim_cosim.plant.plan import make_plan
-from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.events import Sag, Switching
+from naim_cosim.scenario.parameters import Nonideal
+from naim_cosim.scenario.run import Run
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import Signals
 
 _OVERLOADED_PU = 1e-6  # of frequency; the limit's rounded corner gives less

@@ -9,7 +9,7 @@ from typing import Any
 
 from naim_cosim.engines.andes.equations import Injector, larger, smaller
 from naim_cosim.engines.andes.parameters import model_parameters
-from naim_cosim.plant.parameters import Control, Inverter
+from naim_cosim.scenario.parameters import Control, Inverter
 from naim_cosim.theory.droop import Droop
 
 _STOP_RAD_S = 300  # how fast an overload integrator comes to rest at its bound

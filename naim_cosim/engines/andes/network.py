@@ -1,11 +1,11 @@
 """A scenario's [network] as a feeder: the very circuit, loads and devices that `emt` steps."""
 
 from naim_cosim.engines.andes.feeder import Branch, Feeder, Follower, Generator, Load
-from naim_cosim.plant.events import Switching
 from naim_cosim.plant.feeder import model as solved
 from naim_cosim.plant.feeder.circuit import FeederCircuit
 from naim_cosim.plant.feeder.state_space import STRAY_PU
 from naim_cosim.plant.plan import Plan
+from naim_cosim.scenario.events import Switching
 
 
 def network_feeder(plan: Plan, switching: Switching, voltage: float, load_pu: float) -> Feeder:

@@ -1,7 +1,7 @@
 """The plant's parameters, under the same names, as those of the ANDES model."""
 
 from naim_cosim.plant.devices import Motor, Source
-from naim_cosim.plant.parameters import Control, Inverter
+from naim_cosim.scenario.parameters import Control, Inverter
 from naim_cosim.theory.droop import Droop
 
 MODEL = "NaimGFM"

@@ -8,9 +8,10 @@ import numpy as np
 
 from naim_cosim.arrays import Floats
 from naim_cosim.engines.andes.simulation import Inputs
-from naim_cosim.plant.events import Oscillation, Switching
 from naim_cosim.plant.plan import SETTLE_S, Plan
-from naim_cosim.plant.timeline import Stream, sample_at, switchings
+from naim_cosim.plant.timeline import sample_at, switchings
+from naim_cosim.scenario.events import Oscillation, Switching
+from naim_cosim.scenario.run import Stream
 
 STEP_S = 0.005
 _STEPS_PER_SWING = 40

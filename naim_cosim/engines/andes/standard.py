@@ -4,8 +4,8 @@ import numpy as np
 
 from naim_cosim.engines.andes.feeder import Branch, Feeder, Generator, Load
 from naim_cosim.plant.circuit import LOAD_CURRENT, PCC_VOLTAGE
-from naim_cosim.plant.events import Switching
 from naim_cosim.plant.plan import Plan
+from naim_cosim.scenario.events import Switching
 
 _PCC, _GRID = range(2)
 

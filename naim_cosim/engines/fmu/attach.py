@@ -11,7 +11,7 @@ from naim_cosim.engines.fmu.engine import FmuEngine
 from naim_cosim.engines.fmu.mapping import FORMAT, Mapping, MappingSpec
 from naim_cosim.engines.fmu.pyfmi_model import LoadedModel
 from naim_cosim.errors import InputError, refuse_newer
-from naim_cosim.plant.scenario import Scenario
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.settings import validate
 from naim_cosim.text import read_toml
 

@@ -12,7 +12,7 @@ from naim_cosim.engines.fmu.model import Model, Variable, one_line
 from naim_cosim.engines.fmu.quantities import INPUTS, OUTPUTS, Quantity
 from naim_cosim.errors import InputError, NaimError
 from naim_cosim.files import safe_name, write_new
-from naim_cosim.plant.parameters import Inverter
+from naim_cosim.scenario.parameters import Inverter
 
 _ORDER = ("output", "input", "parameter")
 _MOST_SHOWN, _MOST_WRITTEN = 20, 5000

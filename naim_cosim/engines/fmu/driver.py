@@ -9,7 +9,7 @@ import numpy as np
 from naim_cosim.arrays import Floats
 from naim_cosim.engines.fmu.model import Instance, Model, Value, Variable, one_line
 from naim_cosim.errors import InputError, SimulationError
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.run import Run
 
 
 class Coupling(Protocol):

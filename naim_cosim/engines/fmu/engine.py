@@ -15,13 +15,13 @@ from naim_cosim.engines.fmu.driver import Coupling, Driver
 from naim_cosim.engines.fmu.loading import load_model, require_loader
 from naim_cosim.engines.fmu.mapped import MappedCoupling, offered_by
 from naim_cosim.engines.fmu.mapping import SEED, Mapping, mapping_of
+from naim_cosim.engines.fmu.mapping_checks import ambient_inputs, keys_without_effect
 from naim_cosim.engines.fmu.model import Model
 from naim_cosim.engines.fmu.own_plant import OwnCoupling, own_file
-from naim_cosim.engines.fmu.reach import ambient_inputs, keys_without_effect
 from naim_cosim.errors import InputError, NaimWarning
 from naim_cosim.plant.feeder.checks import refuse_network
-from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.run import Run
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import Signals
 
 

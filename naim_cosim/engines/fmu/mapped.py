@@ -7,15 +7,16 @@ import numpy as np
 
 from naim_cosim.arrays import Complexes, Floats
 from naim_cosim.engines.fmu.mapping import SEED, Link, Mapping, Parameter
+from naim_cosim.engines.fmu.mapping_checks import check_reach, key_value
 from naim_cosim.engines.fmu.model import Model, Value, Variable, find_variable
 from naim_cosim.engines.fmu.quantities import CURRENTS, INPUTS, OUTPUTS, VOLTAGES, Quantity
-from naim_cosim.engines.fmu.reach import check_reach, key_value
 from naim_cosim.engines.waveforms import PHASE_AXES
 from naim_cosim.errors import InputError, SimulationError
 from naim_cosim.plant.ambient import SETTLE_S
-from naim_cosim.plant.events import Switching
-from naim_cosim.plant.parameters import Inverter
-from naim_cosim.plant.timeline import Run, Stream, Timeline, sample_at, switchings
+from naim_cosim.plant.timeline import Timeline, sample_at, switchings
+from naim_cosim.scenario.events import Switching
+from naim_cosim.scenario.parameters import Inverter
+from naim_cosim.scenario.run import Run, Stream
 from naim_cosim.signals.terminal import TERMINAL_SIGNALS, TerminalMeter
 
 _SIGNALS = {

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from naim_cosim.engines.fmu.quantities import CURRENTS, INPUTS, OUTPUTS, VOLTAGES
 from naim_cosim.errors import suggestion
-from naim_cosim.plant.scenario import Scenario
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.settings import Settings, parameter, validate
 
 FORMAT = 1

@@ -13,7 +13,7 @@ from naim_cosim.export.plant import PlantFeed, kernel_channels, plant_fmu
 from naim_cosim.export.plant_variables import KERNEL_OUTPUTS, REFERENCES
 from naim_cosim.plant.plan import make_plan
 from naim_cosim.plant.stepping import Outputs, Stepper
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.run import Run
 from naim_cosim.signals.terminal import TerminalMeter
 
 _AS_THEY_ARE = ("f_hz", "v_pu", "p_pu", "q_pu", "f_ref_hz", "v_ref_pu")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from naim_cosim.plant.parameters import Inverter
+from naim_cosim.scenario.parameters import Inverter
 
 Units = Callable[[Inverter], dict[str, float]]  # how many of each make one of ours
 

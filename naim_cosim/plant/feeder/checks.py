@@ -5,7 +5,7 @@ import warnings
 from naim_cosim.errors import InputError, NaimWarning
 from naim_cosim.plant.ambient import levels_of
 from naim_cosim.plant.feeder.circuit import FeederCircuit
-from naim_cosim.plant.scenario import Scenario
+from naim_cosim.scenario.schema import Scenario
 
 _LOAD_OVER_NOISE = 5  # with less, the noise would turn the bus's conductance negative
 

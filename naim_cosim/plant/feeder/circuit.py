@@ -8,16 +8,16 @@ import numpy as np
 
 from naim_cosim.errors import InputError, NaimNote
 from naim_cosim.plant.devices import Motor, Source
-from naim_cosim.plant.events import Switching
 from naim_cosim.plant.feeder.loader import revision
 from naim_cosim.plant.feeder.model import FeederModel
 from naim_cosim.plant.feeder.power_flow import solve_feeder
 from naim_cosim.plant.feeder.reduction import Reduced, reduce_feeder
-from naim_cosim.plant.feeder.settings import FeederSettings
 from naim_cosim.plant.feeder.state_space import Placed, StateSpace
 from naim_cosim.plant.network import Network, SteadyState, Surroundings, Unit, steady_state
-from naim_cosim.plant.parameters import Inverter
-from naim_cosim.plant.scenario import Scenario
+from naim_cosim.scenario.events import Switching
+from naim_cosim.scenario.feeder import FeederSettings
+from naim_cosim.scenario.parameters import Inverter
+from naim_cosim.scenario.schema import Scenario
 
 POWER_FLOW_TOLERANCE_PU = 1e-3
 _INDUCTOR_X_OVER_R = 30.0

@@ -13,7 +13,7 @@ from typing import Any
 
 from naim_cosim.errors import InputError, how_to_install, suggestion
 from naim_cosim.plant.feeder.net_json import NO_NETWORK, read_entries
-from naim_cosim.plant.feeder.sources import BUILT_IN, is_json
+from naim_cosim.scenario.network_source import BUILT_IN, is_json
 from naim_cosim.text import read_text
 
 MAX_FILE_BYTES = 20_000_000

@@ -16,8 +16,8 @@ from naim_cosim.plant.feeder.elements import (
 )
 from naim_cosim.plant.feeder.loader import load_net, quietly
 from naim_cosim.plant.feeder.model import FeederModel, Injection
-from naim_cosim.plant.feeder.settings import FeederSettings
-from naim_cosim.plant.parameters import Inverter
+from naim_cosim.scenario.feeder import FeederSettings
+from naim_cosim.scenario.parameters import Inverter
 
 MAX_BUSES = 2000
 

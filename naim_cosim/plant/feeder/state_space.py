@@ -11,7 +11,7 @@ from naim_cosim.plant.devices import CURRENT_LOOP_RAD_S, STATOR_PU, Device, Moto
 from naim_cosim.plant.feeder.model import Branch
 from naim_cosim.plant.kernel import MAX_LOADS, MAX_STATES
 from naim_cosim.plant.network import Network, Port, Sensors, Wiring
-from naim_cosim.plant.parameters import Inverter
+from naim_cosim.scenario.parameters import Inverter
 
 # A node needs a capacitor to be a state. With these, its own mode dies within a control period.
 STRAY_PU = 1e-4 + 1e-7j

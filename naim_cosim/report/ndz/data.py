@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from naim_cosim.files import FORMAT
-from naim_cosim.plant.scenario_file import to_toml
 from naim_cosim.report.formats import csv_text, with_not_run
 from naim_cosim.report.island_command import SCENARIO_FILE, island_command
 from naim_cosim.report.publish import Content
 from naim_cosim.resources import version
+from naim_cosim.scenario.files import to_toml
 from naim_cosim.studies.ndz.results import NdzResult
 from naim_cosim.studies.ndz.zone import Zone
 from naim_cosim.studies.rates import CONFIDENCE

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from naim_cosim.files import FORMAT, safe_name
-from naim_cosim.plant.scenario_file import to_toml
 from naim_cosim.report.formats import csv_text, with_not_run
 from naim_cosim.report.island_command import SCENARIO_FILE, island_command
 from naim_cosim.report.publish import Content
 from naim_cosim.resources import version
+from naim_cosim.scenario.files import to_toml
 from naim_cosim.studies.rates import CONFIDENCE
 from naim_cosim.studies.roc.curves import OperatingPoint
 from naim_cosim.studies.roc.results import RocDetector, RocResult

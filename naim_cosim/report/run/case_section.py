@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from naim_cosim.plant.sampling import drawn_run, drawn_values
-from naim_cosim.plant.timeline import Run
-from naim_cosim.plant.variation import values_text
 from naim_cosim.report.document import Block, Paragraph, Section
 from naim_cosim.report.run import figures, plant, suite, variation, verdicts
 from naim_cosim.report.run.cases import Case
 from naim_cosim.report.run.network import inverter_names, network_blocks
+from naim_cosim.scenario.run import Run
+from naim_cosim.scenario.sampling import drawn_run, drawn_values
+from naim_cosim.scenario.variation import values_text
 from naim_cosim.studies.run.results import RunResult, ScenarioResult
 
 _FIGURE_KEY = "Dotted lines mark events, red dashes the threshold, and ▼ each trip."

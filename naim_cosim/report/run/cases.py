@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import count
 
 from naim_cosim.files import safe_name
-from naim_cosim.plant.scenario_file import to_toml
+from naim_cosim.scenario.files import to_toml
 from naim_cosim.studies.run.results import Example, RunResult, ScenarioResult
 
 

@@ -8,13 +8,13 @@ from functools import partial
 from typing import Any
 
 from naim_cosim.files import FORMAT
-from naim_cosim.plant.sampling import swept_values
 from naim_cosim.report.formats import records_csv
 from naim_cosim.report.publish import Content
 from naim_cosim.report.run.cases import Case
 from naim_cosim.report.run.comtrade import comtrade_files
 from naim_cosim.report.run.signal_table import signal_table
 from naim_cosim.resources import version
+from naim_cosim.scenario.sampling import swept_values
 from naim_cosim.studies.rates import CONFIDENCE, Share
 from naim_cosim.studies.run.recorded import RecordedResult
 from naim_cosim.studies.run.results import (

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from naim_cosim.plant.scenario import Scenario
 from naim_cosim.report.document import Block, Cell, Paragraph, Section, Table
 from naim_cosim.report.formats import count_text, interval_text, number_text
 from naim_cosim.report.run.network_map import network_figure
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.run.results import InverterResult, ScenarioResult
 from naim_cosim.studies.team import islanded
 

@@ -12,9 +12,9 @@ import numpy as np
 from naim_cosim.plant.feeder.circuit import feeder_of
 from naim_cosim.plant.feeder.loader import load_net
 from naim_cosim.plant.feeder.model import FeederModel
-from naim_cosim.plant.scenario import Scenario
 from naim_cosim.report import style
 from naim_cosim.report.document import Figure, printable
+from naim_cosim.scenario.schema import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

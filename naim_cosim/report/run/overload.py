@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from naim_cosim.arrays import Floats
-from naim_cosim.plant.scenario import Scenario
 from naim_cosim.report.run.network import inverter_names
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import Signals
 from naim_cosim.studies.run.results import ScenarioResult
 from naim_cosim.studies.team import islanded

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from naim_cosim.plant.sampling import family_name
 from naim_cosim.report.document import Block, Document, Paragraph, Section
 from naim_cosim.report.parts import (
     ambient_name,
@@ -18,6 +17,7 @@ from naim_cosim.report.run import overview, plant, suite, summary, variation, ve
 from naim_cosim.report.run.case_section import case_section
 from naim_cosim.report.run.cases import Case, group_cases
 from naim_cosim.report.run.data import repeat_command, run_files, run_json
+from naim_cosim.scenario.sampling import family_name
 from naim_cosim.studies.run.results import RunResult, ScenarioResult
 
 MOST_SCENARIOS_DRAWN = 8

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from naim_cosim.plant.sampling import drawn_run
-from naim_cosim.plant.timeline import Run
-from naim_cosim.plant.variation import keys_of
 from naim_cosim.report.document import Tone, Verdict
 from naim_cosim.report.formats import listed, share_text, signed_text
 from naim_cosim.report.parts import ambient_name, plant_text
 from naim_cosim.report.run.overload import overload_text
 from naim_cosim.report.run.suite import Family
+from naim_cosim.scenario.run import Run
+from naim_cosim.scenario.sampling import drawn_run
+from naim_cosim.scenario.variation import keys_of
 from naim_cosim.studies.run.results import ScenarioResult
 from naim_cosim.studies.run.scoring import pooled
 from naim_cosim.studies.run.survival import FREQUENCY_BAND_PU, VOLTAGE_BAND_PU

@@ -4,11 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from naim_cosim.plant.sampling import family_name, swept_values
-from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.variation import keys_of, overlap
 from naim_cosim.report.document import Cell, Table, Tone
 from naim_cosim.report.formats import MISSING, count_text, interval_text
+from naim_cosim.scenario.sampling import family_name, swept_values
+from naim_cosim.scenario.schema import Scenario
+from naim_cosim.scenario.variation import keys_of, overlap
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.run.results import DetectorResult, ScenarioResult
 from naim_cosim.studies.run.scoring import pooled

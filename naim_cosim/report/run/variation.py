@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from naim_cosim.plant.sampling import swept_values
-from naim_cosim.plant.variation import Draw, keys_of, spread, value_text, values_text
 from naim_cosim.report.document import Block, Paragraph, Section, Table
 from naim_cosim.report.formats import listed
+from naim_cosim.scenario.sampling import swept_values
+from naim_cosim.scenario.variation import Draw, keys_of, spread, value_text, values_text
 from naim_cosim.studies.run.results import Miss, ScenarioResult
 
 

@@ -5,10 +5,10 @@ from dataclasses import asdict
 from typing import Any
 
 from naim_cosim.files import FORMAT, safe_name
-from naim_cosim.plant.scenario_file import to_toml
 from naim_cosim.report.formats import records_csv
 from naim_cosim.report.publish import Content
 from naim_cosim.resources import version
+from naim_cosim.scenario.files import to_toml
 from naim_cosim.studies.rates import CONFIDENCE
 from naim_cosim.studies.soak.results import SoakResult, SoakRow
 

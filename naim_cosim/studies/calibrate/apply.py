@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from naim_cosim.detectors.calibration import Calibration, CalibrationSpec, load_calibration
-from naim_cosim.plant.overrides import declared_key
-from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.scenario_file import ScenarioSpec, listed_specs, load_scenarios
-from naim_cosim.plant.variation import keys_of
+from naim_cosim.scenario.files import ScenarioSpec, listed_specs, load_scenarios
+from naim_cosim.scenario.overrides import declared_key
+from naim_cosim.scenario.schema import Scenario
+from naim_cosim.scenario.variation import keys_of
 from naim_cosim.theory.ou import minimum_window_s
 
 _PREFIX = "detectors.naim."

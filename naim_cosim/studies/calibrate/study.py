@@ -13,8 +13,8 @@ from naim_cosim.detectors.calibration import NOISE_MODEL_KEYS, Calibration
 from naim_cosim.detectors.naim import NaimSettings
 from naim_cosim.detectors.naim_estimator import NoiseEstimate, NoiseEstimator
 from naim_cosim.errors import InputError, NaimError, NaimWarning, number_within
-from naim_cosim.plant.scenario_file import ScenarioSpec
 from naim_cosim.recordings.choices import Choices
+from naim_cosim.scenario.files import ScenarioSpec
 from naim_cosim.settings import validate
 from naim_cosim.studies.calibrate.data import Span, count_windows, duration_s, split
 from naim_cosim.studies.calibrate.model import ModelFit, fit_model

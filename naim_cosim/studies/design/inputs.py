@@ -10,9 +10,9 @@ from numbers import Real
 from typing import Any
 
 from naim_cosim.errors import InputError, NaimWarning
-from naim_cosim.plant.parameters import Inverter
-from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.scenario_file import ScenarioSpec, override
+from naim_cosim.scenario.files import ScenarioSpec, override
+from naim_cosim.scenario.parameters import Inverter
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.inputs import one_scenario
 
 Amount = float | str  # a plain number, or text with a unit, such as "5%" or "0.075 Hz"

@@ -11,8 +11,8 @@ from naim_cosim import theory
 from naim_cosim.detectors.naim import Naim
 from naim_cosim.detectors.registry import settings_for
 from naim_cosim.errors import InputError
-from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.scenario_file import ScenarioSpec, as_overrides
+from naim_cosim.scenario.files import ScenarioSpec, as_overrides
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.design import inputs, results
 from naim_cosim.studies.design.inputs import FRACTION, RATE, Amount, bounded
 from naim_cosim.theory import WindowTest

@@ -11,10 +11,10 @@ from naim_cosim.arrays import Bools
 from naim_cosim.detectors.calibration import CalibrationSpec
 from naim_cosim.engines.base import Engine
 from naim_cosim.errors import InputError, number_within
-from naim_cosim.plant.events import Breaker
-from naim_cosim.plant.scenario import Expectations, Scenario
-from naim_cosim.plant.scenario_file import ScenarioSpec, as_overrides, override
 from naim_cosim.plant.timeline import sample_at
+from naim_cosim.scenario.events import Breaker
+from naim_cosim.scenario.files import ScenarioSpec, as_overrides, override
+from naim_cosim.scenario.schema import Expectations, Scenario
 from naim_cosim.studies.chunk import reason_not_run
 from naim_cosim.studies.inputs import one_scenario
 from naim_cosim.studies.panel import Panel

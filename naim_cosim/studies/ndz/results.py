@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from naim_cosim.arrays import Floats
-from naim_cosim.plant.scenario import Scenario
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.ndz.zone import Zone
 from naim_cosim.studies.readable import Rows
 

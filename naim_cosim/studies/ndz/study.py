@@ -17,8 +17,8 @@ from naim_cosim.detectors.naim import Naim
 from naim_cosim.detectors.registry import DetectorSpec
 from naim_cosim.engines.fmu.mapping import MappingSpec
 from naim_cosim.errors import NaimError, number_within, whole_number
-from naim_cosim.plant.scenario import MAX_RUNS, Scenario
-from naim_cosim.plant.scenario_file import ScenarioSpec
+from naim_cosim.scenario.files import ScenarioSpec
+from naim_cosim.scenario.schema import MAX_RUNS, Scenario
 from naim_cosim.studies.campaign import Job, check_jobs, simulate
 from naim_cosim.studies.chunk import Outcomes
 from naim_cosim.studies.execution.parallel import Execution

@@ -8,10 +8,10 @@ from naim_cosim.detectors.calibration import Calibration
 from naim_cosim.detectors.registry import settings_for
 from naim_cosim.errors import InputError
 from naim_cosim.plant.feeder.checks import refuse_network
-from naim_cosim.plant.overrides import declared_key
-from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.scenario_file import ScenarioSpec, as_overrides, override
 from naim_cosim.recordings.choices import Choices
+from naim_cosim.scenario.files import ScenarioSpec, as_overrides, override
+from naim_cosim.scenario.overrides import declared_key
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.calibrate.apply import calibrated_overrides
 from naim_cosim.studies.inputs import one_scenario
 from naim_cosim.studies.panel import Panel

@@ -3,7 +3,7 @@
 import numpy as np
 
 from naim_cosim.arrays import Floats
-from naim_cosim.plant.scenario import Scenario
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import Signals
 
 _START_S, _MEAN_S = 5.0, 0.05

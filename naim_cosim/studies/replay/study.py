@@ -16,11 +16,11 @@ from naim_cosim.detectors.checked import checked_create
 from naim_cosim.detectors.naim import Naim
 from naim_cosim.detectors.registry import DetectorSpec, settings_for
 from naim_cosim.errors import InputError, NaimWarning
-from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.scenario_file import ScenarioSpec
 from naim_cosim.recordings.choices import Choices
 from naim_cosim.recordings.measurement.file import measure
 from naim_cosim.recordings.measurement.result import Measurement, Stretch
+from naim_cosim.scenario.files import ScenarioSpec
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import Signals
 from naim_cosim.studies.execution.parallel import Execution
 from naim_cosim.studies.panel import Panel

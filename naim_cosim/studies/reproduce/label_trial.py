@@ -13,8 +13,9 @@ from naim_cosim.detectors.naim import Naim, NaimSettings
 from naim_cosim.engines.base import Request
 from naim_cosim.engines.emt import EmtEngine
 from naim_cosim.errors import whole_number
-from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.timeline import Run, sample_at
+from naim_cosim.plant.timeline import sample_at
+from naim_cosim.scenario.run import Run
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.settings import validate
 from naim_cosim.studies.campaign import MAX_SEED
 from naim_cosim.studies.execution.parallel import Execution

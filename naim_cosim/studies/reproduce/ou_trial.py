@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from naim_cosim.arrays import Floats
-from naim_cosim.plant.events import Breaker
-from naim_cosim.plant.parameters import Ambient, Control
-from naim_cosim.plant.scenario import Scenario
+from naim_cosim.scenario.events import Breaker
+from naim_cosim.scenario.parameters import Ambient, Control
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.execution.parallel import Execution
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.reproduce.estimates import Estimate

@@ -7,9 +7,9 @@ import numpy as np
 
 from naim_cosim.arrays import Floats
 from naim_cosim.detectors.naim import Naim, NaimSettings
-from naim_cosim.plant.events import Breaker
-from naim_cosim.plant.parameters import Ambient, Load
-from naim_cosim.plant.scenario import Scenario
+from naim_cosim.scenario.events import Breaker
+from naim_cosim.scenario.parameters import Ambient, Load
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import Signals
 from naim_cosim.studies.execution.parallel import Execution
 from naim_cosim.studies.rates import Share

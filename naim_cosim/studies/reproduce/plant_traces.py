@@ -11,9 +11,9 @@ from naim_cosim.engines.emt import EmtEngine
 from naim_cosim.engines.witness import Witness
 from naim_cosim.errors import whole_number
 from naim_cosim.plant.plan import SETTLE_S, make_plan
-from naim_cosim.plant.scenario import Scenario
 from naim_cosim.plant.stepping import Stepper
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.run import Run
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.campaign import MAX_SEED
 
 DEFAULT_RUNS, MAX_RUNS = 40, 1000

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from naim_cosim.arrays import Floats
-from naim_cosim.plant.events import PhaseJump
-from naim_cosim.plant.parameters import Ambient
-from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.events import PhaseJump
+from naim_cosim.scenario.parameters import Ambient
+from naim_cosim.scenario.run import Run
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.reproduce.plant_traces import block_means, record
 
 TAP = PhaseJump(at_s=0.0, angle_deg=1.0)

@@ -7,7 +7,7 @@ import numpy as np
 from naim_cosim.arrays import Floats, Ints
 from naim_cosim.detectors.trips import MERGE_S, TripFinder
 from naim_cosim.engines.base import Engine, Request
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.run import Run
 from naim_cosim.studies.panel import Panel
 
 _DECADES, _STEPS_PER_DECADE = 6, 100

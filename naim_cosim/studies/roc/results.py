@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from naim_cosim.plant.scenario import Scenario
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.readable import Readable, Rows
 from naim_cosim.studies.roc.curves import Curve, OperatingPoint
 

@@ -13,8 +13,8 @@ from naim_cosim.detectors.calibration import CalibrationSpec
 from naim_cosim.detectors.registry import DetectorSpec
 from naim_cosim.engines.fmu.mapping import MappingSpec
 from naim_cosim.errors import InputError, NaimWarning, number_within, whole_number
-from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.scenario_file import ScenarioSpec
+from naim_cosim.scenario.files import ScenarioSpec
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.settings import split_names
 from naim_cosim.studies.campaign import MAX_SEED, Job, check_jobs
 from naim_cosim.studies.execution.parallel import Execution

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from naim_cosim.errors import number_within, whole_number
-from naim_cosim.plant.sampling import drawn_run
-from naim_cosim.plant.scenario import MAX_RUNS, Scenario
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.run import Run
+from naim_cosim.scenario.sampling import drawn_run
+from naim_cosim.scenario.schema import MAX_RUNS, Scenario
 from naim_cosim.studies.campaign import Job, simulate
 from naim_cosim.studies.chunk import Outcomes
 from naim_cosim.studies.execution.parallel import Execution

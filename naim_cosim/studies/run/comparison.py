@@ -7,7 +7,7 @@ from naim_cosim.engines.emt import EmtEngine
 from naim_cosim.engines.ou import OuEngine
 from naim_cosim.errors import NaimError
 from naim_cosim.plant.plan import at_rest
-from naim_cosim.plant.scenario import Expectation
+from naim_cosim.scenario.schema import Expectation
 from naim_cosim.studies.campaign import Job
 from naim_cosim.studies.chunk import Outcomes
 from naim_cosim.studies.rates import Share

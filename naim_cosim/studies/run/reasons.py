@@ -2,7 +2,7 @@
 
 from naim_cosim.detectors.base import Detector
 from naim_cosim.detectors.naim import Naim
-from naim_cosim.plant.scenario import Expectation
+from naim_cosim.scenario.schema import Expectation
 from naim_cosim.studies.run.results import DetectorResult, PlantResult
 
 

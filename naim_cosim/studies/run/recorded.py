@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from naim_cosim.engines.emt import EmtEngine
 from naim_cosim.engines.terminal_record import TerminalRecord, record_terminal
 from naim_cosim.errors import InputError
-from naim_cosim.plant.sampling import drawn_run
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.run import Run
+from naim_cosim.scenario.sampling import drawn_run
 from naim_cosim.studies.campaign import Job
 from naim_cosim.studies.execution.parallel import Execution
 from naim_cosim.studies.run.results import ScenarioResult

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from naim_cosim.arrays import Floats
 from naim_cosim.detectors.base import Decision
 from naim_cosim.engines.waveforms import Waveforms
-from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.variation import Values
+from naim_cosim.scenario.schema import Scenario
+from naim_cosim.scenario.variation import Values
 from naim_cosim.signals import Signals
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.readable import Readable, Rows

@@ -8,9 +8,9 @@ import numpy as np
 from naim_cosim.arrays import Bools, Floats
 from naim_cosim.detectors.base import Detector, Label
 from naim_cosim.detectors.joint import JointDetector
-from naim_cosim.plant.sampling import drawn_values
-from naim_cosim.plant.scenario import Expectation, Scenario
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.run import Run
+from naim_cosim.scenario.sampling import drawn_values
+from naim_cosim.scenario.schema import Expectation, Scenario
 from naim_cosim.studies.campaign import Job
 from naim_cosim.studies.chunk import Outcomes, reason_not_run
 from naim_cosim.studies.rates import Share

@@ -10,9 +10,9 @@ from typing import Any
 from naim_cosim.detectors.calibration import CalibrationSpec
 from naim_cosim.detectors.registry import DetectorSpec
 from naim_cosim.engines.fmu.mapping import MappingSpec
-from naim_cosim.plant.sampling import family_name
-from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.scenario_file import ScenarioSpec
+from naim_cosim.scenario.files import ScenarioSpec
+from naim_cosim.scenario.sampling import family_name
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.campaign import Job, check_jobs, simulate, usual_runs
 from naim_cosim.studies.chunk import Outcomes
 from naim_cosim.studies.execution.parallel import Execution

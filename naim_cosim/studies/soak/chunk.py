@@ -8,8 +8,8 @@ import numpy as np
 from naim_cosim.detectors.base import Decision, Detector
 from naim_cosim.detectors.trips import TripFinder
 from naim_cosim.engines.base import Engine, Request
-from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.run import Run
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.panel import Panel
 from naim_cosim.studies.soak.segments import Segment
 from naim_cosim.studies.tally import Records

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from naim_cosim.arrays import Floats
-from naim_cosim.plant.scenario import Scenario
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.rates import CONFIDENCE, HourlyRate
 from naim_cosim.studies.readable import Readable, Rows
 

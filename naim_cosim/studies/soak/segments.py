@@ -7,7 +7,8 @@ from itertools import pairwise
 
 from naim_cosim.errors import InputError
 from naim_cosim.plant.ambient import SETTLE_S
-from naim_cosim.plant.recorded_ambient import Place, Recording
+from naim_cosim.plant.recorded_ambient import Recording
+from naim_cosim.scenario.run import Place
 
 _SEGMENT_S = 120.0
 _LEAST_OVERLAPS_PER_SEGMENT = 4

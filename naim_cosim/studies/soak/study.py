@@ -15,9 +15,9 @@ from naim_cosim.errors import InputError, NaimWarning, number_within, whole_numb
 from naim_cosim.plant.ambient import levels_of
 from naim_cosim.plant.plan import make_plan
 from naim_cosim.plant.recorded_ambient import Recording, load_recording
-from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.scenario_file import ScenarioSpec
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.files import ScenarioSpec
+from naim_cosim.scenario.run import Run
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.campaign import MAX_SEED, Job, check_jobs
 from naim_cosim.studies.chunk import reason_not_offered
 from naim_cosim.studies.execution.parallel import Execution

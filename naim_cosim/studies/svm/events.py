@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from naim_cosim.plant.scenario import Scenario
+from naim_cosim.scenario.schema import Scenario
 
 EVENT_S, DURATION_S = 1.5, 3.5
 NOT_PLANT = {"name", "title", "preprint_claim", "duration_s", "events", "expect", "detectors"}

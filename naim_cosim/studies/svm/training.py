@@ -13,9 +13,9 @@ from naim_cosim.engines.base import Request
 from naim_cosim.engines.emt import EmtEngine
 from naim_cosim.errors import InputError, whole_number
 from naim_cosim.plant.feeder.checks import refuse_network
-from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.scenario_file import ScenarioSpec
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.files import ScenarioSpec
+from naim_cosim.scenario.run import Run
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.settings import Settings, parameter, validate
 from naim_cosim.signals import Signals
 from naim_cosim.studies.campaign import MAX_SEED

@@ -13,8 +13,8 @@ pytest.importorskip("andes")
 import naim_cosim
 from naim_cosim.engines.andes import private
 from naim_cosim.engines.registry import engine_type
-from naim_cosim.plant import events
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario import events
+from naim_cosim.scenario.run import Run
 from naim_cosim.signals import Signals
 from naim_cosim.studies.inputs import prepare_scenarios
 

@@ -17,10 +17,10 @@ from naim_cosim.engines.andes.parameters import DEVICE_MODELS
 from naim_cosim.engines.andes.simulation import Inputs, Simulation
 from naim_cosim.engines.registry import engine_type
 from naim_cosim.plant.devices import Motor
-from naim_cosim.plant.events import Switching
 from naim_cosim.plant.plan import make_plan
-from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.events import Switching
+from naim_cosim.scenario.run import Run
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import Signals
 
 ONE = [{"bus": "Bus R1", "rated_kva": 450.0}]

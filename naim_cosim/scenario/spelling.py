@@ -9,8 +9,8 @@ from pydantic import BaseModel
 
 from naim_cosim.detectors.registry import BUILT_IN, resolve
 from naim_cosim.errors import InputError
-from naim_cosim.plant.feeder.sources import is_net
-from naim_cosim.plant.variation import Draw
+from naim_cosim.scenario.network_source import is_net
+from naim_cosim.scenario.variation import Draw
 from naim_cosim.settings import choices_in, models_in, types_in
 
 _VARYING = (dict[str, list[Any]], dict[str, Draw])

@@ -10,9 +10,9 @@ from typing import Any, get_origin
 import numpy as np
 
 from naim_cosim.errors import InputError, suggestion
-from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.spelling import is_text, member, spelt, tidy
-from naim_cosim.plant.variation import MAX_POINTS, Draw, keys_of, overlap, spread
+from naim_cosim.scenario.schema import Scenario
+from naim_cosim.scenario.spelling import is_text, member, spelt, tidy
+from naim_cosim.scenario.variation import MAX_POINTS, Draw, keys_of, overlap, spread
 from naim_cosim.settings import models_in
 
 _MAX_DEPTH = 20

@@ -8,11 +8,11 @@ import pytest
 from naim_cosim.detectors.registry import BUILT_IN, resolve
 from naim_cosim.engines.emt import EmtEngine
 from naim_cosim.errors import InputError
-from naim_cosim.plant.events import AnyEvent
-from naim_cosim.plant.parameters import Control
-from naim_cosim.plant.scenario_file import load_scenarios
-from naim_cosim.plant.template import scenario_template
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.events import AnyEvent
+from naim_cosim.scenario.files import load_scenarios
+from naim_cosim.scenario.parameters import Control
+from naim_cosim.scenario.run import Run
+from naim_cosim.scenario.template import scenario_template
 
 
 def load(tmp_path, text):

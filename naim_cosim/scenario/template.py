@@ -1,12 +1,16 @@
 """The commented scenario file that `naim new` writes."""
 
 import math
+import os
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
-from naim_cosim.plant.keys import Key, Table, tables, toml_value
-from naim_cosim.plant.parameters import Inverter
-from naim_cosim.plant.scenario import FORMAT, Scenario
+from naim_cosim.errors import InputError
+from naim_cosim.files import write_new
+from naim_cosim.scenario.keys import Key, Table, tables, toml_value
+from naim_cosim.scenario.parameters import Inverter
+from naim_cosim.scenario.schema import FORMAT, Scenario
 from naim_cosim.settings import choices_in, types_in, validate
 from naim_cosim.theory.droop import Droop
 
@@ -76,6 +80,17 @@ _NETWORK_EXAMPLES: dict[str, dict[str, Any]] = {
     "network.sources": {"bus": "Bus R16", "p_kw": 40.0},
 }
 _COMMENT_COLUMN = 30
+
+
+def new(name: str | os.PathLike[str]) -> Path:
+    """Write NAME.toml, a commented islanding scenario, and return its path. It never overwrites."""
+    path = Path(name)
+    if not path.name.strip(". "):
+        raise InputError(f"'{name}' is no name for a scenario. Try: naim new my-site")
+    if path.suffix.lower() != ".toml":
+        path = path.with_name(f"{path.name}.toml")
+    write_new(path, scenario_template(path.stem))
+    return path
 
 
 def scenario_template(name: str) -> str:

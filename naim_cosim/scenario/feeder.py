@@ -7,8 +7,8 @@ from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from naim_cosim.plant.feeder.sources import MAX_TEXT, is_net, locate_source, net_as_text
-from naim_cosim.plant.parameters import Inverter
+from naim_cosim.scenario.network_source import MAX_TEXT, is_net, locate_source, net_as_text
+from naim_cosim.scenario.parameters import Inverter
 from naim_cosim.settings import REQUIRED, Settings, parameter
 from naim_cosim.theory.droop import Droop
 

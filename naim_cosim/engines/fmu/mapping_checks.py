@@ -8,8 +8,8 @@ import numpy as np
 from naim_cosim.engines.fmu.mapping import SEED, Mapping
 from naim_cosim.errors import InputError, suggestion
 from naim_cosim.plant.ambient import levels_of
-from naim_cosim.plant.events import BaseEvent, Drive, Switching
-from naim_cosim.plant.scenario import Scenario
+from naim_cosim.scenario.events import BaseEvent, Drive, Switching
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.settings import Settings
 
 # The inputs that carry each field of Drive and Switching.

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from naim_cosim.plant.parameters import locate_ambient
+from naim_cosim.scenario.parameters import locate_ambient
 
 # The function of pandapower.networks, and its arguments. None of these draws random numbers.
 BUILT_IN: dict[str, tuple[str, dict[str, str]]] = {

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from naim_cosim.errors import InputError
-from naim_cosim.plant.keys import tables, toml_value
-from naim_cosim.plant.overrides import parse_assignments
-from naim_cosim.plant.scenario_file import load_scenarios, override, to_toml
+from naim_cosim.scenario.files import load_scenarios, override, to_toml
+from naim_cosim.scenario.keys import tables, toml_value
+from naim_cosim.scenario.overrides import parse_assignments
 
 ISLAND = '[[events]]\nkind = "breaker"\nat_s = 5\n'
 SAG = '[[events]]\nkind = "sag"\nat_s = 5\ndepth_pu = 0.1\n'

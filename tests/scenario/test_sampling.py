@@ -3,10 +3,10 @@ import pytest
 from scipy import stats
 
 from naim_cosim.errors import InputError
-from naim_cosim.plant.overrides import parse_assignments
-from naim_cosim.plant.sampling import drawn_run, drawn_values, extremes, family_name
-from naim_cosim.plant.scenario_file import load_scenarios, to_toml
-from naim_cosim.plant.timeline import Run
+from naim_cosim.scenario.files import load_scenarios, to_toml
+from naim_cosim.scenario.overrides import parse_assignments
+from naim_cosim.scenario.run import Run
+from naim_cosim.scenario.sampling import drawn_run, drawn_values, extremes, family_name
 
 EVENTS = """
 [[events]]

@@ -6,8 +6,9 @@ import slow_plant
 from plant_runs import event, ideal, phasor, simulate
 
 from naim_cosim.engines.emt import AveragedEngine
-from naim_cosim.plant.events import LoadStep, Switching
-from naim_cosim.plant.timeline import Run, Timeline, switchings
+from naim_cosim.plant.timeline import Timeline, switchings
+from naim_cosim.scenario.events import LoadStep, Switching
+from naim_cosim.scenario.run import Run
 
 LOAD = slow_plant.size_load(0.1 + 0j)
 SOURCE = 1 - slow_plant.GRID * 0.1

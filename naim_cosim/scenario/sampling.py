@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from naim_cosim.errors import InputError
-from naim_cosim.plant.overrides import assign, tables_of
-from naim_cosim.plant.scenario import Scenario
-from naim_cosim.plant.spelling import tidy
-from naim_cosim.plant.timeline import Run, Stream
-from naim_cosim.plant.variation import (
+from naim_cosim.scenario.overrides import assign, tables_of
+from naim_cosim.scenario.run import Run, Stream
+from naim_cosim.scenario.schema import Scenario
+from naim_cosim.scenario.spelling import tidy
+from naim_cosim.scenario.variation import (
     Values,
     is_number,
     keys_of,

@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import Field, field_validator, model_serializer, model_validator
 
 from naim_cosim.detectors.base import Site
-from naim_cosim.plant.events import MAX_DURATION_S, Breaker, Event, FrequencyRamp
-from naim_cosim.plant.feeder.settings import FeederSettings
-from naim_cosim.plant.parameters import Ambient, Control, Grid, Inverter, Load, Nonideal
-from naim_cosim.plant.variation import MAX_ENTRIES, Draw, check_variation
+from naim_cosim.scenario.events import MAX_DURATION_S, Breaker, Event, FrequencyRamp
+from naim_cosim.scenario.feeder import FeederSettings
+from naim_cosim.scenario.parameters import Ambient, Control, Grid, Inverter, Load, Nonideal
+from naim_cosim.scenario.variation import MAX_ENTRIES, Draw, check_variation
 from naim_cosim.settings import Settings, parameter
 from naim_cosim.theory.droop import Droop
 
