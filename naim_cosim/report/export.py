@@ -2,10 +2,8 @@
 
 from dataclasses import asdict
 
-from naim_cosim.files import FORMAT
 from naim_cosim.report.document import Code, Document, Section
-from naim_cosim.report.publish import Report
-from naim_cosim.resources import version
+from naim_cosim.report.publish import Report, file_header
 from naim_cosim.studies.export import ExportResult
 
 
@@ -15,5 +13,5 @@ def export_report(result: ExportResult) -> Report:
         for one in result.exports
     ]
     listing = Document("Exported", [Section("", [Code("\n".join(lines))])])
-    data = {"format": FORMAT, "version": version(), **asdict(result)}
+    data = file_header() | asdict(result)
     return Report(summary=listing, document=listing, data=data)

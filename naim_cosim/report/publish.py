@@ -1,17 +1,32 @@
-"""The one thing that each command builds, and how it reaches the disk."""
+"""A study's `Report`, what every report says of its job, and how a report reaches the disk."""
 
-from collections.abc import Callable, Iterable, Mapping
+import shlex
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from naim_cosim.files import OutputFolder
-from naim_cosim.report.document import Document
+from naim_cosim.files import FORMAT, OutputFolder
+from naim_cosim.report.document import Document, Section
 from naim_cosim.report.formats import json_text
 from naim_cosim.report.html import render_html
+from naim_cosim.resources import version
+from naim_cosim.studies.rates import CONFIDENCE
+
+if TYPE_CHECKING:
+    from naim_cosim.studies.ndz.results import NdzResult
+    from naim_cosim.studies.roc.results import RocResult
+    from naim_cosim.studies.run.results import RunResult
+    from naim_cosim.studies.soak.results import SoakResult
+
+    IslandStudy = NdzResult | RocResult
+    PlantStudy = IslandStudy | SoakResult  # of one scenario's plant, on one engine
+    Simulation = PlantStudy | RunResult
 
 # A callable gives a large file piece by piece, and costs nothing until it is saved.
 Content = str | bytes | Callable[[], Iterable[str]]
+
+SCENARIO_FILE = "scenario.toml"  # of a study of islands
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +35,24 @@ class Report:
     document: Document  # for report.html
     data: Mapping[str, Any]  # for results.json and --json, through `formats.json_text`
     files: Mapping[str, Content] = field(default_factory=dict)  # further files, by name
+
+    @staticmethod
+    def titled(
+        title: str,
+        subtitle: str,
+        *,
+        summary: Sequence[Section],
+        page: Sequence[Section],
+        data: Mapping[str, Any],
+        files: Mapping[str, Content] | None = None,
+    ) -> "Report":
+        """Return a report whose summary and page have the same heading."""
+        return Report(
+            summary=Document(title, summary, subtitle),
+            document=Document(title, page, subtitle),
+            data=data,
+            files=files or {},
+        )
 
 
 def save(report: Report, folder: OutputFolder, workers: int | None = 1) -> Path:
@@ -32,3 +65,69 @@ def save(report: Report, folder: OutputFolder, workers: int | None = 1) -> Path:
     page = folder.write("report.html", render_html(report.document, workers))
     folder.finish()
     return page
+
+
+def file_header() -> dict[str, Any]:
+    """Return the keys that every results.json starts with."""
+    return {"format": FORMAT, "version": version()}
+
+
+def job_header(result: "Simulation", command: str) -> dict[str, Any]:
+    """Return the JSON keys of every study that simulates the plant.
+
+    The elapsed time is left out, so that the same job gives the same bytes.
+    """
+    return {
+        "seed": result.seed,
+        "command": command,
+        "confidence": CONFIDENCE,
+        "simulated_s": result.simulated_s,
+    }
+
+
+def plant_header(result: "PlantStudy") -> dict[str, Any]:
+    """Return the JSON keys that say what a study of one plant simulated."""
+    scenario = result.scenario
+    return {"scenario": scenario.name, "engine": result.engine, "ambient": scenario.ambient.model}
+
+
+def command_line(
+    job: str, arguments: Iterable[str], options: Mapping[str, object], equals: bool = False
+) -> str:
+    """Return the shell line `naim JOB ARGUMENTS OPTIONS`.
+
+    An option is named as in Python: `limit_s` gives `--limit-s 2.0`, or with `equals`
+    `--limit-s=2.0`. None and False leave it out, True gives a bare flag, a tuple is joined by
+    commas, and a list repeats the option.
+    """
+    words = ["naim", job, *arguments]
+    for name, given in options.items():
+        flag = f"--{name.replace('_', '-')}"
+        for value in given if isinstance(given, list) else [given]:
+            if value is True:
+                words.append(flag)
+            elif value is not None and value is not False:
+                text = ",".join(map(str, value)) if isinstance(value, tuple) else str(value)
+                words += [f"{flag}={text}"] if equals else [flag, text]
+    return shlex.join(words)
+
+
+def shared_options(result: "Simulation") -> dict[str, object]:
+    """Return the options that the command of every simulating study needs to repeat its job.
+
+    What an option changed in a scenario is in the stored scenario file, and is not repeated here.
+    """
+    return {"detectors": result.detector_specs, "seed": result.seed}
+
+
+def island_command(job: str, own: Mapping[str, object], result: "IslandStudy") -> str:
+    """Return the shell line that repeats a study of islands in its results folder."""
+    options = {
+        **own,
+        "limit_s": result.limit_s,
+        "lead_s": result.scenario.first_event_s,
+        "engine": result.engine,
+        "detectors": result.detector_specs,
+        "runs": result.runs,
+    }
+    return command_line(job, [SCENARIO_FILE], options | shared_options(result), equals=True)

@@ -3,8 +3,8 @@
 from dataclasses import asdict
 from typing import Any
 
-from naim_cosim.files import FORMAT
 from naim_cosim.report.document import printable
+from naim_cosim.report.publish import file_header
 from naim_cosim.resources import version
 from naim_cosim.studies.calibrate.model import ModelFit
 from naim_cosim.studies.calibrate.score import Score
@@ -19,7 +19,7 @@ def calibration_toml(result: CalibrateResult) -> str:
 
 def calibrate_json(result: CalibrateResult, verdict: str) -> dict[str, Any]:
     return {
-        "format": FORMAT,
+        **file_header(),
         **_source(result),
         "f_nominal_hz": result.calibration.f_nominal_hz,
         "settings": result.calibration.settings,

@@ -4,14 +4,12 @@ import math
 from dataclasses import asdict
 from typing import Any
 
-from naim_cosim.files import FORMAT
 from naim_cosim.report.design import tables
 from naim_cosim.report.design.figures import design_figures
 from naim_cosim.report.document import Block, Document, Paragraph, Section, Verdict
 from naim_cosim.report.formats import number_text, percent_text
 from naim_cosim.report.parts import plant_text, subtitle
-from naim_cosim.report.publish import Report
-from naim_cosim.resources import version
+from naim_cosim.report.publish import Report, file_header
 from naim_cosim.studies.design.results import DesignResult
 from naim_cosim.theory import Ellipse
 
@@ -72,8 +70,7 @@ def _data(result: DesignResult) -> dict[str, Any]:
     test, inverter = result.test, result.scenario.inverter
     eigenvalues = [{"real": z.real, "imag": z.imag} for z in result.dynamics.eigenvalues_per_s]
     return {
-        "format": FORMAT,
-        "version": version(),
+        **file_header(),
         "inverter": inverter.model_dump(include={"rated_kva", "rated_v", "f_nominal_hz"}),
         "droop": test.droop.model_dump(),
         "test": {

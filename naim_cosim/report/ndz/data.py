@@ -6,15 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from naim_cosim.files import FORMAT
 from naim_cosim.report.formats import csv_text, with_not_run
-from naim_cosim.report.island_command import SCENARIO_FILE, island_command
-from naim_cosim.report.publish import Content
-from naim_cosim.resources import version
+from naim_cosim.report.publish import (
+    SCENARIO_FILE,
+    Content,
+    file_header,
+    island_command,
+    job_header,
+    plant_header,
+)
 from naim_cosim.scenario.files import to_toml
 from naim_cosim.studies.ndz.results import NdzResult
 from naim_cosim.studies.ndz.zone import Zone
-from naim_cosim.studies.rates import CONFIDENCE
 from naim_cosim.studies.run.scoring import median
 
 _COLUMNS = ("detector", "p_pu", "q_pu", "found", "missed", "early", "delay_s")
@@ -30,8 +33,8 @@ def ndz_files(result: NdzResult) -> dict[str, Content]:
 def ndz_command(result: NdzResult) -> str:
     options = {
         "points": len(result.p_pu),
-        "p-span-pu": result.p_pu[-1],
-        "q-span-pu": result.q_pu[-1],
+        "p_span_pu": result.p_pu[-1],
+        "q_span_pu": result.q_pu[-1],
     }
     return island_command("ndz", options, result)
 
@@ -45,15 +48,9 @@ def _points(result: NdzResult) -> Iterator[tuple[object, ...]]:
 
 def ndz_json(result: NdzResult) -> dict[str, Any]:
     return {
-        "format": FORMAT,
-        "version": version(),
-        "seed": result.seed,
-        "command": ndz_command(result),
-        "confidence": CONFIDENCE,
-        "simulated_s": result.simulated_s,
-        "scenario": result.scenario.name,
-        "engine": result.engine,
-        "ambient": result.scenario.ambient.model,
+        **file_header(),
+        **job_header(result, ndz_command(result)),
+        **plant_header(result),
         "runs": result.runs,
         "limit_s": result.limit_s,
         "lead_s": result.scenario.first_event_s,

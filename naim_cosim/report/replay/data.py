@@ -1,13 +1,11 @@
 """The results of `replay` for other programs."""
 
 import json
-import shlex
 from dataclasses import asdict
 from typing import Any
 
-from naim_cosim.files import FORMAT
 from naim_cosim.report.formats import jsonable, records_csv
-from naim_cosim.resources import version
+from naim_cosim.report.publish import command_line, file_header
 from naim_cosim.studies.replay.results import ReplayedFile, ReplayResult, ReplayRow
 
 _TIMES_IN_A_CELL = 1000  # a spreadsheet's cell holds 32,767 characters
@@ -15,20 +13,19 @@ _TIMES_IN_A_CELL = 1000  # a spreadsheet's cell holds 32,767 characters
 
 def replay_command(result: ReplayResult) -> str:
     """Return the shell line that gives the same results where the job was started."""
-    words = ["naim", "replay", *result.files, "--detectors", ",".join(result.detector_specs)]
+    options: dict[str, object] = {"detectors": result.detector_specs}
     for name, value in asdict(result.choices).items():
-        if value:
-            text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
-            words += [f"--{name.replace('_', '-')}", *[text] * (value is not True)]
-    for key, value in result.overrides.items():
-        words += ["--set", f"{key}={'default' if value is None else json.dumps(jsonable(value))}"]
-    return shlex.join(words)
+        options[name] = (tuple(value) if isinstance(value, list) else value) or None
+    options["set"] = [
+        f"{key}={'default' if value is None else json.dumps(jsonable(value))}"
+        for key, value in result.overrides.items()
+    ]
+    return command_line("replay", result.files, options)
 
 
 def replay_json(result: ReplayResult) -> dict[str, Any]:
     return {
-        "format": FORMAT,
-        "version": version(),
+        **file_header(),
         "command": replay_command(result),
         "recordings": [_recording(each) for each in result.recordings],
         "refused": [asdict(each) for each in result.refused],

@@ -3,13 +3,17 @@
 from collections.abc import Iterator
 from typing import Any
 
-from naim_cosim.files import FORMAT, safe_name
+from naim_cosim.files import safe_name
 from naim_cosim.report.formats import csv_text, with_not_run
-from naim_cosim.report.island_command import SCENARIO_FILE, island_command
-from naim_cosim.report.publish import Content
-from naim_cosim.resources import version
+from naim_cosim.report.publish import (
+    SCENARIO_FILE,
+    Content,
+    file_header,
+    island_command,
+    job_header,
+    plant_header,
+)
 from naim_cosim.scenario.files import to_toml
-from naim_cosim.studies.rates import CONFIDENCE
 from naim_cosim.studies.roc.curves import OperatingPoint
 from naim_cosim.studies.roc.results import RocDetector, RocResult
 
@@ -32,11 +36,11 @@ def roc_files(result: RocResult) -> dict[str, Content]:
 
 def roc_command(result: RocResult) -> str:
     options = {
-        "imbalances-pu": ",".join(map(repr, result.imbalances_pu)),
+        "imbalances_pu": result.imbalances_pu,
         "events": _EVENTS,
         "hours": result.hours,
-        "false-trips-per-hour": result.per_hour,
-        "false-trips-per-event": result.per_event,
+        "false_trips_per_hour": result.per_hour,
+        "false_trips_per_event": result.per_event,
     }
     return island_command("roc", options, result)
 
@@ -52,16 +56,11 @@ def _rows(result: RocResult) -> Iterator[tuple[object, ...]]:
 
 def roc_json(result: RocResult) -> dict[str, Any]:
     return {
-        "format": FORMAT,
-        "version": version(),
+        **file_header(),
         "seed": result.seed,
         "scoring_seed": result.seed + 1,
-        "command": roc_command(result),
-        "confidence": CONFIDENCE,
-        "simulated_s": result.simulated_s,
-        "scenario": result.scenario.name,
-        "engine": result.engine,
-        "ambient": result.scenario.ambient.model,
+        **job_header(result, roc_command(result)),
+        **plant_header(result),
         "limit_s": result.limit_s,
         "lead_s": result.scenario.first_event_s,
         "imbalances_pu": result.imbalances_pu,

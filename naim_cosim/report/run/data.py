@@ -1,21 +1,18 @@
 """The results of `run` for other programs: JSON, CSV, and what is needed to repeat the job."""
 
-import shlex
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import fields
 from functools import partial
 from typing import Any
 
-from naim_cosim.files import FORMAT
 from naim_cosim.report.formats import records_csv
-from naim_cosim.report.publish import Content
+from naim_cosim.report.publish import Content, command_line, file_header, job_header, shared_options
 from naim_cosim.report.run.cases import Case
 from naim_cosim.report.run.comtrade import comtrade_files
 from naim_cosim.report.run.signal_table import signal_table
-from naim_cosim.resources import version
 from naim_cosim.scenario.sampling import swept_values
-from naim_cosim.studies.rates import CONFIDENCE, Share
+from naim_cosim.studies.rates import Share
 from naim_cosim.studies.run.recorded import RecordedResult
 from naim_cosim.studies.run.results import (
     DetectorResult,
@@ -35,23 +32,19 @@ def repeat_command(result: RunResult, cases: Sequence[Case]) -> str:
     for case in cases:
         for one in case.results:
             jobs[one.engine, one.runs].append(case.scenario_file)
-    common = ["--detectors", ",".join(result.detector_specs), "--seed", str(result.seed)]
-    common += ["--comtrade"] * any(isinstance(one, RecordedResult) for one in result.scenarios)
+    comtrade = any(isinstance(one, RecordedResult) for one in result.scenarios)
+    common = shared_options(result) | {"comtrade": comtrade}
     return " && ".join(
-        shlex.join(["naim", "run", *names, "--engine", engine, "--runs", str(runs), *common])
+        command_line("run", names, {"engine": engine, "runs": runs} | common)
         for (engine, runs), names in jobs.items()
     )
 
 
 def run_json(result: RunResult, cases: Sequence[Case]) -> dict[str, Any]:
-    """The elapsed time is left out, so that the same job gives the same bytes."""
+    """Return what results.json holds."""
     return {
-        "format": FORMAT,
-        "version": version(),
-        "seed": result.seed,
-        "command": repeat_command(result, cases),
-        "confidence": CONFIDENCE,
-        "simulated_s": result.simulated_s,
+        **file_header(),
+        **job_header(result, repeat_command(result, cases)),
         "all_met": result.all_met,
         "results": _rows(result),
         "totals": _totals(result),

@@ -1,37 +1,38 @@
 """The results of `soak` for other programs."""
 
-import shlex
 from dataclasses import asdict
 from typing import Any
 
-from naim_cosim.files import FORMAT, safe_name
+from naim_cosim.files import safe_name
 from naim_cosim.report.formats import records_csv
-from naim_cosim.report.publish import Content
-from naim_cosim.resources import version
+from naim_cosim.report.publish import (
+    Content,
+    command_line,
+    file_header,
+    job_header,
+    plant_header,
+    shared_options,
+)
 from naim_cosim.scenario.files import to_toml
-from naim_cosim.studies.rates import CONFIDENCE
 from naim_cosim.studies.soak.results import SoakResult, SoakRow
 
 
 def soak_command(result: SoakResult) -> str:
     """Return the shell line that gives the same results when run in the results folder."""
-    words = ["naim", "soak", _scenario_file(result), "--engine", result.engine]
-    words += [] if result.hours_asked is None else ["--hours", repr(result.hours_asked)]
-    words += ["--overlap-s", repr(result.overlap_s), "--seed", str(result.seed)]
-    return shlex.join([*words, "--detectors", ",".join(result.detector_specs)])
+    own = {
+        "engine": result.engine,
+        "hours": result.hours_asked,
+        "overlap_s": result.overlap_s,
+        "seed": result.seed,
+    }
+    return command_line("soak", [_scenario_file(result)], own | shared_options(result))
 
 
 def soak_json(result: SoakResult) -> dict[str, Any]:
     return {
-        "format": FORMAT,
-        "version": version(),
-        "scenario": result.scenario.name,
-        "engine": result.engine,
-        "ambient": result.scenario.ambient.model,
-        "seed": result.seed,
-        "command": soak_command(result),
-        "confidence": CONFIDENCE,
-        "simulated_s": result.simulated_s,
+        **file_header(),
+        **plant_header(result),
+        **job_header(result, soak_command(result)),
         "segments": result.segments,
         "overlap_s": result.overlap_s,
         "all_met": result.all_met,
