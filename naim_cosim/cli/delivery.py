@@ -4,51 +4,46 @@ import sys
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from functools import partial
-from pathlib import Path
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
-import naim_cosim
-from naim_cosim.cli.options import Campaign
+from naim_cosim.cli.options import Campaign, Output
+
+if TYPE_CHECKING:
+    from naim_cosim.report.publish import Report
 
 Result = TypeVar("Result")
 
 
 def deliver(
-    job: str,
-    study: Callable[[], Result],
-    out: Path | None,
-    as_json: bool,
-    workers: int | None = None,
+    job: str, study: Callable[[], Result], to: Output, workers: int | None = None
 ) -> Result:
     """Check the folder, do the study, write its files and print it."""
     from naim_cosim.files import OutputFolder
-    from naim_cosim.report import output, publish, terminal
-    from naim_cosim.report.formats import json_text
+    from naim_cosim.report import output, publish
 
-    folder = OutputFolder(out, job)
+    folder = OutputFolder(to.out, job)
     with redirect_stdout(sys.stderr):  # a user's detector or a host tool may print
         result = study()
     report = output.report_of(result)
     try:
         page = publish.save(report, folder, workers)
     finally:  # a full disk must not cost the numbers too
-        if as_json:
-            sys.stdout.write(json_text(report.data))
-        else:
-            terminal.show(report.summary)
-    print(f"Report: {page}", file=sys.stderr if as_json else sys.stdout)
+        _print(report, to.as_json)
+    print(f"Report: {page}", file=sys.stderr if to.as_json else sys.stdout)
     return result
 
 
-def deliver_campaign(job: str, study: Callable[..., Result], shared: Campaign) -> Result:
+def deliver_campaign(
+    job: str, study: Callable[..., Result], shared: Campaign, to: Output
+) -> Result:
     """Deliver a study whose finished chunks stay on disk until its results are written."""
     from naim_cosim.files import RESULTS_ROOT
     from naim_cosim.studies.execution.checkpoints import FOLDER_NAME, Checkpoints
 
-    checkpoints = Checkpoints((shared.out or RESULTS_ROOT) / FOLDER_NAME)
+    checkpoints = Checkpoints((to.out or RESULTS_ROOT) / FOLDER_NAME)
     whole = partial(study, **shared.keywords(), checkpoints=checkpoints, progress=True)
     try:
-        result = deliver(job, whole, shared.out, shared.as_json, shared.workers)
+        result = deliver(job, whole, to, shared.workers)
     except KeyboardInterrupt:
         kept = f" Finished chunks kept: {checkpoints.count}. The same command goes on from there."
         print(f"Stopped.{kept if checkpoints.count else ''}", file=sys.stderr)
@@ -57,19 +52,17 @@ def deliver_campaign(job: str, study: Callable[..., Result], shared: Campaign) -
     return result
 
 
-def answer(job: str, calculation: Callable[[], Result], out: Path | None, as_json: bool) -> Result:
-    """Deliver a calculation, which writes no folder unless one is named."""
-    if out is not None:
-        return deliver(job, calculation, out, as_json)
-    result = calculation()
-    tell(result, as_json)
-    return result
+def print_result(result: object, as_json: bool) -> None:
+    """Print a result's tables or its JSON, and write no folder."""
+    from naim_cosim.report.output import report_of
+
+    _print(report_of(result), as_json)
 
 
-def tell(result: object, as_json: bool) -> None:
-    from naim_cosim.report.formats import json_text
+def _print(report: "Report", as_json: bool) -> None:
+    from naim_cosim.report import formats, terminal
 
     if as_json:
-        sys.stdout.write(json_text(naim_cosim.to_dict(result)))
+        sys.stdout.write(formats.json_text(report.data))
     else:
-        naim_cosim.show(result)
+        terminal.show(report.summary)

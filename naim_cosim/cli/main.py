@@ -1,17 +1,32 @@
-"""The command `naim`: its subcommands, and how errors reach the user."""
+"""The command `naim`: its subcommands, and how errors and warnings reach the user."""
 
+import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
-from typing import Annotated, NoReturn
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Annotated, Any, NoReturn, TextIO
 
 import typer
+from typer.core import TyperCommand
 
-from naim_cosim.cli import calibrate, design, export, ndz, replay, reproduce, roc, run, soak
-from naim_cosim.cli.groups import spread
-from naim_cosim.cli.streams import guarded_streams
+from naim_cosim.cli import commands
+from naim_cosim.cli.options import spread
 from naim_cosim.errors import NaimError, NaimNote, NaimWarning
+
+
+class _Command(TyperCommand):
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        """List arguments and options as Typer does, without Python's types such as <list[str]>."""
+        for kind in ("argument", "option"):
+            own = (one for one in self.get_params(ctx) if one.param_type_name == kind)
+            records = filter(None, (one.get_help_record(ctx) for one in own))
+            rows = [(name.partition(" <")[0], text) for name, text in records]
+            if rows:
+                with formatter.section(f"{kind.title()}s"):
+                    formatter.write_dl(rows)
+
 
 app = typer.Typer(
     name="naim",
@@ -21,19 +36,17 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (
-    run.run,
-    run.new,
-    design.design,
-    reproduce.reproduce,
-    ndz.ndz,
-    roc.roc,
-    soak.soak,
-    replay.replay,
-    calibrate.calibrate,
-):
-    app.command()(spread(command))
-app.add_typer(export.app)
+for name in ("run", "new", "design", "reproduce", "ndz", "roc", "soak", "replay", "calibrate"):
+    app.command(name, cls=_Command)(spread(getattr(commands, name)))
+
+_export = typer.Typer(
+    help="Write a detector or the plant for another simulator.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
+_export.command("detector", cls=_Command)(spread(commands.export_detector))
+_export.command("plant", cls=_Command)(spread(commands.export_plant))
+app.add_typer(_export, name="export")
 
 
 def _print_version(wanted: bool) -> None:
@@ -57,11 +70,11 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Exit with 0 when done, 1 under --check, 2 for bad input and 3 for a failed simulation."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the work is spread over processes
     try:
-        with guarded_streams(), warnings.catch_warnings():
+        with _guarded_streams(), warnings.catch_warnings():
             _show_warnings_plainly()
             app(arguments, prog_name="naim")
     except NaimError as error:
-        with guarded_streams():
+        with _guarded_streams():
             _say(f"Error: {error}")
         sys.exit(error.exit_status)
     sys.exit(0)
@@ -83,3 +96,48 @@ def _say(text: str) -> None:
     from naim_cosim.report.document import printable
 
     print(printable(text), file=sys.stderr)
+
+
+class _Guarded:
+    """A stream that falls silent at its first failure, and remembers it.
+
+    A console that cannot be written to must not change a job or its exit status.
+    """
+
+    def __init__(self, stream: TextIO | None) -> None:
+        self._stream = stream or io.StringIO()  # None if the shell closed it
+        self.failure: OSError | None = None
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        self._try(lambda: self._stream.write(text))
+        return len(text)
+
+    def flush(self) -> None:
+        self._try(self._stream.flush)
+
+    def _try(self, action: Callable[[], object]) -> None:
+        try:
+            action()
+        except OSError as error:
+            self.failure = self.failure or error
+            with suppress(OSError):  # or Python would try the buffer again as it exits
+                os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+
+
+@contextmanager
+def _guarded_streams() -> Iterator[None]:
+    """A reader that leaves early, as `head` does, is no error. Output that is lost is one."""
+    before = sys.stdout, sys.stderr
+    sys.stdout, sys.stderr = out, _ = _Guarded(sys.stdout), _Guarded(sys.stderr)
+    try:
+        yield
+    finally:
+        out.flush()
+        sys.stdout, sys.stderr = before
+        if out.failure and not isinstance(out.failure, BrokenPipeError):
+            raise NaimError(f"cannot write to standard output: {out.failure.strerror}.")

@@ -1,6 +1,9 @@
-"""The options that mean the same in every command."""
+"""The options that several commands share, singly and in groups."""
 
-from dataclasses import dataclass
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -23,7 +26,6 @@ _AMBIENTS = (
 _PLANT = "Take the plant and the detectors' settings from it. Default: the standard plant."
 
 Plant = Annotated[str | None, Argument(metavar="SCENARIO|FILE.toml", help=_PLANT)]
-PlantOption = Annotated[str | None, Option(metavar="SCENARIO|FILE.toml", help=_PLANT)]
 Detectors = Annotated[str | None, Option(metavar="A,B", help=_DETECTORS)]
 Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same result.")]
 Assignments = Annotated[
@@ -39,10 +41,6 @@ Calibration = Annotated[
     Option(metavar="FILE", help="Settings of naim from `naim calibrate`. --set wins over them."),
 ]
 Workers = Annotated[int | None, Option(metavar="N", help="Processes. Default: one per core.")]
-Out = Annotated[
-    Path | None,
-    Option(metavar="DIR", help="Folder for the results. Default: a new one in naim-results/."),
-]
 Json = Annotated[bool, Option("--json", help="Print one JSON object in place of the tables.")]
 Check = Annotated[
     bool,
@@ -54,19 +52,54 @@ Lead = Annotated[
     Option(metavar="S", help="Seconds on the grid first. Default: what the detectors need."),
 ]
 
+_FORMATS = "COMTRADE, PSCAD, MATLAB, CSV or xlsx; or a folder of tables."
+_FREQUENCY = "The frequency's channel, by name or number."
+_VOLTAGE = "The voltage's channels: rms values or waveforms, in phase order."
+_F_NOMINAL = "Nominal frequency. Default: from the recording."
+_V_NOMINAL = "Nominal rms voltage, as recorded. Default: from the recording."
+_CURRENT = "The current waveforms that go with the voltages."
+_S_BASE = "1 pu of P and Q: the inverter's rating, as recorded."
+_REVERSE = "The recording counts current into the inverter."
+
+Files = Annotated[list[str], Argument(metavar="FILE", help=_FORMATS)]
+
 
 def runs_option(of_what: str, default: str) -> Any:
+    """Return `--runs`, with a help text that says what is run and how often by default."""
     return Option(metavar="N", help=f"Seeded runs of each {of_what}. Default: {default}.")
 
 
+class OptionGroup:
+    """Options that a command takes as one dataclass, and hands on to its study together."""
+
+    def keywords(self) -> dict[str, Any]:
+        """Return the options as the study's function takes them. None leaves its default."""
+        given = {name: value for name, value in vars(self).items() if value not in (None, [])}
+        if "assignments" in given:
+            given["overrides"] = overrides(given.pop("assignments"))
+        return given
+
+
 def overrides(assignments: list[str] | None) -> dict[str, Any]:
+    """Return each `--set KEY=VALUE` as an entry of a study's `overrides`."""
     from naim_cosim.scenario.overrides import parse_assignments
 
     return parse_assignments(assignments or [])
 
 
 @dataclass(frozen=True)
-class Campaign:
+class Output:
+    """Where a command's results go."""
+
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Folder for the results. Default: a new one in naim-results/."),
+    ] = None
+    as_json: Json = False
+
+
+@dataclass(frozen=True)
+class Campaign(OptionGroup):
     """The options of every command that simulates the plant."""
 
     engine: Annotated[str, Option(metavar="NAME", help=_ENGINES)] = "emt"
@@ -90,11 +123,52 @@ class Campaign:
         str | None,
         Option(metavar="ADDRESS", help="Send the work to this Dask scheduler, as tcp://HOST:8786."),
     ] = None
-    out: Out = None
-    as_json: Json = False
 
-    def keywords(self) -> dict[str, Any]:
-        """Return the options as the study's function takes them."""
-        own = ("assignments", "out", "as_json")
-        passed = {name: value for name, value in vars(self).items() if name not in own}
-        return passed | {"overrides": overrides(self.assignments)}
+
+@dataclass(frozen=True)
+class Channels(OptionGroup):
+    """The options that say what a recording's channels are."""
+
+    frequency: Annotated[str | None, Option(metavar="CHANNEL", help=_FREQUENCY)] = None
+    voltage: Annotated[str | None, Option(metavar="A,B,C", help=_VOLTAGE)] = None
+    f_nominal_hz: Annotated[float | None, Option(metavar="HZ", help=_F_NOMINAL)] = None
+    v_nominal: Annotated[float | None, Option(metavar="V", help=_V_NOMINAL)] = None
+
+
+@dataclass(frozen=True)
+class ChannelsWithPower(Channels):
+    current: Annotated[str | None, Option(metavar="A,B,C", help=_CURRENT)] = None
+    p: Annotated[str | None, Option("--p", metavar="CHANNEL", help="The channel of P.")] = None
+    q: Annotated[str | None, Option("--q", metavar="CHANNEL", help="The channel of Q.")] = None
+    s_base_kva: Annotated[float | None, Option(metavar="KVA", help=_S_BASE)] = None
+    reverse_power: Annotated[bool, Option("--reverse-power", help=_REVERSE)] = False
+
+
+@dataclass(frozen=True)
+class RecordedPlant(OptionGroup):
+    """The options that say which plant a recording is of."""
+
+    scenario: Annotated[str | None, Option(metavar="SCENARIO|FILE.toml", help=_PLANT)] = None
+    assignments: Assignments = None
+
+
+def spread(command: Callable[..., None]) -> Callable[..., None]:
+    """Return the command with each dataclass parameter replaced by its fields, for Typer."""
+    own = inspect.signature(command).parameters
+    groups = {name: one.annotation for name, one in own.items() if is_dataclass(one.annotation)}
+    members = {name: inspect.signature(group).parameters for name, group in groups.items()}  # type: ignore[arg-type]
+
+    @wraps(command)
+    def gathered(**values: object) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{key: values.pop(key) for key in members[name]})  # type: ignore[operator]
+        command(**values)
+
+    flat = [
+        member.replace(kind=member.KEYWORD_ONLY)
+        for name, one in own.items()
+        for member in members.get(name, {name: one}).values()
+    ]
+    gathered.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    gathered.__annotations__ = {one.name: one.annotation for one in flat}
+    return gathered

@@ -22,12 +22,13 @@ def number_text(value: float | None, unit: str = "", digits: int = 3) -> str:
     if value is None or math.isnan(value):
         return MISSING
     if math.isinf(value):
-        return f"{'−' * (value < 0)}∞ {unit}".rstrip()
+        return f"{'−∞' if value < 0 else '∞'} {unit}".rstrip()
     whole = 10**digits - 0.5 <= abs(value) < 1e6
     return f"{f'{value:.0f}' if whole else f'{value + 0.0:.{digits}g}'} {unit}".rstrip()
 
 
 def duration_text(seconds: float) -> str:
+    """Return a time in seconds or, from 1000 s, in hours."""
     return number_text(seconds, "s") if seconds < 1000 else number_text(seconds / 3600, "h")
 
 
@@ -38,7 +39,8 @@ def signed_text(value: float, style: str = ".3g") -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    """Return a count and its noun, such as "1 run" or "1,200 runs"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def listed(words: Sequence[str], most: int = 12) -> str:
@@ -48,14 +50,17 @@ def listed(words: Sequence[str], most: int = 12) -> str:
 
 
 def percent_text(fraction: float) -> str:
+    """Return 0.05 as "5 %". Only all reads as 100 %."""
     return "over 99.9 %" if 0.9995 <= fraction < 1 else number_text(100 * fraction, "%")
 
 
 def rating_text(inverter: Inverter) -> str:
+    """Return the rated power, line voltage and frequency."""
     return f"{inverter.rated_kva:,g} kVA, {inverter.rated_v:,g} V, {inverter.f_nominal_hz:g} Hz"
 
 
 def count_text(share: Share | None) -> str:
+    """Return the count and its total, such as "199/200"."""
     return MISSING if share is None else f"{share.count}/{share.total}"
 
 
@@ -70,6 +75,12 @@ def interval_text(share: Share | None) -> str:
 def share_text(share: Share | None) -> str:
     """Return the count and its interval, such as "200/200 (98.2–100 %)"."""
     return MISSING if share is None else f"{count_text(share)} ({interval_text(share)})"
+
+
+def ranged_text(value: float, interval: tuple[float, float], scale: float = 1) -> str:
+    """Return a value and its interval, all times `scale`, such as "4.5 (3.9–5.2)"."""
+    low, high = (number_text(scale * end) for end in interval)
+    return f"{number_text(scale * value)} ({low}–{high})"
 
 
 def rate_text(rate: HourlyRate) -> str:
@@ -106,6 +117,13 @@ def jsonable(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def count_json(name: str, share: Share | None) -> dict[str, Any]:
+    """Return the keys `NAME` and `NAME_interval`: a count, and the 95 % interval of its share."""
+    if share is None:
+        return {name: None, f"{name}_interval": None}
+    return {name: int(share.count), f"{name}_interval": list(share.interval)}
+
+
 def with_not_run(rows: Sequence[Mapping[str, Any]], reasons: Mapping[str, str]) -> list[Any]:
     """Give every row the key `not_run`, and add a row of nulls for each detector that was not."""
     absent = [dict.fromkeys(rows[0]) | {"detector": name} for name in reasons]
@@ -133,7 +151,8 @@ def records_csv(records: Iterable[Mapping[str, Any]]) -> str:
 
 def _flattened(record: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     for key, value in record.items():
-        if (name := key.removesuffix("_interval")) == key:
+        name = key.removesuffix("_interval")
+        if name == key:
             yield key, value
         else:
             yield from zip((f"{name}_low", f"{name}_high"), value or (None, None), strict=True)

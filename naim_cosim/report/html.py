@@ -24,6 +24,7 @@ _PRINTED_LETTERS = 106  # of a dense table, across an A4 or Letter page
 
 
 def render_html(document: Document, workers: int | None = 1) -> str:
+    """Return the page. `workers` processes draw its figures; None is one per core."""
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
     environment = Environment(

@@ -1,30 +1,36 @@
 """Show, save or serialise the result of any study."""
 
 import os
+from dataclasses import asdict
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from naim_cosim.errors import InputError
 from naim_cosim.files import OutputFolder
 from naim_cosim.report import publish, terminal
+from naim_cosim.report.document import Code, Section
 from naim_cosim.report.formats import jsonable
+
+if TYPE_CHECKING:
+    from naim_cosim.studies.export import ExportResult
 
 # For each type of result: the name of its job, and the function that makes its Report.
 _REPORTS = {
-    "CalibrateResult": ("calibrate", "naim_cosim.report.calibrate.page:calibrate_report"),
-    "DesignResult": ("design", "naim_cosim.report.design.page:design_report"),
-    "ExportResult": ("export", "naim_cosim.report.export:export_report"),
-    "NdzResult": ("ndz", "naim_cosim.report.ndz.page:ndz_report"),
-    "ReplayResult": ("replay", "naim_cosim.report.replay.page:replay_report"),
+    "CalibrateResult": ("calibrate", "naim_cosim.report.calibrate:calibrate_report"),
+    "DesignResult": ("design", "naim_cosim.report.design:design_report"),
+    "ExportResult": ("export", "naim_cosim.report.output:export_report"),
+    "NdzResult": ("ndz", "naim_cosim.report.ndz:ndz_report"),
+    "ReplayResult": ("replay", "naim_cosim.report.replay:replay_report"),
     "ReproduceResult": ("reproduce", "naim_cosim.report.reproduce.page:reproduce_report"),
-    "RocResult": ("roc", "naim_cosim.report.roc.page:roc_report"),
+    "RocResult": ("roc", "naim_cosim.report.roc:roc_report"),
     "RunResult": ("run", "naim_cosim.report.run.page:run_report"),
-    "SoakResult": ("soak", "naim_cosim.report.soak.page:soak_report"),
+    "SoakResult": ("soak", "naim_cosim.report.soak:soak_report"),
 }
 
 
 def report_of(result: object) -> publish.Report:
+    """Return the `Report` of any study's result."""
     report: publish.Report = resolve_name(_entry(result)[1])(result)
     return report
 
@@ -36,7 +42,8 @@ def show(result: object) -> None:
 
 def save(result: object, *, out: str | os.PathLike[str] | None = None) -> Path:
     """Write a result's folder, as its command does, and return the path of the HTML report."""
-    if (job := _entry(result)[0]) == "export":
+    job, _ = _entry(result)
+    if job == "export":
         raise InputError("an export has written its files already. Give it `out` to place them.")
     folder = OutputFolder(None if out is None else Path(out), job)
     return publish.save(report_of(result), folder)
@@ -47,7 +54,19 @@ def to_dict(result: object) -> dict[str, Any]:
     return dict(jsonable(report_of(result).data))
 
 
+def export_report(result: "ExportResult") -> publish.Report:
+    """List the files that an export wrote."""
+    lines = [
+        f"{one.model}: {one.path} ({', '.join(one.platforms) or 'source only'})"
+        for one in result.exports
+    ]
+    listing = [Section("", [Code("\n".join(lines))])]
+    data = publish.file_header() | asdict(result)
+    return publish.Report.titled("Exported", "", summary=listing, page=listing, data=data)
+
+
 def _entry(result: object) -> tuple[str, str]:
-    if (name := type(result).__name__) not in _REPORTS:
+    name = type(result).__name__
+    if name not in _REPORTS:
         raise InputError(f"a {name} is not the result of a study.")
     return _REPORTS[name]

@@ -1,6 +1,6 @@
 """Cells, sentences and sections that several reports share."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import PurePath
 
 from naim_cosim.detectors.joint import JOINT
@@ -18,10 +18,12 @@ from naim_cosim.studies.rates import Share
 
 
 def subtitle(*parts: str) -> str:
+    """Join the parts that are not empty, and add the version."""
     return " · ".join([*filter(None, parts), f"v{version()}"])
 
 
 def plant_text(scenario: Scenario) -> str:
+    """Return the rating and the droop or, on a network, each inverter's rating."""
     if scenario.network:
         ratings = " + ".join(f"{each.rated_kva:,g}" for each in scenario.inverters)
         return f"{ratings} kVA on a network, {scenario.inverter.f_nominal_hz:g} Hz"
@@ -33,10 +35,10 @@ def ambient_name(scenario: Scenario) -> str:
     return PurePath(scenario.ambient.model).name or scenario.ambient.model
 
 
-def setting_parts(scenario: Scenario, engine: str) -> list[str]:
-    """Return what the subtitle of a study on one plant starts with."""
-    ambient = f"ambient {ambient_name(scenario)}"
-    return [scenario.name, plant_text(scenario), f"engine {engine}", ambient]
+def plant_subtitle(scenario: Scenario, engine: str, *parts: str) -> str:
+    """Return the subtitle of a study of one plant: what was simulated, and then `parts`."""
+    setting = f"engine {engine}", f"ambient {ambient_name(scenario)}"
+    return subtitle(scenario.name, plant_text(scenario), *setting, *parts)
 
 
 def share_cell(share: Share | None) -> Cell:
@@ -45,15 +47,23 @@ def share_cell(share: Share | None) -> Cell:
 
 
 def peak_text(peak: float | None, threshold: float | None) -> str:
+    """Return a statistic's peak beside its threshold."""
     return f"{number_text(peak)} / {number_text(threshold)}"
 
 
+def filled_sections(blocks: Mapping[str, Sequence[Block]]) -> list[Section]:
+    """Return a section for each title that has any blocks."""
+    return [Section(title, own) for title, own in blocks.items() if own]
+
+
 def timing_section(simulated_s: float, elapsed_s: float) -> Section:
+    """Return the closing line of a summary: the time simulated, and the time that it took."""
     text = f"Simulated {simulated_s:,.0f} s in {number_text(elapsed_s, 's')}."
     return Section("", [Paragraph(text, quiet=True)])
 
 
 def repeat_section(command: str, where: str = "in the folder of this page") -> Section:
+    """Return the closing section of a page: the command that repeats the job."""
     return Section("To repeat", [Paragraph(f"Run this {where}:"), Code(command)])
 
 
@@ -65,6 +75,11 @@ def detector_notes(remarks: Mapping[str, str | None], what: str = "") -> list[Bl
             names.setdefault(remark, []).append(detector)
     leads = {remark: f"{', '.join(each)} {what}".rstrip() for remark, each in names.items()}
     return [Paragraph(f"{lead}: {remark}.", quiet=True) for remark, lead in leads.items()]
+
+
+def not_run_notes(reasons: Mapping[str, str | None]) -> list[Block]:
+    """Say why detectors were not run. `reasons` is by detector, with None for one that ran."""
+    return detector_notes(reasons, "not run")
 
 
 def communication_note(detectors: Iterable[str]) -> list[Block]:

@@ -91,6 +91,11 @@ def plant_header(result: "PlantStudy") -> dict[str, Any]:
     return {"scenario": scenario.name, "engine": result.engine, "ambient": scenario.ambient.model}
 
 
+def island_header(result: "IslandStudy") -> dict[str, Any]:
+    """Return the JSON keys that say when a study's islands open, and by when they must be found."""
+    return {"limit_s": result.limit_s, "lead_s": result.scenario.first_event_s}
+
+
 def command_line(
     job: str, arguments: Iterable[str], options: Mapping[str, object], equals: bool = False
 ) -> str:
@@ -124,8 +129,7 @@ def island_command(job: str, own: Mapping[str, object], result: "IslandStudy") -
     """Return the shell line that repeats a study of islands in its results folder."""
     options = {
         **own,
-        "limit_s": result.limit_s,
-        "lead_s": result.scenario.first_event_s,
+        **island_header(result),
         "engine": result.engine,
         "detectors": result.detector_specs,
         "runs": result.runs,

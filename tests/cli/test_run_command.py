@@ -67,3 +67,16 @@ def test_an_unstable_plant_has_status_3(naim):
 def test_help_imports_nothing_heavy():
     code = "import sys, naim_cosim.cli.main; print({'numpy', 'pydantic'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize(
+    ("command", "argument"),
+    [
+        ("run", "SUITE|SCENARIO|FILE.toml"),
+        ("replay", "FILE"),
+        ("export plant", "SCENARIO|FILE.toml"),
+    ],
+)
+def test_help_lists_an_argument_without_its_python_type(naim, command, argument):
+    text = naim(*command.split(), "--help").out
+    assert f"Arguments:\n  {argument}  " in text and "str>" not in text and "str]" not in text

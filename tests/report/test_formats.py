@@ -13,7 +13,7 @@ from naim_cosim.report.formats import (
     share_text,
     signed_text,
 )
-from naim_cosim.report.run.signal_table import signal_table
+from naim_cosim.report.run.data import signal_table
 from naim_cosim.signals import Signals
 from naim_cosim.studies.rates import HourlyRate, Share
 

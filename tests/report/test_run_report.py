@@ -12,7 +12,7 @@ import naim_cosim
 from naim_cosim.files import OutputFolder
 from naim_cosim.report.formats import json_text
 from naim_cosim.report.publish import save
-from naim_cosim.report.run.cases import group_cases
+from naim_cosim.report.run.data import group_cases
 from naim_cosim.report.run.overview import terminal_matrices
 from naim_cosim.report.run.page import MOST_SCENARIOS_DRAWN, run_report
 from naim_cosim.scenario.schema import Expectation

@@ -10,7 +10,7 @@ from naim_cosim.detectors.base import Decision, Detector
 from naim_cosim.engines.emt import EmtEngine
 from naim_cosim.plant.feeder.circuit import feeder_of
 from naim_cosim.plant.feeder.loader import load_net
-from naim_cosim.report.run.network_map import geodata_places, tree_places
+from naim_cosim.report.run.network import geodata_places, tree_places
 from naim_cosim.scenario.files import load_scenarios
 from naim_cosim.studies.campaign import Job
 from naim_cosim.studies.panel import Panel

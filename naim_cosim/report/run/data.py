@@ -1,18 +1,23 @@
-"""The results of `run` for other programs: JSON, CSV, and what is needed to repeat the job."""
+"""The results of `run` for other programs: JSON, CSV, COMTRADE, and the job's scenario files."""
 
+import math
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import fields
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
 from functools import partial
+from itertools import count
 from typing import Any
 
-from naim_cosim.report.formats import records_csv
+import numpy as np
+
+from naim_cosim.arrays import Floats
+from naim_cosim.files import safe_name
+from naim_cosim.recordings.formats.comtrade.writer import Header, Trace, config_bytes, data_bytes
+from naim_cosim.report.formats import count_json, records_csv
 from naim_cosim.report.publish import Content, command_line, file_header, job_header, shared_options
-from naim_cosim.report.run.cases import Case
-from naim_cosim.report.run.comtrade import comtrade_files
-from naim_cosim.report.run.signal_table import signal_table
+from naim_cosim.scenario.files import to_toml
 from naim_cosim.scenario.sampling import swept_values
-from naim_cosim.studies.rates import Share
+from naim_cosim.signals.block import SIGNAL_NAMES, Signals
 from naim_cosim.studies.run.recorded import RecordedResult
 from naim_cosim.studies.run.results import (
     DetectorResult,
@@ -24,6 +29,53 @@ from naim_cosim.studies.run.results import (
 )
 from naim_cosim.studies.run.scoring import pooled
 from naim_cosim.studies.team import islanded
+
+_ROWS_PER_PIECE = 4096
+_NUMBER = "%.13g"  # 0.01 nHz at 50 Hz: far below any sensor's step, and quick to print
+_SECONDARY_V, _SECONDARY_A = 100.0, 1.0  # at rated line voltage and rated current
+
+
+@dataclass(frozen=True)
+class Case:
+    """One scenario on each engine that ran it, and the stem of its file names."""
+
+    stem: str
+    toml: str
+    results: list[ScenarioResult]
+
+    @property
+    def scenario_file(self) -> str:
+        return f"{self.stem}.toml"
+
+    def signals_files(self, result: ScenarioResult) -> dict[str, Example]:
+        """One for each inverter. They go by number, since two names may make one file name."""
+        examples, stem = result.example.inverters if result.example else (), self.stem_of(result)
+        if len(examples) == 1:
+            return {f"{stem}.signals.csv": examples[0]}
+        return {
+            f"{stem}.inverter-{k}.signals.csv": example for k, example in enumerate(examples, 1)
+        }
+
+    def stem_of(self, result: ScenarioResult) -> str:
+        return self.stem + (f".{safe_name(result.engine)}" if len(self.results) > 1 else "")
+
+
+def group_cases(result: RunResult) -> list[Case]:
+    """Gather each scenario's engines. Scenarios that share only a name get files of their own."""
+    cases: dict[str, Case] = {}  # by stem in lower case, as some file systems see it
+    for one in result.scenarios:
+        toml = to_toml(one.scenario)
+        for stem in _stems(one.scenario.name):
+            case = cases.setdefault(stem.lower(), Case(stem, toml, []))
+            if case.toml == toml and all(one.engine != other.engine for other in case.results):
+                case.results.append(one)
+                break
+    return list(cases.values())
+
+
+def _stems(name: str) -> Iterator[str]:
+    yield safe_name(name)
+    yield from (f"{safe_name(name)}-{number}" for number in count(2))
 
 
 def repeat_command(result: RunResult, cases: Sequence[Case]) -> str:
@@ -53,15 +105,16 @@ def run_json(result: RunResult, cases: Sequence[Case]) -> dict[str, Any]:
 
 
 def run_files(result: RunResult, cases: Sequence[Case]) -> dict[str, Content]:
+    """Return the folder's files besides results.json and the page, by name."""
     rows = ({key: row[key] for key in row if key != "inverters"} for row in _rows(result))
     files: dict[str, Content] = {"results.csv": records_csv(rows)}
     for case in cases:
         files[case.scenario_file] = case.toml
         for one in case.results:
-            for name, view in case.signals_files(one).items():
-                files[name] = partial(signal_table, view.signals)
+            for name, example in case.signals_files(one).items():
+                files[name] = partial(signal_table, example.signals)
             if isinstance(one, RecordedResult):
-                files |= comtrade_files(case.stem_of(one), one)
+                files |= _comtrade_files(case.stem_of(one), one)
     return files
 
 
@@ -74,7 +127,7 @@ def _totals(result: RunResult) -> list[dict[str, Any]]:
     for (engine, detector), rows in groups.items():
         total = {"engine": engine, "detector": detector, "runs": sum(row.runs for row in rows)}
         for name in ("trips", "false_trips", "as_expected"):
-            total |= _counted(name, pooled(getattr(row, name) for row in rows))
+            total |= count_json(name, pooled(getattr(row, name) for row in rows))
         totals.append(total)
     return totals
 
@@ -89,11 +142,11 @@ def _row(one: ScenarioResult, row: DetectorResult) -> dict[str, Any]:
         "engine": one.engine,
         "detector": row.detector,
         "runs": row.runs,
-        **_counted("trips", row.trips),
-        **_counted("false_trips", row.false_trips),
-        **_counted("as_expected", row.as_expected),
+        **count_json("trips", row.trips),
+        **count_json("false_trips", row.false_trips),
+        **count_json("as_expected", row.as_expected),
         "windows": row.alarm_windows.total if row.alarm_windows else None,
-        **_counted("alarm_windows", row.alarm_windows),
+        **count_json("alarm_windows", row.alarm_windows),
         "delay_s": row.delay_s,
         "peak_statistic": row.peak_statistic,
         "threshold": row.threshold,
@@ -105,20 +158,14 @@ def _row(one: ScenarioResult, row: DetectorResult) -> dict[str, Any]:
         "reason": row.reason or None,
         "not_run": row.not_run,
         "needs_communication": row.needs_communication,
-        **_counted("stray_trips", row.stray_trips),
+        **count_json("stray_trips", row.stray_trips),
         "inverters": [_inverter_row(each) for each in row.inverters],
     }
 
 
 def _inverter_row(inverter: InverterResult) -> dict[str, Any]:
-    counts = _counted("trips", inverter.trips) | _counted("false_trips", inverter.false_trips)
+    counts = count_json("trips", inverter.trips) | count_json("false_trips", inverter.false_trips)
     return _by_field(inverter) | counts
-
-
-def _counted(name: str, share: Share | None) -> dict[str, Any]:
-    if share is None:
-        return {name: None, f"{name}_interval": None}
-    return {name: int(share.count), f"{name}_interval": list(share.interval)}
 
 
 def _scenario(case: Case, one: ScenarioResult) -> dict[str, Any]:
@@ -131,7 +178,7 @@ def _scenario(case: Case, one: ScenarioResult) -> dict[str, Any]:
         "duration_s": one.scenario.duration_s,
         "event_start_s": one.scenario.event_start_s,
         "scenario_file": case.scenario_file,
-        "signals_file": case.signals_file(one),
+        "signals_file": next(iter(case.signals_files(one)), None),
         "comtrade_file": f"{case.stem_of(one)}.cfg" if isinstance(one, RecordedResult) else None,
         "first_run_trip_times_s": _first_trips(one, one.example),
         "inverters": _inverters(case, one),
@@ -145,24 +192,25 @@ def _scenario(case: Case, one: ScenarioResult) -> dict[str, Any]:
 
 
 def _inverters(case: Case, one: ScenarioResult) -> list[dict[str, Any]]:
-    if (network := one.scenario.network) is None:
+    network = one.scenario.network
+    if network is None:
         return []
     each = zip(network.names, one.scenario.inverters, islanded(one.scenario), strict=True)
     files = iter(case.signals_files(one).items())
     inverters = []
     for name, inverter, cut_off in each:
-        file, view = next(files, (None, None))
+        file, example = next(files, (None, None))
         about = {"name": name, "rated_kva": inverter.rated_kva, "islanded": cut_off}
-        first_run = {"signals_file": file, "first_run_trip_times_s": _first_trips(one, view)}
+        first_run = {"signals_file": file, "first_run_trip_times_s": _first_trips(one, example)}
         inverters.append(about | first_run)
     return inverters
 
 
-def _first_trips(one: ScenarioResult, view: Example | None) -> dict[str, list[float]] | None:
-    if view is None:
+def _first_trips(one: ScenarioResult, example: Example | None) -> dict[str, list[float]] | None:
+    if example is None:
         return None
     names = {row.detector for row in one.detectors}
-    return {name: times for name, times in view.trip_times_s.items() if name in names}
+    return {name: times for name, times in example.trip_times_s.items() if name in names}
 
 
 def _comparison(comparison: OuComparison) -> dict[str, Any]:
@@ -173,3 +221,43 @@ def _comparison(comparison: OuComparison) -> dict[str, Any]:
 def _by_field(record: Any) -> dict[str, Any]:
     """Unlike `asdict`, this leaves each Share whole, so that it keeps its interval."""
     return {field.name: getattr(record, field.name) for field in fields(record)}
+
+
+def signal_table(signals: Signals) -> Iterator[str]:
+    """Yield the first run as a plain CSV with its header on the first line, in pieces."""
+    columns = _columns(signals)
+    yield ",".join(columns) + "\n"
+    row = ",".join([_NUMBER] * len(columns)) + "\n"
+    for start in range(0, signals.samples, _ROWS_PER_PIECE):
+        piece = np.column_stack([c[start : start + _ROWS_PER_PIECE] for c in columns.values()])
+        yield row * len(piece) % tuple(piece.ravel().tolist())
+
+
+def _columns(signals: Signals) -> dict[str, Floats]:
+    columns = {"t_s": signals.t_s}
+    for name in (name for name in SIGNAL_NAMES if name in signals.available):
+        values = signals.require(name)[0]
+        if np.iscomplexobj(values):
+            columns |= {f"{name}_re": values.real, f"{name}_im": values.imag}
+        else:
+            columns[name] = values
+    return columns
+
+
+def _comtrade_files(stem: str, result: RecordedResult) -> dict[str, bytes]:
+    """Return a run's waveforms as the two files of a COMTRADE record."""
+    scenario, record = result.first_run.scenario, result.record
+    inverter, device = scenario.inverters[0], f"naim-cosim {result.engine}"
+    header = Header(
+        scenario.name, device, inverter.f_nominal_hz, record.rate_hz, scenario.event_start_s
+    )
+    kinds = (
+        ("V", "V", record.terminal_v, inverter.rated_v, _SECONDARY_V),
+        ("I", "A", record.output_a, inverter.peak_a / math.sqrt(2), _SECONDARY_A),
+    )
+    traces = [
+        Trace(letter + phase, phase, unit, values, primary, secondary)
+        for letter, unit, phases, primary, secondary in kinds
+        for phase, values in zip("ABC", phases, strict=True)
+    ]
+    return {f"{stem}.cfg": config_bytes(header, traces), f"{stem}.dat": data_bytes(header, traces)}

@@ -14,7 +14,8 @@ from naim_cosim.report import style
 from naim_cosim.report.document import Figure
 from naim_cosim.report.formats import number_text
 from naim_cosim.report.run.network import inverter_names
-from naim_cosim.report.statistic import draw_threshold, mark_trips, statistic_axis
+from naim_cosim.report.run.verdicts import with_engine
+from naim_cosim.report.style import draw_threshold, mark_trips, statistic_axis
 from naim_cosim.studies.run.results import DetectorResult, Example, OuComparison, ScenarioResult
 from naim_cosim.studies.team import threshold_scales
 
@@ -38,13 +39,13 @@ class _Panel:
     events: Sequence[float]
     x_label: str = _TIME
     threshold: float | None = None
-    looks: Sequence[tuple[str, str]] = style.SERIES
+    styles: Sequence[tuple[str, str]] = style.SERIES
 
     def __call__(self, axes: "Axes") -> None:
         for index, (name, (x, y)) in enumerate(self.curves.items()):
-            turn, place = divmod(index, len(self.looks))  # each turn pairs them anew
-            look = self.looks[place][0], self.looks[(place + turn) % len(self.looks)][1]
-            style.trace(axes, x, y, look, name if len(self.curves) > 1 else "")
+            turn, place = divmod(index, len(self.styles))  # each turn pairs them anew
+            line = self.styles[place][0], self.styles[(place + turn) % len(self.styles)][1]
+            style.trace(axes, x, y, line, name if len(self.curves) > 1 else "")
         _put_noisy_curves_behind(axes)
         for event in self.events[:_MOST_EVENT_LINES]:
             axes.axvline(event, color=style.GREY, linestyle=":", linewidth=0.9, zorder=1)
@@ -76,10 +77,13 @@ def signal_figures(results: Sequence[ScenarioResult]) -> list[Figure]:
     """Frequency, voltage, P and Q. Several engines or inverters are laid over each other."""
     figures = []
     for name, (title, y_label) in style.SIGNALS.items():
-        if curves := _signal_curves(results, name):
-            looks = style.SERIES if len(curves) > 1 else [(style.INK, "-")]
+        curves = _signal_curves(results, name)
+        if curves:
+            styles = style.SERIES if len(curves) > 1 else [(style.INK, "-")]
             limit = _passed_limit_pu(results[0], curves) if name == "p_pu" else None
-            panel = _Panel(curves, y_label, _event_times(results[0]), threshold=limit, looks=looks)
+            panel = _Panel(
+                curves, y_label, _event_times(results[0]), threshold=limit, styles=styles
+            )
             caption = "" if limit is None else f"Dashes mark the power limit, {limit:g} pu."
             figures.append(Figure(title, panel, caption, size_in=(3.2, 2.1)))
     return figures
@@ -91,28 +95,29 @@ def _passed_limit_pu(one: ScenarioResult, powers: Curves) -> float | None:
     return limit_pu if held and any(p_pu.max() > limit_pu for _, p_pu in powers.values()) else None
 
 
-def _views(results: Sequence[ScenarioResult]) -> dict[str, Example]:
+def _first_runs(results: Sequence[ScenarioResult]) -> dict[str, Example]:
     """Return the first run on each engine at each inverter, by its name in a legend."""
-    views: dict[str, Example] = {}
+    runs: dict[str, Example] = {}
     for one in results:
-        engine = f" ({one.engine})" * (len(results) > 1)
-        labels = [name + engine for name in inverter_names(one.scenario)] or [one.engine]
-        views |= dict(zip(labels, one.example.inverters, strict=True)) if one.example else {}
-    return views
+        names = inverter_names(one.scenario)
+        labels = [with_engine(name, one.engine, results) for name in names] or [one.engine]
+        runs |= dict(zip(labels, one.example.inverters, strict=True)) if one.example else {}
+    return runs
 
 
 def _signal_curves(results: Sequence[ScenarioResult], name: str) -> Curves:
-    blocks = {label: view.signals for label, view in _views(results).items()}
+    blocks = {label: run.signals for label, run in _first_runs(results).items()}
     return {e: (s.t_s, s.require(name)[0]) for e, s in blocks.items() if name in s.available}
 
 
 def detector_figures(results: Sequence[ScenarioResult]) -> list[Figure]:
     """Each detector's statistic against its threshold, with its trips."""
     rows = {row.detector: row for one in results for row in one.detectors if not row.not_run}
-    examples = _views(results)
+    examples = _first_runs(results)
     figures = []
     for name, row in rows.items():
-        if ran := {label: e for label, e in examples.items() if name in e.decisions}:
+        ran = {label: e for label, e in examples.items() if name in e.decisions}
+        if ran:
             draw = partial(_draw_statistic, row, ran, _event_times(results[0]))
             figures.append(Figure(name, draw, _trip_caption(row, ran)))
     return figures
@@ -124,13 +129,13 @@ def _draw_statistic(
     name = row.detector
     scaled = zip(examples.items(), cycle(_scales(row)))
     curves = {k: (e.signals.t_s, by * e.decisions[name].statistic[0]) for (k, e), by in scaled}
-    looks = _detector_looks(name)
+    styles = _detector_styles(name)
     y_label = statistic_axis(name, row.statistic_label)
-    _Panel(curves, y_label, events, threshold=row.threshold, looks=looks)(axes)
+    _Panel(curves, y_label, events, threshold=row.threshold, styles=styles)(axes)
     mark_trips(axes, [t for e in examples.values() for t in e.trip_times_s.get(name, [])])
 
 
-def _detector_looks(name: str) -> list[tuple[str, str]]:
+def _detector_styles(name: str) -> list[tuple[str, str]]:
     return [(style.detector_colour(name), "-"), (style.INK, "--"), (style.GREY, "-.")]
 
 
@@ -141,7 +146,7 @@ def _scales(row: DetectorResult) -> list[float]:
 
 
 def _trip_caption(row: DetectorResult, examples: Mapping[str, Example]) -> str:
-    scaled = ", to which each inverter's is scaled" * (set(_scales(row)) != {1.0})
+    scaled = "" if set(_scales(row)) == {1.0} else ", to which each inverter's is scaled"
     parts = [f"Threshold {number_text(row.threshold)}{scaled}"]
     for label, example in examples.items():
         times = example.trip_times_s.get(row.detector, [])
@@ -153,7 +158,8 @@ def _trip_caption(row: DetectorResult, examples: Mapping[str, Example]) -> str:
 
 def waveform_figures(one: ScenarioResult) -> list[Figure]:
     """The three phases around the first event, and a millisecond of the bridge's current."""
-    if not (one.example and (waves := one.example.waveforms)):
+    waves = one.example.waveforms if one.example else None
+    if waves is None:
         return []
     start_s = one.scenario.event_start_s
     t_ms = 1e3 * (waves.t_s - (waves.t_s[0] if start_s is None else start_s))
@@ -186,11 +192,12 @@ def _around_peak(waves: Waveforms) -> slice:
 
 
 def comparison_figure(one: ScenarioResult, comparison: OuComparison) -> Figure:
+    """Return naim's statistic without noise, on the plant and on the OU model."""
     curves = {
         f"plant ({one.engine})": (comparison.t_s, comparison.plant_statistic),
         "OU model": (comparison.t_s, comparison.model_statistic),
     }
     threshold = next((row.threshold for row in one.detectors if row.detector == "naim"), None)
-    looks = _detector_looks("naim")
-    panel = _Panel(curves, "D (–)", _event_times(one), threshold=threshold, looks=looks)
+    styles = _detector_styles("naim")
+    panel = _Panel(curves, "D (–)", _event_times(one), threshold=threshold, styles=styles)
     return Figure("naim's statistic without noise", panel)

@@ -1,18 +1,35 @@
-"""What the report of `naim run` adds for a network: each inverter's figures, and the drawing."""
+"""What the report of `naim run` adds for a network: each inverter's trips, and a one-line map."""
 
+import json
+import math
+from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
+from itertools import count
+from typing import TYPE_CHECKING, Any
 
-from naim_cosim.report.document import Block, Cell, Paragraph, Section, Table
+import numpy as np
+
+from naim_cosim.plant.feeder.circuit import feeder_of
+from naim_cosim.plant.feeder.loader import load_net
+from naim_cosim.plant.feeder.model import FeederModel
+from naim_cosim.report import style
+from naim_cosim.report.document import Block, Cell, Figure, Paragraph, Section, Table, printable
 from naim_cosim.report.formats import count_text, interval_text, number_text
-from naim_cosim.report.run.network_map import network_figure
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.run.results import InverterResult, ScenarioResult
 from naim_cosim.studies.team import islanded
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _RULE = (
     "In the table above, an island counts as found when every islanded inverter trips and none on "
     "the grid does; the delay is the last one's. Where no trip is wanted, any inverter's counts."
 )
+Places = dict[int, tuple[float, float]]  # by node
+_ISLAND_COLOUR = style.SERIES[0][0]
+_NAME_BOX = {"facecolor": "white", "edgecolor": "none", "pad": 0.6, "alpha": 0.85}
 
 
 def inverter_names(scenario: Scenario) -> Sequence[str]:
@@ -21,10 +38,11 @@ def inverter_names(scenario: Scenario) -> Sequence[str]:
 
 
 def network_blocks(results: Sequence[ScenarioResult], drawn: bool) -> list[Block]:
+    """Return the map, if `drawn`, and a table of the inverters. Without a network, nothing."""
     scenario = results[0].scenario
     if scenario.network is None:
         return []
-    blocks: list[Block] = [network_figure(scenario)] if drawn else []
+    blocks: list[Block] = [_network_figure(scenario)] if drawn else []
     if inverter_names(scenario):
         blocks.append(Section("Each inverter", [_table(results), Paragraph(_RULE, quiet=True)]))
     return blocks
@@ -38,7 +56,7 @@ def _table(results: Sequence[ScenarioResult]) -> Table:
     ratings = [f"{i.rated_kva:g} kVA, {100 * d.kp_pu:.3g} %" for i, d in pairs]
     rows: list[Sequence[str | Cell]] = [["Rating, droop kP", *ratings]]
     for one in results:
-        engine = one.engine * (len(results) > 1)
+        engine = one.engine if len(results) > 1 else ""
         ran = (row for row in one.detectors if row.inverters)
         rows += [[Cell(r.detector, detail=engine), *map(_cell, r.inverters)] for r in ran]
     caption = "Runs that trip after the event, the median delay, and the 95 % interval."
@@ -52,3 +70,108 @@ def _cell(inverter: InverterResult) -> Cell:
     if inverter.false_trips.count:
         detail += f"; early in {count_text(inverter.false_trips)}"
     return Cell(text, detail=detail)
+
+
+def _network_figure(scenario: Scenario) -> Figure:
+    assert scenario.network is not None
+    opens = scenario.network.opens
+    caption = f"Thick lines and filled buses are the island that opening “{opens}” makes."
+    if scenario.opening_s is None:
+        caption += " It stays closed in this scenario."
+    return Figure("The network", partial(_draw, scenario), caption, size_in=(8.0, 4.0))
+
+
+def _draw(scenario: Scenario, axes: "Axes") -> None:
+    assert scenario.network is not None
+    model = feeder_of(scenario).model
+    places = geodata_places(load_net(scenario.network.source), model) or tree_places(model)
+    _draw_wires(axes, model, places)
+    _draw_equipment(axes, model, places)
+    _name_inverters(axes, scenario, [places[node] for node in model.inverter_nodes])
+    axes.set_axis_off()
+    axes.margins(0.08)
+    style.legend(axes)
+
+
+def _draw_wires(axes: "Axes", model: FeederModel, places: Places) -> None:
+    gap = (math.nan, math.nan)
+    for inside, colour, width in ((False, style.GREY, 0.8), (True, _ISLAND_COLOUR, 2.6)):
+        own = [branch for branch in model.branches if (branch.start in model.island) == inside]
+        points = [point for b in own for point in (places[b.start], places[b.end], gap)]
+        label = "island" if inside else ""
+        axes.plot(*np.reshape(points, (-1, 2)).T, color=colour, linewidth=width, label=label)
+        buses = [place for node, place in places.items() if (node in model.island) == inside]
+        face = colour if inside else "white"
+        axes.plot(*np.reshape(buses, (-1, 2)).T, "o", ms=4 + inside, mec=colour, mfc=face)
+
+
+def _draw_equipment(axes: "Axes", model: FeederModel, places: Places) -> None:
+    ends = np.array([places[model.breaker.start], places[model.breaker.end]])
+    axes.plot(*ends.T, color=style.ALARM, linestyle=":")
+    generators = [places[source.node] for source in model.sources if source.power_pu.real > 0]
+    marks = (
+        ("opening", "X", 11, style.ALARM, [ends.mean(axis=0)]),
+        ("grid", "s", 10, style.GREY, [places[model.grid_node]]),
+        ("inverter", "^", 12, style.INK, [places[node] for node in model.inverter_nodes]),
+        ("generator", "D", 7, "white", generators),
+    )
+    for label, marker, size, face, points in marks:
+        if points:
+            x, y = np.transpose(points)
+            axes.plot(x, y, marker, ms=size, mfc=face, mec=style.INK, mew=0.8, label=label)
+
+
+def _name_inverters(axes: "Axes", scenario: Scenario, points: list[tuple[float, float]]) -> None:
+    assert scenario.network is not None
+    names: dict[tuple[float, float], list[str]] = defaultdict(list)
+    for name, inverter, point in zip(
+        scenario.network.names, scenario.inverters, points, strict=True
+    ):
+        names[point].append(printable(f"{name:.24}: {inverter.rated_kva:g} kVA"))
+    for point, lines in names.items():
+        text = "\n".join(lines)
+        axes.annotate(text, point, (9, 0), textcoords="offset points", va="center", bbox=_NAME_BOX)
+
+
+def geodata_places(net: Any, model: FeederModel) -> Places | None:
+    """Return pandapower's coordinates, if every node has some and they are not all the same."""
+    places: Places = {}
+    for bus, node in model.node_of_bus.items():
+        point = _point(net.bus.at[bus, "geo"] if "geo" in net.bus else None)
+        if point:
+            places.setdefault(node, point)
+    complete = _neighbours(model).keys() <= places.keys()
+    return places if complete and len(set(places.values())) > 1 else None
+
+
+def _point(geo: object) -> tuple[float, float] | None:
+    try:
+        x, y = map(float, json.loads(str(geo))["coordinates"][:2])
+    except (ValueError, TypeError, KeyError, RecursionError):
+        return None
+    return (x, y) if abs(x) < 1e12 and abs(y) < 1e12 else None
+
+
+def _neighbours(model: FeederModel) -> dict[int, list[int]]:
+    neighbours = defaultdict(list)
+    for branch in (*model.branches, model.breaker):
+        neighbours[branch.start].append(branch.end)
+        neighbours[branch.end].append(branch.start)
+    return neighbours
+
+
+def tree_places(model: FeederModel) -> Places:
+    """Hang the network from the grid's bus. Each bus stands above the middle of its children."""
+    neighbours, depths = _neighbours(model), {model.grid_node: 0}
+    children: dict[int, list[int]] = {}
+    stack = [model.grid_node]
+    while stack:
+        node = stack.pop()
+        children[node] = sorted(set(neighbours[node]) - depths.keys())
+        depths |= dict.fromkeys(children[node], depths[node] + 1)
+        stack += children[node]
+    across: dict[int, float] = {}
+    columns = count()
+    for node, below in reversed(children.items()):
+        across[node] = float(np.mean([across[n] for n in below])) if below else next(columns)
+    return {node: (across[node], -depth) for node, depth in depths.items()}

@@ -1,35 +1,52 @@
-"""The report of `naim run`."""
+"""The report of `naim run`: what it prints, and its page with a section on each scenario."""
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
-from naim_cosim.report.document import Block, Document, Paragraph, Section
+from naim_cosim.report.document import Block, Cell, Paragraph, Section, Table, Tone
+from naim_cosim.report.formats import (
+    count_text,
+    interval_text,
+    number_text,
+    share_text,
+)
 from naim_cosim.report.parts import (
     ambient_name,
     communication_note,
+    filled_sections,
+    peak_text,
     plant_text,
     repeat_section,
     subtitle,
     timing_section,
 )
 from naim_cosim.report.publish import Report
-from naim_cosim.report.run import overview, plant, suite, summary, variation, verdicts
-from naim_cosim.report.run.case_section import case_section
-from naim_cosim.report.run.cases import Case, group_cases
-from naim_cosim.report.run.data import repeat_command, run_files, run_json
-from naim_cosim.scenario.sampling import family_name
-from naim_cosim.studies.run.results import RunResult, ScenarioResult
+from naim_cosim.report.run import figures, overview, plant, verdicts
+from naim_cosim.report.run.data import Case, group_cases, repeat_command, run_files, run_json
+from naim_cosim.report.run.network import inverter_names, network_blocks
+from naim_cosim.report.run.verdicts import with_engine
+from naim_cosim.scenario.run import Run
+from naim_cosim.scenario.sampling import drawn_run, drawn_values, family_name
+from naim_cosim.scenario.variation import values_text
+from naim_cosim.studies.run.results import DetectorResult, RunResult, ScenarioResult
 
 MOST_SCENARIOS_DRAWN = 8
 _TO_DRAW_ANOTHER = "To see another, give its file in this folder to naim run."
 _TITLE = "Islanding detection study"
+_IN_THE_REPORT = "The report has each scenario, what was swept or drawn, and runs that missed."
+_FIGURES = ("95 % interval", "Delay", "Peak / threshold")
+_FIGURE_KEY = "Dotted lines mark events, red dashes the threshold, and ▼ each trip."
 
 
 def run_report(result: RunResult) -> Report:
+    """Return the summary, the page and the files of a result."""
     cases = group_cases(result)
-    return Report(
+    return Report.titled(
+        _TITLE,
+        _subtitle(result),
         summary=_summary(result, cases),
-        document=_document(result, cases),
+        page=_page(result, cases),
         data=run_json(result, cases),
         files=run_files(result, cases),
     )
@@ -39,25 +56,25 @@ def _is_large(result: RunResult) -> bool:
     return len({one.scenario.name for one in result.scenarios}) > MOST_SCENARIOS_DRAWN
 
 
-def _summary(result: RunResult, cases: Sequence[Case]) -> Document:
+def _summary(result: RunResult, cases: Sequence[Case]) -> list[Section]:
+    """It ends with the whole result, which is what stays on the screen."""
     large = _is_large(result)
-    notes = overview.not_run_notes(result.scenarios)
-    sections = [
+    glance = [overview.totals(result.scenarios)] if large else overview.terminal_matrices(cases)
+    return [
         Section("Verdict", overview.headlines(result.scenarios)),
-        *summary.detail_sections(cases, large),
-        *[Section("Detectors that were not run", notes)] * bool(notes),
+        *_detail_sections(cases, large),
+        *filled_sections({"Detectors that were not run": overview.not_run_notes(result.scenarios)}),
         *_findings(result),
-        Section("At a glance", [*summary.closing_tables(cases, large), *_communication(result)]),
+        Section("At a glance", [*glance, *_communication(result)]),
         timing_section(result.simulated_s, result.elapsed_s),
     ]
-    return Document(_TITLE, sections, _subtitle(result))
 
 
 def _communication(result: RunResult) -> list[Block]:
     return communication_note(row.detector for one in result.scenarios for row in one.detectors)
 
 
-def _document(result: RunResult, cases: Sequence[Case]) -> Document:
+def _page(result: RunResult, cases: Sequence[Case]) -> list[Section]:
     kept = [case for case in cases if any(one.example for one in case.results)] or cases
     drawn = {case.stem for case in sorted(kept, key=_misses, reverse=True)[:MOST_SCENARIOS_DRAWN]}
     opening = [*_overview(result, cases), *overview.not_run_notes(result.scenarios)]
@@ -68,22 +85,17 @@ def _document(result: RunResult, cases: Sequence[Case]) -> Document:
     # A long sweep's points are rows of its table, and need no section each.
     brief = _is_large(result)
     detailed = [c for c in cases if c.stem in drawn or not (brief and c.results[0].scenario.sweep)]
-    details = [case_section(case, case.stem in drawn, result) for case in detailed]
+    details = [_case_section(case, case.stem in drawn, result) for case in detailed]
     repeat = repeat_section(repeat_command(result, cases))
-    sections = [Section("Verdict", opening), *_sweep_sections(result), *details, repeat]
-    return Document(_TITLE, sections, _subtitle(result))
+    return [Section("Verdict", opening), *_sweep_sections(result), *details, repeat]
 
 
 def _overview(result: RunResult, cases: Sequence[Case]) -> list[Block]:
     headlines = overview.headlines(result.scenarios)
     if not _is_large(result):
         return headlines + overview.page_matrices(cases)
-    groups = suite.families(result.scenarios)
-    return [
-        *headlines,
-        suite.totals(groups),
-        Section(suite.MISSED, [suite.matrix(groups, narrow=False)]),
-    ]
+    missed = overview.missed_matrix(overview.families(result.scenarios), narrow=False)
+    return [*headlines, overview.totals(result.scenarios), Section(overview.MISSED, [missed])]
 
 
 def _sweep_sections(result: RunResult) -> list[Section]:
@@ -96,8 +108,11 @@ def _sweep_sections(result: RunResult) -> list[Section]:
 
 def _sweep_section(family: str, points: Sequence[tuple[str, ScenarioResult]]) -> Section:
     results = [one for _, one in points]
-    rows = [suite.Family(_point_name(name, family), [one]) for name, one in points]
-    blocks = [*variation.variation_blocks(results), suite.matrix(rows, False, titles=False)]
+    rows = [overview.Family(_point_name(name, family), [one]) for name, one in points]
+    blocks = [
+        *verdicts.variation_blocks(results),
+        overview.missed_matrix(rows, False, titles=False),
+    ]
     return Section(verdicts.heading(family, results[0]), blocks)
 
 
@@ -112,13 +127,12 @@ def _misses(case: Case) -> int:
 
 def _names(result: RunResult) -> list[str]:
     """Name the engine beside each scenario only if there are several."""
-    if len(overview.engines_of(result.scenarios)) == 1:
-        return [one.scenario.name for one in result.scenarios]
-    return [f"{one.scenario.name} ({one.engine})" for one in result.scenarios]
+    engines = verdicts.engines_of(result.scenarios)
+    return [with_engine(one.scenario.name, one.engine, engines) for one in result.scenarios]
 
 
 def _subtitle(result: RunResult) -> str:
-    engines = ", ".join(overview.engines_of(result.scenarios))
+    engines = ", ".join(verdicts.engines_of(result.scenarios))
     ambients = ", ".join(dict.fromkeys(ambient_name(one.scenario) for one in result.scenarios))
     runs = ", ".join(dict.fromkeys(f"{one.runs:,}" for one in result.scenarios))
     each = f"{runs} {'run' if runs == '1' else 'runs'} each"
@@ -135,9 +149,117 @@ def _findings(result: RunResult) -> list[Section]:
     claims: list[Block] = [v for name, one in named for v in verdicts.claim_verdicts(name, one)]
     claims += verdicts.claim_scope(result.scenarios) if claims else []
     notes = plant.survival_verdicts(result.scenarios)
-    notes += plant.limit_notes(suite.families(result.scenarios), result.seed)
-    found: dict[str, Sequence[Block]] = {
-        "Notes on the plant": notes,
-        "The preprint's claims": claims,
+    notes += plant.limit_notes(overview.families(result.scenarios), result.seed)
+    return filled_sections({"Notes on the plant": notes, "The preprint's claims": claims})
+
+
+def _detail_sections(cases: Sequence[Case], large: bool) -> list[Section]:
+    if large:
+        groups = overview.families([one for case in cases for one in case.results])
+        pointer = Paragraph(_IN_THE_REPORT, quiet=True)
+        return [Section(overview.MISSED, [overview.missed_matrix(groups, narrow=True), pointer])]
+    key = Section("", [Paragraph(verdicts.MEDIANS, quiet=True)])
+    return [*(_printed_scenario(case.results) for case in cases), key]
+
+
+def _printed_scenario(results: Sequence[ScenarioResult]) -> Section:
+    first = results[0]
+    blocks = [
+        *verdicts.variation_blocks([first]),
+        Paragraph(" ".join(verdicts.expectations(results))),
+    ]
+    rows = verdicts.by_detector(results)
+    if rows:
+        blocks.append(_printed_table(rows))
+    for engine, row in rows:
+        name = f"{row.detector} on {engine}" if engine else row.detector
+        blocks += [Paragraph(f"{name}: {note}.", quiet=True) for note in _printed_notes(row)]
+    blocks += [line for one in results for line in verdicts.miss_lines(one)]
+    return Section(verdicts.heading(first.scenario.name, first), blocks)
+
+
+def _printed_table(rows: Sequence[tuple[str, DetectorResult]]) -> Table:
+    """Where the engine takes the verdict's column, the count carries the verdict's mark."""
+    second = "Engine" if rows[0][0] else "Verdict"
+    return Table(["Detector", second, "Trips", *_FIGURES], [_printed_cells(*each) for each in rows])
+
+
+def _printed_cells(engine: str, row: DetectorResult) -> list[str | Cell]:
+    return [
+        row.detector,
+        engine or verdicts.verdict_cell(row),
+        Cell(count_text(row.trips), Tone.of(row.met if engine else None)),
+        interval_text(row.trips),
+        number_text(row.delay_s, "s"),
+        peak_text(row.peak_statistic, row.threshold),
+    ]
+
+
+def _printed_notes(row: DetectorResult) -> list[str]:
+    """What the row's own numbers would hide."""
+    shares = {
+        "alarm in {} of windows": row.alarm_windows if "window" in row.expected else None,
+        "tripped before the event in {} of runs": row.false_trips,
+        "tripped an inverter still on the grid in {} of runs": row.stray_trips,
     }
-    return [Section(title, blocks) for title, blocks in found.items() if blocks]
+    notes = [
+        text.format(share_text(share)) for text, share in shares.items() if share and share.count
+    ]
+    return notes or _hidden_cause(row)
+
+
+def _hidden_cause(row: DetectorResult) -> list[str]:
+    """A row can fail with the right number of trips: some came late, or with the wrong label."""
+    wanted = row.runs if row.expected.startswith("trip") else 0
+    if row.met is False and row.trips and row.trips.count == wanted:
+        return [row.reason[0].lower() + row.reason[1:].rstrip(".")]
+    return []
+
+
+def _case_section(case: Case, drawn: bool, result: RunResult) -> Section:
+    first = case.results[0]
+    blocks: list[Block] = [
+        Paragraph(" ".join([plant.setting_text(first), *verdicts.expectations(case.results)]))
+    ]
+    blocks += verdicts.variation_blocks([first])
+    blocks += [Paragraph(plant.response_text(one)) for one in case.results]
+    if len(case.results) < len(result.scenarios):  # or the verdict has just said the same
+        blocks += plant.limit_notes(overview.families(case.results), result.seed)
+    blocks += verdicts.detector_tables(case.results)
+    blocks += [section for one in case.results for section in verdicts.miss_sections(one)]
+    blocks += network_blocks(case.results, drawn)
+    blocks += _first_run_blocks(case, Run(first.scenario, result.seed)) if drawn else []
+    for one in case.results:
+        blocks += _comparison_sections(one, drawn)
+    return Section(verdicts.heading(first.scenario.name, first), blocks)
+
+
+def _first_run_blocks(case: Case, run: Run) -> list[Block]:
+    own = drawn_run(run).scenario
+    blocks = _figure_sections([replace(one, scenario=own) for one in case.results])
+    values = drawn_values(run)
+    if values:
+        blocks.append(Paragraph(f"The first run drew {values_text(values)}.", quiet=True))
+    return blocks
+
+
+def _figure_sections(results: Sequence[ScenarioResult]) -> list[Block]:
+    groups = {
+        "The first run: signals": figures.signal_figures(results),
+        "The first run: detectors": figures.detector_figures(results),
+    }
+    for one in results:
+        where = ", ".join([one.engine, *inverter_names(one.scenario)[:1]])
+        groups[f"The first run: waveforms ({where})"] = figures.waveform_figures(one)
+    sections = filled_sections(groups)
+    return [*sections, Paragraph(_FIGURE_KEY, quiet=True)] if sections else []
+
+
+def _comparison_sections(one: ScenarioResult, drawn: bool) -> list[Section]:
+    if one.comparison is None:
+        return []
+    blocks: list[Block] = [*verdicts.claim_verdicts(one.scenario.name, one)]
+    blocks.append(verdicts.comparison_table(one.comparison, one.engine))
+    if drawn:
+        blocks.append(figures.comparison_figure(one, one.comparison))
+    return [Section(f"The preprint, its OU model and the plant on {one.engine}", blocks)]

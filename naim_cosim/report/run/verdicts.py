@@ -1,15 +1,18 @@
-"""The tables and sentences that say how one scenario came out."""
+"""The tables and sentences on one scenario: what it drew, and how it came out."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 
-from naim_cosim.report.document import Block, Cell, Paragraph, Table, Tone, Verdict
-from naim_cosim.report.formats import MISSING, number_text, share_text
+from naim_cosim.report.document import Block, Cell, Paragraph, Section, Table, Tone, Verdict
+from naim_cosim.report.formats import MISSING, listed, number_text, share_text
 from naim_cosim.report.parts import peak_text, share_cell
+from naim_cosim.scenario.sampling import swept_values
+from naim_cosim.scenario.variation import Draw, keys_of, spread, value_text, values_text
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.run.reasons import runs_text
 from naim_cosim.studies.run.results import (
     ComparedMetric,
     DetectorResult,
+    Miss,
     OuComparison,
     ScenarioResult,
 )
@@ -20,10 +23,22 @@ _TABLE_KEY = f"Counts are of runs, with 95 % intervals. Early trips precede the 
 
 
 def heading(name: str, one: ScenarioResult) -> str:
+    """Return `name`, and the scenario's title if it has one."""
     return f"{name} · {one.scenario.title}" if one.scenario.title else name
 
 
+def engines_of(results: Sequence[ScenarioResult]) -> list[str]:
+    """Return each engine once, in the order of the results."""
+    return list(dict.fromkeys(one.engine for one in results))
+
+
+def with_engine(name: str, engine: str, engines: Sized) -> str:
+    """Return "NAME (ENGINE)", or the name alone if `engines` holds no other."""
+    return f"{name} ({engine})" if len(engines) > 1 else name
+
+
 def verdict_cell(row: DetectorResult, detail: str = "") -> Cell:
+    """Return met, failed or not run, in its tone."""
     word = {True: "met", False: "failed", None: "not run" if row.not_run else MISSING}[row.met]
     return Cell(word, Tone.of(row.met), detail)
 
@@ -40,34 +55,37 @@ def expectations(results: Sequence[ScenarioResult]) -> list[str]:
 
 
 def by_detector(results: Sequence[ScenarioResult]) -> list[tuple[str, DetectorResult]]:
-    """Put a detector's engines on neighbouring rows. A lone engine gets no name."""
+    """Return the rows that ran, each with its engine unless there is only one, by detector."""
     order = list(dict.fromkeys(row.detector for one in results for row in one.detectors))
     pairs = [(one.engine if len(results) > 1 else "", r) for one in results for r in one.detectors]
-    return sorted(pairs, key=lambda pair: order.index(pair[1].detector))
+    ran = [(engine, row) for engine, row in pairs if not row.not_run]
+    return sorted(ran, key=lambda pair: order.index(pair[1].detector))
 
 
 def detector_tables(results: Sequence[ScenarioResult]) -> list[Table]:
     """Every figure of one scenario. The verdict says which detectors were not run, and why."""
-    rows = [_detector_row(engine, row) for engine, row in by_detector(results) if not row.not_run]
+    rows = [_detector_row(engine, row) for engine, row in by_detector(results)]
     columns = ["Detector", "Verdict", "Trips", "Early trips", "Delay", "Peak / threshold", "Notes"]
     return [Table(columns, rows, _TABLE_KEY)] if rows else []
 
 
 def _detector_row(engine: str, row: DetectorResult) -> list[str | Cell]:
+    joint = "needs communication" if row.needs_communication else ""
     return [
-        Cell(row.detector, detail=f"{engine}\n{'needs communication' * row.needs_communication}"),
+        Cell(row.detector, detail=f"{engine}\n{joint}"),
         verdict_cell(row),
         share_cell(row.trips),
         share_cell(row.false_trips),
         number_text(row.delay_s, "s"),
         Cell(peak_text(row.peak_statistic, row.threshold), detail=row.statistic_label),
-        Cell(row.reason * (row.met is False), detail="; ".join(_also_seen(row))),
+        Cell(row.reason if row.met is False else "", detail="; ".join(_also_seen(row))),
     ]
 
 
 def _also_seen(row: DetectorResult) -> list[str]:
     seen = [f"label: {row.label}"] if row.label else []
-    if (windows := row.alarm_windows) and (windows.count or "window" in row.expected):
+    windows = row.alarm_windows
+    if windows and (windows.count or "window" in row.expected):
         seen.append(f"windows in alarm: {share_text(windows)}")
     if row.voltage_share is not None:
         seen.append(f"voltage share: {row.voltage_share:.2f}")
@@ -89,7 +107,7 @@ def _evidence(row: DetectorResult) -> str:
     if row.trips is None:
         return ""
     trips = f"naim tripped in {runs_text(row.trips.count, row.runs)}"
-    delay = f", after {number_text(row.delay_s, 's')}" * (row.delay_s is not None)
+    delay = "" if row.delay_s is None else f", after {number_text(row.delay_s, 's')}"
     return f"{trips + delay if row.trips.count else 'naim did not trip'}. {row.reason}"
 
 
@@ -101,6 +119,7 @@ def claim_scope(results: Sequence[ScenarioResult]) -> list[Block]:
 
 
 def comparison_table(comparison: OuComparison, engine: str) -> Table:
+    """Return each figure of the OU model beside that of the plant."""
     columns = ["Figure", "OU model", f"Plant ({engine})", "Within ±10 %"]
     caption = "With noise: the model with its σ, against the plant under ambient ou. "
     caption += "Detection is a trip after the event, by the scenario's deadline if it has one."
@@ -120,3 +139,59 @@ def _value_cell(value: float | Share | None, unit: str) -> Cell:
     if isinstance(value, Share):
         return share_cell(value)
     return Cell(number_text(value, "" if unit == "share" else unit))
+
+
+def variation_blocks(results: Sequence[ScenarioResult]) -> list[Block]:
+    """Say what was swept over these points, and what each run drew."""
+    points = [swept_values(one.scenario) for one in results]
+    swept = {k: list(dict.fromkeys(value_text(p[k]) for p in points if k in p)) for k in points[0]}
+    lines = {
+        "Swept": [f"{key} = {listed(values)}" for key, values in swept.items()],
+        "Drawn for each run": [_draw_text(*each) for each in results[0].scenario.random.items()],
+    }
+    return [Paragraph(f"{what}: {'; '.join(parts)}.") for what, parts in lines.items() if parts]
+
+
+def _draw_text(entry: str, draw: Draw) -> str:
+    keys, parts = keys_of(entry), []
+    for index, (key, sign) in enumerate(zip(keys, draw.signs(len(keys)), strict=True)):
+        values = [value_text(spread(row, len(keys))[index]) for row in draw.rows]
+        words = [key, f"one of {listed(values)}" if draw.choice else " to ".join(values)]
+        if draw.log_uniform:
+            words.append("(log)")
+        if sign:
+            words.append(f"with the random sign “{sign}”")
+        parts.append(" ".join(filter(None, words)))
+    return ", together with ".join(parts)
+
+
+def _by_run(one: ScenarioResult, most: int | None) -> list[tuple[Miss, list[str]]]:
+    """Take so many of each detector's misses, and name the detectors that share each."""
+    runs: dict[int, tuple[Miss, list[str]]] = {}
+    for detector, misses in one.misses.items():
+        for miss in misses[:most]:
+            runs.setdefault(miss.run, (miss, []))[1].append(detector)
+    return [runs[run] for run in sorted(runs)]
+
+
+def miss_lines(one: ScenarioResult) -> list[Block]:
+    """Give the first run that each detector missed."""
+    return [
+        Paragraph(f"{listed(names)} missed run {miss.run}: {values_text(miss.drawn, 3)}", True)
+        for miss, names in _by_run(one, most=1)
+    ]
+
+
+def miss_sections(one: ScenarioResult) -> list[Section]:
+    """List the first few runs in which each detector missed, with what those runs drew."""
+    runs = _by_run(one, most=None)
+    if not runs:
+        return []
+    headings = [key.replace(".", " ") for key in runs[0][0].drawn]  # a place to break the line
+    rows = [
+        [f"{miss.run}: {listed(names)}", *(value_text(x, 3) for x in miss.drawn.values())]
+        for miss, names in runs
+    ]
+    caption = "Runs count from 0. Only the first few misses of each detector are named."
+    table = Table(["Run: missed by", *headings], rows, caption)
+    return [Section("Some runs that missed, and what they drew", [table])]

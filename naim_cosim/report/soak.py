@@ -1,15 +1,16 @@
-"""The report of `naim soak`."""
+"""The report of `naim soak`: its table of false trips, its figures and its files."""
 
+from dataclasses import asdict
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from naim_cosim.files import safe_name
 from naim_cosim.report import style
 from naim_cosim.report.document import (
     Block,
     Cell,
-    Document,
     Figure,
     Paragraph,
     Section,
@@ -17,19 +18,27 @@ from naim_cosim.report.document import (
     Tone,
     Verdict,
 )
-from naim_cosim.report.formats import MISSING, listed, number_text
+from naim_cosim.report.formats import MISSING, listed, number_text, ranged_text, records_csv
 from naim_cosim.report.parts import (
     communication_note,
-    detector_notes,
+    filled_sections,
+    not_run_notes,
     peak_text,
+    plant_subtitle,
     repeat_section,
-    setting_parts,
-    subtitle,
     timing_section,
 )
-from naim_cosim.report.publish import Report
-from naim_cosim.report.soak.data import soak_command, soak_files, soak_json
-from naim_cosim.report.statistic import draw_threshold, statistic_axis
+from naim_cosim.report.publish import (
+    Content,
+    Report,
+    command_line,
+    file_header,
+    job_header,
+    plant_header,
+    shared_options,
+)
+from naim_cosim.report.style import draw_threshold, statistic_axis
+from naim_cosim.scenario.files import to_toml
 from naim_cosim.studies.soak.results import Moment, RecordingUse, SoakResult, SoakRow
 
 if TYPE_CHECKING:
@@ -51,6 +60,7 @@ _TRIPS_IN_TERMINAL = 3
 
 
 def soak_report(result: SoakResult) -> Report:
+    """Return the summary, the page and the files of a result."""
     table = Table(_COLUMNS, [_cells(row) for row in result.detectors], _KEY)
     joint = communication_note(row.detector for row in result.detectors)
     findings = Section("Verdict", [_verdict(result), table, *_notes(result), *joint])
@@ -62,13 +72,15 @@ def soak_report(result: SoakResult) -> Report:
         findings,
         Section("Peak of each segment", [*figures, key]),
         *_first_trips(result, None),
-        repeat_section(soak_command(result)),
+        repeat_section(_command(result)),
     ]
-    return Report(
-        summary=Document(_TITLE, summary, _subtitle(result)),
-        document=Document(_TITLE, page, _subtitle(result)),
-        data=soak_json(result),
-        files=soak_files(result),
+    return Report.titled(
+        _TITLE,
+        plant_subtitle(result.scenario, result.engine, f"seed {result.seed}"),
+        summary=summary,
+        page=page,
+        data=_json(result),
+        files=_files(result),
     )
 
 
@@ -86,19 +98,15 @@ def _verdict(result: SoakResult) -> Verdict:
     return Verdict(f"{names} raised a flag with no island.", others, Tone.BAD)
 
 
-def _subtitle(result: SoakResult) -> str:
-    return subtitle(*setting_parts(result.scenario, result.engine), f"seed {result.seed}")
-
-
 def _cells(row: SoakRow) -> list[str | Cell]:
-    if (rate := row.false_trips) is None:
+    rate = row.false_trips
+    if rate is None:
         return [row.detector, "not run", *[MISSING] * (len(_COLUMNS) - 2)]
-    low, high = map(number_text, rate.interval)
     return [
         row.detector,
         Cell(str(rate.count), Tone.of(row.met)),
         number_text(rate.hours, digits=4),
-        f"{number_text(rate.value)} ({low}–{high})",
+        ranged_text(rate.value, rate.interval),
         number_text(row.upper_bound_per_hour),
         number_text(100 * (row.flag_share or 0.0), "%"),
         peak_text(row.peak_statistic, row.threshold),
@@ -106,7 +114,7 @@ def _cells(row: SoakRow) -> list[str | Cell]:
 
 
 def _notes(result: SoakResult) -> list[Block]:
-    notes = detector_notes({row.detector: row.not_run for row in result.detectors}, "not run")
+    notes = not_run_notes({row.detector: row.not_run for row in result.detectors})
     notes += [Paragraph(_use_text(result.recording))] if result.recording else []
     for name, limit in result.limits.items():
         if limit.first_segment:
@@ -135,7 +143,7 @@ def _first_trips(result: SoakResult, most: int | None) -> list[Section]:
         for row in result.detectors
         if row.first_trips
     ]
-    return [Section("The first trips", lines)] if lines else []
+    return filled_sections({"The first trips": lines})
 
 
 def _when(moment: Moment) -> str:
@@ -144,7 +152,64 @@ def _when(moment: Moment) -> str:
 
 def _draw(row: SoakRow, axes: "Axes") -> None:
     hours = np.repeat(np.r_[0.0, row.segment_ends_h], 2)[1:-1]
-    look = style.detector_colour(row.detector), "-"
-    style.trace(axes, hours, np.repeat(row.segment_peaks, 2), look)
+    line = style.detector_colour(row.detector), "-"
+    style.trace(axes, hours, np.repeat(row.segment_peaks, 2), line)
     draw_threshold(axes, row.threshold)
     style.label_axes(axes, "time watched (h)", statistic_axis(row.detector, row.statistic_label))
+
+
+def _command(result: SoakResult) -> str:
+    """Return the shell line that gives the same results when run in the results folder."""
+    own = {
+        "engine": result.engine,
+        "hours": result.hours_asked,
+        "overlap_s": result.overlap_s,
+        "seed": result.seed,
+    }
+    return command_line("soak", [_scenario_file(result)], own | shared_options(result))
+
+
+def _json(result: SoakResult) -> dict[str, Any]:
+    return {
+        **file_header(),
+        **plant_header(result),
+        **job_header(result, _command(result)),
+        "segments": result.segments,
+        "overlap_s": result.overlap_s,
+        "all_met": result.all_met,
+        "results": [
+            _row(row) | {"first_trips": [asdict(trip) for trip in row.first_trips]}
+            for row in result.detectors
+        ],
+        "recording": asdict(result.recording) if result.recording else None,
+        "plant": {name: asdict(limit) for name, limit in result.limits.items()},
+    }
+
+
+def _files(result: SoakResult) -> dict[str, Content]:
+    return {
+        "results.csv": records_csv(map(_row, result.detectors)),
+        _scenario_file(result): to_toml(result.scenario),
+    }
+
+
+def _scenario_file(result: SoakResult) -> str:
+    return f"{safe_name(result.scenario.name)}.toml"
+
+
+def _row(row: SoakRow) -> dict[str, Any]:
+    rate = row.false_trips
+    return {
+        "detector": row.detector,
+        "false_trips": rate and rate.count,
+        "hours": rate and rate.hours,
+        "trips_per_hour": rate and rate.value,
+        "trips_per_hour_interval": rate and rate.interval,
+        "upper_bound_per_hour": row.upper_bound_per_hour,
+        "flag_share": row.flag_share,
+        "peak_statistic": row.peak_statistic,
+        "threshold": row.threshold,
+        "statistic_label": row.statistic_label or None,
+        "met": row.met,
+        "not_run": row.not_run,
+    }

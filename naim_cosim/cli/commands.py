@@ -1,0 +1,285 @@
+"""Every command of `naim`: its own options, and its one call to the API."""
+
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+import naim_cosim
+from naim_cosim.cli import options
+from naim_cosim.cli.delivery import deliver, deliver_campaign, print_result
+from naim_cosim.errors import InputError
+
+_IMBALANCES = "The islands' imbalances of P. Default: twelve, from -0.2 to 0.2."
+_EVENTS = "Grid events, in which any trip is false. Repeatable. Default: ride-through."
+_HOURS = "Hours to watch. Default: 1 for a model, and all of a recording."
+_OVERLAP = "Start each segment at least this early. Raise it to cover timers of over 5 s."
+_PLATFORMS = "native, linux, windows, macos, all, or one such as linux-aarch64; or several."
+Platforms = Annotated[str, Option(metavar="A,B", help=_PLATFORMS)]
+
+
+def run(
+    scenarios: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="SUITE|SCENARIO|FILE.toml",
+            help="s2 (the default), iec62116, ride-through, feeder; one of their scenarios, "
+            "such as feeder-three or S2.2; your files or folders.",
+        ),
+    ] = None,
+    *,
+    runs: Annotated[
+        int | None, options.runs_option("scenario", "the scenario's number, or 200 on emt")
+    ] = None,
+    shared: options.Campaign,
+    to: options.Output,
+    comtrade: Annotated[
+        bool, Option("--comtrade", help="Also write each first run's waveforms as COMTRADE.")
+    ] = False,
+    check: options.Check = False,
+) -> None:
+    """Simulate scenarios many times, and compare detectors."""
+    study = partial(naim_cosim.run, scenarios or "s2", runs=runs, comtrade=comtrade)
+    if not deliver_campaign("run", study, shared, to).all_met and check:
+        raise Exit(1)
+
+
+def new(name: Annotated[str, Argument(metavar="NAME", help="It becomes NAME.toml.")]) -> None:
+    """Write a commented scenario file to start from."""
+    import shlex
+
+    path = naim_cosim.new(name)
+    print(f"Wrote {path}. Edit it, then: naim run {shlex.quote(str(path))}")
+
+
+def _value(meaning: str) -> Any:
+    return Option(metavar="VALUE", help=meaning)
+
+
+@dataclass(frozen=True)
+class DesignOptions(options.OptionGroup):
+    kp: Annotated[str | None, _value("Frequency droop: 0.05, 5%, 2.5Hz or 0.025Hz/kW.")] = None
+    kq: Annotated[str | None, _value("Voltage droop: 0.05, 5%, 20V or 0.2V/kvar.")] = None
+    omega_f: Annotated[str | None, _value("Frequency bandwidth: 10 (rad/s) or 1.6Hz.")] = None
+    omega_v: Annotated[str | None, _value("Voltage bandwidth: 20 (rad/s) or 3.2Hz.")] = None
+    sigma: Annotated[str | None, _value("Noise intensity: 0.02 or 2%.")] = None
+    alpha: Annotated[str | None, _value("False alarms per window: 0.05 or 5%.")] = None
+    false_trips_per_hour: Annotated[
+        str | None, _value("A budget in place of alpha, such as 0.01 or 1/year. Default: none.")
+    ] = None
+    window: Annotated[str | None, _value("Window, in s or ms. Default: 10/beta.")] = None
+    covariance: Annotated[
+        str | None, Option(metavar="NAME", help="leading-order (default), exact or finite-window.")
+    ] = None
+    rated_kva: Annotated[str | None, _value("Rated power: 100 (kVA) or 2MVA.")] = None
+    rated_v: Annotated[str | None, _value("Rated line voltage: 400 (V) or 11kV.")] = None
+    f_nominal_hz: Annotated[str | None, _value("Nominal frequency: 50 (Hz).")] = None
+    imbalance_p: Annotated[
+        str | None, _value("The island's surplus of P: 0.05, 5%, 3kW, or its offset, 0.075Hz.")
+    ] = None
+    imbalance_q: Annotated[str | None, _value("Its surplus of Q: 0, 2%, 2kvar or 0.4V.")] = None
+    power: Annotated[str, _value("Wanted chance of detection, as 0.9 or 90%.")] = "0.9"
+    observe: Annotated[
+        list[str] | None,
+        Option(metavar="DF,DV", help="Score a window mean of frequency and voltage. Repeatable."),
+    ] = None
+    mismatch: Annotated[str, _value("Error in A, relative to the lower bandwidth.")] = "0.1"
+    sync_rate: Annotated[str, _value("Rate of synchronisation with the grid, in 1/s.")] = "1.0"
+    separation: Annotated[str, _value("Co-design: least power filter / bandwidth.")] = "5.0"
+    max_squared_ratio: Annotated[
+        str | None, _value("Co-design: limit on (omega-f / omega-v)^2. Default: none.")
+    ] = None
+    assignments: options.Assignments = None
+
+
+def design(
+    scenario: options.Plant = None,
+    *,
+    own: DesignOptions,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write a report here. Default: no files.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Calculate naim's threshold, window and non-detection zone.
+
+    A plain number is in per unit unless its option says otherwise. Where no default is named,
+    it is the scenario's value, or else the first one listed.
+    """
+    study = partial(naim_cosim.design, scenario, **own.keywords())
+    if out is None:
+        print_result(study(), as_json)
+    else:
+        deliver("design", study, options.Output(out, as_json))
+
+
+def reproduce(
+    protocols: Annotated[
+        list[str] | None,
+        Argument(metavar="PROTOCOL", help="s1, s3, s4, s5, ou-model, labels or all (the default)."),
+    ] = None,
+    *,
+    runs: Annotated[int | None, options.runs_option("point", "as in the preprint")] = None,
+    seed: options.Seed = 0,
+    workers: options.Workers = None,
+    to: options.Output,
+) -> None:
+    """Run the preprint's protocols, beside its published values."""
+    study = partial(
+        naim_cosim.reproduce,
+        protocols or "all",
+        runs=runs,
+        seed=seed,
+        workers=workers,
+        progress=True,
+    )
+    deliver("reproduce", study, to, workers)
+
+
+@dataclass(frozen=True)
+class NdzOptions(options.OptionGroup):
+    points: Annotated[int, Option(metavar="N", help="Points along each axis.")] = 41
+    p_span_pu: Annotated[
+        float, Option(metavar="PU", help="The imbalance of P runs to +/- this; 0.2 is 20 %.")
+    ] = 0.2
+    q_span_pu: Annotated[float, Option(metavar="PU", help="The same for Q.")] = 0.2
+    limit_s: options.Limit = 2.0
+    lead_s: options.Lead = None
+    runs: Annotated[int | None, options.runs_option("point", "1")] = None
+
+
+def ndz(
+    scenario: options.Plant = None, *, own: NdzOptions, shared: options.Campaign, to: options.Output
+) -> None:
+    """Map each detector's non-detection zone over P and Q imbalance."""
+    deliver_campaign("ndz", partial(naim_cosim.ndz, scenario, **own.keywords()), shared, to)
+
+
+@dataclass(frozen=True)
+class RocOptions(options.OptionGroup):
+    imbalances_pu: Annotated[str | None, Option(metavar="PU,PU", help=_IMBALANCES)] = None
+    events: Annotated[list[str] | None, Option(metavar="SUITE|FILE", help=_EVENTS)] = None
+    hours: Annotated[float, Option(metavar="H", help="Hours of ambient on each seed.")] = 1.0
+    false_trips_per_hour: Annotated[
+        float, Option(metavar="N", help="Budget of ambient trips an hour.")
+    ] = 1.0
+    false_trips_per_event: Annotated[
+        float, Option(metavar="SHARE", help="Budget of trips per event; 0.01 is 1 %.")
+    ] = 0.01
+    limit_s: options.Limit = 2.0
+    lead_s: options.Lead = None
+    runs: Annotated[
+        int | None, options.runs_option("imbalance and event", "enough for 200 of either kind")
+    ] = None
+
+
+def roc(
+    scenario: options.Plant = None, *, own: RocOptions, shared: options.Campaign, to: options.Output
+) -> None:
+    """Compare detectors at equal rates of false trips.
+
+    Thresholds are chosen on --seed, within the budgets, and scored on the next seed.
+    """
+    deliver_campaign("roc", partial(naim_cosim.roc, scenario, **own.keywords()), shared, to)
+
+
+def soak(
+    scenario: options.Plant = None,
+    *,
+    hours: Annotated[float | None, Option(metavar="H", help=_HOURS)] = None,
+    overlap_s: Annotated[float | None, Option(metavar="S", help=_OVERLAP)] = None,
+    shared: options.Campaign,
+    to: options.Output,
+    check: options.Check = False,
+) -> None:
+    """Count false trips per hour over long grid-connected running.
+
+    The scenario's events are left out, so every trip is false.
+    """
+    study = partial(naim_cosim.soak, scenario, hours=hours, overlap_s=overlap_s)
+    if not deliver_campaign("soak", study, shared, to).all_met and check:
+        raise Exit(1)
+
+
+def replay(
+    files: options.Files,
+    *,
+    detectors: options.Detectors = None,
+    channels: options.ChannelsWithPower,
+    plant: options.RecordedPlant,
+    calibration: options.Calibration = None,
+    workers: options.Workers = None,
+    to: options.Output,
+) -> None:
+    """Run the detectors over recordings.
+
+    --scenario and --set give the keys under detectors, droop and inverter.
+    """
+    study = partial(
+        naim_cosim.replay,
+        files,
+        detectors=detectors,
+        **channels.keywords(),
+        **plant.keywords(),
+        calibration=calibration,
+        workers=workers,
+        progress=len(files) > 1,
+    )
+    result = deliver("replay", study, to, workers)
+    if result.refused:  # the others' results stand, and the status says that some are missing
+        raise InputError(" ".join(each.reason for each in result.refused))
+
+
+def calibrate(
+    files: options.Files,
+    *,
+    holdout: Annotated[
+        float, Option(metavar="SHARE", help="The last part, which is scored and not fitted.")
+    ] = 0.3,
+    channels: options.Channels,
+    plant: options.RecordedPlant,
+    to: options.Output,
+) -> None:
+    """Fit naim to the noise in a site's own recordings.
+
+    Give recordings of grid-connected running, oldest first.
+    """
+    given = channels.keywords() | plant.keywords()
+    deliver("calibrate", partial(naim_cosim.calibrate, files, holdout=holdout, **given), to)
+
+
+@dataclass(frozen=True)
+class DetectorExportOptions(options.OptionGroup):
+    detectors: Annotated[str, Option(metavar="A,B", help="naim, naim-sync or all.")] = "all"
+    format: Annotated[str, Option(metavar="A,B", help="fmi2, fmi3, dll, c, several, or all.")] = (
+        "fmi2"
+    )
+    platforms: Platforms = "native"
+    assignments: options.Assignments = None
+    calibration: options.Calibration = None
+
+
+def export_detector(
+    scenario: options.Plant = None, *, own: DetectorExportOptions, to: options.Output
+) -> None:
+    """Write detectors as FMUs, IEEE/CIGRE DLLs or C source."""
+    result = naim_cosim.export_detector(scenario, **own.keywords(), out=to.out)
+    print_result(result, to.as_json)
+
+
+def export_plant(
+    scenario: options.Plant = None,
+    *,
+    format: Annotated[str, Option(metavar="A,B", help="fmi2, fmi3 or all.")] = "fmi2",
+    platforms: Platforms = "native",
+    assignments: options.Assignments = None,
+    to: options.Output,
+) -> None:
+    """Write the switching-level plant as an FMU."""
+    changes = options.overrides(assignments)
+    result = naim_cosim.export_plant(
+        scenario, format=format, platforms=platforms, overrides=changes, out=to.out
+    )
+    print_result(result, to.as_json)

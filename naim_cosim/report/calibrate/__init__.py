@@ -1,1 +1,0 @@
-"""How `naim calibrate` is shown."""

@@ -1,1 +1,0 @@
-"""How `naim design` is shown."""

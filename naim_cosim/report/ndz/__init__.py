@@ -1,1 +1,0 @@
-"""How `naim ndz` is shown."""

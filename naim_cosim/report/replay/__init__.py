@@ -1,1 +1,0 @@
-"""How `naim replay` is shown."""

@@ -1,1 +1,0 @@
-"""How `naim roc` is shown."""

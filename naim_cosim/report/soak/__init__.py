@@ -1,1 +1,0 @@
-"""How `naim soak` is shown."""
