@@ -9,23 +9,8 @@ from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 from naim_cosim.report import style
-from naim_cosim.report.document import (
-    Block,
-    Figure,
-    Paragraph,
-    Section,
-    Table,
-    Tone,
-    Verdict,
-)
-from naim_cosim.report.formats import (
-    MISSING,
-    counted,
-    jsonable,
-    listed,
-    number_text,
-    records_csv,
-)
+from naim_cosim.report.document import Block, Figure, Paragraph, Section, Table, Tone, Verdict
+from naim_cosim.report.formats import MISSING, counted, jsonable, listed, number_text, records_csv
 from naim_cosim.report.parts import (
     detector_notes,
     filled_sections,

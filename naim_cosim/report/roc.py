@@ -6,15 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from naim_cosim.files import safe_name
-from naim_cosim.report.document import (
-    Block,
-    Cell,
-    Figure,
-    Paragraph,
-    Section,
-    Table,
-    Verdict,
-)
+from naim_cosim.report.document import Block, Cell, Figure, Paragraph, Section, Table, Verdict
 from naim_cosim.report.formats import (
     MISSING,
     counted,

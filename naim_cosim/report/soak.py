@@ -8,16 +8,7 @@ import numpy as np
 
 from naim_cosim.files import safe_name
 from naim_cosim.report import style
-from naim_cosim.report.document import (
-    Block,
-    Cell,
-    Figure,
-    Paragraph,
-    Section,
-    Table,
-    Tone,
-    Verdict,
-)
+from naim_cosim.report.document import Block, Cell, Figure, Paragraph, Section, Table, Tone, Verdict
 from naim_cosim.report.formats import MISSING, listed, number_text, ranged_text, records_csv
 from naim_cosim.report.parts import (
     communication_note,

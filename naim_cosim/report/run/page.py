@@ -5,12 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from naim_cosim.report.document import Block, Cell, Paragraph, Section, Table, Tone
-from naim_cosim.report.formats import (
-    count_text,
-    interval_text,
-    number_text,
-    share_text,
-)
+from naim_cosim.report.formats import count_text, interval_text, number_text, share_text
 from naim_cosim.report.parts import (
     ambient_name,
     communication_note,
