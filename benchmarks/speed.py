@@ -26,10 +26,10 @@ def kernel_speed(runs):
     (scenario,) = load_scenarios(["S2.2"])
     stepper = Stepper([make_plan(Run(scenario, 0, index)) for index in range(runs)], switched=True)
     drive, elapsed_s = stepper.drive(0, SAMPLES), []
-    out = np.empty((stepper.kernel.out_channels, runs, SAMPLES))
+    out = stepper.kernel.table("out", SAMPLES)
     for _ in range(20):
         started = time.perf_counter()
-        stepper.kernel.advance(drive, out, slice(0, SAMPLES))
+        stepper.kernel.advance({"drive": drive, "out": out}, slice(0, SAMPLES))
         elapsed_s.append(time.perf_counter() - started)
     return runs * SAMPLES / scenario.rate_hz / min(elapsed_s)
 

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from naim_cosim.detectors.base import Decision, Detector, Label, Site
+    from naim_cosim.detectors.base import ActiveDetector, Decision, Detector, Label, Site
     from naim_cosim.detectors.joint import JointCommon, JointSplit, JointSync
     from naim_cosim.detectors.observer import Observer, Trip
     from naim_cosim.detectors.streaming import DelayLine, WindowMean
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from naim_cosim.scenario.template import new
     from naim_cosim.settings import Settings, parameter
     from naim_cosim.signals import Signals
+    from naim_cosim.signals.command import Command
     from naim_cosim.studies.calibrate.study import calibrate
     from naim_cosim.studies.design.study import design
     from naim_cosim.studies.export import export_detector, export_plant
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
 
 # Each name is imported on first use, so that the command starts quickly.
 _HOMES = {
-    "detectors.base": ("Decision", "Detector", "Label", "Site"),
+    "detectors.base": ("ActiveDetector", "Decision", "Detector", "Label", "Site"),
     "detectors.joint": ("JointCommon", "JointSplit", "JointSync"),
     "detectors.observer": ("Observer", "Trip"),
     "detectors.streaming": ("DelayLine", "WindowMean"),
@@ -44,6 +45,7 @@ _HOMES = {
     "report.output": ("save", "show", "to_dict"),
     "settings": ("Settings", "parameter"),
     "signals": ("Signals",),
+    "signals.command": ("Command",),
     "studies.calibrate.study": ("calibrate",),
     "studies.design.study": ("design",),
     "studies.export": ("export_detector", "export_plant"),
@@ -58,6 +60,8 @@ _HOMES = {
 }
 
 __all__ = [
+    "ActiveDetector",
+    "Command",
     "Decision",
     "DelayLine",
     "Detector",

@@ -31,9 +31,12 @@
     R(voltage_kp) R(voltage_ki_period) R(current_feedforward) R(filter_susceptance)             \
     R(current_limit) R(current_kp) R(current_ki_period) R(voltage_feedforward)                  \
     R(filter_reactance) C(angle_advance)                                                        \
+    R(restore_rate) /* in one sample, not one period */                                         \
     /* State. */                                                                                \
     C(angle) C(power) R(droop_frequency) R(frequency) R(voltage)                                \
     R(overload_high) R(overload_low)                                                            \
+    R(angle_offset)                     /* the part of the command that `angle` already holds */ \
+    R(frequency_shift) R(voltage_shift) /* of omega* and V*, in island mode */                      \
     C(slow_current) C(voltage_integral) C(current_integral) C(command)
 
 #define NAIM_DEVICE_FIELDS(R, C)                                                                \
@@ -44,9 +47,16 @@
 #define NAIM_GRID_DRIVE(R, C) R(frequency) R(phase) R(voltage) C(negative_sequence)
 #define NAIM_INVERTER_DRIVE(R, C) R(p_ref) R(q_ref) R(frequency_noise) R(voltage_noise)
 
+/* Offsets to the angle and the references, then two switches that are 0 or 1. */
+#define NAIM_INVERTER_COMMAND(R, C) R(angle) R(voltage) R(p_ref) R(q_ref) R(tripped) R(island_mode)
+
 #define NAIM_GRID_OUT(R, C) C(breaker_power)
 #define NAIM_INVERTER_OUT(R, C)                                                                 \
     R(frequency) R(voltage) C(power) C(terminal_voltage) C(terminal_current) R(limited) R(overload)
+
+/* For a reclose: the voltages on both sides of the breaker, and the highest phase currents. */
+#define NAIM_GRID_METER(R, C) C(island_side) C(grid_side) R(breaker_peak)
+#define NAIM_INVERTER_METER(R, C) R(output_peak)
 
 #define NAIM_ONE_SLOT(name) +1
 #define NAIM_TWO_SLOTS(name) +2

@@ -11,7 +11,9 @@ NAIM_EXPORT const char *naim_field_names(void)
     return "grid" NAMES(NAIM_GRID_FIELDS) "inverter" NAMES(NAIM_INVERTER_FIELDS)
            "device" NAMES(NAIM_DEVICE_FIELDS)
            "grid_drive" NAMES(NAIM_GRID_DRIVE) "inverter_drive" NAMES(NAIM_INVERTER_DRIVE)
-           "grid_out" NAMES(NAIM_GRID_OUT) "inverter_out" NAMES(NAIM_INVERTER_OUT);
+           "grid_out" NAMES(NAIM_GRID_OUT) "inverter_out" NAMES(NAIM_INVERTER_OUT)
+           "grid_command\n" "inverter_command" NAMES(NAIM_INVERTER_COMMAND)
+           "grid_meter" NAMES(NAIM_GRID_METER) "inverter_meter" NAMES(NAIM_INVERTER_METER);
 }
 
 static naim_stepper *stepper(int32_t lanes)

@@ -46,18 +46,21 @@ typedef struct {
     int32_t switched; /* 0 spreads each pulse evenly over its period */
     int32_t breaker_current; /* the states whose product is the flow through the breaker */
     int32_t breaker_voltage;
+    int32_t grid_side;       /* the step matrix's column that holds the voltage beyond it */
     int32_t sensor_states[NAIM_MAX_INVERTERS][NAIM_SENSORS];
     int32_t load_states[NAIM_MAX_LOADS]; /* a node's voltage, or a motor's current */
     int32_t devices;
     int32_t is_motor[NAIM_MAX_LOADS]; /* by device */
 } naim_shape;
 
-/* One stretch of samples. `drive` and `out` are [channel][run][stride] and start at the
- * stretch's first sample; a drive value holds during the sample that ends in its output. */
+/* One stretch of samples. Each table but the trace is [channel][run][stride] and starts at the
+ * stretch's first sample; an input holds during the sample that ends in its output. */
 typedef struct {
-    const double *drive; /* grid channels, then each inverter's, then each load's conductance */
-    double *out;         /* grid channels, then each inverter's */
-    double *trace;       /* NULL, or [period][naim_trace_width] for the first run */
+    const double *drive;   /* grid channels, then each inverter's, then each load's conductance */
+    const double *command; /* NULL, or each inverter's channels */
+    double *out;           /* grid channels, then each inverter's */
+    double *meter;         /* NULL, or likewise */
+    double *trace;         /* NULL, or [period][naim_trace_width] for the first run */
     int64_t stride;
     int64_t samples;
 } naim_stretch;

@@ -15,7 +15,10 @@ typedef RECORD(NAIM_INVERTER_FIELDS) inverter;
 typedef RECORD(NAIM_DEVICE_FIELDS) device;
 typedef RECORD(NAIM_GRID_DRIVE) grid_drive;
 typedef RECORD(NAIM_INVERTER_DRIVE) inverter_drive;
+typedef RECORD(NAIM_INVERTER_COMMAND) inverter_command;
 typedef RECORD(NAIM_GRID_OUT) grid_out;
 typedef RECORD(NAIM_INVERTER_OUT) inverter_out;
+typedef RECORD(NAIM_GRID_METER) grid_meter;
+typedef RECORD(NAIM_INVERTER_METER) inverter_meter;
 
 #endif

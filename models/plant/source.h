@@ -4,19 +4,6 @@
 
 #include "records.h"
 
-/* Apply a change in the drive's phase. This is rare, so it may call libm. */
-INLINE void follow_phase(grid *g, vec phase)
-{
-    for (int lane = 0; lane < NAIM_LANES; lane++) {
-        const double jump = LANE(phase, lane) - LANE(g->phase_offset, lane);
-        if (jump == 0) continue;
-        const double re = LANE(g->angle.re, lane), im = LANE(g->angle.im, lane);
-        LANE(g->angle.re, lane) = re * cos(jump) - im * sin(jump);
-        LANE(g->angle.im, lane) = re * sin(jump) + im * cos(jump);
-    }
-    g->phase_offset = phase;
-}
-
 /* Positive and negative sequence, a backward fifth and a forward seventh harmonic. */
 INLINE cvec source_voltage(const grid *g, const grid_drive *drive)
 {

@@ -37,6 +37,20 @@ INLINE cvec small_turn(vec angle)
     return cx(1 - 0.5 * square, angle - angle * square * (1.0 / 6));
 }
 
+/* Turn a vector that is `held` radians ahead until it is `wanted` ahead. This happens at most once
+ * in a sample, so it may call libm. */
+INLINE void turn_to(cvec *a, vec *held, vec wanted)
+{
+    for (int lane = 0; lane < NAIM_LANES; lane++) {
+        const double jump = LANE(wanted, lane) - LANE(*held, lane);
+        if (jump == 0) continue;
+        const double re = LANE(a->re, lane), im = LANE(a->im, lane);
+        LANE(a->re, lane) = re * cos(jump) - im * sin(jump);
+        LANE(a->im, lane) = re * sin(jump) + im * cos(jump);
+    }
+    *held = wanted;
+}
+
 /* Undo the rounding that a rotation by recurrence gathers. */
 INLINE cvec renormalise(cvec a) { return scale(1.5 - 0.5 * norm2(a), a); }
 

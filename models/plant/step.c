@@ -1,6 +1,7 @@
 /* The time loop. Compiled once per lane count; see lanes.h. */
 #include "breaker.h"
 #include "bridge.h"
+#include "commands.h"
 #include "control.h"
 #include "devices.h"
 #include "sensors.h"
@@ -15,8 +16,11 @@ typedef struct {
     grid_drive grid_in;
     inverter_drive inverter_in[NAIM_MAX_INVERTERS];
     vec load_conductance[NAIM_MAX_LOADS];
+    inverter_command commands[NAIM_MAX_INVERTERS];
     grid_out grid_sums;
     inverter_out inverter_sums[NAIM_MAX_INVERTERS];
+    grid_meter grid_meter;
+    inverter_meter inverter_meters[NAIM_MAX_INVERTERS];
     cvec source, source_turn;
     cvec inputs[MAX_COLUMNS];
     abc edges[NAIM_MAX_INVERTERS];
@@ -75,6 +79,27 @@ static double *record(const group *w, sizes n, const grid *g, double *trace)
         *trace++ = LANE(g->edge_direction, 0);
     }
     return trace;
+}
+
+static vec highest_phase(vec so_far, cvec current)
+{
+    const abc x = to_phases(current);
+    for (int k = 0; k < 3; k++) so_far = vmax(so_far, vmax(x.phase[k], -x.phase[k]));
+    return so_far;
+}
+
+static void meter_period(group *w, sizes n, const grid *g)
+{
+    const naim_shape *s = w->shape;
+    grid_meter *m = &w->grid_meter;
+    const cvec frame = scale(splat(1.0 / s->periods_per_sample), g->clock);
+    m->island_side = add(m->island_side, mul_conj(w->inputs[s->breaker_voltage], frame));
+    m->grid_side = add(m->grid_side, mul_conj(w->inputs[s->grid_side], frame));
+    m->breaker_peak = highest_phase(m->breaker_peak, w->inputs[s->breaker_current]);
+    for (int i = 0; i < n.inverters; i++) {
+        vec *peak = &w->inverter_meters[i].output_peak;
+        *peak = highest_phase(*peak, w->inputs[s->sensor_states[i][NAIM_OUTPUT_CURRENT]]);
+    }
 }
 
 static void step_opening(group *w, sizes n)
@@ -146,7 +171,7 @@ INLINE void begin_sample(group *w, sizes n, const double *drive, int64_t stride)
     drive = gather(w, drive, stride, &w->grid_in, SLOTS_OF(grid_drive));
     drive = gather(w, drive, stride, w->inverter_in, n.inverters * SLOTS_OF(inverter_drive));
     gather(w, drive, stride, w->load_conductance, n.loads - n.devices);
-    follow_phase(g, w->grid_in.phase);
+    turn_to(&g->angle, &g->phase_offset, w->grid_in.phase);
     g->angle = renormalise(g->angle);
     g->clock = renormalise(g->clock);
     w->source = source_voltage(g, &w->grid_in);
@@ -175,19 +200,53 @@ INLINE void end_sample(group *w, sizes n, double *out, int64_t stride)
     scatter(w, out, stride, w->inverter_sums, n.inverters * SLOTS_OF(inverter_out));
 }
 
+static void take_commands(group *w, sizes n, const double *command, int64_t stride)
+{
+    inverter *inverters = (inverter *)(w->memory + NAIM_GRID_SLOTS);
+    cvec *state = (cvec *)(inverters + n.inverters);
+    gather(w, command, stride, w->commands, n.inverters * SLOTS_OF(inverter_command));
+    for (int i = 0; i < n.inverters; i++) follow_command(&inverters[i], &w->inverter_in[i], &w->commands[i]);
+    for (int i = 0; i < n.states; i++) state[i] = flushed(state[i]);
+}
+
+static void restore_islands(group *w, sizes n)
+{
+    inverter *inverters = (inverter *)(w->memory + NAIM_GRID_SLOTS);
+    for (int i = 0; i < n.inverters; i++)
+        restore_nominal(&inverters[i], &w->commands[i], w->inverter_sums[i].terminal_voltage);
+}
+
+static void clear_meters(group *w, sizes n)
+{
+    memset(&w->grid_meter, 0, sizeof w->grid_meter);
+    memset(w->inverter_meters, 0, (size_t)n.inverters * sizeof(inverter_meter));
+}
+
+static void read_meters(const group *w, sizes n, double *to, int64_t stride)
+{
+    to = scatter(w, to, stride, &w->grid_meter, SLOTS_OF(grid_meter));
+    scatter(w, to, stride, w->inverter_meters, n.inverters * SLOTS_OF(inverter_meter));
+}
+
 INLINE void advance_group(group *w, sizes n, const naim_stretch *stretch, double *trace)
 {
     grid *g = (grid *)w->memory;
+    const int metered = stretch->meter != NULL;
     for (int64_t sample = 0; sample < stretch->samples; sample++) {
         const int opening = any_opening(g);
         begin_sample(w, n, stretch->drive + sample, stretch->stride);
+        if (stretch->command) take_commands(w, n, stretch->command + sample, stretch->stride);
+        if (metered) clear_meters(w, n);
         for (int period = 0; period < w->shape->periods_per_sample; period++) {
             step_period(w, w->memory, n);
             if (opening) step_opening(w, n);
+            if (metered) meter_period(w, n, g);
             if (trace) trace = record(w, n, g, trace);
             g->edge_direction = -g->edge_direction;
         }
         end_sample(w, n, stretch->out + sample, stretch->stride);
+        if (stretch->command) restore_islands(w, n);
+        if (metered) read_meters(w, n, stretch->meter + sample, stretch->stride);
     }
 }
 

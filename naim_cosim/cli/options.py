@@ -19,6 +19,10 @@ _DETECTORS = (
     "several inverters also joint-split, joint-common and joint-sync; or FILE.py for your own. "
     "Default: all."
 )
+_ACTIONS = (
+    "What a detector's flag does: nothing, trip the inverter, or change it to island mode. "
+    "Default: the scenario's, or none."
+)
 _AMBIENTS = (
     "The grid's own noise: none, quiet, noisy, ou, or a recording of its frequency and voltage (a "
     "file or a folder). Default: the scenario's, or quiet."
@@ -104,6 +108,7 @@ class Campaign(OptionGroup):
 
     engine: Annotated[str, Option(metavar="NAME", help=_ENGINES)] = "emt"
     detectors: Detectors = None
+    action: Annotated[str | None, Option(metavar="none|trip|island", help=_ACTIONS)] = None
     seed: Seed = 0
     ambient: Annotated[str | None, Option(metavar="NAME|FILE", help=_AMBIENTS)] = None
     assignments: Assignments = None

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from naim_cosim.arrays import Bools, Floats
 from naim_cosim.settings import Settings
 from naim_cosim.signals import Signals
+from naim_cosim.signals.command import OFFSETS, Command
 from naim_cosim.theory.droop import Droop
 
 
@@ -52,6 +53,13 @@ class Decision:
         details = {name: values[[index]] for name, values in self.details.items()}
         return Decision(self.statistic[[index]], self.flag[[index]], label=label, details=details)
 
+    def silenced(self, where: Bools) -> "Decision":
+        """Return a copy with zeros, and so no flag and no label, at these samples."""
+        label = None if self.label is None else np.where(where, 0, self.label)
+        details = {name: np.where(where, 0, values) for name, values in self.details.items()}
+        statistic = np.where(where, 0.0, self.statistic)
+        return Decision(statistic, self.flag & ~where, label=label, details=details)
+
     @staticmethod
     def join(parts: Sequence["Decision"]) -> "Decision":
         """Return the answers to consecutive blocks as one."""
@@ -90,3 +98,18 @@ class Detector(ABC):
     @abstractmethod
     def update(self, block: Signals) -> Decision:
         """Take the next block and answer for each of its samples."""
+
+
+class ActiveDetector(Detector):
+    """A detector that also sends offsets to its inverter, such as a probe.
+
+    Every `exchange_s` it is asked what to send until the next exchange. By then `update` has had
+    every earlier sample. Each block's `command` holds what the inverter got during that block.
+    """
+
+    exchange_s: float = 0.05
+    sends: frozenset[str] = frozenset(OFFSETS)  # the fields of Command that it uses
+
+    @abstractmethod
+    def command(self, t_s: Floats) -> Command:
+        """Return the offsets for the coming samples, whose times are `t_s`, of shape (samples,)."""

@@ -2,15 +2,19 @@
 
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
 
-from naim_cosim.detectors.base import Decision, Detector, Label, Site
-from naim_cosim.errors import InputError, NaimError
+from naim_cosim.arrays import Bools, Floats
+from naim_cosim.detectors.base import ActiveDetector, Decision, Detector, Label, Site
+from naim_cosim.errors import InputError, NaimError, number_within
 from naim_cosim.settings import Settings
 from naim_cosim.signals import SIGNAL_NAMES, Signals
+from naim_cosim.signals.command import OFFSET_LIMITS, OFFSETS, Command
+
+LONGEST_EXCHANGE_S = 10.0
 
 
 def finite_signal(block: Signals, name: str) -> Any:
@@ -36,18 +40,80 @@ def checked_create(cls: type[Detector], site: Site, settings: Settings | None = 
         detector = cls(site, settings)
         if unknown := sorted(set(detector.needs) - set(SIGNAL_NAMES)):
             raise InputError(f"`needs` has {unknown}; the signals are {', '.join(SIGNAL_NAMES)}.")
+        if isinstance(detector, ActiveDetector):
+            number_within("exchange_s", detector.exchange_s, 0, LONGEST_EXCHANGE_S)
+            if unknown := sorted(set(detector.sends) - set(OFFSETS)):
+                raise InputError(f"`sends` has {unknown}; the offsets are {', '.join(OFFSETS)}.")
     return detector
 
 
-def checked_update(detector: Detector, block: Signals) -> Decision:
-    """Return the detector's answer to a block, or raise one NaimError that names it."""
+def checked_update(detector: Detector, block: Signals, tripped: Bools | None = None) -> Decision:
+    """Return the detector's decision on a block, or raise one NaimError that names it.
+
+    Where `tripped`, of (runs, samples), the inverter is off: the statistic is 0 and the flag down.
+    """
     with _blamed_on(type(detector)):
         for name in sorted(detector.needs):
             finite_signal(block, name)
-        decision = detector.update(block)
+        with nullcontext() if tripped is None else np.errstate(all="ignore"):
+            decision = detector.update(block)
         _check_arrays(decision, block.f_hz.shape)
+        if tripped is not None:
+            decision = decision.silenced(tripped)
         _check_values(decision, block)
     return decision
+
+
+def exchange_samples(detector: ActiveDetector) -> int:
+    """Return the number of samples that each of its commands covers."""
+    return max(round(detector.exchange_s * detector.site.rate_hz), 1)
+
+
+def checked_command(
+    detector: ActiveDetector, t_s: Floats, runs: int, tripped: Bools | None = None
+) -> Floats:
+    """Return its offsets at these times as (4, runs, samples), or raise an error that names it.
+
+    The runs that have `tripped`, of (runs,), send nothing.
+    """
+    offsets = np.empty((len(OFFSETS), runs, len(t_s)))
+    with _blamed_on(type(detector)):
+        with nullcontext() if tripped is None else np.errstate(all="ignore"):
+            command = detector.command(t_s)
+        if not isinstance(command, Command):
+            raise InputError(f"command() must return a Command, not {type(command).__name__}.")
+        for name, row in zip(OFFSETS, offsets, strict=True):
+            _fill_offset(name, getattr(command, name), row)
+        if tripped is not None:
+            offsets[:, tripped] = 0
+        for name, row, size in zip(OFFSETS, offsets, np.abs(offsets).max(axis=(1, 2)), strict=True):
+            if size and name not in detector.sends:
+                raise InputError(f"it commands {name}, which its `sends` does not list.")
+            if not size <= OFFSET_LIMITS[name]:
+                _refuse_offset(name, row, t_s)
+    return offsets
+
+
+def _fill_offset(name: str, given: object, row: Floats) -> None:
+    values = np.asarray(given)
+    if values.dtype.kind not in "fiu":
+        raise InputError(f"its command's {name} must hold real numbers, not {given!r:.60}.")
+    try:
+        row[...] = values
+    except ValueError:
+        raise InputError(
+            f"its command's {name} has the shape {values.shape}, which does not fit "
+            f"(runs, samples) = {row.shape}."
+        ) from None
+
+
+def _refuse_offset(name: str, values: Floats, t_s: Floats) -> None:
+    limit = OFFSET_LIMITS[name]
+    sample, run = np.argwhere(~(np.abs(values.T) <= limit))[0]
+    raise InputError(
+        f"its command's {name} is {values[run, sample]:.4g} at {t_s[sample]:g} s. It must be a "
+        f"finite number within ±{limit:.3g}."
+    )
 
 
 @contextmanager

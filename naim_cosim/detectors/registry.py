@@ -12,7 +12,7 @@ from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
 
-from naim_cosim.detectors.base import Detector
+from naim_cosim.detectors.base import ActiveDetector, Detector
 from naim_cosim.detectors.checked import describe
 from naim_cosim.detectors.joint import JOINT, NEEDS_SEVERAL, JointDetector
 from naim_cosim.errors import InputError, suggestion
@@ -83,12 +83,16 @@ def settings_for(cls: type[Detector], values: Mapping[str, Any], where: str) -> 
     return validate(cls.settings_type, values, where, f"{table}.")
 
 
-def why_not_run(detector: Detector, available: frozenset[str]) -> str | None:
-    """Return why the detector cannot watch a source that has these signals, or None if it can."""
+def why_not_run(
+    detector: Detector, available: frozenset[str], takes: frozenset[str] = frozenset()
+) -> str | None:
+    """Return why it cannot work on a source that has these signals and takes these commands."""
     if isinstance(detector, JointDetector) and len(detector.sites) < 2:
         return NEEDS_SEVERAL
     if missing := sorted(set(detector.needs) - available):
         return f"needs {_in_words(missing)}, which this source does not have"
+    if isinstance(detector, ActiveDetector) and (refused := sorted(set(detector.sends) - takes)):
+        return f"sends a command ({', '.join(refused)}), which this source cannot take"
     least_hz, rate_hz = detector.min_rate_hz, detector.site.rate_hz
     if rate_hz < least_hz * (1 - 1e-9):
         return f"needs {least_hz:g} samples a second or more, and this source has {rate_hz:g}"
@@ -111,7 +115,10 @@ def _usable(found: Any, where: str) -> type[Detector]:
     cls: type[Detector] = found
     subject = f"{where}: class {cls.__name__}"
     if inspect.isabstract(cls):
-        raise InputError(f"{subject} has no method update(self, block).")
+        missing = (
+            "update(self, block)" if "update" in cls.__abstractmethods__ else "command(self, t_s)"
+        )
+        raise InputError(f"{subject} has no method {missing}.")
     if not isinstance(name := getattr(cls, "name", None), str) or not _NAME.fullmatch(name):
         raise InputError(f'{subject} needs a name = "..." of up to 40 letters, digits, - and _.')
     if not (isinstance(cls.settings_type, type) and issubclass(cls.settings_type, Settings)):

@@ -3,16 +3,24 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import ClassVar, Protocol
 
-from naim_cosim.arrays import Bools, Complexes
+from naim_cosim.engines.facts import ClearingMonitor, Facts
 from naim_cosim.engines.waveforms import Waveforms
 from naim_cosim.plant.plan import check_operating_point
 from naim_cosim.scenario.run import Run
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import SIGNAL_NAMES, Signals
+from naim_cosim.signals.command import InverterCommand
 
 BLOCK_SAMPLES = 2000
+
+
+class Feedback(Protocol):
+    """The way back from the detectors to the plant."""
+
+    def commands(self, start: int, stop: int) -> tuple[InverterCommand, ...]:
+        """Return each inverter's command from sample `start`: as far towards `stop` as is known."""
 
 
 @dataclass(frozen=True)
@@ -21,16 +29,8 @@ class Request:
 
     signals: frozenset[str] = field(default_factory=lambda: frozenset(SIGNAL_NAMES))
     waveforms: bool = False  # of the first run, around its event
-
-
-@dataclass
-class Facts:
-    """What really happened in each run. Detectors never see it. None if an engine cannot tell."""
-
-    imbalance_pu: Complexes | None = None
-    lost_synchronism: Bools | None = None
-    current_limited: Bools | None = None
-    overloaded: Bools | None = None
+    feedback: Feedback | None = None
+    until_dead: bool = False  # the runs may end early, once all their terminals are dead
 
 
 class Engine(ABC):
@@ -43,6 +43,7 @@ class Engine(ABC):
         self.runs, self.request = runs, request or Request()
         self.scenario = runs[0].scenario
         self.facts = Facts()
+        self.clearing = ClearingMonitor(runs)  # an engine that takes a trip feeds it
         self.waveforms: Waveforms | None = None
 
     @classmethod
@@ -61,9 +62,41 @@ class Engine(ABC):
         """Return the signals that it can give."""
         return frozenset(SIGNAL_NAMES)
 
+    @classmethod
+    def takes(cls, scenario: Scenario) -> frozenset[str]:
+        """Return those of COMMANDS that it can carry out."""
+        return frozenset()
+
     @abstractmethod
     def blocks(self) -> Iterator[tuple[Signals, ...]]:
-        """Yield block after block from t = 0, one Signals per inverter; then `facts` is whole."""
+        """Yield block after block from t = 0, one Signals per inverter; then `facts` is whole.
+
+        An engine that takes commands yields one block for each of `exchanges` of `long_blocks`.
+        """
+
+    def long_blocks(self) -> Iterator[tuple[int, int]]:
+        """Yield the first sample and the end of each stretch that is worth preparing at once."""
+        for bounds in block_bounds(0, self.scenario.samples):
+            if self.request.until_dead and self.clearing.all_dead:
+                return
+            yield bounds
+
+    def exchanges(
+        self, start: int, stop: int
+    ) -> Iterator[tuple[int, int, tuple[InverterCommand, ...]]]:
+        """Cut a stretch into parts, each with its first sample, its end and its commands.
+
+        The detectors must have had one part's signals before the next part is asked for. Without
+        feedback, or while the plant settles before t = 0, there is one part with no commands.
+        """
+        if self.request.feedback is None or start < 0:
+            yield start, stop, ()
+            return
+        while start < stop:
+            commands = self.request.feedback.commands(start, stop)
+            end = start + commands[0].tripped.shape[1]
+            yield start, end, commands
+            start = end
 
 
 def block_bounds(start: int, stop: int) -> Iterator[tuple[int, int]]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from naim_cosim.engines.base import block_bounds
-from naim_cosim.engines.witness import Witness
+from naim_cosim.engines.plant_monitor import PlantMonitor
 from naim_cosim.errors import InputError
 from naim_cosim.plant.feeder.circuit import feeder_of
 from naim_cosim.plant.feeder.voltages import bus_voltages
@@ -22,9 +22,9 @@ def final_bus_voltages_pu(scenario: Scenario) -> dict[int, float]:
     plan, inverter = make_plan(Run(scenario)), scenario.inverter
     cycle = round(scenario.rate_hz / inverter.f_nominal_hz)
     stepper = Stepper([plan], True, range(scenario.samples - cycle, scenario.samples))
-    witness = Witness([plan])
+    monitor = PlantMonitor([plan])
     for start, stop in block_bounds(1 - round(SETTLE_S * scenario.rate_hz), scenario.samples):
-        witness.watch(start, stepper.advance(start, stop))
+        monitor.watch(start, stepper.advance(start, stop))
     trace = np.vstack([part for part, _ in stepper.traces])
     states = np.ascontiguousarray(trace[:, : 2 * len(plan.network.inverse_mass)]).view(complex)
     turn = np.exp(-1j * inverter.omega_rad_s * inverter.period_s * np.arange(len(states)))

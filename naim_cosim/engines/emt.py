@@ -1,22 +1,26 @@
 """The engines on the C kernel: `emt` with exact PWM edges, `averaged` with the pulses spread."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any, ClassVar
 
 import numpy as np
 
-from naim_cosim.engines.base import Engine, block_bounds
+from naim_cosim.arrays import Floats
+from naim_cosim.engines.base import Engine
+from naim_cosim.engines.plant_monitor import PlantMonitor
 from naim_cosim.engines.stability import check_stable
 from naim_cosim.engines.waveforms import Waveforms, rebuild, to_phases
-from naim_cosim.engines.witness import Witness
 from naim_cosim.plant.plan import SETTLE_S, make_plan
 from naim_cosim.plant.stepping import Outputs, Stepper
 from naim_cosim.plant.timeline import sample_at
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import Signals
+from naim_cosim.signals.command import COMMANDS
 from naim_cosim.signals.terminal import TERMINAL_SIGNALS, TerminalMeter
 
 _ZOOM_BEFORE_S, _ZOOM_AFTER_S, _POINTS_PER_PERIOD = 0.04, 0.06, 10
+_TERMINAL = ("terminal_voltage", "terminal_current")
 
 
 class EmtEngine(Engine):
@@ -29,44 +33,52 @@ class EmtEngine(Engine):
         super().check(scenarios)
         check_stable(scenarios)
 
+    @classmethod
+    def takes(cls, scenario: Scenario) -> frozenset[str]:
+        return COMMANDS
+
     def blocks(self) -> Iterator[tuple[Signals, ...]]:
         if len({(r.scenario.samples, r.scenario.inverter.f_nominal_hz) for r in self.runs}) > 1:
             raise ValueError("the runs of a batch must share their length and nominal frequency")
         scenario, plans = self.scenario, [make_plan(run) for run in self.runs]
-        stepper, witness = Stepper(plans, self.switched, self._zoom()), Witness(plans)
-        self.facts = witness.facts
+        stepper, monitor = Stepper(plans, self.switched, self._zoom()), PlantMonitor(plans)
+        self.facts, closed_loop = monitor.facts, self.request.feedback is not None
+        rate_hz, nominal_hz = scenario.rate_hz, scenario.inverter.f_nominal_hz
+        inverters = range(len(plans[0].circuit.units))
         meters = [
-            TerminalMeter(scenario.rate_hz, scenario.inverter.f_nominal_hz, self.request.signals)
-            for _ in plans[0].circuit.units
+            TerminalMeter(rate_hz, nominal_hz, self.request.signals, closed_loop) for _ in inverters
         ]
-        settling = (1 - round(SETTLE_S * scenario.rate_hz), 0)
-        for start, stop in [settling, *block_bounds(0, scenario.samples)]:
-            out = stepper.advance(start, stop)
-            witness.watch(start, out)
-            block = tuple(
-                self._signals(stepper, out, start, index, meter)
-                for index, meter in enumerate(meters)
-            )
-            if start >= 0:
-                yield block
+        v_refs = [stepper.kernel.read("v_ref", index)[:, None] for index in inverters]
+        settling = (1 - round(SETTLE_S * rate_hz), 0)
+        for start, stop in chain([settling], self.long_blocks()):
+            out = stepper.prepare(start, stop)
+            for first, last, commands in self.exchanges(start, stop):
+                stepper.step(out, first, last, commands)
+                part = out.cut(first, last)
+                if last == stop:
+                    monitor.watch(start, out)
+                else:
+                    monitor.check_bounded(first, part)
+                block = tuple(self._signals(part, k, meters[k], v_refs[k]) for k in inverters)
+                if start >= 0:
+                    yield block
+            for index in inverters if closed_loop else ():
+                sizes = (np.abs(out.complex(name, index)) for name in _TERMINAL)
+                self.clearing.watch(start, index, *sizes)
         if stepper.traces:
             self.waveforms = self._rebuild(stepper)
 
-    def _signals(
-        self, stepper: Stepper, out: Outputs, start: int, index: int, meter: TerminalMeter
-    ) -> Signals:
+    def _signals(self, out: Outputs, index: int, meter: TerminalMeter, v_refs: Floats) -> Signals:
         rate_hz, nominal_hz = self.scenario.rate_hz, self.scenario.inverter.f_nominal_hz
         size = out.values.shape[1:]
         terminal: dict[str, Any] = {}
         if self.request.signals & TERMINAL_SIGNALS:
             # The kernel's clock starts with the settling time, so that it need not divide a cycle.
-            t_s = (start + np.arange(size[1])) / rate_hz + round(SETTLE_S * rate_hz) / rate_hz
-            voltage = out.complex("terminal_voltage", index)
-            terminal = meter.update(t_s, voltage, out.complex("terminal_current", index))
-        v_refs = stepper.kernel.read("v_ref", index)[:, None]
+            t_s = (out.start + np.arange(size[1])) / rate_hz + round(SETTLE_S * rate_hz) / rate_hz
+            terminal = meter.update(t_s, *(out.complex(name, index) for name in _TERMINAL))
         return Signals(
             rate_hz=rate_hz,
-            start_s=start / rate_hz,
+            start_s=out.start / rate_hz,
             f_hz=nominal_hz + nominal_hz * out.real("frequency", index),
             v_pu=out.real("voltage", index),
             p_pu=out.real("power", index),

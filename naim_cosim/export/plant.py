@@ -8,7 +8,7 @@ them all. To get what the `emt` engine gets for a `plan`:
     # For each sample k from feed.first_sample on (those below 0 are the settling time):
     #     set column k of feed.inputs(...), step by 1 / scenario.rate_hz, read the outputs.
 
-`kernel_channels` turns those outputs into `stepping.Outputs.values`, as `Witness` reads them.
+`kernel_channels` turns those outputs into `stepping.Outputs.values`, as `PlantMonitor` reads them.
 """
 
 import hashlib

@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
@@ -14,6 +15,7 @@ from naim_cosim.resources import resource
 
 MAX_STATES, MAX_INVERTERS, MAX_LOADS, EDGE_DEGREE = 256, 16, 64, 4  # as in plant.h
 INSTRUCTION_SETS = {"avx512": 8, "avx2": 4, "portable": 2, "scalar": 1}  # runs side by side
+TABLES = ("drive", "command", "out", "meter")  # as in naim_stretch
 
 
 class Shape(ctypes.Structure):
@@ -21,7 +23,7 @@ class Shape(ctypes.Structure):
         ("period_s", ctypes.c_double),
         *((name, ctypes.c_int32) for name in ("lanes", "runs", "states", "inverters", "loads")),
         *((name, ctypes.c_int32) for name in ("periods_per_sample", "switched")),
-        *((name, ctypes.c_int32) for name in ("breaker_current", "breaker_voltage")),
+        *((name, ctypes.c_int32) for name in ("breaker_current", "breaker_voltage", "grid_side")),
         ("sensor_states", ctypes.c_int32 * 4 * MAX_INVERTERS),
         ("load_states", ctypes.c_int32 * MAX_LOADS),
         ("devices", ctypes.c_int32),
@@ -31,7 +33,7 @@ class Shape(ctypes.Structure):
 
 class _Stretch(ctypes.Structure):
     _fields_ = (
-        *((name, ctypes.c_void_p) for name in ("drive", "out", "trace")),
+        *((name, ctypes.c_void_p) for name in (*TABLES, "trace")),
         *((name, ctypes.c_int64) for name in ("stride", "samples")),
     )
 
@@ -86,6 +88,8 @@ def make_shape(network: Network, period_s: float, periods_per_sample: int, switc
         breaker_current=wiring.breaker_current,
         breaker_voltage=wiring.breaker_voltage,
     )
+    source_column = shape.states + EDGE_DEGREE * shape.inverters
+    shape.grid_side = source_column if wiring.grid_side is None else wiring.grid_side
     if shape.states > MAX_STATES or shape.inverters > MAX_INVERTERS or shape.loads > MAX_LOADS:
         raise InputError(
             f"the network has {shape.states} states, {shape.inverters} inverters and {shape.loads} "
@@ -119,13 +123,17 @@ class Kernel:
         self._scratch = np.empty(_library().naim_scratch_size(ctypes.byref(shape)))
         self.columns = shape.states + EDGE_DEGREE * shape.inverters + 2 + shape.loads
         self.trace_width = 2 * self.columns + 4 * shape.inverters
-        self.drive_channels = self.channel("drive", None, shape.inverters) + shape.loads
-        self.drive_channels -= shape.devices
-        self.out_channels = self.channel("out", None, shape.inverters)
+        self._channels = {table: self.channel(table, None, shape.inverters) for table in TABLES}
+        self._channels["drive"] += shape.loads - shape.devices
+
+    def table(self, name: str, samples: int) -> Floats:
+        """Return one of TABLES as (channels, runs, samples). An input is filled with zeros."""
+        size = self._channels[name], self.shape.runs, samples
+        return np.empty(size) if name in ("out", "meter") else np.zeros(size)
 
     @staticmethod
     def channel(table: str, name: str | None, inverter: int | None = None) -> int:
-        """Return the row of a grid's or an inverter's name in the table "drive" or "out"."""
+        """Return the row of a grid's or an inverter's name in one of TABLES."""
         grid, own = fields(f"grid_{table}"), fields(f"inverter_{table}")
         if inverter is None:
             return grid[str(name)]
@@ -177,26 +185,24 @@ class Kernel:
         last = (self.shape.runs - 1) % self.shape.lanes
         self._memory[-1, :, last + 1 :] = self._memory[-1, :, last : last + 1]
 
-    def advance(self, drive: Floats, out: Floats, part: slice, trace: Floats | None = None) -> None:
-        """Step through `part` of the samples. Both arrays are (channels, runs, samples)."""
-        runs, samples = self.shape.runs, drive.shape[2]
+    def advance(
+        self, tables: Mapping[str, Floats], part: slice, trace: Floats | None = None
+    ) -> None:
+        """Step through `part` of the samples. Of TABLES, "command" and "meter" may be left out."""
+        runs, samples = self.shape.runs, tables["out"].shape[2]
         start, stop, _ = part.indices(samples)
-        rows = (stop - start) * self.shape.periods_per_sample
-        expected = [
-            (drive, (self.drive_channels, runs, samples)),
-            (out, (self.out_channels, runs, samples)),
-        ]
-        for array, size in expected + (
-            [] if trace is None else [(trace, (rows, self.trace_width))]
-        ):
-            if array.shape != size or array.dtype != float or not array.flags.c_contiguous:
-                raise ValueError(f"the kernel needs a contiguous float array of shape {size}")
-        stretch = _Stretch(
-            drive.ctypes.data + 8 * start,
-            out.ctypes.data + 8 * start,
-            None if trace is None else trace.ctypes.data,
-            samples,
-            stop - start,
-        )
+        stretch = _Stretch(stride=samples, samples=stop - start)
+        for name in {"drive", *tables}:
+            address = _address(tables[name], (self._channels[name], runs, samples))
+            setattr(stretch, name, address + 8 * start)
+        if trace is not None:
+            rows = (stop - start) * self.shape.periods_per_sample
+            stretch.trace = _address(trace, (rows, self.trace_width))
         memory = ctypes.c_void_p(self._memory.ctypes.data)
         _library().naim_advance(ctypes.byref(self.shape), memory, ctypes.byref(stretch))
+
+
+def _address(array: Floats, size: tuple[int, ...]) -> int:
+    if array.shape != size or array.dtype != float or not array.flags.c_contiguous:
+        raise ValueError(f"the kernel needs a contiguous float array of shape {size}")
+    return array.ctypes.data

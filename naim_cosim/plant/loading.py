@@ -38,6 +38,7 @@ def load_kernel(plans: Sequence[Plan], switched: bool) -> Kernel:
             offset_pu = reference_offset_pu(plan, index, switched)
             values["v_ref"] += offset_pu
             values["voltage"] += offset_pu
+            values["restore_rate"] = 1 / (plan.run.scenario.protection.restore_s * scenario.rate_hz)
             values["random_0"], values["random_1"] = streams[index]
             kernel.write(run, values, index)
         for index in range(len(plan.network.devices)):

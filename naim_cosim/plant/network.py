@@ -1,7 +1,7 @@
 """A balanced linear network in state-space form, and its droop-controlled steady state."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +38,8 @@ class Wiring:
     breaker_current: int
     breaker_voltage: int
     ports: tuple[Port, ...] = ()
+    grid_side: int | None = None  # the voltage beyond the breaker; the grid source's if None
+    breaker_ratio: float = 1.0  # turns that voltage to the island's side
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,14 @@ class Network:
     inverse_mass: Floats
     coupling: Floats
     devices: tuple[Device, ...] = ()
+
+    def without(self, inverters: Iterable[int]) -> "Network":
+        """Return the network with these inverters' bridges blocked and their breakers open."""
+        inverse_mass = self.inverse_mass.copy()
+        for sensors in (self.wiring.sensors[index] for index in inverters):
+            inverse_mass[[sensors.bridge_current, sensors.filter_voltage]] = 0
+            inverse_mass[sensors.output_current] = 0
+        return replace(self, inverse_mass=inverse_mass)
 
     def response(self, omega_rad_s: float, load_pu: float = 0.0) -> Complexes:
         """Return the states' phasors per unit of each filter voltage, the grid, and each device.

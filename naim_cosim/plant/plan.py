@@ -11,6 +11,7 @@ import numpy as np
 from naim_cosim.errors import InputError, NaimNote, NaimWarning
 from naim_cosim.plant.ambient import SETTLE_S as SETTLE_S
 from naim_cosim.plant.circuit import size_circuit
+from naim_cosim.plant.devices import Source
 from naim_cosim.plant.feeder.checks import check_feeder
 from naim_cosim.plant.feeder.circuit import FeederCircuit, size_feeder
 from naim_cosim.plant.network import Network, SteadyState, Surroundings, Unit, steady_state
@@ -51,6 +52,18 @@ class Plan:
         """For each inverter, whether the breaker cuts it off."""
         circuit = self.circuit
         return circuit.feeder.model.islanded if isinstance(circuit, FeederCircuit) else (True,)
+
+    @property
+    def island_sources(self) -> list[int]:
+        """The devices in the island that follow its voltage: PV and constant-power loads."""
+        if not isinstance(self.circuit, FeederCircuit):
+            return []
+        feeder = self.circuit.feeder
+        return [
+            index
+            for index, placed in enumerate(feeder.devices)
+            if isinstance(placed.device, Source) and placed.node in feeder.model.island
+        ]
 
     @property
     def base_kva(self) -> float:

@@ -2,34 +2,40 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from naim_cosim.arrays import Complexes, Floats
+from naim_cosim.plant.kernel import Kernel
 from naim_cosim.plant.loading import load_kernel, opening_periods
 from naim_cosim.plant.network import Network
 from naim_cosim.plant.plan import Plan
 from naim_cosim.plant.timeline import sample_at, switchings
 from naim_cosim.scenario.events import Switching
 from naim_cosim.scenario.run import Stream
+from naim_cosim.signals.command import InverterCommand
 
 
 class Outputs:
-    """The kernel's outputs over one block, by name. Each is (runs, samples)."""
+    """The kernel's tables over the samples from `start` on. Each channel is (runs, samples)."""
 
-    def __init__(self, stepper: "Stepper", drive: Floats, values: Floats) -> None:
-        self._channel, self.values = stepper.kernel.channel, values
-        self.grid_frequency_pu = drive[self._channel("drive", "frequency")]
-        self.grid_phase_rad = drive[self._channel("drive", "phase")]
+    def __init__(self, start: int, tables: dict[str, Floats]) -> None:
+        self.start, self.tables, self.values = start, tables, tables["out"]
 
-    def real(self, name: str, inverter: int | None = None) -> Floats:
-        return np.asarray(self.values[self._channel("out", name, inverter)])
+    def real(self, name: str, inverter: int | None = None, table: str = "out") -> Floats:
+        return np.asarray(self.tables[table][Kernel.channel(table, name, inverter)])
 
-    def complex(self, name: str, inverter: int | None = None) -> Complexes:
+    def complex(self, name: str, inverter: int | None = None, table: str = "out") -> Complexes:
         joined = np.empty(self.values.shape[1:], complex)
-        joined.real, joined.imag = self.real(name, inverter), self.real(f"{name}.im", inverter)
+        joined.real = self.real(name, inverter, table)
+        joined.imag = self.real(f"{name}.im", inverter, table)
         return joined
+
+    def cut(self, start: int, stop: int) -> "Outputs":
+        """Return a view of the outputs alone, from sample `start` up to `stop`."""
+        return Outputs(start, {"out": self.values[..., start - self.start : stop - self.start]})
 
 
 class Stepper:
@@ -41,7 +47,9 @@ class Stepper:
         self.traces: list[tuple[Floats, Network]] = []  # of the first run
         self._rate_hz = plans[0].run.scenario.rate_hz
         self._first_network = plans[0].network
-        self._closed = [True] * len(plans)
+        self._metered = any(plan.run.scenario.reclose_s is not None for plan in plans)
+        self._switching = [Switching()] * len(plans)
+        self._tripped = np.zeros((len(plans), self.kernel.shape.inverters), bool)
         self._changes: dict[int, list[tuple[int, Switching]]] = defaultdict(list)
         for run, plan in enumerate(plans):
             for time_s, switching in switchings(plan.run.scenario):
@@ -53,12 +61,31 @@ class Stepper:
         }
 
     def advance(self, start: int, stop: int) -> Outputs:
-        """Produce the samples from `start` up to `stop`."""
-        drive = self.drive(start, stop)
-        out = np.empty((self.kernel.out_channels, *drive.shape[1:]))
-        marks = [*self._changes, *([self.traced.start, self.traced.stop] if self.traced else [])]
+        """Produce the samples from `start` up to `stop`, with no commands."""
+        out = self.prepare(start, stop)
+        self.step(out, start, stop)
+        return out
+
+    def prepare(self, start: int, stop: int) -> Outputs:
+        """Return the tables of a long block, for `step` to fill in short parts."""
+        tables = {"drive": self.drive(start, stop), "out": self.kernel.table("out", stop - start)}
+        if self._metered:
+            tables["meter"] = self.kernel.table("meter", stop - start)
+        return Outputs(start, tables)
+
+    def step(
+        self, out: Outputs, start: int, stop: int, commands: Sequence[InverterCommand] = ()
+    ) -> None:
+        """Fill `out` from `start` up to `stop`, under one command for each inverter or none."""
+        trips = self._take(commands, out, start, stop)
+        marks = [*self._changes, *trips]
+        if self.traced:
+            marks += [self.traced.start, self.traced.stop]
         cuts = sorted({start, stop, *(mark for mark in marks if start < mark < stop)})
         for first, last in pairwise(cuts):
+            for run, inverter in trips.get(first, ()):
+                self._tripped[run, inverter] = True
+                self._switch(run, self._switching[run])
             for run, switching in self._changes.get(first, ()):
                 self._switch(run, switching)
             trace = None
@@ -66,25 +93,43 @@ class Stepper:
                 periods = (last - first) * self.kernel.shape.periods_per_sample
                 trace = np.empty((periods, self.kernel.trace_width))
                 self.traces.append((trace, self._first_network))
-            self.kernel.advance(drive, out, slice(first - start, last - start), trace)
-        return Outputs(self, drive, out)
+            self.kernel.advance(out.tables, slice(first - out.start, last - out.start), trace)
+
+    def _take(
+        self, commands: Sequence[InverterCommand], out: Outputs, start: int, stop: int
+    ) -> dict[int, list[tuple[int, int]]]:
+        """Fill the command table. Return the run and the inverter of each new trip, by sample."""
+        trips = defaultdict(list)
+        if commands and "command" not in out.tables:
+            out.tables["command"] = self.kernel.table("command", out.values.shape[2])
+        for inverter, command in enumerate(commands):
+            first = Kernel.channel("command", None, inverter)
+            rows = out.tables["command"][first:, :, start - out.start : stop - out.start]
+            rows[:4], rows[4], rows[5] = command.offsets, command.tripped, command.island_mode
+            for run in np.flatnonzero(command.tripped[:, -1] & ~self._tripped[:, inverter]):
+                trips[start + int(command.tripped[run].argmax())].append((int(run), inverter))
+        return trips
 
     def _switch(self, run: int, switching: Switching) -> None:
-        plan = self.plans[run]
-        network = plan.circuit.network(switching)
-        periods = opening_periods(plan) if self._closed[run] > switching.breaker_closed else 0
+        plan, tripped = self.plans[run], np.flatnonzero(self._tripped[run]).tolist()
+        network = at_once = plan.circuit.network(switching).without(tripped)
+        opens = self._switching[run].breaker_closed and not switching.breaker_closed
+        periods = opening_periods(plan) if opens else 0
         if periods:  # whatever else changes at this instant does not wait for the poles
-            closed = Switching(**{**vars(switching), "breaker_closed": True})
-            self.kernel.connect(run, plan.circuit.network(closed))
+            at_once = plan.circuit.network(replace(switching, breaker_closed=True)).without(tripped)
+            self.kernel.connect(run, at_once)
         self.kernel.connect(run, network, periods)
-        self._closed[run] = switching.breaker_closed
+        self._switching[run] = switching
         if run == 0:
-            self._first_network = plan.circuit.network(closed) if periods else network
+            self._first_network = at_once
+        if not switching.breaker_closed and self._tripped[run, list(plan.islanded)].all():
+            for device in plan.island_sources:  # nothing is left that forms a voltage to follow
+                self.kernel.write_device(run, {"command": 0j}, device)
 
     def drive(self, start: int, stop: int) -> Floats:
         """Return the kernel's drive for those samples, as (channels, runs, samples)."""
         t_s = (np.arange(start, stop) - 0.5) / self._rate_hz
-        channels = np.zeros((self.kernel.drive_channels, len(self.plans), len(t_s)))
+        channels = self.kernel.table("drive", len(t_s))
         for run in range(len(self.plans)):
             self._fill(channels[:, run], run, t_s)
         return channels
@@ -108,6 +153,6 @@ class Stepper:
             if run in self._droop_noise:
                 # One Wiener increment per sample, spread over its control periods.
                 size = scenario.ambient.sigma_pu / self._rate_hz**0.5 / scenario.periods_per_sample
-                kicks = size * self._droop_noise[run].standard_normal((len(t_s), 2))
-                rows[row("drive", "frequency_noise", index)] = kicks[:, 0]
-                rows[row("drive", "voltage_noise", index)] = kicks[:, 1]
+                steps = size * self._droop_noise[run].standard_normal((len(t_s), 2))
+                rows[row("drive", "frequency_noise", index)] = steps[:, 0]
+                rows[row("drive", "voltage_noise", index)] = steps[:, 1]

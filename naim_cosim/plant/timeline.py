@@ -1,15 +1,18 @@
 """What ambient noise and events do to one run over time."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from naim_cosim.arrays import Floats
+from naim_cosim.arrays import Floats, Ints
 from naim_cosim.plant.ambient import Wander, levels_of
 from naim_cosim.plant.recorded_ambient import Playback, load_recording
-from naim_cosim.scenario.events import Drive, Switching
+from naim_cosim.scenario.events import BaseEvent, Breaker, Drive, Switching
 from naim_cosim.scenario.run import Run, Stream
 from naim_cosim.scenario.schema import Scenario
+
+NEVER = 2**60  # a sample after every run's end
 
 
 class Timeline:
@@ -52,8 +55,14 @@ def _ambient_of(run: Run) -> Wander | Playback:
 
 def switchings(scenario: Scenario) -> list[tuple[float, Switching]]:
     """Return each time at which the network changes, with the state that holds from then on."""
+
+    def ends_s(event: BaseEvent, start_s: float) -> float:
+        if isinstance(event, Breaker) and scenario.reclose_s is not None:
+            return scenario.reclose_s
+        return start_s + event.lasts_s
+
     spans = [
-        (round(start_s, 9), round(start_s + event.lasts_s, 9), change)
+        (round(start_s, 9), round(ends_s(event, start_s), 9), change)
         for event in scenario.events
         if (change := event.switching())
         for start_s in event.starts_s()
@@ -71,3 +80,13 @@ def switchings(scenario: Scenario) -> list[tuple[float, Switching]]:
 def sample_at(time_s: float, rate_hz: float) -> int:
     """Return the sample at which an event takes effect. The next sample is the first to show it."""
     return math.ceil(time_s * rate_hz - 0.5)
+
+
+def event_samples(runs: Sequence[Run]) -> tuple[Ints, Ints]:
+    """Return `sample_at` of each run's opening, and of its reclose. NEVER stands for none."""
+
+    def sample(time_s: float | None) -> int:
+        return NEVER if time_s is None else sample_at(time_s, runs[0].scenario.rate_hz)
+
+    openings = np.array([sample(run.scenario.opening_s) for run in runs])
+    return openings, np.array([sample(run.scenario.reclose_s) for run in runs])

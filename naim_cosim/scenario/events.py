@@ -111,6 +111,15 @@ class Breaker(BaseEvent):
         return "breaker opens"
 
 
+class Reclose(BaseEvent):
+    """The breaker closes again, with no check of synchronism."""
+
+    kind: Literal["reclose"] = "reclose"
+
+    def describe(self) -> str:
+        return "breaker recloses"
+
+
 def _power_text(p_pu: float, q_pu: float) -> str:
     parts = [f"{value:+.3g} pu {name}" for name, value in (("P", p_pu), ("Q", q_pu)) if value]
     return ", ".join(parts) or "0 pu"
@@ -229,6 +238,14 @@ class SetPoint(LastingEvent):
 
 
 AnyEvent = (
-    Breaker | LoadStep | GridImpedance | Sag | FrequencyRamp | Oscillation | PhaseJump | SetPoint
+    Breaker
+    | Reclose
+    | LoadStep
+    | GridImpedance
+    | Sag
+    | FrequencyRamp
+    | Oscillation
+    | PhaseJump
+    | SetPoint
 )
 Event = Annotated[AnyEvent, Field(discriminator="kind")]

@@ -3,6 +3,7 @@
 import math
 import os
 from pathlib import Path
+from typing import Literal
 
 from pydantic import field_validator
 
@@ -72,6 +73,18 @@ class Control(Settings):
     p_min_pu: float = parameter(-1.1, "pu", "overload control holds P above this", -100, 1)
     overload_kp_pu: float = parameter(0.03, "pu", "overload control's proportional gain", 0, 1)
     overload_ki_per_s: float = parameter(0.3, "1/s", "overload control's integral gain", 0, 10)
+
+
+class Protection(Settings):
+    """What the inverter does when its detector raises the flag."""
+
+    action: Literal["none", "trip", "island"] = parameter(
+        "none", "", "nothing, block the bridge and open its breaker, or change to island mode"
+    )
+    delay_s: float = parameter(0.04, "s", "from the flag to that action", 0, 10)
+    restore_s: float = parameter(
+        0.4, "s", "integral time with which island mode restores frequency and voltage", 0.05, 100
+    )
 
 
 class Grid(Settings):

@@ -1,9 +1,9 @@
 """One seeded run of a scenario, and its random streams."""
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,14 @@ class Place(NamedTuple):
 
     stretch: int
     start_s: float
+
+
+class Span(NamedTuple):
+    """The samples of a run that count, from `first` up to `stop`. Earlier ones prime detectors."""
+
+    first: int
+    stop: int
+    fresh: bool  # nothing was watched before it, so a flag that is already up is a trip
 
 
 class Stream(IntEnum):
@@ -36,6 +44,8 @@ class Run:
     seed: int = 0
     index: int = 0
     place: Place | None = None  # in a recorded ambient; a random one if None
+    watched: Span | None = None  # all of it if None
+    drawn: dict[str, Any] = field(default_factory=dict)  # what [random] gave it, by dotted key
 
     def seed_for(self, stream: Stream) -> np.random.SeedSequence:
         name = zlib.crc32(self.scenario.name.encode(errors="replace"))

@@ -34,7 +34,7 @@ _NEVER_VARIED = ("format", "name", "sweep", "random")
 # Runs are stepped and watched side by side, so those of one scenario must agree in these.
 _NEVER_DRAWN = (
     *("title", "preprint_claim", "runs", "duration_s", "sample_rate_hz", "island_survives_s"),
-    *("droop", "detectors", "expect", "ambient.model"),
+    *("droop", "protection", "detectors", "expect", "ambient.model"),
     *(f"inverter.{key}" for key in ("rated_kva", "rated_v", "f_nominal_hz", "carrier_hz")),
 )
 # Of a network, these alone leave its wiring and what its detectors know as they are.
@@ -127,7 +127,8 @@ def drawn_run(run: Run) -> Run:
     if not run.scenario.random:
         return run
     where = f"{run.scenario.name}, run {run.index}"
-    return replace(run, scenario=_with(run.scenario, drawn_values(run), where))
+    drawn = drawn_values(run)
+    return replace(run, scenario=_with(run.scenario, drawn, where), drawn=drawn)
 
 
 def extremes(scenario: Scenario, among: int = 1) -> list[Scenario]:

@@ -7,9 +7,17 @@ import numpy as np
 from pydantic import Field, field_validator, model_serializer, model_validator
 
 from naim_cosim.detectors.base import Site
-from naim_cosim.scenario.events import MAX_DURATION_S, Breaker, Event, FrequencyRamp
+from naim_cosim.scenario.events import MAX_DURATION_S, Breaker, Event, FrequencyRamp, Reclose
 from naim_cosim.scenario.feeder import FeederSettings
-from naim_cosim.scenario.parameters import Ambient, Control, Grid, Inverter, Load, Nonideal
+from naim_cosim.scenario.parameters import (
+    Ambient,
+    Control,
+    Grid,
+    Inverter,
+    Load,
+    Nonideal,
+    Protection,
+)
 from naim_cosim.scenario.variation import MAX_ENTRIES, Draw, check_variation
 from naim_cosim.settings import Settings, parameter
 from naim_cosim.theory.droop import Droop
@@ -17,6 +25,7 @@ from naim_cosim.theory.droop import Droop
 FORMAT = 1
 MAX_RUNS = 1_000_000
 MAX_FREQUENCY_SHIFT_HZ = 10.0
+LEAST_OPEN_CYCLES = 2  # the slip across the breaker is measured over so many
 
 
 class Expectation(Settings):
@@ -24,6 +33,9 @@ class Expectation(Settings):
 
     trip: bool | None = parameter(None, "", "whether it trips after the event starts")
     within_s: float | None = parameter(None, "s", "the longest acceptable delay", 0.001, 1e4)
+    cleared_within_s: float | None = parameter(
+        None, "s", "the longest acceptable clearing time; the delay's, if nothing trips", 0.001, 1e4
+    )
     label: Literal["island", "frequency", "voltage", "mixed"] | None = parameter(
         None, "", "the label that it gives the event"
     )
@@ -64,6 +76,7 @@ class Scenario(Settings):
     inverter: Inverter = Field(default_factory=Inverter)
     droop: Droop = Field(default_factory=Droop)
     control: Control = Field(default_factory=Control)
+    protection: Protection = Field(default_factory=Protection)
     grid: Grid = Field(default_factory=Grid)
     load: Load = Field(default_factory=Load)
     network: FeederSettings | None = None
@@ -121,10 +134,33 @@ class Scenario(Settings):
         return self
 
     @model_validator(mode="after")
+    def _reclose_follows_the_opening(self) -> Self:
+        if sum(isinstance(event, Reclose) for event in self.events) > 1:
+            raise ValueError("there are two reclose events, but the breaker can close only once.")
+        if self.reclose_s is None:
+            return self
+        if self.opening_s is None or self.opening_s >= self.reclose_s:
+            raise ValueError(
+                f"the reclose at {self.reclose_s:g} s has no opening before it. Add an earlier "
+                'event of kind = "breaker".'
+            )
+        least_s = LEAST_OPEN_CYCLES / self.inverter.f_nominal_hz
+        if self.reclose_s - self.opening_s < least_s - 1e-9:
+            raise ValueError(f"the reclose must come at least {least_s:.3g} s after the opening.")
+        if self.opening_s + (self.island_survives_s or 0) > self.reclose_s:
+            raise ValueError("the breaker recloses before the island has lasted island_survives_s.")
+        return self
+
+    @model_validator(mode="after")
     def _dead_time_fits(self) -> Self:
         if self.nonideal.in_force().dead_time_s > self.inverter.period_s / 4:
             raise ValueError("nonideal.dead_time_s is over an eighth of the carrier's period.")
         return self
+
+    def without_action(self) -> "Scenario":
+        """Return the scenario in which a detector's flag does nothing."""
+        idle = self.protection.model_copy(update={"action": "none"})
+        return self.model_copy(update={"protection": idle})
 
     @property
     def event_start_s(self) -> float | None:
@@ -140,6 +176,10 @@ class Scenario(Settings):
     @property
     def opening_s(self) -> float | None:
         return next((event.at_s for event in self.events if isinstance(event, Breaker)), None)
+
+    @property
+    def reclose_s(self) -> float | None:
+        return next((event.at_s for event in self.events if isinstance(event, Reclose)), None)
 
     @property
     def periods_per_sample(self) -> int:

@@ -53,6 +53,8 @@ _EXAMPLES = {
     "rate_hz_s": -0.5,
     "amplitude_hz": 0.05,
     "oscillation.frequency_hz": 0.5,
+    "reclose.at_s": 7.5,
+    "cleared_within_s": 2.0,
     "angle_deg": 10.0,
     "reference_hz": 50.0,
     "runs": 200,

@@ -8,6 +8,7 @@ import numpy as np
 
 from naim_cosim.arrays import Complexes, Floats
 from naim_cosim.errors import InputError
+from naim_cosim.signals.command import OFFSETS, Command
 
 SIGNAL_WORDS = {
     "p_pu": "P",
@@ -43,6 +44,7 @@ class Signals:
     terminal_phasor_pu: Complexes | None = None  # positive sequence, in the nominal frame
     current_phasor_pu: Complexes | None = None  # out of the inverter, in the same frame
     terminal_wave_pu: Complexes | None = None  # the voltage's space vector, α + jβ
+    command: Command | None = None  # for an active detector: what the inverter got from it
 
     @property
     def runs(self) -> int:
@@ -69,20 +71,29 @@ class Signals:
 
     def cut(self, start: int, stop: int) -> "Signals":
         """Return the samples from `start` up to `stop`."""
-        part = self._mapped(lambda name: getattr(self, name)[:, start:stop])
+        part = _mapped([self], lambda arrays: arrays[0][:, start:stop])
         return replace(part, start_s=self.start_s + start / self.rate_hz)
 
     def run(self, index: int) -> "Signals":
         """Return a copy of one run."""
-        return self._mapped(lambda name: getattr(self, name)[[index]])
+        return _mapped([self], lambda arrays: arrays[0][[index]])
 
     @staticmethod
     def join(blocks: Sequence["Signals"]) -> "Signals":
         """Return consecutive blocks as one."""
-        return blocks[0]._mapped(lambda name: np.hstack([getattr(b, name) for b in blocks]))
-
-    def _mapped(self, make: Callable[[str], Any]) -> "Signals":
-        return replace(self, **{name: make(name) for name in self.available})
+        return _mapped(blocks, np.hstack)
 
 
-SIGNAL_NAMES = tuple(f.name for f in fields(Signals) if f.name not in ("rate_hz", "start_s"))
+SIGNAL_NAMES = tuple(
+    field.name for field in fields(Signals) if field.name not in ("rate_hz", "start_s", "command")
+)
+
+
+def _mapped(blocks: Sequence[Signals], make: Callable[[list[Any]], Any]) -> Signals:
+    """Return the first block, with each array replaced by what `make` makes of all the blocks'."""
+    first = blocks[0]
+    made = {name: make([getattr(block, name) for block in blocks]) for name in first.available}
+    if first.command is not None:
+        offsets = {name: make([getattr(b.command, name) for b in blocks]) for name in OFFSETS}
+        made["command"] = Command(**offsets)
+    return replace(first, **made)

@@ -32,9 +32,12 @@ class PhasorFilter:
     It is causal, so its output is one cycle late. It starts as if its first input had always held.
     """
 
-    def __init__(self, rate_hz: float, nominal_hz: float) -> None:
+    def __init__(self, rate_hz: float, nominal_hz: float, closed_loop: bool = False) -> None:
         self.taps = triangular_taps(rate_hz, nominal_hz)
-        # A banded matrix product is several times quicker than a convolution.
+        # A banded matrix product is several times quicker than a convolution. But its rounding
+        # depends on the number of runs, and a closed loop would magnify that.
+        self._filter = self._convolve if closed_loop else self._multiply
+        self._whole = 1 if closed_loop else _OUTPUTS_PER_PRODUCT
         self._band = np.zeros((_OUTPUTS_PER_PRODUCT + len(self.taps) - 1, _OUTPUTS_PER_PRODUCT))
         for column in range(_OUTPUTS_PER_PRODUCT):
             self._band[column : column + len(self.taps), column] = self.taps
@@ -46,7 +49,7 @@ class PhasorFilter:
             return baseband
         if self._history is None:
             self._history = np.repeat(baseband[:, :1], len(self.taps) - 1, axis=1)
-        padding = np.zeros((runs, -samples % _OUTPUTS_PER_PRODUCT))
+        padding = np.zeros((runs, -samples % self._whole))
         joined = np.hstack([self._history, baseband, padding])
         self._history = joined[:, samples : samples + len(self.taps) - 1]
         phasor = np.empty((runs, samples), complex)
@@ -54,7 +57,12 @@ class PhasorFilter:
         phasor.imag = self._filter(joined.imag)[:, :samples]
         return phasor
 
-    def _filter(self, values: Floats) -> Floats:
+    def _convolve(self, values: Floats) -> Floats:
+        from scipy.ndimage import correlate1d
+
+        return np.asarray(correlate1d(values, self.taps, axis=1))[:, len(self.taps) // 2 :]
+
+    def _multiply(self, values: Floats) -> Floats:
         windows = sliding_window_view(values, len(self._band), axis=1)[:, ::_OUTPUTS_PER_PRODUCT]
         return (windows.reshape(-1, len(self._band)) @ self._band).reshape(len(values), -1)
 
@@ -76,8 +84,8 @@ class PhasorEstimator:
     harmonics miss the filter's zeros, and a turn over one sample would magnify what leaks through.
     """
 
-    def __init__(self, rate_hz: float, nominal_hz: float) -> None:
-        self._filter = PhasorFilter(rate_hz, nominal_hz)
+    def __init__(self, rate_hz: float, nominal_hz: float, closed_loop: bool = False) -> None:
+        self._filter = PhasorFilter(rate_hz, nominal_hz, closed_loop)
         self._span = max(round(rate_hz / nominal_hz / 4), 1)
         self._hz_per_rad, self._nominal_hz = rate_hz / (2 * np.pi * self._span), nominal_hz
         self._earlier: Complexes | None = None

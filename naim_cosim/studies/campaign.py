@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from naim_cosim.engines.base import Engine
 from naim_cosim.errors import InputError, whole_number
@@ -10,9 +10,10 @@ from naim_cosim.plant.timeline import switchings
 from naim_cosim.scenario.run import Run
 from naim_cosim.scenario.sampling import drawn_run, extremes
 from naim_cosim.scenario.schema import MAX_RUNS, Scenario
-from naim_cosim.studies.chunk import Chunk, Outcomes
+from naim_cosim.studies.detector_set import DetectorSet
 from naim_cosim.studies.execution.parallel import Execution
-from naim_cosim.studies.panel import Panel
+from naim_cosim.studies.loop import Chunk
+from naim_cosim.studies.records import Outcomes, RunName
 
 MAX_SIMULATED_S = 3e7
 MAX_SEED = 2**63 - 1
@@ -27,7 +28,7 @@ class Job:
     scenario: Scenario
     engine: type[Engine]
     runs: int
-    panel: Panel
+    detectors: DetectorSet
     example: bool = False
 
     @property
@@ -48,8 +49,9 @@ class Job:
         """Runs can share a chunk if this is equal."""
         scenario = self.scenario
         shape = scenario.samples, scenario.sites, scenario.inverter.carrier_hz, scenario.network
-        settings = repr(scenario.detectors), self.runs_per_chunk
-        return self.engine, self.panel, shape, settings, scenario.opening_s is None
+        settings = repr(scenario.detectors), scenario.protection, self.runs_per_chunk
+        events = scenario.opening_s is None, scenario.reclose_s is None
+        return self.engine, self.detectors, shape, settings, events
 
 
 def usual_runs(scenario: Scenario, engine: type[Engine]) -> int:
@@ -68,9 +70,9 @@ def check_jobs(jobs: Sequence[Job]) -> None:
             f"{MAX_RUNS:,} and {MAX_SIMULATED_S:,.0f}. Use fewer runs or a shorter duration_s."
         )
     for job in jobs:
-        job.panel.check(job.scenario)
+        job.detectors.check(job.scenario)
     for job in {job.batch: job for job in jobs}.values():
-        job.panel.create(job.scenario)
+        job.detectors.create(job.scenario)
     for engine in dict.fromkeys(job.engine for job in jobs):
         engine.check(_plants([job.scenario for job in jobs if job.engine is engine]))
 
@@ -92,12 +94,18 @@ def simulate(jobs: Sequence[Job], seed: int, execution: Execution) -> list[Outco
     groups = list(_groups(jobs))
     chunks = [_chunk(jobs, group, seed) for group in groups]
     parts: list[list[Outcomes]] = [[] for _ in jobs]
-    for group, outcomes in zip(groups, execution.map(chunks, "Simulating"), strict=True):
+    for group, outcomes in zip(groups, run_chunks(chunks, execution, "Simulating"), strict=True):
         row = 0
         for index, runs in group:
             parts[index].append(outcomes.part(slice(row, row + len(runs))))
             row += len(runs)
     return [Outcomes.join(each) for each in parts]
+
+
+def run_chunks(chunks: Sequence[Chunk], execution: Execution, title: str) -> list[Outcomes]:
+    """Return each chunk's outcomes, with the names of its runs."""
+    pairs = zip(chunks, execution.map(chunks, title), strict=True)
+    return [replace(done, names=tuple(map(RunName.of, chunk.runs))) for chunk, done in pairs]
 
 
 _Group = list[tuple[int, range]]  # some runs of each of some jobs
@@ -126,4 +134,6 @@ def _groups(jobs: Sequence[Job]) -> Iterator[_Group]:
 def _chunk(jobs: Sequence[Job], group: _Group, seed: int) -> Chunk:
     first, first_runs = jobs[group[0][0]], group[0][1]
     runs = tuple(drawn_run(Run(jobs[i].scenario, seed, run)) for i, span in group for run in span)
-    return Chunk(first.engine, runs, first.panel, first.example and first_runs.start == 0)
+    return Chunk(
+        first.engine, runs, first.detectors, example=first.example and first_runs.start == 0
+    )

@@ -20,8 +20,8 @@ from naim_cosim.files import OutputFolder
 from naim_cosim.plant.plan import at_rest
 from naim_cosim.scenario.files import ScenarioSpec
 from naim_cosim.settings import split_names
-from naim_cosim.studies.inputs import one_scenario
-from naim_cosim.studies.panel import Panel
+from naim_cosim.studies.detector_set import DetectorSet
+from naim_cosim.studies.options import one_scenario
 
 Names = str | Iterable[str]
 FMU_FORMATS = ("fmi2", "fmi3")
@@ -62,7 +62,7 @@ def export_detector(
     names, kinds = _chosen("detector", detectors, EXPORTABLE), _chosen("format", format, FORMATS)
     targets = platforms_named(platforms)
     site = one_scenario(scenario, None, overrides, calibration)
-    Panel.of(names).check(site)
+    DetectorSet.of(names).check(site)
     return _write({name: detector_block(name, site) for name in names}, kinds, targets, out)
 
 

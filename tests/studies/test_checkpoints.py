@@ -10,8 +10,8 @@ import pytest
 import naim_cosim
 from naim_cosim import NaimWarning
 from naim_cosim.errors import NaimNote
-from naim_cosim.studies.chunk import Chunk
 from naim_cosim.studies.execution import checkpoints, fingerprint
+from naim_cosim.studies.loop import Chunk
 
 SHORT = {"duration_s": 2.0, "events.0.at_s": 1.0, "preprint_claim": ""}
 

@@ -7,10 +7,10 @@ import pytest
 import naim_cosim
 from naim_cosim.scenario.run import Run, Stream
 from naim_cosim.scenario.schema import Scenario
-from naim_cosim.studies.ndz.islands import base_scenario, island_at, shortened
+from naim_cosim.studies.detector_set import DetectorSet
+from naim_cosim.studies.ndz.islands import island_at, shortened
 from naim_cosim.studies.ndz.zone import Zone
-from naim_cosim.studies.panel import Panel
-from naim_cosim.studies.tally import RECORD
+from naim_cosim.studies.records import RECORD
 
 AXIS = np.linspace(-0.2, 0.2, 41)
 P, Q = np.meshgrid(AXIS, AXIS)
@@ -54,7 +54,7 @@ def test_the_plant_agrees_with_the_analytic_ellipse():
 
 
 def test_a_run_lasts_the_history_and_the_limit():
-    scenario = shortened(base_scenario("S2.4", None, None), Panel.of("rocof"), 0.5, None)
+    scenario = shortened(naim_cosim.load_scenarios("S2.4")[0], DetectorSet.of("rocof"), 0.5, None)
     assert 0.6 < scenario.opening_s <= 0.8
     assert (scenario.samples - 1) / scenario.rate_hz == pytest.approx(scenario.opening_s + 0.5)
 

@@ -6,7 +6,7 @@ import pytest
 
 import naim_cosim
 from naim_cosim.detectors.trips import TripFinder
-from naim_cosim.studies.roc.crossings import Crossings, thresholds_around
+from naim_cosim.studies.recorders import Crossings, thresholds_around
 from naim_cosim.studies.roc.curves import Curve
 
 SMALL = {"events": ["S2.3", "S2.5"], "hours": 0.02, "runs": 4, "engine": "averaged", "workers": 1}
@@ -19,11 +19,11 @@ def test_crossings_count_what_the_trip_finder_counts(rate_hz):
     random = np.random.default_rng(1)
     statistic = random.standard_normal((3, 2000)).round(1)  # so that some equal a threshold
     thresholds = np.arange(-40, 41) / 10
-    crossings = Crossings(thresholds, rate_hz)
+    crossings = Crossings(thresholds, rate_hz, 3)
     for start, stop in pairwise([0, 1, 2, 9, 700, 701, 2000]):
         crossings.update(statistic[:, start:stop])
     expected = [len(TripFinder(rate_hz).update(statistic > level)[0]) for level in thresholds]
-    assert crossings.trips.tolist() == expected
+    assert crossings.trips.sum(axis=0).tolist() == expected
 
 
 @pytest.mark.parametrize("shipped", [5.99, 0.0, -2.0])

@@ -13,7 +13,7 @@ from naim_cosim.plant.feeder.loader import load_net
 from naim_cosim.report.run.network import geodata_places, tree_places
 from naim_cosim.scenario.files import load_scenarios
 from naim_cosim.studies.campaign import Job
-from naim_cosim.studies.panel import Panel
+from naim_cosim.studies.detector_set import DetectorSet
 
 pytest.importorskip("pandapower")
 SHORT = {"duration_s": 1.0, "events.0.at_s": 0.2, "expect.within_s": 0.6}
@@ -88,9 +88,15 @@ def test_the_command_reports_each_inverter_and_lays_a_split_to_the_right_one(nai
 
 
 def test_different_networks_never_share_a_chunk():
-    panel = Panel.of("naim")
+    detector_set = DetectorSet.of("naim")
     assert (
-        len({Job(s, EmtEngine, 1, panel).batch for s in load_scenarios("feeder") if s.opening_s})
+        len(
+            {
+                Job(s, EmtEngine, 1, detector_set).batch
+                for s in load_scenarios("feeder")
+                if s.opening_s
+            }
+        )
         == 5
     )
 

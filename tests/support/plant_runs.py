@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from naim_cosim.engines.base import Facts, Request
+from naim_cosim.engines.base import Request
 from naim_cosim.engines.emt import EmtEngine
+from naim_cosim.engines.facts import Facts
 from naim_cosim.engines.waveforms import Waveforms
 from naim_cosim.scenario.files import override
 from naim_cosim.scenario.run import Run

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from naim_cosim.engines.andes.sampler import Sampler
 from naim_cosim.engines.andes.schedule import Schedule, Step
 from naim_cosim.engines.andes.simulation import Simulation
 from naim_cosim.engines.andes.standard import standard_feeder
-from naim_cosim.engines.base import Engine, Facts, Request, block_bounds
+from naim_cosim.engines.base import Engine, Request, block_bounds
+from naim_cosim.engines.facts import Facts
 from naim_cosim.engines.stability import check_stable
 from naim_cosim.errors import InputError, NaimWarning, SimulationError
 from naim_cosim.plant.feeder.circuit import feeder_of
@@ -84,7 +86,9 @@ def _device_models(scenario: Scenario) -> list[str]:
 
 
 def _stacked(runs: Sequence[Signals]) -> Signals:
-    arrays = {name: np.vstack([getattr(run, name) for run in runs]) for name in runs[0].available}
+    arrays: dict[str, Any] = {
+        name: np.vstack([getattr(run, name) for run in runs]) for name in runs[0].available
+    }
     return Signals(rate_hz=runs[0].rate_hz, start_s=runs[0].start_s, **arrays)
 
 

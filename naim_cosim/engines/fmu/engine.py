@@ -4,12 +4,13 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
-from naim_cosim.engines.base import Engine, Facts, block_bounds
+from naim_cosim.engines.base import Engine, block_bounds
 from naim_cosim.engines.emt import EmtEngine
+from naim_cosim.engines.facts import Facts
 from naim_cosim.engines.fmu.draft import ask_for_mapping
 from naim_cosim.engines.fmu.driver import Coupling, Driver
 from naim_cosim.engines.fmu.loading import load_model, require_loader
@@ -64,9 +65,11 @@ class FmuEngine(Engine):
                     driver.advance(*bounds)
             for start, stop in block_bounds(0, self.scenario.samples):
                 rows = [driver.advance(start, stop) for driver in drivers]
-                fields = {name: np.vstack([row[name] for row in rows]) for name in rows[0]}
+                fields: dict[str, Any] = {
+                    name: np.vstack([row[name] for row in rows]) for name in rows[0]
+                }
                 yield (Signals(rate_hz=rate_hz, start_s=start / rate_hz, **fields),)
-        self.facts = _joined([c.witness.facts for c in couplings if isinstance(c, OwnCoupling)])
+        self.facts = _joined([c.monitor.facts for c in couplings if isinstance(c, OwnCoupling)])
 
     @classmethod
     def _couple(cls, run: Run, wanted: frozenset[str]) -> Coupling:

@@ -8,7 +8,7 @@ import numpy as np
 
 from naim_cosim.arrays import Floats
 from naim_cosim.engines.fmu.model import Model, Variable
-from naim_cosim.engines.witness import Witness
+from naim_cosim.engines.plant_monitor import PlantMonitor
 from naim_cosim.export.plant import PlantFeed, kernel_channels, plant_fmu
 from naim_cosim.export.plant_variables import KERNEL_OUTPUTS, REFERENCES
 from naim_cosim.plant.plan import make_plan
@@ -29,8 +29,8 @@ class OwnCoupling:
 
     def __init__(self, run: Run, model: Model, wanted: frozenset[str]) -> None:
         self.run, self.model, plan = run, model, make_plan(run)
-        self._feed, self.witness = PlantFeed(plan), Witness([plan])
-        self._stepper = Stepper([plan], switched=True)  # tells the witness what the grid does
+        self._feed, self.monitor = PlantFeed(plan), PlantMonitor([plan])
+        self._stepper = Stepper([plan], switched=True)  # tells the monitor what the grid does
         self._meter = TerminalMeter(
             run.scenario.rate_hz, run.scenario.inverter.f_nominal_hz, wanted
         )
@@ -46,8 +46,8 @@ class OwnCoupling:
         scenario, stop = self.run.scenario, start + readings.shape[1]
         named = {v.name: values.T for v, values in zip(self.watched, readings, strict=True)}
         channels = kernel_channels(named, scenario.inverter.f_nominal_hz)
-        out = Outputs(self._stepper, self._stepper.drive(start, stop), channels)
-        self.witness.watch(start, out)
+        out = Outputs(start, {"drive": self._stepper.drive(start, stop), "out": channels})
+        self.monitor.watch(start, out)
         own_t_s = (np.arange(start, stop) + self.settling_samples) / scenario.rate_hz
         terminal = out.complex("terminal_voltage", 0), out.complex("terminal_current", 0)
         return {name: named[name] for name in _AS_THEY_ARE} | self._meter.update(own_t_s, *terminal)

@@ -72,7 +72,7 @@ class FeederCircuit:
         for placed in self.feeder.devices:
             space.device(placed)
         try:
-            return space.network(breaker, model.breaker.start)
+            return space.network(breaker, model.breaker)
         except InputError as error:
             raise InputError(f"{self.name}: {error}") from None
 

@@ -81,7 +81,7 @@ class StateSpace:
         self._ports.append(Port(voltage, state, isinstance(placed.device, Motor)))
         self._devices.append(placed.device)
 
-    def network(self, breaker_current: int, breaker_node: int) -> Network:
+    def network(self, breaker_current: int, breaker: Branch) -> Network:
         states = len(self._masses)
         self._check_size()
         coupling = np.zeros((states, states + len(self._inputs)))
@@ -93,7 +93,9 @@ class StateSpace:
             sensors=tuple(self._sensors),
             load_states=(self._inputs[len(self._sensors) + 1][0],),
             breaker_current=breaker_current,
-            breaker_voltage=self.state_of[breaker_node],
+            breaker_voltage=self.state_of[breaker.start],
+            grid_side=self.state_of[breaker.end],
+            breaker_ratio=breaker.ratio,
             ports=tuple(self._ports),
         )
         inverse_mass = self._omega_rad_s / np.array(self._masses)

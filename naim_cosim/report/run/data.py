@@ -18,6 +18,7 @@ from naim_cosim.report.publish import Content, command_line, file_header, job_he
 from naim_cosim.scenario.files import to_toml
 from naim_cosim.scenario.sampling import swept_values
 from naim_cosim.signals.block import SIGNAL_NAMES, Signals
+from naim_cosim.studies.detector_set import islanded
 from naim_cosim.studies.run.recorded import RecordedResult
 from naim_cosim.studies.run.results import (
     DetectorResult,
@@ -28,7 +29,6 @@ from naim_cosim.studies.run.results import (
     ScenarioResult,
 )
 from naim_cosim.studies.run.scoring import pooled
-from naim_cosim.studies.team import islanded
 
 _ROWS_PER_PIECE = 4096
 _NUMBER = "%.13g"  # 0.01 nHz at 50 Hz: far below any sensor's step, and quick to print

@@ -16,8 +16,8 @@ from naim_cosim.report.formats import number_text
 from naim_cosim.report.run.network import inverter_names
 from naim_cosim.report.run.verdicts import with_engine
 from naim_cosim.report.style import draw_threshold, mark_trips, statistic_axis
+from naim_cosim.studies.detector_set import threshold_scales
 from naim_cosim.studies.run.results import DetectorResult, Example, OuComparison, ScenarioResult
-from naim_cosim.studies.team import threshold_scales
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -17,8 +17,8 @@ from naim_cosim.report import style
 from naim_cosim.report.document import Block, Cell, Figure, Paragraph, Section, Table, printable
 from naim_cosim.report.formats import count_text, interval_text, number_text
 from naim_cosim.scenario.schema import Scenario
+from naim_cosim.studies.detector_set import islanded
 from naim_cosim.studies.run.results import InverterResult, ScenarioResult
-from naim_cosim.studies.team import islanded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

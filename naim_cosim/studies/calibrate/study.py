@@ -21,7 +21,7 @@ from naim_cosim.studies.calibrate.model import ModelFit, fit_model
 from naim_cosim.studies.calibrate.score import BATCHES, Score, score
 from naim_cosim.studies.calibrate.sources import SiteData, Source, gather
 from naim_cosim.studies.calibrate.survey import Survey, survey
-from naim_cosim.studies.inputs import one_scenario
+from naim_cosim.studies.options import one_scenario
 from naim_cosim.studies.readable import Readable
 from naim_cosim.theory.ou import minimum_window_s
 

@@ -13,7 +13,7 @@ from naim_cosim.errors import InputError, NaimWarning
 from naim_cosim.scenario.files import ScenarioSpec, override
 from naim_cosim.scenario.parameters import Inverter
 from naim_cosim.scenario.schema import Scenario
-from naim_cosim.studies.inputs import one_scenario
+from naim_cosim.studies.options import one_scenario
 
 Amount = float | str  # a plain number, or text with a unit, such as "5%" or "0.075 Hz"
 Units = Mapping[str, float]  # what one of each unit is worth as a plain number

@@ -1,42 +1,33 @@
 """Islands of chosen imbalances, in runs no longer than the detectors and the time limit need."""
 
 import math
-import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from naim_cosim.arrays import Bools
-from naim_cosim.detectors.calibration import CalibrationSpec
 from naim_cosim.engines.base import Engine
 from naim_cosim.errors import InputError, number_within
 from naim_cosim.plant.timeline import sample_at
 from naim_cosim.scenario.events import Breaker
-from naim_cosim.scenario.files import ScenarioSpec, as_overrides, override
+from naim_cosim.scenario.files import ScenarioSpec, override
 from naim_cosim.scenario.schema import Expectations, Scenario
-from naim_cosim.studies.chunk import reason_not_run
-from naim_cosim.studies.inputs import one_scenario
-from naim_cosim.studies.panel import Panel
-from naim_cosim.studies.tally import Records
+from naim_cosim.studies.detector_set import DetectorSet, reason_not_run
+from naim_cosim.studies.options import StudyOptions
+from naim_cosim.studies.records import Outcomes, Records, ScoredRuns
 
 P_KEY, Q_KEY = "load.imbalance_p_pu", "load.imbalance_q_pu"
 LONGEST_S = 600.0
 _LEAD_MARGIN_S = 0.1
 
 
-def base_scenario(
-    spec: ScenarioSpec | None,
-    ambient: str | os.PathLike[str] | None,
-    overrides: Mapping[str, Any] | None,
-    calibration: CalibrationSpec | None = None,
-) -> Scenario:
+def base_scenario(spec: ScenarioSpec | None, options: StudyOptions) -> Scenario:
     """Return the one scenario to island; without a spec, the standard plant."""
-    for key in {P_KEY, Q_KEY, "duration_s"} & set(as_overrides(overrides)):
+    for key in {P_KEY, Q_KEY, "duration_s"} & set(options.overrides):
         raise InputError(f"{key} cannot be set here: this study's own options decide it.")
     # Setting the imbalance also takes it out of the scenario's sweep and its random draws.
-    pinned = {**as_overrides(overrides), P_KEY: 0.0, Q_KEY: 0.0, "island_survives_s": None}
-    plant = one_scenario(spec, ambient, pinned, calibration, default_name="island")
+    plant = options.scenario(spec, "island", **{P_KEY: 0.0, Q_KEY: 0.0}, island_survives_s=None)
     if plant.network is None:
         return plant
     # The imbalance moves only loads that are sized, and every island here is to be found.
@@ -45,13 +36,15 @@ def base_scenario(
     )
 
 
-def shortened(scenario: Scenario, panel: Panel, limit_s: float, lead_s: float | None) -> Scenario:
+def shortened(
+    scenario: Scenario, detector_set: DetectorSet, limit_s: float, lead_s: float | None
+) -> Scenario:
     """Move the events so that the first follows the lead, and end the run at the time limit."""
     number_within("limit_s", limit_s, 0.01, LONGEST_S)
     if scenario.events and scenario.opening_s is None:
         raise InputError(f"{scenario.name}: none of its events opens the breaker. Add one.")
     events = scenario.events or (Breaker(at_s=0.0),)
-    shift_s = _lead_s(scenario, panel, lead_s) - min(event.at_s for event in events)
+    shift_s = _lead_s(scenario, detector_set, lead_s) - min(event.at_s for event in events)
     moved = [event.model_copy(update={"at_s": round(event.at_s + shift_s, 9)}) for event in events]
     opening_s = next(event.at_s for event in moved if isinstance(event, Breaker))
     rate_hz = scenario.rate_hz
@@ -65,8 +58,8 @@ def shortened(scenario: Scenario, panel: Panel, limit_s: float, lead_s: float | 
     return override(scenario, changes)
 
 
-def _lead_s(scenario: Scenario, panel: Panel, given_s: float | None) -> float:
-    history_s = max(detector.history_s for detector in panel.create(scenario))
+def _lead_s(scenario: Scenario, detector_set: DetectorSet, given_s: float | None) -> float:
+    history_s = max(detector.history_s for detector in detector_set.create(scenario))
     if given_s is None:
         return math.ceil(10 * (history_s + _LEAD_MARGIN_S)) / 10
     return number_within("lead_s", given_s, max(history_s, _LEAD_MARGIN_S), LONGEST_S)
@@ -81,19 +74,31 @@ def island_at(scenario: Scenario, p_pu: float, q_pu: float) -> Scenario:
 
 
 def runnable(
-    panel: Panel, engine: type[Engine], scenarios: Sequence[Scenario]
-) -> tuple[Panel, dict[str, str]]:
+    detector_set: DetectorSet, engine: type[Engine], scenarios: Sequence[Scenario]
+) -> tuple[DetectorSet, dict[str, str]]:
     """Return the detectors that can watch all the scenarios, and why each other one cannot."""
     reasons = {
         detector.name: reason
         for scenario in scenarios
-        for detector in panel.create(scenario)
+        for detector in detector_set.create(scenario)
         if (reason := reason_not_run(detector, engine, scenario))
     }
-    return panel.without(reasons), reasons
+    return detector_set.without(reasons), reasons
 
 
-def found(records: Records) -> Bools:
-    """Say which runs trip after the opening and not before it. A run ends at the time limit."""
+def found(records: Records, action: str = "none") -> Bools:
+    """Say which runs trip after the opening and not before it. A run ends at the time limit.
+
+    Under the action `trip`, the island must also have cleared by then.
+    """
     false_trips = records["early_trips"] + records["stray_trips"]
-    return np.asarray((records["trips"] > 0) & (false_trips == 0))
+    cleared = ~np.isnan(records["clearing_s"]) | (action != "trip")
+    return np.asarray((records["trips"] > 0) & (false_trips == 0) & cleared)
+
+
+def scored_islands(
+    options: StudyOptions, outcomes: Outcomes, not_run: Mapping[str, str], action: str
+) -> ScoredRuns:
+    """Return their part of the table of runs, in which an island is expected to be found."""
+    verdicts = {name: found(records, action) for name, records in outcomes.detectors.items()}
+    return ScoredRuns(options.engines[0], outcomes, [*verdicts, *not_run], not_run, verdicts)

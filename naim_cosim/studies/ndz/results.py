@@ -1,7 +1,7 @@
 """What `ndz` returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from naim_cosim.arrays import Floats
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.ndz.zone import Zone
 from naim_cosim.studies.readable import Rows
+from naim_cosim.studies.records import RunTable
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -25,6 +26,7 @@ class NdzResult(Rows[Zone]):
     detector_specs: tuple[str, ...]
     simulated_s: float
     elapsed_s: float
+    records: RunTable = field(default_factory=RunTable, compare=False)
 
     @property
     def map_area_pu2(self) -> float:

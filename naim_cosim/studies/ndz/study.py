@@ -2,7 +2,6 @@
 
 import math
 import os
-import time
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import product
@@ -20,13 +19,17 @@ from naim_cosim.errors import NaimError, number_within, whole_number
 from naim_cosim.scenario.files import ScenarioSpec
 from naim_cosim.scenario.schema import MAX_RUNS, Scenario
 from naim_cosim.studies.campaign import Job, check_jobs, simulate
-from naim_cosim.studies.chunk import Outcomes
-from naim_cosim.studies.execution.parallel import Execution
-from naim_cosim.studies.inputs import EngineChoice
-from naim_cosim.studies.ndz.islands import base_scenario, island_at, runnable, shortened
+from naim_cosim.studies.ndz.islands import (
+    base_scenario,
+    island_at,
+    runnable,
+    scored_islands,
+    shortened,
+)
 from naim_cosim.studies.ndz.results import NdzResult
 from naim_cosim.studies.ndz.zone import Zone
-from naim_cosim.studies.panel import Panel
+from naim_cosim.studies.options import StudyOptions
+from naim_cosim.studies.records import Outcomes, RunTable
 from naim_cosim.theory.ndz import Ellipse
 from naim_cosim.theory.power import imbalance_shift
 
@@ -44,6 +47,7 @@ def ndz(
     engine: str = "emt",
     detectors: DetectorSpec | Iterable[DetectorSpec] | None = None,
     runs: int | None = None,
+    action: str | None = None,
     seed: int = 0,
     ambient: str | os.PathLike[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
@@ -58,38 +62,39 @@ def ndz(
     """Island the plant at `points` × `points` imbalances within ± each span, `runs` times each.
 
     An island is found if a detector trips within `limit_s` of the opening, and not before it.
+    Under the `action` "trip", the island must also have cleared within that time.
     `lead_s`, the time on the grid first, defaults to just over the detectors' longest history.
     """
-    started = time.perf_counter()
-    choice, panel = EngineChoice.of(engine, fmu, mapping), Panel.of(detectors)
-    execution = choice.place(Execution(workers, scheduler, checkpoints, progress))
+    options = StudyOptions.among(locals())
     p_pu, q_pu = _axis("p_span_pu", p_span_pu, points), _axis("q_span_pu", q_span_pu, points)
     runs = 1 if runs is None else whole_number("runs", runs, 1, MAX_RUNS // points**2)
-    plant, kind = choice.fit_one(base_scenario(scenario, ambient, overrides, calibration))
-    panel = panel.with_joint([plant])
-    base = shortened(plant, panel, limit_s, lead_s)
+    plant, kind = options.fit_one(base_scenario(scenario, options))
+    detector_set = options.detectors.with_joint([plant])
+    base = shortened(plant, detector_set, limit_s, lead_s)
     total = runs * points**2
-    check_jobs([Job(island_at(base, 0, 0), kind, total, panel)])
-    _check_corners(Job(base, kind, 1, panel), p_pu, q_pu)
-    panel_run, reasons = runnable(panel, kind, [base])
-    jobs = [Job(island_at(base, p, q), kind, runs, panel_run) for q in q_pu for p in p_pu]
-    records = Outcomes.join(simulate(jobs, seed, execution)).detectors
+    check_jobs([Job(island_at(base, 0, 0), kind, total, detector_set)])
+    _check_corners(Job(base, kind, 1, detector_set), p_pu, q_pu)
+    running, reasons = runnable(detector_set, kind, [base])
+    jobs = [Job(island_at(base, p, q), kind, runs, running) for q in q_pu for p in p_pu]
+    outcomes = Outcomes.join(simulate(jobs, seed, options.execution))
+    records, action = outcomes.detectors, base.protection.action
     return NdzResult(
         scenario=base,
-        engine=choice.names[0],
+        engine=options.engines[0],
         runs=runs,
         seed=seed,
         limit_s=float(limit_s),
         p_pu=p_pu,
         q_pu=q_pu,
         detectors=tuple(
-            Zone.of(one.name, (p_pu, q_pu), records[one.name], _ellipse(one, base))
-            for one in panel_run.create(base)
+            Zone.of(one.name, (p_pu, q_pu), records[one.name], _ellipse(one, base), action)
+            for one in running.create(base)
         ),
         not_run=reasons,
-        detector_specs=panel.specs,
+        detector_specs=detector_set.specs,
         simulated_s=total * base.duration_s,
-        elapsed_s=time.perf_counter() - started,
+        elapsed_s=options.elapsed_s,
+        records=RunTable([scored_islands(options, outcomes, reasons, action)]),
     )
 
 

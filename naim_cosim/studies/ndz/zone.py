@@ -8,7 +8,8 @@ from naim_cosim.arrays import Floats, Ints
 from naim_cosim.studies.ndz.islands import found
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.readable import Readable
-from naim_cosim.studies.tally import Records
+from naim_cosim.studies.records import Records
+from naim_cosim.studies.run.scoring import largest, median
 from naim_cosim.theory.ndz import Ellipse
 
 
@@ -33,14 +34,21 @@ class Zone(Readable):
     early: Ints
     delay_s: Floats  # the median over the runs that are found; NaN without one
     ellipse: Ellipse | None = None
+    # Under the action `trip`: the median and the slowest over all the islands that are found.
+    clearing_s: float | None = None
+    clearing_max_s: float | None = None
 
     @staticmethod
     def of(
-        detector: str, axes_pu: tuple[Floats, Floats], records: Records, ellipse: Ellipse | None
+        detector: str,
+        axes_pu: tuple[Floats, Floats],
+        records: Records,
+        ellipse: Ellipse | None,
+        action: str = "none",
     ) -> "Zone":
         p_pu, q_pu = axes_pu
         records = records.reshape(len(q_pu), len(p_pu), -1)
-        hit, early = found(records), records["early_trips"] > 0
+        hit, early = found(records, action), records["early_trips"] > 0
         delay_s = np.ma.median(np.ma.array(records["delay_s"], mask=~hit), axis=2)  # type: ignore[no-untyped-call]
         return Zone(
             detector=detector,
@@ -51,6 +59,8 @@ class Zone(Readable):
             early=early.sum(axis=2),
             delay_s=np.ma.filled(delay_s, np.nan),
             ellipse=ellipse,
+            clearing_s=median(records["clearing_s"][hit]),
+            clearing_max_s=largest(records["clearing_s"][hit]),
         )
 
     @property

@@ -13,8 +13,8 @@ from naim_cosim.scenario.files import ScenarioSpec, as_overrides, override
 from naim_cosim.scenario.overrides import declared_key
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.calibrate.apply import calibrated_overrides
-from naim_cosim.studies.inputs import one_scenario
-from naim_cosim.studies.panel import Panel
+from naim_cosim.studies.detector_set import DetectorSet
+from naim_cosim.studies.options import one_scenario
 
 _TABLES = ("detectors", "droop", "inverter")
 _RATINGS = {"f_nominal_hz": "f_nominal_hz", "rated_v": "v_nominal", "rated_kva": "s_base_kva"}
@@ -38,14 +38,14 @@ def _keys_of(scenario: Scenario) -> dict[str, Any]:
     return {f"{name}.{key}": x for name, table in tables.items() for key, x in table.items()}
 
 
-def plant_of(settings: Mapping[str, Any], panel: Panel) -> Scenario:
+def plant_of(settings: Mapping[str, Any], detector_set: DetectorSet) -> Scenario:
     plant = override(Scenario(name="replay"), settings)
     if unused := [key for key in settings if key.split(".")[0] not in _TABLES]:
         raise InputError(
             f"'{unused[0]}' has no effect on a recording. Set keys under {', '.join(_TABLES)}."
         )
-    panel.check(plant)
-    for cls in panel.types:
+    detector_set.check(plant)
+    for cls in detector_set.types:
         settings_for(cls, plant.detectors.get(cls.name, {}), plant.name)
     return plant
 

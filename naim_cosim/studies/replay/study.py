@@ -22,8 +22,8 @@ from naim_cosim.recordings.measurement.result import Measurement, Stretch
 from naim_cosim.scenario.files import ScenarioSpec
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import Signals
+from naim_cosim.studies.detector_set import DetectorSet
 from naim_cosim.studies.execution.parallel import Execution
-from naim_cosim.studies.panel import Panel
 from naim_cosim.studies.replay.plant import plant_of, plant_settings, with_ratings
 from naim_cosim.studies.replay.reference import voltage_reference
 from naim_cosim.studies.replay.results import RefusedFile, ReplayedFile, ReplayResult
@@ -57,16 +57,19 @@ def replay(
     `frequency` to `q` name channels, by title or number. `scenario` and `overrides` give the keys
     under `detectors`, `droop` and `inverter`. If no file can be used, an InputError is raised.
     """
-    execution, panel = Execution(workers=workers, progress=progress), Panel.of(detectors)
+    execution, detector_set = (
+        Execution(workers=workers, progress=progress),
+        DetectorSet.of(detectors),
+    )
     choices = Choices(
         frequency, voltage, current, p, q, f_nominal_hz, v_nominal, s_base_kva, reverse_power
     )
     names = _names(files)
     fitted = None if calibration is None else load_calibration(calibration)
     settings = plant_settings(scenario, overrides, fitted)
-    plant = plant_of(settings, panel)
+    plant = plant_of(settings, detector_set)
     rated = with_ratings(choices, plant, settings)
-    tasks = [_Replay(name, rated, plant, panel, fitted) for name in names]
+    tasks = [_Replay(name, rated, plant, detector_set, fitted) for name in names]
     outcomes = execution.map(tasks, "Replaying")
     refused = tuple(each for each in outcomes if isinstance(each, RefusedFile))
     if len(refused) == len(names):
@@ -75,7 +78,7 @@ def replay(
         recordings=tuple(each for each in outcomes if isinstance(each, ReplayedFile)),
         refused=refused,
         files=names,
-        detector_specs=panel.specs,
+        detector_specs=detector_set.specs,
         choices=choices,
         overrides=settings,
     )
@@ -93,7 +96,7 @@ class _Replay:
     file: str
     choices: Choices
     plant: Scenario
-    panel: Panel
+    detectors: DetectorSet
     calibration: Calibration | None
     cost: float = 1.0
 
@@ -115,7 +118,7 @@ class _Replay:
         signals = SignalWatch(file)
         watches = [
             DetectorWatch(cls.name, partial(self._create, cls, file), file)
-            for cls in self.panel.types
+            for cls in self.detectors.types
         ]
         for stretch in file.stretches:
             _watch(_blocks(stretch, v_ref_pu), signals, watches)

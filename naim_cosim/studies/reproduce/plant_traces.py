@@ -8,7 +8,7 @@ import numpy as np
 from naim_cosim.arrays import Bools, Floats
 from naim_cosim.engines.base import block_bounds
 from naim_cosim.engines.emt import EmtEngine
-from naim_cosim.engines.witness import Witness
+from naim_cosim.engines.plant_monitor import PlantMonitor
 from naim_cosim.errors import whole_number
 from naim_cosim.plant.plan import SETTLE_S, make_plan
 from naim_cosim.plant.stepping import Stepper
@@ -62,15 +62,15 @@ def batches(scenario: Scenario, seed: int, runs: int) -> list[list[Run]]:
 def record(runs: Sequence[Run], may_diverge: bool = False) -> Traces:
     """Simulate runs side by side. Unlike an engine, keep when each limit acted."""
     scenario, plans = runs[0].scenario, [make_plan(run) for run in runs]
-    stepper, witness = Stepper(plans, switched=True), Witness(plans)
+    stepper, monitor = Stepper(plans, switched=True), PlantMonitor(plans)
     values = np.empty((len(_CHANNELS), len(runs), scenario.samples))
     settling = (1 - round(SETTLE_S * scenario.rate_hz), 0)
     for start, stop in [settling, *block_bounds(0, scenario.samples)]:
         out = stepper.advance(start, stop)
         if not may_diverge:
-            witness.watch(start, out)
+            monitor.watch(start, out)
         if start >= 0:
             values[..., start:stop] = [out.real(name, 0) for name in _CHANNELS]
     values[1] -= [[plan.circuit.units[0].v_ref_pu] for plan in plans]
-    lost = np.asarray(witness.facts.lost_synchronism, bool)
+    lost = np.asarray(monitor.facts.lost_synchronism, bool)
     return Traces(scenario.rate_hz, values[:2], values[2], values[3] != 0, values[4] != 0, lost)

@@ -1,14 +1,12 @@
 """From runs to curves, and from a false-trip budget to a threshold."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from naim_cosim.arrays import Floats, Ints
-from naim_cosim.studies.ndz.islands import found
+from naim_cosim.arrays import Bools, Floats, Ints
 from naim_cosim.studies.rates import HourlyRate, Share
-from naim_cosim.studies.roc.crossings import AmbientTrips
-from naim_cosim.studies.tally import Records
+from naim_cosim.studies.records import Records
 
 
 @dataclass(frozen=True)
@@ -27,20 +25,25 @@ class Evidence:
 
     islands: Records
     events: Records
-    ambient: AmbientTrips
+    found: Bools  # by its own flag, with that flag's action
+    ambient: Records
+    crossings: Ints  # (runs, thresholds): the ambient's trips
+    hours: float  # of the ambient, in which it could trip
 
     def __add__(self, other: "Evidence") -> "Evidence":
-        islands = np.concatenate([self.islands, other.islands])
-        events = np.concatenate([self.events, other.events])
-        return Evidence(islands, events, self.ambient + other.ambient)
+        arrays = [each.name for each in fields(self) if each.name != "hours"]
+        joined = (np.concatenate([getattr(self, name), getattr(other, name)]) for name in arrays)
+        return replace(
+            self, **dict(zip(arrays, joined, strict=True)), hours=self.hours + other.hours
+        )
 
     def by_flag(self, threshold: float) -> OperatingPoint:
         """Return what the detector's own flag did."""
         tripped = np.count_nonzero(self.events["trips"] + self.events["early_trips"])
         return OperatingPoint(
             threshold,
-            Share(int(found(self.islands).sum()), len(self.islands)),
-            HourlyRate(self.ambient.shipped, self.ambient.hours),
+            Share(int(self.found.sum()), len(self.found)),
+            HourlyRate(int(self.ambient["nuisance_trips"].sum()), self.hours),
             Share(int(tripped), len(self.events)),
         )
 
@@ -51,8 +54,8 @@ class Evidence:
             thresholds=thresholds,
             found=_above(_whole_peak(self.islands), thresholds) - _above(early, thresholds),
             islands=len(self.islands),
-            ambient_trips=self.ambient.by_threshold,
-            hours=self.ambient.hours,
+            ambient_trips=self.crossings.sum(axis=0),
+            hours=self.hours,
             tripped=_above(_whole_peak(self.events), thresholds),
             events=len(self.events),
         )
@@ -98,9 +101,12 @@ class Curve:
         return [self.at(self.lowest + int(index)) for index in changes]
 
     def choose(self, per_hour: float, per_event: float = 1.0) -> int | None:
-        """Return the index that finds most islands within the budget; of equals, the midway one.
+        """Return the index of the best threshold within the budget, or None if there is none.
 
-        Every higher threshold must keep the budget too, which rules out a flag that is stuck up.
+        1. Keep the thresholds that keep the budget, as do all higher ones. That rules out a flag
+           that is stuck up.
+        2. Of those, keep the ones that find the most islands.
+        3. Take the one in the middle.
         """
         over = self.ambient_trips > per_hour * self.hours
         over |= self.tripped > per_event * self.events + 1e-9

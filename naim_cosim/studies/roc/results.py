@@ -1,10 +1,11 @@
 """What `roc` returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.readable import Readable, Rows
+from naim_cosim.studies.records import RunTable
 from naim_cosim.studies.roc.curves import Curve, OperatingPoint
 
 
@@ -37,6 +38,7 @@ class RocResult(Rows[RocDetector]):
     detector_specs: tuple[str, ...]
     simulated_s: float
     elapsed_s: float
+    records: RunTable = field(default_factory=RunTable, compare=False)
 
     @property
     def event_names(self) -> tuple[str, ...]:

@@ -1,7 +1,6 @@
 """Detection against false trips as each detector's threshold varies."""
 
 import os
-import time
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -17,11 +16,10 @@ from naim_cosim.scenario.files import ScenarioSpec
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.settings import split_names
 from naim_cosim.studies.campaign import MAX_SEED, Job, check_jobs
-from naim_cosim.studies.execution.parallel import Execution
-from naim_cosim.studies.inputs import EngineChoice, prepare_scenarios
-from naim_cosim.studies.ndz.islands import base_scenario, island_at, runnable, shortened
-from naim_cosim.studies.panel import Panel
-from naim_cosim.studies.roc.crossings import thresholds_around
+from naim_cosim.studies.ndz.islands import base_scenario, found, island_at, runnable, shortened
+from naim_cosim.studies.options import StudyOptions
+from naim_cosim.studies.recorders import thresholds_around
+from naim_cosim.studies.records import RunTable
 from naim_cosim.studies.roc.curves import Evidence
 from naim_cosim.studies.roc.results import RocDetector, RocResult
 from naim_cosim.studies.roc.trial import Trial, ambient_job, jobs_of
@@ -44,6 +42,7 @@ def roc(
     engine: str = "emt",
     detectors: DetectorSpec | Iterable[DetectorSpec] | None = None,
     runs: int | None = None,
+    action: str | None = None,
     seed: int = 0,
     ambient: str | os.PathLike[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
@@ -60,31 +59,38 @@ def roc(
     `seed` and `seed + 1` each give `runs` of every imbalance and event, and `hours` of ambient.
     The first chooses thresholds within both budgets of false trips, and the second scores them.
     The islands are those of `scenario`. If it has a network, the events happen on that too.
+
+    The curves come from runs in which no flag acts. With an `action`, the islands are run again
+    with it, and only the point of each detector's own threshold counts those runs.
     """
-    started = time.perf_counter()
-    choice, panel = EngineChoice.of(engine, fmu, mapping), Panel.of(detectors)
-    execution = choice.place(Execution(workers, scheduler, checkpoints, progress))
+    options = StudyOptions.among(locals())
     whole_number("seed", seed, 0, MAX_SEED - 1)
     per_hour = number_within("false_trips_per_hour", false_trips_per_hour, 0, 3600)
     per_event = number_within("false_trips_per_event", false_trips_per_event, 0, 1)
     imbalances = _imbalances(imbalances_pu)
-    plant, kind = choice.fit_one(base_scenario(scenario, ambient, overrides, calibration))
-    panel = panel.with_joint([plant])
-    base = shortened(plant, panel, limit_s, lead_s)
-    grid_events, _ = choice.fit(prepare_scenarios(events, ambient, overrides, calibration))
+    plant, kind = options.fit_one(base_scenario(scenario, options))
+    detector_set = options.detectors.with_joint([plant])
+    base = shortened(plant, detector_set, limit_s, lead_s)
+    grid_events, _ = options.fit(options.scenarios(events))
     disturbances = _disturbances(grid_events, base)
-    panel_run, reasons = runnable(panel, kind, [base, *disturbances])
-    model = Job(base, kind, 1, panel_run)
+    running, reasons = runnable(detector_set, kind, [base, *disturbances])
+    model = Job(base.without_action(), kind, 1, running)
+
+    def islands_of(plant: Scenario) -> list[Job]:
+        return jobs_of(model, [island_at(plant, p_pu, 0) for p_pu in imbalances], runs, _ISLANDS)
+
     trial = Trial(
-        jobs_of(model, [island_at(base, p_pu, 0) for p_pu in imbalances], runs, _ISLANDS),
-        jobs_of(model, disturbances, runs, _EVENTS),
-        ambient_job(model, hours),
+        islands=islands_of(model.scenario),
+        events=jobs_of(model, disturbances, runs, _EVENTS),
+        ambient=ambient_job(model, hours),
+        acting=[] if base.protection.action == "none" else islands_of(base),
     )
     check_jobs(trial.jobs)
-    tuning, scoring = (trial.evidence(each, execution) for each in (seed, seed + 1))
+    tuning, tuning_runs = trial.evidence(seed, options, reasons)
+    scoring, scoring_runs = trial.evidence(seed + 1, options, reasons)
     return RocResult(
         scenario=base,
-        engine=choice.names[0],
+        engine=options.engines[0],
         seed=seed,
         limit_s=float(limit_s),
         imbalances_pu=imbalances,
@@ -95,12 +101,13 @@ def roc(
         per_event=per_event,
         detectors=tuple(
             _judge(detector, tuning[detector.name], scoring[detector.name], (per_hour, per_event))
-            for detector in panel_run.create(base)
+            for detector in running.create(base)
         ),
         not_run=reasons,
-        detector_specs=panel.specs,
+        detector_specs=detector_set.specs,
         simulated_s=2 * sum(job.simulated_s for job in trial.jobs),
-        elapsed_s=time.perf_counter() - started,
+        elapsed_s=options.elapsed_s,
+        records=RunTable([*tuning_runs, *scoring_runs]),
     )
 
 
@@ -130,7 +137,7 @@ def _disturbances(scenarios: Sequence[Scenario], base: Scenario) -> list[Scenari
             advice = f"{scenario.name}: its [detectors] tables are not used. Give them with --set."
             warnings.warn(advice, NaimWarning, stacklevel=3)
     placed = [on_network_of(base, scenario) for scenario in scenarios]
-    return [scenario.model_copy(update={"detectors": base.detectors}) for scenario in placed]
+    return [one.without_action().model_copy(update={"detectors": base.detectors}) for one in placed]
 
 
 def on_network_of(base: Scenario, scenario: Scenario) -> Scenario:
@@ -148,9 +155,8 @@ def _judge(
     thresholds, pooled = thresholds_around(detector.threshold), tuning + scoring
     curve, shipped = pooled.curve(thresholds), pooled.by_flag(float(detector.threshold))
     swept = curve.at(int(np.searchsorted(thresholds, detector.threshold)))
-    if swept.events_tripped != shipped.events_tripped or (
-        swept.islands_found != shipped.islands_found
-    ):
+    by_flag = int(found(pooled.islands).sum())
+    if swept.events_tripped != shipped.events_tripped or swept.islands_found.count != by_flag:
         advice = f"{detector.name}'s flag is not statistic > threshold, which its curve assumes."
         warnings.warn(advice, NaimWarning, stacklevel=3)
     chooser, scorer = tuning.curve(thresholds), scoring.curve(thresholds)

@@ -9,11 +9,11 @@ from naim_cosim.errors import NaimError
 from naim_cosim.plant.plan import at_rest
 from naim_cosim.scenario.schema import Expectation
 from naim_cosim.studies.campaign import Job
-from naim_cosim.studies.chunk import Outcomes
+from naim_cosim.studies.detector_set import reason_not_run
 from naim_cosim.studies.rates import Share
+from naim_cosim.studies.records import Outcomes, Records
 from naim_cosim.studies.run.results import ComparedMetric, DetectorResult, OuComparison
 from naim_cosim.studies.run.scoring import median, share_of
-from naim_cosim.studies.tally import Records
 
 TOLERANCE = 0.1  # the preprint's own
 MOST_RUNS = 200
@@ -22,16 +22,16 @@ _Value = float | Share | None
 
 def comparison_jobs(job: Job) -> list[Job]:
     """Return the model and the plant without noise, then both with σ; or nothing to compare."""
-    wanted = job.scenario.preprint_claim and "naim" in job.panel.names
+    wanted = job.scenario.preprint_claim and "naim" in job.detectors.names
     one_plant = not job.scenario.random and job.scenario.network is None
     if not wanted or not one_plant or not issubclass(job.engine, EmtEngine):
         return []
-    panel, silent = job.panel.only("naim"), at_rest(job.scenario)
+    detector_set, silent = job.detectors.only("naim"), at_rest(job.scenario).without_action()
     shaken = silent.model_copy(
         update={"ambient": silent.ambient.model_copy(update={"model": "ou"})}
     )
-    (naim,) = panel.create(silent)
-    if not naim.needs <= OuEngine.offers(silent) or naim.history_s > silent.duration_s:
+    (naim,) = detector_set.create(silent)
+    if reason_not_run(naim, OuEngine, silent):
         return []
     try:
         OuEngine.check([silent])
@@ -39,8 +39,8 @@ def comparison_jobs(job: Job) -> list[Job]:
         return []  # the model has nothing to say of this scenario
     engines, runs = (OuEngine, job.engine), min(job.runs, MOST_RUNS)
     return [
-        *(Job(silent, engine, 1, panel, example=True) for engine in engines),
-        *(Job(shaken, engine, runs, panel) for engine in engines),
+        *(Job(silent, engine, 1, detector_set, example=True) for engine in engines),
+        *(Job(shaken, engine, runs, detector_set) for engine in engines),
     ]
 
 

@@ -11,6 +11,8 @@ def expectation_text(expect: Expectation) -> str:
     if expect.trip is not None:
         within = f" within {expect.within_s:g} s" if expect.within_s else ""
         parts.append(f"trip{within}" if expect.trip else "no trip")
+    if expect.trip and expect.cleared_within_s:
+        parts.append(f"clear within {expect.cleared_within_s:g} s")
     if expect.label:
         parts.append(f"label {expect.label}")
     if expect.alarm_share_below is not None:
@@ -28,7 +30,7 @@ def reason(row: DetectorResult, expect: Expectation, plant: PlantResult, detecto
     """Give the causes of a failure, and otherwise the margin."""
     if row.met is False:
         clauses = [_wrong_trips(row, expect), _late(row, expect), *_other_faults(row, expect)]
-        clauses.append(_naim_band(row, expect, plant, detector))
+        clauses += [_not_cleared(row, expect), _naim_band(row, expect, plant, detector)]
     else:
         clauses = [_alarms(row, expect), _peak(row)]
     sentence = "; ".join(filter(None, clauses)) or _count_as_expected(row)
@@ -55,12 +57,34 @@ def _wrong_trips(row: DetectorResult, expect: Expectation) -> str:
     """Tell of trips that are missing, or not wanted."""
     several, missed = len(row.inverters) > 1, row.runs - _trips(row)
     if expect.trip is False and _trips(row):
-        return _with_peak("a false trip" + " at some inverter" * several, row)
+        return _with_peak("a false trip at some inverter" if several else "a false trip", row)
+    if expect.trip is False and _trips_after_reclose(row):
+        return "a false trip after the reclose"
     if not (expect.trip and missed):
         return ""
     if several and any(each.trips.count > _trips(row) for each in row.inverters):
         return f"not every inverter that should trip did so, in {runs_text(missed, row.runs)}"
-    return _with_peak("missed" + f" in {runs_text(missed, row.runs)}" * bool(_trips(row)), row)
+    fault = f"missed in {runs_text(missed, row.runs)}" if _trips(row) else "missed"
+    if _trips_after_reclose(row):
+        fault += " (a trip after the reclose does not count)"
+    return _with_peak(fault, row)
+
+
+def _trips_after_reclose(row: DetectorResult) -> bool:
+    """Say whether some run's trip on the grid is explained by nothing else."""
+    on_grid = (row.false_trips, row.stray_trips)
+    nuisance = row.nuisance_trips.count if row.nuisance_trips else 0
+    return nuisance > _trips(row) + sum(share.count for share in on_grid if share)
+
+
+def _not_cleared(row: DetectorResult, expect: Expectation) -> str:
+    if not (expect.trip and expect.cleared_within_s and row.cleared):
+        return ""
+    if (live := _trips(row) - row.cleared.count) > 0:
+        return f"it tripped, but the island stayed live in {runs_text(live, row.runs)}"
+    if row.clearing_max_s and row.clearing_max_s > expect.cleared_within_s + 1e-9:
+        return f"its slowest island cleared after {row.clearing_max_s:.3g} s"
+    return ""
 
 
 def _with_peak(fault: str, row: DetectorResult) -> str:
@@ -71,8 +95,8 @@ def _late(row: DetectorResult, expect: Expectation) -> str:
     if not (expect.trip and expect.within_s and row.delay_s and row.as_expected):
         return ""
     if (over_s := row.delay_s - expect.within_s) > 1e-9:
-        return f"too slow, by {'a median ' * (_trips(row) > 1)}{over_s:.3g} s"
-    only_cause = not (expect.label or any(_other_faults(row, expect)))
+        return f"too slow, by {'a median ' if _trips(row) > 1 else ''}{over_s:.3g} s"
+    only_cause = not (expect.label or _not_cleared(row, expect) or any(_other_faults(row, expect)))
     late = _trips(row) - row.as_expected.count
     return f"too slow in {runs_text(late, row.runs)}" if late and only_cause else ""
 
@@ -81,7 +105,7 @@ def _other_faults(row: DetectorResult, expect: Expectation) -> list[str]:
     faults = [_too_many_alarms(row, expect)]
     if expect.label and row.label != expect.label:
         given = f"the label {row.label}" if row.label else "no label"
-        faults.append(f"it {'most often ' * (row.runs > 1)}gave {given}, not {expect.label}")
+        faults.append(f"it {'most often ' if row.runs > 1 else ''}gave {given}, not {expect.label}")
     places = {"before the event": row.false_trips, "an inverter on the grid": row.stray_trips}
     for place, share in places.items():
         if share and share.count and expect.trip is not None:
@@ -92,9 +116,8 @@ def _other_faults(row: DetectorResult, expect: Expectation) -> list[str]:
 def _alarms(row: DetectorResult, expect: Expectation) -> str:
     if expect.alarm_share_below is None or not (windows := row.alarm_windows):
         return ""
-    return (
-        f"{windows.count} of {windows.total} window{'s' * (windows.total != 1)} ended in an alarm"
-    )
+    noun = "window" if windows.total == 1 else "windows"
+    return f"{windows.count} of {windows.total} {noun} ended in an alarm"
 
 
 def _too_many_alarms(row: DetectorResult, expect: Expectation) -> str:
@@ -114,7 +137,7 @@ def _naim_band(
     row: DetectorResult, expect: Expectation, plant: PlantResult, detector: Detector
 ) -> str:
     """D is in effect a band around nominal frequency, blind to what moved the frequency."""
-    if not isinstance(detector, Naim):
+    if not isinstance(detector, Naim) or plant.reclose:  # the grid then undoes the shift
         return ""
     band_hz, shift_hz = detector.frequency_band_hz, plant.frequency_shift_hz
     band = f"the ±{band_hz:.3g} Hz that the test accepts"

@@ -4,13 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from naim_cosim.arrays import Floats
-from naim_cosim.detectors.base import Decision
-from naim_cosim.engines.waveforms import Waveforms
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.scenario.variation import Values
-from naim_cosim.signals import Signals
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.readable import Readable, Rows
+from naim_cosim.studies.records import Example as Example
+from naim_cosim.studies.records import RunTable
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +23,44 @@ class InverterResult:
     false_trips: Share
     delay_s: float | None
     peak_statistic: float | None
+    clearing_s: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SynchronisingLimits:
+    """How far apart the two sides of a breaker may be as it closes."""
+
+    angle_deg: float
+    slip_hz: float
+    voltage_pu: float
+
+    @staticmethod
+    def for_rating(rated_kva: float) -> "SynchronisingLimits":
+        """After IEEE 1547-2018, 4.10.4, for the island's total rating."""
+        if rated_kva <= 500:
+            return SynchronisingLimits(angle_deg=20.0, slip_hz=0.3, voltage_pu=0.1)
+        if rated_kva <= 1500:
+            return SynchronisingLimits(angle_deg=15.0, slip_hz=0.2, voltage_pu=0.05)
+        return SynchronisingLimits(angle_deg=10.0, slip_hz=0.1, voltage_pu=0.03)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class RecloseResult(Readable):
+    """What the breaker closed on. Each run is dead, within the limits, or beyond them.
+
+    Each pair is the median and the largest size. Angle, slip and voltage are those across the
+    breaker, over the live islands; they are None if all were dead.
+    """
+
+    limits: SynchronisingLimits
+    dead: Share
+    within_limits: Share
+    beyond_limits: Share
+    angle_deg: tuple[float, float] | None
+    slip_hz: tuple[float, float] | None
+    voltage_pu: tuple[float, float] | None
+    breaker_peak_pu: tuple[float, float] | None  # of the rated peak current of the island
+    inverter_peak_pu: tuple[float, float] | None  # of that of the inverter
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -49,6 +86,21 @@ class DetectorResult(Readable):
     needs_communication: bool = False  # it is a joint detector
     stray_trips: Share | None = None  # runs in which an inverter that stays on the grid trips
     inverters: tuple[InverterResult, ...] = ()  # on a network
+    nuisance_trips: Share | None = None  # runs in which an inverter trips while on the grid
+    delay_max_s: float | None = None
+    # Under the action `trip`: the runs whose island died, and their median and slowest time.
+    cleared: Share | None = None
+    clearing_s: float | None = None
+    clearing_max_s: float | None = None
+    # Under the action `island`: medians at the end of the runs in which it acted.
+    final_f_hz: float | None = None
+    final_v_pu: float | None = None
+    reclose: RecloseResult | None = None  # in its own simulation, if it probes or acts
+
+    @property
+    def early_trips(self) -> Share | None:
+        """Runs that trip before the event starts; the same as `false_trips`."""
+        return self.false_trips
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -61,21 +113,7 @@ class PlantResult(Readable):
     lost_synchronism: Share | None
     current_limited: Share | None  # runs that left the linear region in the current limit
     overloaded: Share | None  # runs in which the overload control shifted the frequency
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Example(Readable):
-    """The first run in full, at the first inverter."""
-
-    signals: Signals
-    decisions: Mapping[str, Decision]  # by detector
-    trip_times_s: Mapping[str, list[float]]
-    waveforms: Waveforms | None  # around the first event, on the kernel's engines
-    others: tuple["Example", ...] = ()  # at the further inverters of a network
-
-    @property
-    def inverters(self) -> tuple["Example", ...]:
-        return (self, *self.others)
+    reclose: RecloseResult | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -137,6 +175,7 @@ class RunResult(Rows[ScenarioResult]):
     detector_specs: tuple[str, ...]  # as they were asked for, to repeat the job
     simulated_s: float  # of the scored runs, without settling and the OU comparison
     elapsed_s: float
+    records: RunTable = field(default_factory=RunTable, compare=False)
 
     @property
     def all_met(self) -> bool:

@@ -2,23 +2,29 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from naim_cosim.arrays import Bools, Floats
 from naim_cosim.detectors.base import Detector, Label
 from naim_cosim.detectors.joint import JointDetector
-from naim_cosim.scenario.run import Run
-from naim_cosim.scenario.sampling import drawn_values
 from naim_cosim.scenario.schema import Expectation, Scenario
 from naim_cosim.studies.campaign import Job
-from naim_cosim.studies.chunk import Outcomes, reason_not_run
+from naim_cosim.studies.detector_set import DetectorGroup, islanded, reason_not_run
 from naim_cosim.studies.rates import Share
+from naim_cosim.studies.records import Outcomes, Records, ScoredRuns
 from naim_cosim.studies.run.reasons import expectation_text, reason
-from naim_cosim.studies.run.results import DetectorResult, InverterResult, Miss, PlantResult
-from naim_cosim.studies.run.survival import Collapse, survived
-from naim_cosim.studies.tally import Records
-from naim_cosim.studies.team import Team, islanded
+from naim_cosim.studies.run.results import (
+    DetectorResult,
+    InverterResult,
+    Miss,
+    PlantResult,
+    RecloseResult,
+    ScenarioResult,
+    SynchronisingLimits,
+)
+from naim_cosim.studies.survival import Collapse, survived
 
 MOST_MISSES = 3
 
@@ -38,7 +44,49 @@ def median(values: Floats) -> float | None:
     return float(np.median(known)) if known.size else None
 
 
-def score_plant(records: Records) -> PlantResult:
+def largest(values: Floats) -> float | None:
+    """Return the largest of those that are no NaN, or None."""
+    known = values[~np.isnan(values)]
+    return float(known.max()) if known.size else None
+
+
+def expected_of(scenario: Scenario, detector: str) -> Expectation:
+    """Return what the detector is held to. If nothing trips, a clearing limit binds the delay."""
+    expect = scenario.expect.of(detector)
+    if expect.cleared_within_s is None or expect.trip is False:
+        return expect
+    if scenario.protection.action == "trip" and scenario.opening_s is not None:
+        return expect.model_copy(update={"trip": True})
+    within_s = min(expect.within_s or np.inf, expect.cleared_within_s)
+    return expect.model_copy(update={"trip": True, "within_s": within_s, "cleared_within_s": None})
+
+
+def score_reclose(records: Records, scenario: Scenario) -> RecloseResult | None:
+    """Return None without a reclose, or if the engine cannot tell."""
+    if np.isnan(records["reclose_dead"]).any():
+        return None
+    pairs = zip(scenario.inverters, islanded(scenario), strict=True)
+    limits = SynchronisingLimits.for_rating(sum(one.rated_kva for one, cut_off in pairs if cut_off))
+    sizes = {
+        name: np.abs(records[f"reclose_{name}"])
+        for name in (*vars(limits), "breaker_peak_pu", "inverter_peak_pu")
+    }
+    dead = records["reclose_dead"] > 0
+    within = np.all([sizes[name] <= limit for name, limit in vars(limits).items()], axis=0)
+    spreads: dict[str, Any] = {
+        name: None if median(values) is None else (median(values), largest(values))
+        for name, values in sizes.items()
+    }
+    return RecloseResult(
+        limits=limits,
+        dead=share_of(dead),
+        within_limits=share_of(within),
+        beyond_limits=share_of(~dead & ~within),
+        **spreads,
+    )
+
+
+def score_plant(records: Records, scenario: Scenario) -> PlantResult:
     def spread(values: Floats) -> tuple[float, float, float] | None:
         if np.isnan(records["imbalance_pu"]).any():
             return None
@@ -54,27 +102,45 @@ def score_plant(records: Records) -> PlantResult:
         lost_synchronism=share("lost_synchronism"),
         current_limited=share("current_limited"),
         overloaded=share("overloaded"),
+        reclose=score_reclose(records, scenario),
     )
 
 
 def score_detectors(job: Job, outcomes: Outcomes) -> tuple[DetectorResult, ...]:
-    scenario, plant, rows = job.scenario, score_plant(outcomes.plant), []
-    for team in job.panel.teams(scenario):
-        detector, name = team.lead, team.lead.name
-        expect, joint = scenario.expect.of(name), isinstance(detector, JointDetector)
+    scenario, plant, rows = job.scenario, score_plant(outcomes.plant, job.scenario), []
+    for group in job.detectors.groups(scenario):
+        detector, name = group.lead, group.lead.name
+        expect, joint = expected_of(scenario, name), isinstance(detector, JointDetector)
         if why := reason_not_run(detector, job.engine, scenario):
             row = DetectorResult(detector=name, runs=0, not_run=why)
         else:
             row = _score(detector, outcomes.detectors[name], expect)
+            if name in outcomes.own_plants:
+                row = _with_action(row, scenario, outcomes)
             if name in outcomes.by_inverter:
-                row = _with_inverters(row, team, scenario, outcomes.by_inverter[name])
+                row = _with_inverters(row, group, scenario, outcomes.by_inverter[name])
             row = replace(row, reason=reason(row, expect, plant, detector))
         rows.append(replace(row, needs_communication=joint))
     return tuple(rows)
 
 
+def _with_action(row: DetectorResult, scenario: Scenario, outcomes: Outcomes) -> DetectorResult:
+    records, plant = outcomes.detectors[row.detector], outcomes.own_plants[row.detector]
+    acted = plant[records["trips"] + records["early_trips"] > 0]
+    clears = scenario.protection.action == "trip" and scenario.opening_s is not None
+    return replace(
+        row,
+        cleared=share_of(~np.isnan(records["clearing_s"])) if clears else None,
+        clearing_s=median(records["clearing_s"]),
+        clearing_max_s=largest(records["clearing_s"]),
+        final_f_hz=median(acted["final_f_hz"]),
+        final_v_pu=median(acted["final_v_pu"]),
+        reclose=score_reclose(plant, scenario),
+    )
+
+
 def _with_inverters(
-    row: DetectorResult, team: Team, scenario: Scenario, records: Records
+    row: DetectorResult, group: DetectorGroup, scenario: Scenario, records: Records
 ) -> DetectorResult:
     assert scenario.network is not None
     cut_off = np.array(islanded(scenario))
@@ -82,11 +148,12 @@ def _with_inverters(
         InverterResult(
             name=name,
             islanded=bool(cut_off[index]),
-            threshold=float(team.members[index].threshold),
+            threshold=float(group.members[index].threshold),
             trips=share_of(own["trips"] > 0),
             false_trips=share_of(own["early_trips"] > 0),
             delay_s=median(own["delay_s"]),
             peak_statistic=median(own["peak"]),
+            clearing_s=median(own["clearing_s"]),
         )
         for index, (name, own) in enumerate(zip(scenario.network.names, records.T, strict=True))
     )
@@ -95,10 +162,21 @@ def _with_inverters(
     return replace(row, inverters=inverters, stray_trips=stray)
 
 
-def first_misses(job: Job, outcomes: Outcomes, detector: str, seed: int) -> tuple[Miss, ...]:
-    good = _as_expected(outcomes.detectors[detector], job.scenario.expect.of(detector))
-    runs = [] if good is None else np.flatnonzero(~good)[:MOST_MISSES].tolist()
-    return tuple(Miss(run, drawn_values(Run(job.scenario, seed, run))) for run in runs)
+def scored_runs(job: Job, result: ScenarioResult, outcomes: Outcomes) -> ScoredRuns:
+    """Return a job's part of the table of runs."""
+    not_run = {row.detector: row.not_run for row in result.detectors}
+    as_expected = {
+        name: _as_expected(records, expected_of(job.scenario, name))
+        for name, records in outcomes.detectors.items()
+    }
+    kept = replace(outcomes, example=None)
+    return ScoredRuns(result.engine, kept, job.detectors.names, not_run, as_expected)
+
+
+def first_misses(job: Job, outcomes: Outcomes, detector: str) -> tuple[Miss, ...]:
+    good = _as_expected(outcomes.detectors[detector], expected_of(job.scenario, detector))
+    rows = [] if good is None else np.flatnonzero(~good)[:MOST_MISSES].tolist()
+    return tuple(Miss(outcomes.names[row].number, outcomes.names[row].drawn) for row in rows)
 
 
 def score_survival(job: Job, outcomes: Outcomes) -> Share | None:
@@ -122,7 +200,9 @@ def _score(detector: Detector, records: Records, expect: Expectation) -> Detecto
         false_trips=share_of(records["early_trips"] > 0),
         as_expected=None if as_expected is None else share_of(as_expected),
         alarm_windows=windows if counts_windows else None,
+        nuisance_trips=share_of(records["nuisance_trips"] > 0),
         delay_s=median(records["delay_s"]),
+        delay_max_s=largest(records["delay_s"]),
         peak_statistic=median(records["peak"]),
         voltage_share=median(records["voltage_share"]),
         label=commonest.name.lower() if commonest else None,
@@ -130,7 +210,7 @@ def _score(detector: Detector, records: Records, expect: Expectation) -> Detecto
 
 
 def _silent(records: Records) -> Bools:
-    return np.asarray(records["trips"] + records["early_trips"] == 0)
+    return np.asarray(records["trips"] + records["nuisance_trips"] == 0)
 
 
 def _as_expected(records: Records, expect: Expectation) -> Bools | None:
@@ -140,6 +220,8 @@ def _as_expected(records: Records, expect: Expectation) -> Bools | None:
     good = np.ones(len(records), bool)
     if expect.trip:
         in_time = records["delay_s"] <= (expect.within_s or np.inf) + 1e-9
+        if expect.cleared_within_s:
+            in_time &= records["clearing_s"] <= expect.cleared_within_s + 1e-9
         good &= in_time & (records["early_trips"] + records["stray_trips"] == 0)
     elif expect.trip is not None:
         good &= _silent(records)

@@ -1,7 +1,6 @@
 """The main job: simulate scenarios and compare detectors."""
 
 import os
-import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby, islice
@@ -14,10 +13,9 @@ from naim_cosim.scenario.files import ScenarioSpec
 from naim_cosim.scenario.sampling import family_name
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.campaign import Job, check_jobs, simulate, usual_runs
-from naim_cosim.studies.chunk import Outcomes
-from naim_cosim.studies.execution.parallel import Execution
-from naim_cosim.studies.inputs import EngineChoice, prepare_scenarios
-from naim_cosim.studies.panel import Panel
+from naim_cosim.studies.detector_set import DetectorSet
+from naim_cosim.studies.options import StudyOptions
+from naim_cosim.studies.records import Outcomes, RunTable
 from naim_cosim.studies.run.comparison import compare, comparison_jobs
 from naim_cosim.studies.run.recorded import check_recordable, with_records
 from naim_cosim.studies.run.results import RunResult, ScenarioResult
@@ -26,8 +24,9 @@ from naim_cosim.studies.run.scoring import (
     score_detectors,
     score_plant,
     score_survival,
+    scored_runs,
 )
-from naim_cosim.studies.run.survival import Collapse
+from naim_cosim.studies.survival import Collapse
 
 MOST_EXAMPLES = 8
 
@@ -38,6 +37,7 @@ def run(
     engine: str | Sequence[str] = "emt",
     detectors: DetectorSpec | Iterable[DetectorSpec] | None = None,
     runs: int | None = None,
+    action: str | None = None,
     seed: int = 0,
     ambient: str | os.PathLike[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
@@ -55,20 +55,19 @@ def run(
     Several engines are run side by side. `runs` defaults to the scenario's number or the engine's;
     `overrides` maps dotted keys, such as "grid.scr", to values. The engine `fmu` takes `fmu`, a
     path or a model loaded in PyFMI, and its `mapping`, a TOML file or the same as a dictionary.
+    `action` is what a detector's flag does: "none", "trip" or "island"; by default the scenario's.
     With `comtrade`, each result has its first run's waveforms as `record`, saved as COMTRADE.
     """
-    started = time.perf_counter()
-    choice = EngineChoice.of(engine, fmu, mapping)
-    execution = choice.place(Execution(workers, scheduler, checkpoints, progress))
-    prepared, engines = choice.fit(prepare_scenarios(scenarios, ambient, overrides, calibration))
-    panel = Panel.of(detectors).with_joint(prepared)
+    options = StudyOptions.among(locals())
+    prepared, engines = options.fit(options.scenarios(scenarios))
+    detector_set = options.detectors.with_joint(prepared)
     pairs, shown = [(s, name) for s in prepared for name in engines], _shown(prepared)
     jobs = [
         Job(
             scenario,
             engines[name],
             usual_runs(scenario, engines[name]) if runs is None else runs,
-            panel,
+            detector_set,
             example=scenario.name in shown,
         )
         for scenario, name in pairs
@@ -77,19 +76,21 @@ def run(
         check_recordable(jobs, [name for _, name in pairs])
     check_jobs(jobs)
     families = [[_watched(job), *comparison_jobs(job)] for job in jobs]
-    outcomes = iter(simulate([job for family in families for job in family], seed, execution))
-    results = [
-        _result(job, name, list(islice(outcomes, len(family))), seed)
-        for job, family, (_, name) in zip(jobs, families, pairs, strict=True)
-    ]
+    every_job = [job for family in families for job in family]
+    outcomes, results, tables = iter(simulate(every_job, seed, options.execution)), [], []
+    for job, family, (_, name) in zip(jobs, families, pairs, strict=True):
+        own = list(islice(outcomes, len(family)))
+        results.append(_result(job, name, own))
+        tables.append(scored_runs(job, results[-1], own[0]))
     if comtrade:
-        results = with_records(results, jobs, seed, execution)
+        results = with_records(results, jobs, seed, options.execution)
     return RunResult(
         scenarios=tuple(results),
         seed=seed,
-        detector_specs=panel.specs,
+        detector_specs=detector_set.specs,
         simulated_s=sum(job.simulated_s for job in jobs),
-        elapsed_s=time.perf_counter() - started,
+        elapsed_s=options.elapsed_s,
+        records=RunTable(tables),
     )
 
 
@@ -107,11 +108,13 @@ def _watched(job: Job) -> Job:
     """Add the observer that tells whether the island survives, if the scenario asks."""
     if job.scenario.island_survives_s is None:
         return job
-    panel = Panel((*job.panel.types, Collapse), (*job.panel.specs, Collapse.name))
-    return replace(job, panel=panel)
+    detector_set = DetectorSet(
+        (*job.detectors.types, Collapse), (*job.detectors.specs, Collapse.name)
+    )
+    return replace(job, detectors=detector_set)
 
 
-def _result(job: Job, engine: str, outcomes: Sequence[Outcomes], seed: int) -> ScenarioResult:
+def _result(job: Job, engine: str, outcomes: Sequence[Outcomes]) -> ScenarioResult:
     own, *compared = outcomes
     rows = score_detectors(job, own)
     naim = next((row for row in rows if row.detector == "naim"), None)
@@ -120,10 +123,10 @@ def _result(job: Job, engine: str, outcomes: Sequence[Outcomes], seed: int) -> S
         scenario=job.scenario,
         engine=engine,
         runs=job.runs,
-        plant=score_plant(own.plant),
+        plant=score_plant(own.plant, job.scenario),
         detectors=rows,
         example=own.example,
         comparison=compare(job, compared, naim) if compared and naim else None,
-        misses={name: first_misses(job, own, name, seed) for name in failed},
+        misses={name: first_misses(job, own, name) for name in failed},
         survived=score_survival(job, own),
     )

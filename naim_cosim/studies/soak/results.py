@@ -9,6 +9,7 @@ from naim_cosim.arrays import Floats
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.rates import CONFIDENCE, HourlyRate
 from naim_cosim.studies.readable import Readable, Rows
+from naim_cosim.studies.records import RunTable
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,7 @@ class SoakResult(Rows[SoakRow]):
     recording: RecordingUse | None
     simulated_s: float
     elapsed_s: float = field(compare=False)
+    records: RunTable = field(default_factory=RunTable, compare=False)
 
     @property
     def all_met(self) -> bool:

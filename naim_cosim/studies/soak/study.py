@@ -1,37 +1,39 @@
 """False trips per hour, over long grid-connected running."""
 
 import os
-import time
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from naim_cosim.detectors.base import Detector
 from naim_cosim.detectors.calibration import CalibrationSpec
 from naim_cosim.detectors.registry import DetectorSpec
 from naim_cosim.engines.fmu.mapping import MappingSpec
-from naim_cosim.errors import InputError, NaimWarning, number_within, whole_number
+from naim_cosim.errors import InputError, NaimWarning, number_within
 from naim_cosim.plant.ambient import levels_of
 from naim_cosim.plant.plan import make_plan
 from naim_cosim.plant.recorded_ambient import Recording, load_recording
 from naim_cosim.scenario.files import ScenarioSpec
-from naim_cosim.scenario.run import Run
+from naim_cosim.scenario.run import Run, Span
 from naim_cosim.scenario.schema import Scenario
-from naim_cosim.studies.campaign import MAX_SEED, Job, check_jobs
-from naim_cosim.studies.chunk import reason_not_offered
-from naim_cosim.studies.execution.parallel import Execution
-from naim_cosim.studies.inputs import EngineChoice, one_scenario
-from naim_cosim.studies.panel import Panel
-from naim_cosim.studies.soak.chunk import SoakChunk
-from naim_cosim.studies.soak.results import RecordingUse, SoakResult
+from naim_cosim.studies.campaign import Job, check_jobs, run_chunks
+from naim_cosim.studies.detector_set import reason_not_offered
+from naim_cosim.studies.loop import Chunk
+from naim_cosim.studies.options import StudyOptions
+from naim_cosim.studies.rates import HourlyRate
+from naim_cosim.studies.recorders import TRIPS_LISTED, WatchRecorder
+from naim_cosim.studies.records import Outcomes, RunTable, ScoredRuns
+from naim_cosim.studies.soak.results import LimitMet, Moment, RecordingUse, SoakResult, SoakRow
 from naim_cosim.studies.soak.segments import Cutter, Segment
-from naim_cosim.studies.soak.totals import Totals
 
 MAX_HOURS, MAX_OVERLAP_S = 5000.0, 3600.0
 _MODEL_HOURS = 1.0
 _SPARE_OVERLAP_S = 5.0  # for what a detector remembers beyond the history that it must have
 _LANES, _NETWORK_LANES = 16, 8
+_LIMITS = ("lost_synchronism", "current_limited", "overloaded")  # fields of Facts
 _DROPPED = (
     *("title", "preprint_claim", "events", "expect"),
     *("runs", "island_survives_s", "sweep", "random"),
@@ -45,6 +47,7 @@ def soak(
     overlap_s: float | None = None,
     engine: str = "emt",
     detectors: DetectorSpec | Iterable[DetectorSpec] | None = None,
+    action: str | None = None,
     seed: int = 0,
     ambient: str | os.PathLike[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
@@ -59,39 +62,39 @@ def soak(
     """Run a scenario's plant on the grid, without its events, and count every trip as false.
 
     `hours` defaults to 1 for a model and to all of a recording. Each segment starts `overlap_s`
-    early, by default 5 s more than the longest history that a detector needs.
+    early, by default 5 s more than the longest history that a detector needs. Under an
+    `action`, a detector's watch of a segment ends with its first trip.
     """
-    started = time.perf_counter()
-    choice, panel = EngineChoice.of(engine, fmu, mapping), Panel.of(detectors)
-    execution = choice.place(Execution(workers, scheduler, checkpoints, progress))
-    seed = whole_number("seed", seed, 0, MAX_SEED)
+    options = StudyOptions.among(locals())
     hours = None if hours is None else number_within("hours", hours, 1e-3, MAX_HOURS)
-    given = one_scenario(scenario, ambient, overrides, calibration, default_name="soak")
-    plant, simulator = choice.fit_one(_without_events(given))
-    panel = panel.with_joint([plant])
-    recording, created = _recording(plant), panel.create(plant)
+    plant, simulator = options.fit_one(_without_events(options.scenario(scenario, "soak")))
+    detector_set = options.detectors.with_joint([plant])
+    recording, created = _recording(plant), detector_set.create(plant)
     reasons = {one.name: reason_not_offered(one, simulator, plant) for one in created}
-    running = panel.without(reasons)
+    running = detector_set.without(reasons)
     cutter = _cutter(plant, [one for one in created if not reasons[one.name]], overlap_s)
     briefest = plant.model_copy(update={"duration_s": cutter.shortest_run_s})
-    check_jobs([Job(briefest, simulator, 1, panel)])
+    check_jobs([Job(briefest, simulator, 1, detector_set)])
     cut = cutter.recording(recording, hours) if recording else cutter.model(hours or _MODEL_HOURS)
     segments = _startable(plant, cut) if recording else cut
-    chunks = _chunks(SoakChunk(simulator, plant, running, seed, segments))
-    totals = Totals(recording, chunks, execution.map(chunks, "Soaking"))
+    chunks = _chunks(Job(plant, simulator, len(segments), running), segments, options.seed)
+    outcomes = Outcomes.join(run_chunks(chunks, options.execution, "Soaking"))
+    totals = _Totals(recording, segments, outcomes, plant.rate_hz)
+    not_run = {name: reason for name, reason in reasons.items() if reason}
     return SoakResult(
         scenario=plant,
-        engine=choice.names[0],
-        seed=seed,
+        engine=options.engines[0],
+        seed=options.seed,
         hours_asked=hours,
         overlap_s=cutter.overlap_s,
         segments=len(segments),
         detectors=tuple(totals.row(one, reasons[one.name]) for one in created),
-        detector_specs=panel.specs,
+        detector_specs=detector_set.specs,
         limits=totals.limits(),
         recording=_use(recording, cutter, cut, segments) if recording else None,
         simulated_s=sum(chunk.cost for chunk in chunks),
-        elapsed_s=time.perf_counter() - started,
+        elapsed_s=options.elapsed_s,
+        records=RunTable([ScoredRuns.on_grid(options.engines[0], outcomes, not_run)]),
     )
 
 
@@ -129,12 +132,70 @@ def _startable(plant: Scenario, segments: Sequence[Segment]) -> list[Segment]:
     return kept
 
 
-def _chunks(whole: SoakChunk) -> list[SoakChunk]:
-    """Segments of like length share a chunk, whatever the number of workers."""
-    ordered = sorted(whole.segments, key=lambda segment: -segment.stop)
-    lanes = _LANES if whole.scenario.network is None else _NETWORK_LANES
-    starts = range(0, len(ordered), lanes)
-    return [replace(whole, segments=ordered[start : start + lanes]) for start in starts]
+def _chunks(job: Job, segments: Sequence[Segment], seed: int) -> list[Chunk]:
+    """Segments of like length share a chunk, and all run for as long as its longest."""
+    plant, chunks = job.scenario, []
+    ordered = sorted(segments, key=lambda segment: -segment.stop)
+    lanes = _LANES if plant.network is None else _NETWORK_LANES
+    acts = plant.protection.action != "none"  # then a flag that is already up would act too
+    for start in range(0, len(ordered), lanes):
+        scenario = plant.model_copy(update={"duration_s": ordered[start].stop / plant.rate_hz})
+        runs = tuple(
+            Run(scenario, seed, one.index, one.place, Span(one.first, one.stop, one.opens or acts))
+            for one in ordered[start : start + lanes]
+        )
+        chunks.append(Chunk(job.engine, runs, job.detectors, (WatchRecorder,)))
+    return chunks
+
+
+class _Totals:
+    """Adds up the segments' records, in the order of time."""
+
+    def __init__(
+        self,
+        recording: Recording | None,
+        segments: Sequence[Segment],
+        outcomes: Outcomes,
+        rate_hz: float,
+    ) -> None:
+        self._recording, self._segments, self._outcomes = recording, segments, outcomes
+        self._order, self._rate_hz = np.argsort([name.number for name in outcomes.names]), rate_hz
+
+    def row(self, detector: Detector, not_run: str | None) -> SoakRow:
+        name, threshold, label = detector.name, float(detector.threshold), detector.statistic_label
+        row = SoakRow(detector=name, threshold=threshold, statistic_label=label, not_run=not_run)
+        if not_run:
+            return row
+        records = self._outcomes.detectors[name][self._order]
+        ends_h = records["samples"].cumsum() / (3600 * self._rate_hz)
+        samples = records["first_trips"]
+        listed = np.argwhere(samples >= 0)[:TRIPS_LISTED].tolist()
+        peaks = np.nan_to_num(records["peak"], nan=-np.inf)
+        return replace(
+            row,
+            false_trips=HourlyRate(int(records["trips"].sum()), float(ends_h[-1])),
+            flag_share=float(records["flagged"].sum() / records["samples"].sum()),
+            peak_statistic=float(peaks.max()),
+            first_trips=tuple(
+                self._moment(self._segments[k], int(samples[k, n])) for k, n in listed
+            ),
+            segment_ends_h=ends_h,
+            segment_peaks=peaks,
+        )
+
+    def limits(self) -> dict[str, LimitMet]:
+        """Return the segments that met each limit of which the engine can tell."""
+        plant, found = self._outcomes.plant[self._order], {}
+        for name in (name for name in _LIMITS if not np.isnan(plant[name]).any()):
+            met = [self._segments[k] for k in np.flatnonzero(plant[name]).tolist()]
+            found[name] = LimitMet(len(met), self._moment(met[0], met[0].first) if met else None)
+        return found
+
+    def _moment(self, segment: Segment, sample: int) -> Moment:
+        time_s = round(segment.origin_s + sample / self._rate_hz, 6)
+        if self._recording is None or segment.stretch is None:
+            return Moment(time_s)
+        return Moment(time_s, self._recording.stretches[segment.stretch].name)
 
 
 def _use(

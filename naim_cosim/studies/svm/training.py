@@ -20,7 +20,7 @@ from naim_cosim.settings import Settings, parameter, validate
 from naim_cosim.signals import Signals
 from naim_cosim.studies.campaign import MAX_SEED
 from naim_cosim.studies.execution.parallel import Execution
-from naim_cosim.studies.inputs import one_scenario
+from naim_cosim.studies.options import one_scenario
 from naim_cosim.studies.svm.events import DURATION_S, NOT_PLANT, draw_event
 
 FIRST_SEED = 10_000  # lower seeds are kept for scoring

@@ -16,7 +16,7 @@ from naim_cosim.engines.registry import engine_type
 from naim_cosim.scenario import events
 from naim_cosim.scenario.run import Run
 from naim_cosim.signals import Signals
-from naim_cosim.studies.inputs import prepare_scenarios
+from naim_cosim.studies.options import prepare_scenarios
 
 
 def on_both(happenings, duration_s, ambient="none", overrides=None):

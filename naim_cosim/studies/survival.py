@@ -4,7 +4,7 @@ import numpy as np
 
 from naim_cosim.detectors.base import Decision, Detector
 from naim_cosim.signals import Signals
-from naim_cosim.studies.tally import Records
+from naim_cosim.studies.records import Records
 
 # Continuous operation in IEEE 1547-2018: 0.88 to 1.1 pu, and 58.8 to 61.2 Hz of 60.
 VOLTAGE_BAND_PU = (0.88, 1.1)

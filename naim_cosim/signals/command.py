@@ -1,0 +1,46 @@
+"""What goes back from a detector to the inverter."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from naim_cosim.arrays import Bools, Floats
+
+# Each offset of a Command, and the largest size that it may have.
+OFFSET_LIMITS = {"angle_rad": math.pi, "voltage_pu": 0.5, "p_ref_pu": 2.0, "q_ref_pu": 2.0}
+OFFSETS = tuple(OFFSET_LIMITS)
+# All that an engine may be able to take: the offsets, and the two actions.
+COMMANDS = frozenset({*OFFSETS, "trip", "island"})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Command:
+    """Offsets that the inverter adds to its controller's angle, V*, P* and Q*.
+
+    Each is a number, an array of (samples,), or an array of (runs, samples) or (runs, 1). A value
+    holds during the step that ends in its sample.
+    """
+
+    angle_rad: Floats | float = 0.0
+    voltage_pu: Floats | float = 0.0
+    p_ref_pu: Floats | float = 0.0
+    q_ref_pu: Floats | float = 0.0
+
+    @staticmethod
+    def of(offsets: Floats) -> "Command":
+        """Return the command whose offsets are the rows of an array, in the order of OFFSETS."""
+        return Command(**dict(zip(OFFSETS, offsets, strict=True)))
+
+    def stacked(self) -> Floats:
+        """Return the offsets as the rows of one array. They must have the same shape."""
+        return np.array([getattr(self, name) for name in OFFSETS], float)
+
+
+@dataclass(frozen=True)
+class InverterCommand:
+    """All that one inverter is told for some samples. Each value holds on the way to its sample."""
+
+    offsets: Floats  # (4, runs, samples), in the order of OFFSETS
+    tripped: Bools  # (runs, samples): the bridge is blocked and its breaker open. It stays so.
+    island_mode: Bools  # (runs, samples): it restores frequency and voltage. It stays so.

@@ -1,0 +1,173 @@
+"""The one simulation loop, and the unit of work that is made of it.
+
+engine ── Signals ──► detectors ── Decisions ──► recorders
+   ▲                      │
+   └────── Command ───────┘
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from naim_cosim.arrays import Ints
+from naim_cosim.detectors.base import Decision
+from naim_cosim.engines.base import BLOCK_SAMPLES, Engine, Request
+from naim_cosim.plant.timeline import NEVER
+from naim_cosim.scenario.run import Run
+from naim_cosim.signals import SIGNAL_NAMES, Signals
+from naim_cosim.studies.detector_set import DetectorGroup, DetectorSet, action_of, reason_not_run
+from naim_cosim.studies.feedback import DetectorFeedback, FirstFlags
+from naim_cosim.studies.recorders import (
+    Batch,
+    DetectorRecorder,
+    EventRecorder,
+    ExampleRecorder,
+    PlantRecorder,
+)
+from naim_cosim.studies.records import BY_DETECTOR, Example, Outcomes
+
+_Step = tuple[Sequence[Signals], dict[str, list[Decision]]]  # by inverter; by detector and inverter
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """A batch of runs, which share their length, their sites and their detectors' settings.
+
+    Passive detectors share one simulation. One that probes gets its own, on the same seeds. So
+    does one whose flag acts, for the runs in which it rose: the others would go just the same.
+    """
+
+    engine: type[Engine]
+    runs: tuple[Run, ...]
+    detectors: DetectorSet
+    recorders: tuple[type[DetectorRecorder], ...] = (EventRecorder,)
+    example: bool = False  # keep the first run in full
+
+    @property
+    def cost(self) -> float:
+        return len(self.runs) * self.runs[0].scenario.duration_s
+
+    def __call__(self) -> Outcomes:
+        scenario = self.runs[0].scenario
+        groups = self.detectors.groups(scenario)
+        groups = [g for g in groups if not reason_not_run(g.lead, self.engine, scenario)]
+        passive, probing = [g for g in groups if not g.probes], [g for g in groups if g.probes]
+        every_run = np.arange(len(self.runs))
+        probed = {group.name: self._closed_loop(group, every_run) for group in probing}
+        first_flags: dict[str, Ints] = {}
+        if probed and not passive and scenario.protection.action == "none":
+            outcomes = probed[probing[0].name]
+        else:
+            outcomes, first_flags = self._simulate(Batch(self.runs, passive), self.example)
+        for name, own in probed.items():
+            outcomes = _with_own(outcomes, name, own, every_run)
+        for name, samples in first_flags.items():
+            outcomes.own_plants[name] = outcomes.plant.copy()
+            if (rows := np.flatnonzero(samples < NEVER)).size:
+                (fresh,) = self.detectors.only(name).groups(scenario)
+                own = self._closed_loop(fresh, rows, quiet_until=int(samples.min()))
+                outcomes = _with_own(outcomes, name, own, rows)
+        return outcomes
+
+    def _closed_loop(self, group: DetectorGroup, rows: Ints, quiet_until: int = 0) -> Outcomes:
+        runs = [self.runs[row] for row in rows]
+        batch = Batch(runs, [group], runs[0].scenario.protection.action)
+        example = bool(self.example and rows[0] == 0)
+        return self._simulate(batch, example, DetectorFeedback(batch, quiet_until))[0]
+
+    def _simulate(
+        self, batch: Batch, example: bool, feedback: DetectorFeedback | None = None
+    ) -> tuple[Outcomes, dict[str, Ints]]:
+        """Return the outcomes, and by detector the sample of each run's first flag if it acts."""
+        plant, first_run = PlantRecorder(batch), ExampleRecorder(batch)
+        recorders = [kind(batch, group) for group in batch.groups for kind in self.recorders]
+        acting = [g for g in batch.groups if action_of(g.lead, batch.scenario) != "none"]
+        flags = {} if feedback else {group.name: FirstFlags(batch, group) for group in acting}
+        needs = plant.needs.union(*(member.needs for g in batch.groups for member in g.members))
+        request = Request(
+            signals=frozenset(SIGNAL_NAMES) if example else needs,
+            waveforms=example and batch.action == "none",
+            feedback=feedback,
+            until_dead=batch.action == "trip" and not example,
+        )
+        engine = self.engine(batch.runs, request)
+
+        for blocks, decisions in _in_long_blocks(_steps(engine, batch.groups, feedback)):
+            plant.update(blocks)
+            for recorder in recorders:
+                recorder.update(decisions[recorder.group.name])
+            for name, first in flags.items():
+                first.update(decisions[name])
+            if example:
+                first_run.update(blocks, decisions)
+
+        counters = [each for each in recorders if isinstance(each, EventRecorder)]
+        kept = first_run.example(engine, counters) if example else None
+        outcomes = Outcomes(plant.records(engine), example=kept)
+        for recorder in recorders:
+            for table, records in recorder.tables(engine).items():
+                getattr(outcomes, table)[recorder.group.name] = records
+        return outcomes, {name: first.samples.min(axis=0) for name, first in flags.items()}
+
+
+def _steps(
+    engine: Engine, groups: Sequence[DetectorGroup], feedback: DetectorFeedback | None
+) -> Iterator[_Step]:
+    for blocks in engine.blocks():
+        commands = feedback.sent if feedback else ()
+        decisions = {group.name: group.update(blocks, commands) for group in groups}
+        if feedback:
+            feedback.update(*decisions.values())
+        yield blocks, decisions
+
+
+def _in_long_blocks(steps: Iterator[_Step]) -> Iterator[_Step]:
+    """Join a closed loop's short steps, since a recorder costs much the same for any length."""
+    waiting: list[_Step] = []
+    samples = 0
+    for step in steps:
+        waiting.append(step)
+        samples += step[0][0].samples
+        if samples >= BLOCK_SAMPLES:
+            yield _joined(waiting)
+            waiting, samples = [], 0
+    if waiting:
+        yield _joined(waiting)
+
+
+def _joined(steps: Sequence[_Step]) -> _Step:
+    if len(steps) == 1:
+        return steps[0]
+    blocks = [Signals.join(parts) for parts in zip(*(step[0] for step in steps), strict=True)]
+    return blocks, {
+        name: [Decision.join(parts) for parts in zip(*(s[1][name] for s in steps), strict=True)]
+        for name in steps[0][1]
+    }
+
+
+def _with_own(shared: Outcomes, name: str, own: Outcomes, rows: Ints) -> Outcomes:
+    """Put the rows of a detector's own simulation in the place of the shared one's."""
+    shared.own_plants[name] = shared.plant.copy()
+    shared.own_plants[name][rows] = own.plant
+    for table in set(BY_DETECTOR) - {"own_plants"}:
+        if name in getattr(own, table):
+            records = getattr(own, table)[name]
+            getattr(shared, table).setdefault(name, records)[rows] = records
+    if shared.example is None or own.example is None:
+        return shared
+    first, *others = (
+        _with_own_view(name, *views)
+        for views in zip(shared.example.inverters, own.example.inverters, strict=True)
+    )
+    return replace(shared, example=replace(first, others=tuple(others)))
+
+
+def _with_own_view(name: str, shared: Example, own: Example) -> Example:
+    """A passive detector keeps its statistic on the shared signals, beside which it is drawn."""
+    return replace(
+        shared,
+        decisions={**own.decisions, **shared.decisions},
+        trip_times_s={**shared.trip_times_s, **own.trip_times_s},
+        closed_loop={**shared.closed_loop, name: replace(own, others=(), closed_loop={})},
+    )

@@ -1,0 +1,214 @@
+"""What is kept of each run: a few numbers for the plant, and a few for each detector."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from naim_cosim.arrays import Bools
+from naim_cosim.detectors.base import Decision, Label
+from naim_cosim.engines.facts import Facts
+from naim_cosim.engines.waveforms import Waveforms
+from naim_cosim.scenario.run import Run
+from naim_cosim.scenario.variation import Values
+from naim_cosim.signals import Signals
+from naim_cosim.studies.readable import Readable
+
+Records = NDArray[Any]  # a structured array with one record per run
+
+# "Early" is up to the event's start. Everything else counts from there, until the breaker
+# recloses or the inverter acts.
+RECORD = np.dtype(
+    [
+        ("early_trips", np.int32),
+        ("trips", np.int32),
+        ("delay_s", float),  # of the first trip; NaN without one
+        ("peak", float),
+        ("voltage_share", float),  # at the peak; NaN if the detector gives none
+        ("label", np.int8),  # at the first trip, or else the commonest but NORMAL
+        ("early_windows", np.int32),
+        ("early_alarms", np.int32),
+        ("windows", np.int32),
+        ("alarms", np.int32),
+        ("early_peak", float),
+        ("stray_trips", np.int32),  # by inverters that stay on the grid while others are islanded
+        ("nuisance_trips", np.int32),  # by any inverter while it is on the grid
+        ("clearing_s", float),  # NaN unless the inverter tripped and its island died
+    ]
+)
+# NaN stands where the engine cannot tell, or there is nothing to tell.
+PLANT_RECORD = np.dtype(
+    [(each.name, complex if each.name == "imbalance_pu" else float) for each in fields(Facts)]
+    + [("frequency_shift_hz", float), ("final_f_hz", float), ("final_v_pu", float)]
+)
+_COUNTS = ("trips", "early_trips", "stray_trips", "nuisance_trips")
+_YES_OR_NO = ("lost_synchronism", "current_limited", "overloaded", "reclose_dead")
+_RUNS_AT_ONCE = 2000
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Example(Readable):
+    """The first run in full, at the first inverter."""
+
+    signals: Signals
+    decisions: Mapping[str, Decision]  # by detector
+    trip_times_s: Mapping[str, list[float]]
+    waveforms: Waveforms | None  # around the first event, on the kernel's engines
+    others: tuple["Example", ...] = ()  # at the further inverters of a network
+    # By detector: the same run as it went in that detector's own simulation.
+    closed_loop: Mapping[str, "Example"] = field(default_factory=dict)
+
+    @property
+    def inverters(self) -> tuple["Example", ...]:
+        return (self, *self.others)
+
+
+class RunName(NamedTuple):
+    """Which run a record belongs to."""
+
+    scenario: str
+    action: str
+    seed: int
+    number: int
+    drawn: Values
+
+    @staticmethod
+    def of(run: Run) -> "RunName":
+        scenario = run.scenario
+        return RunName(scenario.name, scenario.protection.action, run.seed, run.index, run.drawn)
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """One record per run. All but `plant` are by detector, and have only those that ran."""
+
+    plant: Records  # with nothing acting on it; or under the first probe, if all detectors probe
+    detectors: dict[str, Records] = field(default_factory=dict)
+    by_inverter: dict[str, Records] = field(default_factory=dict)  # (runs, inverters), on a network
+    own_plants: dict[str, Records] = field(default_factory=dict)  # of those that probe or act
+    crossings: dict[str, Records] = field(default_factory=dict)  # (runs, thresholds): the trips
+    example: Example | None = None
+    names: tuple[RunName, ...] = ()
+
+    def part(self, rows: slice) -> "Outcomes":
+        """Return the outcomes of some of the runs."""
+        tables: dict[str, Any] = {
+            table: {name: records[rows] for name, records in getattr(self, table).items()}
+            for table in BY_DETECTOR
+        }
+        example = None if rows.start else self.example
+        return Outcomes(self.plant[rows], **tables, example=example, names=self.names[rows])
+
+    @staticmethod
+    def join(parts: Sequence["Outcomes"]) -> "Outcomes":
+        """The records of each inverter are kept only if all parts have as many inverters."""
+        tables: dict[str, Any] = {t: _joined([getattr(p, t) for p in parts]) for t in BY_DETECTOR}
+        plant = _concatenated([part.plant for part in parts])
+        names = tuple(name for part in parts for name in part.names)
+        return Outcomes(plant, **tables, example=parts[0].example, names=names)
+
+
+BY_DETECTOR = ("detectors", "by_inverter", "own_plants", "crossings")
+
+
+def _joined(parts: Sequence[dict[str, Records]]) -> dict[str, Records]:
+    shapes = {tuple(records.shape[1:] for records in part.values()) for part in parts}
+    if len(shapes) > 1:
+        return {}
+    return {name: _concatenated([part[name] for part in parts]) for name in parts[0]}
+
+
+def _concatenated(parts: Sequence[Records]) -> Records:
+    """Naming the type spares NumPy a search for a common one, which is slow for records."""
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, dtype=parts[0].dtype)
+
+
+@dataclass(frozen=True)
+class ScoredRuns:
+    """Some runs on one engine, with what a study adds to their records."""
+
+    engine: str
+    outcomes: Outcomes
+    detectors: Sequence[str]
+    not_run: Mapping[str, str | None] = field(default_factory=dict)  # the reason, by detector
+    as_expected: Mapping[str, Bools | None] = field(default_factory=dict)  # by detector
+
+    @staticmethod
+    def on_grid(engine: str, outcomes: Outcomes, not_run: Mapping[str, str]) -> "ScoredRuns":
+        """Return runs with no island, in which no trip is expected."""
+        silent = {name: each["nuisance_trips"] == 0 for name, each in outcomes.detectors.items()}
+        return ScoredRuns(engine, outcomes, [*silent, *not_run], not_run, silent)
+
+
+@dataclass(frozen=True, repr=False)
+class RunTable:
+    """A study's records as a table, with a row for each run and detector."""
+
+    parts: Sequence[ScoredRuns] = ()
+
+    def __repr__(self) -> str:
+        return f"<RunTable of {len(self):,} rows>"
+
+    def __len__(self) -> int:
+        return sum(len(part.outcomes.plant) * len(part.detectors) for part in self.parts)
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of the columns. The last ones are the keys that [random] draws."""
+        plant = [name for name in PLANT_RECORD.names or () if name != "imbalance_pu"]
+        return [
+            *("scenario", "engine", "seed", "run", "detector", "action", "not_run", "as_expected"),
+            *(*_COUNTS, "delay_s", "clearing_s", "peak_statistic", "label"),
+            *("imbalance_p_pu", "imbalance_q_pu", *plant, *self._drawn_keys()),
+        ]
+
+    def rows(self) -> Iterator[tuple[Any, ...]]:
+        """Yield the rows, run after run, as plain Python values. None stands for no value."""
+        columns, drawn_keys = self.columns, self._drawn_keys()
+        for part in self.parts:
+            for first in range(0, len(part.outcomes.plant), _RUNS_AT_ONCE):
+                runs = slice(first, first + _RUNS_AT_ONCE)
+                names = part.outcomes.names[runs]
+                shared = {key: [name.drawn.get(key) for name in names] for key in drawn_keys}
+                shared |= _name_columns(names, part.engine)
+                nothing = [None] * len(names)
+                tables = (shared | _own_columns(part, one, runs) for one in part.detectors)
+                each = [zip(*(t.get(c, nothing) for c in columns), strict=True) for t in tables]
+                for rows in zip(*each, strict=True):
+                    yield from rows
+
+    def _drawn_keys(self) -> list[str]:
+        names = (name for part in self.parts for name in part.outcomes.names)
+        return list(dict.fromkeys(key for name in names for key in name.drawn))
+
+
+def _name_columns(names: Sequence[RunName], engine: str) -> dict[str, list[Any]]:
+    scenarios, actions, seeds, numbers, _ = map(list, zip(*names, strict=True))
+    columns = {"scenario": scenarios, "action": actions, "seed": seeds, "run": numbers}
+    return columns | {"engine": [engine] * len(names)}
+
+
+def _own_columns(part: ScoredRuns, detector: str, runs: slice) -> dict[str, list[Any]]:
+    outcomes = part.outcomes
+    plant = outcomes.own_plants.get(detector, outcomes.plant)[runs]
+    columns: dict[str, list[Any]] = {"detector": [detector] * len(plant)}
+    if reason := part.not_run.get(detector):
+        return columns | {"not_run": [reason] * len(plant)}
+    records = outcomes.detectors[detector][runs]
+    flow_pu = np.where(
+        np.isnan(plant["imbalance_pu"]), complex(np.nan, np.nan), plant["imbalance_pu"]
+    )
+    numbers = {name: plant[name] for name in PLANT_RECORD.names or () if name != "imbalance_pu"}
+    numbers |= {"imbalance_p_pu": flow_pu.real, "imbalance_q_pu": flow_pu.imag}
+    numbers |= {name: records[name] for name in ("delay_s", "clearing_s")}
+    for name, values in (numbers | {"peak_statistic": records["peak"]}).items():
+        kind = bool if name in _YES_OR_NO else float
+        columns[name] = [kind(v) if math.isfinite(v) else None for v in values.tolist()]
+    columns |= {name: records[name].tolist() for name in _COUNTS}
+    columns["label"] = [Label(k).name.lower() if k else None for k in records["label"].tolist()]
+    if (good := part.as_expected.get(detector)) is not None:
+        columns["as_expected"] = good[runs].tolist()
+    return columns
