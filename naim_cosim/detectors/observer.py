@@ -2,22 +2,31 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from naim_cosim.detectors.base import Detector, Label, Site
-from naim_cosim.detectors.checked import checked_create, checked_update
+from naim_cosim.arrays import Floats
+from naim_cosim.detectors.base import ActiveDetector, Detector, Label, Site
+from naim_cosim.detectors.checked import (
+    checked_command,
+    checked_create,
+    checked_update,
+    exchange_samples,
+)
 from naim_cosim.detectors.registry import DetectorSpec, choose, settings_for, why_not_run
 from naim_cosim.detectors.resampler import Resampler
 from naim_cosim.detectors.trips import TripFinder
 from naim_cosim.errors import InputError, number_within, suggestion
+from naim_cosim.settings import split_names
 from naim_cosim.signals import Signals
+from naim_cosim.signals.command import OFFSETS, Command
 
 _SCALARS = (float, int, np.number)
 _MOST_WAITING = 10_000
+_NEVER_READ = "sends a command, and Observer.command was never read"
 
 
 @dataclass(frozen=True)
@@ -29,11 +38,41 @@ class Trip:
     label: Label | None
 
 
+class _Sender:
+    """What one active detector plans to send, and what of that the host has been handed."""
+
+    def __init__(self, detector: ActiveDetector, resampler: Resampler, first: int) -> None:
+        self._detector, self._resampler = detector, resampler
+        self._planned_from, self._plan = first, np.zeros((len(OFFSETS), 0))
+        self._handed = {first: np.zeros(len(OFFSETS))}  # by the first sample made under it
+
+    def covers(self, sample: int) -> bool:
+        return sample < self._planned_from + self._plan.shape[1]
+
+    def hand_out(self, sample: int) -> Floats:
+        """Return the offsets on the way to this sample. The detector has seen all before it."""
+        if not self.covers(sample):
+            t_s = self._resampler.times_s(sample, sample + exchange_samples(self._detector))
+            self._planned_from, self._plan = sample, checked_command(self._detector, t_s, 1)[:, 0]
+        self._handed[sample] = self._plan[:, sample - self._planned_from]
+        return self._handed[sample]
+
+    def sent(self, start: int, stop: int) -> Command:
+        """Return what the host had in hand during these samples, as (1, samples)."""
+        firsts, offsets = list(self._handed), np.array(list(self._handed.values()))
+        rows = np.searchsorted(firsts, np.arange(start, stop), side="right") - 1
+        self._handed = {first: self._handed[first] for first in firsts[rows[-1] :]}
+        return Command.of(offsets[rows].T[:, None])
+
+
 class Observer:
     """Feed one run to detectors, as single samples or as arrays, at any steps.
 
     Single samples wait until `evaluate_every_s` of simulated time has passed, so `on_trip` may be
     called that much after the trip. The trip's own time does not depend on it.
+
+    An active detector runs once the host reads `command`. `takes` names the offsets that the host
+    can apply; a detector that sends another is not run.
     """
 
     def __init__(
@@ -44,6 +83,7 @@ class Observer:
         settings: Mapping[str, Mapping[str, Any]] | None = None,
         on_trip: Callable[[Trip], object] | None = None,
         evaluate_every_s: float = 0.005,
+        takes: Iterable[str] = OFFSETS,
     ) -> None:
         self.site = site or Site()
         _check_timing(self.site, evaluate_every_s)
@@ -56,6 +96,35 @@ class Observer:
         self._waiting: list[dict[str, Any]] = []
         self._latest_s = self._due_s = -math.inf
         self._seen = 0
+        self._takes = _checked_offsets(takes)
+        self._active = {n: d for n, d in self.detectors.items() if isinstance(d, ActiveDetector)}
+        self._senders: dict[str, _Sender] = {}
+        self._starts = dict.fromkeys(self.detectors.keys() - self._active.keys(), 0)
+
+    @property
+    def command(self) -> Command:
+        """The offsets to add to the controller's angle, V*, P* and Q* until the next `push`.
+
+        Each is a float. They are zero before the first `push`, and with passive detectors. Those
+        of several active detectors add up.
+        """
+        if not self._active:
+            return Command()
+        if not self._senders:
+            self.flush()
+            self._starts |= dict.fromkeys(self._active, self._seen)
+            self._senders = {
+                name: _Sender(detector, self._resampler, self._seen)
+                for name, detector in self._active.items()
+            }
+        if not self._seen:
+            return Command()
+        sample = self._resampler.samples_until(self._latest_s) if self._waiting else self._seen
+        senders = [each for name, each in self._senders.items() if name not in self._not_run]
+        if not all(sender.covers(sample) for sender in senders):
+            self.flush()
+        total = sum((sender.hand_out(sample) for sender in senders), np.zeros(len(OFFSETS)))
+        return Command.of(total.tolist())
 
     @property
     def trips(self) -> list[Trip]:
@@ -67,7 +136,8 @@ class Observer:
     def not_run(self) -> dict[str, str]:
         """The detectors that cannot work on what has been pushed, each with the reason."""
         self.flush()
-        return dict(self._not_run)
+        unread = self._active if self._seen and not self._senders else ()
+        return dict.fromkeys(unread, _NEVER_READ) | self._not_run
 
     def push(
         self,
@@ -135,13 +205,25 @@ class Observer:
     def _watch(self, block: Signals) -> Iterator[Trip]:
         start, self._seen = self._seen, self._seen + block.samples
         for name, detector in self.detectors.items():
-            if not start and (reason := why_not_run(detector, block.available)):
+            if not start and (reason := why_not_run(detector, block.available, self._takes)):
                 self._not_run[name] = reason
-            if name not in self._not_run:
-                decision = checked_update(detector, block)
-                for index in self._finders[name].update(decision.flag)[1] - start:
-                    label = None if decision.label is None else Label(decision.label[0, index])
-                    yield Trip(name, float(block.t_s[index]), label)
+            if name in self._not_run or name not in self._starts:
+                continue
+            own = block
+            if name in self._senders:
+                own = replace(block, command=self._senders[name].sent(start, self._seen))
+            decision = checked_update(detector, own)
+            for index in self._finders[name].update(decision.flag)[1] + self._starts[name] - start:
+                label = None if decision.label is None else Label(decision.label[0, index])
+                yield Trip(name, float(block.t_s[index]), label)
+
+
+def _checked_offsets(takes: Iterable[str]) -> frozenset[str]:
+    names = split_names(takes)
+    for name in names:
+        if name not in OFFSETS:
+            raise InputError(f"Observer: takes has '{name}'. {suggestion(name, OFFSETS)}")
+    return frozenset(names)
 
 
 def _check_timing(site: Site, evaluate_every_s: float) -> None:

@@ -32,11 +32,19 @@ class Resampler:
             return iter(())
         columns = self._continued(columns)
         t_s = columns.pop("t_s")
-        # The allowance keeps a time that is a rounding error short from losing its sample.
-        end = math.floor((t_s[-1] - self._start_s) * self._site.rate_hz + 1e-6) + 1
+        end = self.samples_until(t_s[-1])
         first, self._made = self._made, end
         starts = range(first, end, _BLOCK_SAMPLES)
         return (self._block(t_s, columns, i, min(i + _BLOCK_SAMPLES, end)) for i in starts)
+
+    def samples_until(self, t_s: float) -> int:
+        """Return how many samples lie at or before this time."""
+        # The allowance keeps a time that is a rounding error short from losing its sample.
+        return math.floor((t_s - self._start_s) * self._site.rate_hz + 1e-6) + 1
+
+    def times_s(self, start: int, stop: int) -> Floats:
+        """Return the times of the samples from `start` up to `stop`."""
+        return self._start_s + np.arange(start, stop) / self._site.rate_hz
 
     def _continued(self, columns: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
         """Put the previous sample in front, and drop those that repeat a time."""
@@ -65,7 +73,7 @@ class Resampler:
             raise InputError(f"{step}; {cause} needs steps of at most {longest_s:.3g} s.")
 
     def _block(self, t_s: Floats, columns: Mapping[str, Any], start: int, stop: int) -> Signals:
-        grid_s = self._start_s + np.arange(start, stop) / self._site.rate_hz
+        grid_s = self.times_s(start, stop)
         signals: dict[str, Any] = {
             name: np.interp(grid_s, t_s, values)[None] for name, values in columns.items()
         }
