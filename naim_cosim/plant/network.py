@@ -121,7 +121,11 @@ class SteadyState:
 
 
 def newton(residual: Callable[[Floats], Floats], guess: Sequence[float]) -> Floats | None:
-    """Return a root near the guess, or None. These systems are tiny, and solved once per run."""
+    """Return a root near the guess, or None. These systems are tiny, and solved once per run.
+
+    SciPy's `root` is no quicker here and takes 0.3 s to import. Its roots also differ by 1e-12,
+    which the sensors' rounding magnifies until about one trip in 400 moves to another sample.
+    """
     point = np.array(guess, float)
     for _ in range(40):
         error = residual(point)

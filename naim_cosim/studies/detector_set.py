@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from naim_cosim.errors import InputError, NaimWarning, suggestion
 from naim_cosim.plant.feeder.circuit import feeder_of
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import Signals
-from naim_cosim.signals.command import Command, InverterCommand
+from naim_cosim.signals.command import InverterCommand
 from naim_cosim.studies.survival import Collapse
 
 _ACTION_WORDS = {"trip": "trip its inverter", "island": "change its inverter to island mode"}
@@ -57,9 +57,6 @@ class DetectorGroup:
         if isinstance(first := self.members[0], JointDetector):
             pairs = zip(first.watch(blocks), tripped, strict=True)
             return [decision if off is None else decision.silenced(off) for decision, off in pairs]
-        if self.probes:
-            sent = (Command.of(command.offsets) for command in commands)
-            blocks = [replace(b, command=own) for b, own in zip(blocks, sent, strict=True)]
         return [checked_update(*each) for each in zip(self.members, blocks, tripped, strict=True)]
 
     def highest(self, decisions: Sequence[Decision]) -> Decision:

@@ -16,6 +16,7 @@ from naim_cosim.engines.base import BLOCK_SAMPLES, Engine, Request
 from naim_cosim.plant.timeline import NEVER
 from naim_cosim.scenario.run import Run
 from naim_cosim.signals import SIGNAL_NAMES, Signals
+from naim_cosim.signals.command import Command
 from naim_cosim.studies.detector_set import DetectorGroup, DetectorSet, action_of, reason_not_run
 from naim_cosim.studies.feedback import DetectorFeedback, FirstFlags
 from naim_cosim.studies.recorders import (
@@ -116,6 +117,9 @@ def _steps(
 ) -> Iterator[_Step]:
     for blocks in engine.blocks():
         commands = feedback.sent if feedback else ()
+        if feedback and groups[0].probes:
+            pairs = zip(blocks, commands, strict=True)
+            blocks = tuple(replace(block, command=Command.of(own.offsets)) for block, own in pairs)
         decisions = {group.name: group.update(blocks, commands) for group in groups}
         if feedback:
             feedback.update(*decisions.values())
