@@ -1,29 +1,26 @@
 import csv
-from importlib import import_module
 from pathlib import Path
 
 import pytest
 
 import naim_cosim
-from naim_cosim.report.reproduce import s4 as s4_report
-from naim_cosim.studies.reproduce import s4
+from naim_cosim.report.reproduce.findings import FINDINGS
+from naim_cosim.report.reproduce.layout import LAYOUTS
+from naim_cosim.studies.reproduce import preprint
 from naim_cosim.studies.reproduce import study as reproduce
 
 
 @pytest.fixture
 def without_the_plant(monkeypatch):
     """The trials on the plant have tests of their own."""
-    parts = {name: reproduce.PARTS[name] for name in ("s1", "s3", "s5")} | {"s4": ("s4",)}
+    parts = {name: reproduce.PARTS[name] for name in ("s1", "s3", "s5")} | {"s4": (preprint.s4,)}
     monkeypatch.setattr(reproduce, "PARTS", parts)
-    monkeypatch.setattr(s4, "BANDWIDTHS_RAD_S", (5, 10, 20, 30))
-    monkeypatch.setattr(s4_report, "BANDWIDTHS_RAD_S", (5, 10, 20, 30))
+    monkeypatch.setattr(preprint, "S4_BANDWIDTHS_RAD_S", (5, 10, 20, 30))
 
 
-def test_every_part_has_its_report():
-    for part in (part for parts in reproduce.PARTS.values() for part in parts):
-        assert callable(getattr(import_module(f"naim_cosim.studies.reproduce.{part}"), part))
-        shown = import_module(f"naim_cosim.report.reproduce.{part}")
-        assert {"verdicts", "sections", "data"} <= set(vars(shown))
+def test_every_part_has_its_layout():
+    parts = {part.__name__ for parts in reproduce.PARTS.values() for part in parts}
+    assert parts == set(LAYOUTS) >= set(FINDINGS)
 
 
 def test_a_single_run_still_gives_json_csv_and_figures(naim, without_the_plant):

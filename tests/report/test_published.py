@@ -3,12 +3,12 @@ import math
 import pytest
 
 import naim_cosim
-from naim_cosim.report.reproduce import comparison, s5, worked
+from naim_cosim.report.reproduce import comparison
 from naim_cosim.report.reproduce.comparison import Check
 from naim_cosim.studies.execution.parallel import Execution
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.reproduce.estimates import Estimate
-from naim_cosim.studies.reproduce.worked import worked as worked_values
+from naim_cosim.studies.reproduce.preprint import worked
 
 HALF = Estimate(0.5, (0.49, 0.51), 100)
 
@@ -45,7 +45,7 @@ def test_both_s5_tables_are_met_at_full_size(seed):
 
 
 def test_the_appendix_is_met_to_its_printed_digits_and_the_misprints_are_not():
-    topics = worked.topics(worked_values(0, Execution()))
+    topics = comparison.compare("worked", worked(0, Execution()))
     assert {topic.key: {check.agrees for check in topic.checks} for topic in topics} == {
         "covariances": {True},
         "statistics": {True},
@@ -58,7 +58,8 @@ def test_a_changed_published_value_changes_the_verdict_and_none_of_ours(monkeypa
     before = naim_cosim.reproduce("s5", runs=300, workers=1).protocols["s5"]["s5"]
     rates = comparison._published()["s5"]["sc2_detections"]["values"]
     monkeypatch.setitem(rates, "βT = 50", "0.5000")
-    after = naim_cosim.reproduce("s5", runs=300, workers=1).protocols["s5"]["s5"]
-    assert after == before
-    assert s5.verdicts(after)[0].reason.startswith("The largest of the 22 differences is 0.5000.")
-    assert any("βT = 50, the preprint has 0.5000" in v.reason for v in s5.verdicts(after))
+    after = naim_cosim.reproduce("s5", runs=300, workers=1)
+    assert after.protocols["s5"]["s5"] == before
+    reasons = [verdict["reason"] for verdict in naim_cosim.to_dict(after)["verdicts"]]
+    assert reasons[0].startswith("The largest of the 22 differences is 0.5000.")
+    assert any("βT = 50, the preprint has 0.5000" in reason for reason in reasons)

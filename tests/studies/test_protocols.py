@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from naim_cosim.report.reproduce.views import matching
 from naim_cosim.studies.execution.parallel import Execution
 from naim_cosim.studies.rates import Share
-from naim_cosim.studies.reproduce import euler, s1, s3, s4
-from naim_cosim.studies.reproduce.estimates import crossing, fitted_constant, ks_distance
+from naim_cosim.studies.reproduce import euler, preprint
+from naim_cosim.studies.reproduce.estimates import crossing
+from naim_cosim.studies.reproduce.euler import fitted_constant, ks_distance
 
 ALONE = Execution(workers=1)
 
@@ -62,30 +64,33 @@ def test_crossing_interpolates_and_admits_when_there_is_none():
 
 
 def test_s1_meets_the_closed_forms():
-    result = s1.s1(1, ALONE, 1500)
-    for alpha, shares in result.false_alarms.items():
-        assert all(map(near, shares, result.exact_false_alarms[alpha]))
-    assert near(result.halved_false_alarms[-1], math.sqrt(0.05))
-    power = result.power["Sc2"][0.05]
-    assert power.half_time_s.value == pytest.approx(0.15, abs=0.01)  # as S5's table implies
-    assert power.threshold_time_s == pytest.approx(0.060, abs=5e-4)
+    tables = preprint.s1(1, ALONE, 1500)
+    assert len(tables["false_alarms"]) == 27
+    assert all(near(row["simulated"], row["exact"]) for row in tables["false_alarms"])
+    (longest,) = matching(tables["false_alarms"], alpha=0.05, window_s=20)
+    assert near(longest["halved"], math.sqrt(0.05))
+    (times,) = matching(tables["times"], event="Sc2", alpha=0.05)
+    assert times["half_time_s"].value == pytest.approx(0.15, abs=0.01)  # as S5's table implies
+    assert times["threshold_time_s"] == pytest.approx(0.060, abs=5e-4)
 
 
 def test_s3_is_wider_in_p_than_in_q():
-    result = s3.s3(1, ALONE, 20)
-    assert np.shape(result.detections) == (41, 41)
-    along_p = sum(share.value < 0.6 for share in result.detections[20])
-    along_q = sum(row[20].value < 0.6 for row in result.detections)
+    tables = preprint.s3(1, ALONE, 20)
+    assert len(tables["zone"]) == 41 * 41
+    along_p = sum(row["detections"].value < 0.6 for row in matching(tables["zone"], q_percent=0))
+    along_q = sum(row["detections"].value < 0.6 for row in matching(tables["zone"], p_percent=0))
     assert 11 <= along_p <= 17 and 5 <= along_q <= 9  # twice 6.9 %, and twice 3.5 %
-    for cut in result.cuts.values():
-        pooled = Share(sum(share.count for share in cut.detections), 41 * 20)
-        assert near(pooled, np.mean(cut.exact))
+    for scenario in ("Sc1", "Sc2", "Sc3"):
+        cut = matching(tables["cuts"], scenario=scenario)
+        pooled = Share(sum(row["detections"].count for row in cut), 41 * 20)
+        assert near(pooled, np.mean([row["exact"] for row in cut]))
 
 
 def test_s4_delays_give_the_power_that_they_promise(monkeypatch):
-    monkeypatch.setattr(s4, "BANDWIDTHS_RAD_S", (10, 20, 30))
-    result = s4.s4(1, ALONE, 1000)
-    assert all(near(design.detections, design.exact_power) for design in result.designs.values())
+    monkeypatch.setattr(preprint, "S4_BANDWIDTHS_RAD_S", (10, 20, 30))
+    tables = preprint.s4(1, ALONE, 1000)
+    assert all(near(row["power"], row["exact_power"]) for row in tables["designs"])
     # A χ²(2) test at 5 % has 90 % power at a non-centrality of 12.65.
     by_hand_s = 12.65 * (0.02 / (10 * 0.05 * 0.05)) ** 2
-    assert result.curves[10, 20].delay_s.value == pytest.approx(by_hand_s, rel=0.12)
+    (nominal,) = matching(tables["delays"], design="(10, 20)")
+    assert nominal["delay_s"].value == pytest.approx(by_hand_s, rel=0.12)

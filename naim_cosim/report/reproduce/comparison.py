@@ -2,7 +2,7 @@
 
 import math
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cache
@@ -12,7 +12,7 @@ from typing import Any
 from naim_cosim.report.document import Cell, Section, Table, Tone, Verdict
 from naim_cosim.report.formats import count_text, number_text
 from naim_cosim.studies.rates import Share
-from naim_cosim.studies.reproduce.estimates import Estimate
+from naim_cosim.studies.reproduce.estimates import Estimate, Tables
 
 Value = Share | Estimate | float  # a plain number is analytic
 _COLUMNS = ("Quantity", "Published", "Ours (95 % interval)")
@@ -69,20 +69,17 @@ class Topic:
     checks: Sequence[Check]
 
 
-def compare(part: str, ours: Mapping[str, Mapping[str, Value]]) -> list[Topic]:
-    """Pair each published value of a part with ours, which are given by topic and quantity."""
-    return [
-        Topic(
-            key,
-            topic["title"],
-            topic["source"],
-            [
-                Check(q, text, ours[key][q], topic.get("runs"))
-                for q, text in topic["values"].items()
-            ],
-        )
-        for key, topic in _published()[part].items()
-    ]
+def compare(part: str, tables: Tables) -> list[Topic]:
+    """Pair each published value of a part with ours. The trials on the plant have none."""
+    topics = []
+    for key, topic in _published().get(part, {}).items():
+        ours: dict[str, Value] = {}
+        for template, place in topic["ours"].items():
+            table, column = place.split(".")
+            ours |= {template.format(**row): row[column] for row in tables[table] if column in row}
+        checks = [Check(q, text, ours[q], topic.get("runs")) for q, text in topic["values"].items()]
+        topics.append(Topic(key, topic["title"], topic["source"], checks))
+    return topics
 
 
 @cache
@@ -90,7 +87,7 @@ def _published() -> dict[str, Any]:
     return tomllib.loads((files(__package__) / "published.toml").read_text(encoding="utf-8"))
 
 
-def topic_verdicts(topics: Sequence[Topic], kind: str = "values") -> list[Verdict]:
+def topic_verdicts(topics: Sequence[Topic], kind: str) -> list[Verdict]:
     """Return one verdict for all that agrees, and one for each topic that does not."""
     whole = [topic for topic in topics if all(check.agrees for check in topic.checks)]
     count = sum(len(topic.checks) for topic in whole)

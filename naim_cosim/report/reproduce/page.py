@@ -2,22 +2,25 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from importlib import import_module
 from typing import Any
 
-from naim_cosim.files import FORMAT
 from naim_cosim.report.document import Block, Code, Document, Paragraph, Section, Verdict
 from naim_cosim.report.formats import counted, number_text, records_csv
 from naim_cosim.report.parts import subtitle
-from naim_cosim.report.publish import Report
+from naim_cosim.report.publish import Report, file_header
 from naim_cosim.report.reproduce.comparison import (
     RULE,
     Topic,
     check_record,
+    compare,
     differences_table,
     topic_sections,
+    topic_verdicts,
 )
-from naim_cosim.resources import version
+from naim_cosim.report.reproduce.findings import FINDINGS
+from naim_cosim.report.reproduce.layout import LAYOUTS, PUBLISHED
+from naim_cosim.report.reproduce.views import View
+from naim_cosim.studies.reproduce.estimates import Estimate, Row, Tables
 from naim_cosim.studies.reproduce.study import ReproduceResult
 
 _TITLE = "The NAIM preprint, reproduced"
@@ -50,7 +53,6 @@ class _Protocol:
     verdicts: Sequence[Verdict]
     topics: Sequence[Topic]
     sections: Sequence[Section]
-    data: Mapping[str, Any]
 
     def section(self, blocks: Sequence[Block]) -> Section:
         return Section(_HEADINGS[self.name], blocks)
@@ -72,24 +74,35 @@ def reproduce_report(result: ReproduceResult) -> Report:
     )
 
 
-def _protocol(name: str, parts: Mapping[str, Any]) -> _Protocol:
-    shown = [(import_module(f"naim_cosim.report.reproduce.{p}"), parts[p]) for p in parts]
-    return _Protocol(
-        name,
-        [verdict for module, part in shown for verdict in module.verdicts(part)],
-        # The trials on the plant have no published values.
-        [t for module, part in shown if hasattr(module, "topics") for t in module.topics(part)],
-        [section for module, part in shown for section in module.sections(part)],
-        {key: module.data(part) for key, (module, part) in zip(parts, shown, strict=True)},
-    )
+def _protocol(name: str, parts: Mapping[str, Tables]) -> _Protocol:
+    verdicts: list[Verdict] = []
+    topics, sections = [], []
+    for part, tables in parts.items():
+        compared = compare(part, tables)
+        topics += compared
+        verdicts += FINDINGS[part](tables) if part in FINDINGS else []
+        verdicts += topic_verdicts(compared, "worked values" if part == "worked" else "values")
+        for title, items in LAYOUTS[part].items():
+            blocks = [block for item in items for block in _blocks(item, tables, compared)]
+            sections.append(Section(title, blocks))
+    return _Protocol(name, verdicts, topics, sections)
+
+
+def _blocks(item: View | str, tables: Tables, topics: Sequence[Topic]) -> Sequence[Block]:
+    if isinstance(item, View):
+        return item.blocks(tables)
+    if item == PUBLISHED:
+        return topic_sections(topics)
+    return [Paragraph(item.format(**tables["summary"][0]))]
 
 
 def _summary(result: ReproduceResult, protocols: Sequence[_Protocol]) -> Document:
     """One protocol is given in full. Several give their headlines, and the values that differ."""
     topics = [topic for protocol in protocols for topic in protocol.topics]
     sections = _in_full(protocols[0]) if len(protocols) == 1 else _in_brief(protocols, topics)
-    opening = [Section("Verdict", tally)] if (tally := _tally(result, protocols)) else []
-    notes = [RULE] * bool(topics) + [f"Took {number_text(result.elapsed_s, 's')}."]
+    opening = [Section("Verdict", _tally(result, protocols))] if topics else []
+    took = f"Took {number_text(result.elapsed_s, 's')}."
+    notes = [RULE, took] if topics else [took]
     closing = Section("", [Paragraph(note, quiet=True) for note in notes])
     return Document(_TITLE, [*opening, *sections, closing], _subtitle(result))
 
@@ -100,14 +113,15 @@ def _in_full(protocol: _Protocol) -> list[Section]:
 
 def _in_brief(protocols: Sequence[_Protocol], topics: Sequence[Topic]) -> list[Section]:
     sections = [p.section([replace(v, reason="") for v in p.verdicts]) for p in protocols]
-    if (table := differences_table(topics)).rows:
+    table = differences_table(topics)
+    if table.rows:
         sections.append(Section("The values that differ", [table]))
     return [*sections, Section("", [Paragraph(_IN_THE_REPORT)])]
 
 
 def _document(result: ReproduceResult, protocols: Sequence[_Protocol]) -> Document:
     tally = _tally(result, protocols)
-    rule = [Paragraph(RULE, quiet=True)] * bool(tally)
+    rule = [Paragraph(RULE, quiet=True)] if tally else []
     runs = f" --runs {result.runs}" if result.runs else ""
     command = Code(f"naim reproduce {' '.join(result.protocols)}{runs} --seed {result.seed}")
     sections = [
@@ -121,7 +135,7 @@ def _document(result: ReproduceResult, protocols: Sequence[_Protocol]) -> Docume
 def _tally(result: ReproduceResult, protocols: Sequence[_Protocol]) -> list[Block]:
     agreed = [check.agrees for p in protocols for topic in p.topics for check in topic.checks]
     headline = f"{sum(agreed)} of {len(agreed)} comparisons with published values agree."
-    return [Verdict(headline, _OTHER_SIZE * bool(result.runs))] if agreed else []
+    return [Verdict(headline, _OTHER_SIZE if result.runs else "")] if agreed else []
 
 
 def _subtitle(result: ReproduceResult) -> str:
@@ -138,12 +152,21 @@ def _data(
         for v in p.verdicts
     ]
     return {
-        "format": FORMAT,
-        "version": version(),
+        **file_header(),
         "seed": result.seed,
         "runs": result.runs,
         "rule": RULE,
         "verdicts": verdicts,
         "results": rows,
-        "protocols": {protocol.name: protocol.data for protocol in protocols},
+        "protocols": {
+            name: {part: _tables_data(tables) for part, tables in parts.items()}
+            for name, parts in result.protocols.items()
+        },
     }
+
+
+def _tables_data(tables: Tables) -> Tables:
+    def plain(row: Row) -> Row:
+        return {key: vars(v) if isinstance(v, Estimate) else v for key, v in row.items()}
+
+    return {name: [plain(row) for row in rows] for name, rows in tables.items()}

@@ -1,19 +1,25 @@
-"""Monte Carlo estimates other than shares, each with its 95 % interval."""
+"""What a protocol returns: plain tables of numbers, shares and estimates with 95 % intervals."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import stdtrit
 
 from naim_cosim.arrays import Floats
 from naim_cosim.studies.rates import CONFIDENCE, Share
-from naim_cosim.studies.reproduce.euler import BASELINE
-from naim_cosim.theory.ou import contraction_rate_per_s
-from naim_cosim.theory.statistic import p_value
 
-_RESAMPLES = 100
+Row = dict[str, Any]  # by column; a row leaves out the columns that do not apply to it
+Tables = dict[str, list[Row]]  # by name; "summary" has one row, of the sizes and single values
+
+
+def rows_of(**columns: Any) -> list[Row]:
+    """Return the rows of equally long columns. A single value is repeated in every row."""
+    arrays = np.broadcast_arrays(*(np.asarray(column) for column in columns.values()))
+    cells = zip(*(array.tolist() for array in arrays), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in cells]
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,10 @@ class Estimate:
     @property
     def high(self) -> float:
         return self.interval[1]
+
+    def times(self, factor: float) -> "Estimate":
+        low, high = sorted(factor * end for end in self.interval)
+        return Estimate(factor * self.value, (low, high), self.total)
 
     @staticmethod
     def of_mean(per_run: Floats) -> "Estimate":
@@ -51,33 +61,6 @@ class Estimate:
         return Estimate(square.value**0.5, (square.low**0.5, square.high**0.5), square.total)
 
 
-def scaled_windows(windows_s: Sequence[float]) -> Floats:
-    """Return βT."""
-    return np.asarray(contraction_rate_per_s(BASELINE.droop) * np.array(windows_s), float)
-
-
-def ks_distance(statistics: Floats) -> Estimate:
-    """Return the distance from χ²(2), with the Dvoretzky–Kiefer–Wolfowitz interval."""
-    value, runs = _distance(statistics), statistics.size
-    reach = math.sqrt(math.log(2 / (1 - CONFIDENCE)) / (2 * runs))
-    return Estimate(value, (max(value - reach, 0.0), min(value + reach, 1.0)), runs)
-
-
-def fitted_constant(
-    windows_s: Sequence[float], samples: Sequence[Floats], random: np.random.Generator
-) -> Estimate:
-    """Fit distance = C/(βT) by least squares on log–log axes, with a bootstrap interval."""
-    scaled = scaled_windows(windows_s)
-
-    def log_constant(drawn: Sequence[Floats]) -> float:
-        return float(np.mean(np.log(scaled * [_distance(sample) for sample in drawn])))
-
-    again = [log_constant([random.choice(s, s.size) for s in samples]) for _ in range(_RESAMPLES)]
-    value = math.exp(log_constant(samples))
-    factor = math.exp(ndtri((1 + CONFIDENCE) / 2) * np.std(again, ddof=1))
-    return Estimate(value, (value / factor, value * factor), samples[0].size)
-
-
 def crossing(places: Sequence[float], shares: Sequence[Share], level: float) -> Estimate:
     """Return where a rising share reaches `level`. The interval is where its limits do."""
     lows, highs = zip(*(share.interval for share in shares), strict=True)
@@ -93,9 +76,3 @@ def _first_reach(places: Sequence[float], curve: Sequence[float], level: float) 
         return math.inf
     around = slice(max(index - 1, 0), index + 1)
     return float(np.interp(level, curve[around], places[around]))
-
-
-def _distance(statistics: Floats) -> float:
-    expected = 1 - p_value(np.sort(statistics))
-    lead = expected - np.arange(statistics.size) / statistics.size
-    return float(max(lead.max(), 1 / statistics.size - lead.min()))

@@ -1,4 +1,4 @@
-"""The preprint's simulation: Euler–Maruyama paths of the OU model, started at zero."""
+"""The preprint's simulation: Euler–Maruyama paths of the OU model, and measures of their D."""
 
 import math
 import zlib
@@ -7,20 +7,20 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
+from scipy.special import ndtri
 
 from naim_cosim.arrays import Floats
-from naim_cosim.studies.rates import Share
+from naim_cosim.studies.rates import CONFIDENCE, Share
+from naim_cosim.studies.reproduce.estimates import Estimate
 from naim_cosim.theory.droop import Droop
-from naim_cosim.theory.ou import drift_matrix
+from naim_cosim.theory.ou import contraction_rate_per_s, drift_matrix
 from naim_cosim.theory.power import WindowTest
-from naim_cosim.theory.statistic import statistic
+from naim_cosim.theory.statistic import p_value, statistic
 
 STEP_S = 0.005
 BASELINE = WindowTest(Droop())
 NO_SHIFT = (0.0, 0.0)
-# The worked scenarios' (δω, δV): normal operation, soft islanding and a voltage fault.
-SHIFTS_PU = {"Sc1": (0.002, -0.00067), "Sc2": (0.012, -0.008), "Sc3": (0.002, -0.011)}
-EVENTS = ("Sc2", "Sc3")
+_RESAMPLES = 100
 _DRAWS_PER_BLOCK = 2**15  # stays in the processor's cache
 
 
@@ -35,9 +35,9 @@ def steps_in(window_s: float) -> int:
     return round(window_s / STEP_S)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Paths:
-    """`runs` paths toward each shift. As a task, it gives D with the shape (window, shift, run).
+@dataclass(frozen=True)
+class _Simulation:
+    """`runs` paths from zero toward each shift, on the random stream of this name.
 
     Every window opens at the start of the path, so the windows must be in rising order.
     """
@@ -52,9 +52,6 @@ class Paths:
     @property
     def cost(self) -> float:
         return steps_in(self.windows_s[-1]) * self.runs * len(self.shifts_pu)
-
-    def __call__(self) -> Floats:
-        return np.stack(list(self.statistics()))
 
     def statistics(self) -> Iterator[Floats]:
         states, done = self._states(), 0
@@ -80,19 +77,18 @@ class Paths:
                 yield state
 
 
-@dataclass(frozen=True)
-class Detections:
-    """A task that keeps only how many of some paths fire, by window and then by shift."""
+class Paths(_Simulation):
+    """A task that gives D, with the shape (window, shift, run)."""
 
-    paths: Paths
+    def __call__(self) -> Floats:
+        return np.stack(list(self.statistics()))
 
-    @property
-    def cost(self) -> float:
-        return self.paths.cost
+
+class Detections(_Simulation):
+    """A task that keeps only how many paths fire, by window and then by shift."""
 
     def __call__(self) -> list[list[Share]]:
-        level = self.paths.test.threshold
-        return [[above(row, level) for row in rows] for rows in self.paths.statistics()]
+        return [[above(row, self.test.threshold) for row in rows] for rows in self.statistics()]
 
 
 def above(statistics: Floats, level: float) -> Share:
@@ -102,3 +98,36 @@ def above(statistics: Floats, level: float) -> Share:
 def resized(window_s: float, alpha: float = BASELINE.alpha) -> WindowTest:
     """Return the baseline test with another window or α."""
     return replace(BASELINE, window_s=window_s, alpha=alpha)
+
+
+def beta_t(windows_s: Sequence[float]) -> Floats:
+    """Return each window in units of the model's contraction time, 1/β."""
+    return np.asarray(contraction_rate_per_s(BASELINE.droop) * np.array(windows_s), float)
+
+
+def ks_distance(statistics: Floats) -> Estimate:
+    """Return the distance from χ²(2), with the Dvoretzky–Kiefer–Wolfowitz interval."""
+    value, runs = _distance(statistics), statistics.size
+    reach = math.sqrt(math.log(2 / (1 - CONFIDENCE)) / (2 * runs))
+    return Estimate(value, (max(value - reach, 0.0), min(value + reach, 1.0)), runs)
+
+
+def fitted_constant(
+    windows_s: Sequence[float], samples: Sequence[Floats], random: np.random.Generator
+) -> Estimate:
+    """Fit distance = C/(βT) by least squares on log–log axes, with a bootstrap interval."""
+    scaled = beta_t(windows_s)
+
+    def log_constant(drawn: Sequence[Floats]) -> float:
+        return float(np.mean(np.log(scaled * [_distance(sample) for sample in drawn])))
+
+    again = [log_constant([random.choice(s, s.size) for s in samples]) for _ in range(_RESAMPLES)]
+    value = math.exp(log_constant(samples))
+    factor = math.exp(ndtri((1 + CONFIDENCE) / 2) * np.std(again, ddof=1))
+    return Estimate(value, (value / factor, value * factor), samples[0].size)
+
+
+def _distance(statistics: Floats) -> float:
+    expected = 1 - p_value(np.sort(statistics))
+    lead = expected - np.arange(statistics.size) / statistics.size
+    return float(max(lead.max(), 1 / statistics.size - lead.min()))

@@ -1,8 +1,9 @@
 """The Bayesian label beside the 70 % rule, on random events of the switched plant."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,63 +13,54 @@ from naim_cosim.detectors.checked import checked_update
 from naim_cosim.detectors.naim import Naim, NaimSettings
 from naim_cosim.engines.base import Request
 from naim_cosim.engines.emt import EmtEngine
-from naim_cosim.errors import whole_number
 from naim_cosim.plant.timeline import sample_at
 from naim_cosim.scenario.run import Run
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.settings import validate
-from naim_cosim.studies.campaign import MAX_SEED
 from naim_cosim.studies.execution.parallel import Execution
 from naim_cosim.studies.rates import Share
+from naim_cosim.studies.reproduce.estimates import Tables
 
-DEFAULT_RUNS, MOST_RUNS = 100, 10_000  # of each kind of event
 EVENT_S, WATCHED_S = 0.7, 2.0
-RULES = {"share": NaimSettings(), "bayes": NaimSettings(label="bayes")}
-ANSWERS = ("normal", "island", "voltage", "mixed")
-RIGHT_ANSWERS = {"island": "island", "sag": "voltage", "load": "normal", "frequency": "normal"}
-EVENTS = {
-    "island": "Imbalance within ±30 % in P and ±15 % in Q.",
-    "sag": "10 to 60 % deep for 0.1 to 1 s, on one, two or three phases.",
-    "load": "A step within ±30 % in P and ±15 % in Q.",
-    "frequency": "The grid ramps by 0.1 to 1 Hz, up or down, in 0.5 to 2 s.",
+SHARE_RULE, BAYES_RULE = "70 % rule", "Bayesian label"
+RULES = {SHARE_RULE: NaimSettings(), BAYES_RULE: NaimSettings(label="bayes")}
+LABELS = ("normal", "island", "voltage", "mixed")
+EVENTS = {  # each kind's name, its right label, and the range that it is drawn from
+    "island": ("Islands", "island", "Imbalance within ±30 % in P and ±15 % in Q."),
+    "sag": ("Sags", "voltage", "10 to 60 % deep for 0.1 to 1 s, on one, two or three phases."),
+    "load": ("Load steps", "normal", "A step within ±30 % in P and ±15 % in Q."),
+    "frequency": (
+        "Grid frequency events",
+        "normal",
+        "The grid ramps by 0.1 to 1 Hz, up or down, in 0.5 to 2 s.",
+    ),
 }
 SCRS = (2.0, 3.0, 6.0)
 _RUNS_PER_TASK = 20
 _Random = np.random.Generator
 
 
-@dataclass(frozen=True)
-class LabelTrial:
-    """`counts[rule][event][answer]` runs got that answer."""
-
-    seed: int
-    runs: int  # of each kind of event
-    counts: Mapping[str, Mapping[str, Mapping[str, int]]]
-    current_limited: Mapping[str, int]  # runs of each kind that left the linear region
-
-    def share(self, rule: str, event: str, answer: str) -> Share:
-        return Share(self.counts[rule][event][answer], self.runs)
-
-    def right(self, rule: str, event: str) -> Share:
-        return self.share(rule, event, RIGHT_ANSWERS[event])
-
-
-def label_trial(seed: int, execution: Execution, runs: int | None = None) -> LabelTrial:
-    """Label each run by both rules, at its highest D in the 2 s after the event starts."""
-    whole_number("seed", seed, 0, MAX_SEED)
-    runs = DEFAULT_RUNS if runs is None else whole_number("runs", runs, 1, MOST_RUNS)
+def label_trial(seed: int, execution: Execution, runs: int | None = None) -> Tables:
+    """Label `runs` events of each kind by both rules, at the highest D in the following 2 s."""
+    runs = runs or 100
     tasks = [
         _Batch(event, seed, range(first, min(first + _RUNS_PER_TASK, runs)))
         for event in EVENTS
         for first in range(0, runs, _RUNS_PER_TASK)
     ]
-    results = execution.map(tasks, "Labelling events")
-    seen = sum((answers for answers, _ in results), Counter[tuple[str, str, str]]())
-    counts = {r: {e: {a: seen[r, e, a] for a in ANSWERS} for e in EVENTS} for r in RULES}
-    limited = dict.fromkeys(EVENTS, 0)
-    for task, (_, count) in zip(tasks, results, strict=True):
+    counts, limited = Counter[tuple[str, str, str]](), Counter[str]()
+    for task, (labels, count) in zip(tasks, execution.map(tasks, "Labelling events"), strict=True):
+        counts += labels
         limited[task.event] += count
-    return LabelTrial(seed, runs, counts, limited)
+    events, confusion = [], []
+    for kind, (name, right, drawn) in EVENTS.items():
+        events.append({"event": name, "drawn": drawn, "limited": Share(limited[kind], runs)})
+        for rule, label in product(RULES, LABELS):
+            share = Share(counts[rule, kind, label], runs)
+            mark = label == right if share.count else None
+            row = {"rule": rule, "event": name, "label": label, "runs": share, "right": mark}
+            confusion.append(row)
+    return {"summary": [{"runs": runs}], "events": events, "confusion": confusion}
 
 
 @dataclass(frozen=True)
@@ -82,7 +74,7 @@ class _Batch:
         return len(self.indices)
 
     def __call__(self) -> tuple[Counter[tuple[str, str, str]], int]:
-        """Return the count of each (rule, event, answer), and of runs in the current limit."""
+        """Return the count of each (rule, event, label), and of runs in the current limit."""
         runs = [Run(_scenario(self.event, self.seed, i), self.seed, i) for i in self.indices]
         engine = EmtEngine(runs, Request(frozenset({"f_hz", "v_pu"})))
         blocks, site = [block for block, *_ in engine.blocks()], engine.scenario.site
@@ -90,13 +82,13 @@ class _Batch:
         for rule, settings in RULES.items():
             naim = Naim(site, settings)
             decision = Decision.join([checked_update(naim, block) for block in blocks])
-            answers = answers_at_peak(decision, sample_at(EVENT_S, site.rate_hz) + 1)
-            seen.update((rule, self.event, answer) for answer in answers)
+            labels = labels_at_peak(decision, sample_at(EVENT_S, site.rate_hz) + 1)
+            seen.update((rule, self.event, label) for label in labels)
         assert engine.facts.current_limited is not None
         return seen, int(engine.facts.current_limited.sum())
 
 
-def answers_at_peak(decision: Decision, first: int) -> list[str]:
+def labels_at_peak(decision: Decision, first: int) -> list[str]:
     """Return each run's label at its highest D. The preprint reads "frequency" as an island."""
     assert decision.label is not None
     peaks = first + decision.statistic[:, first:].argmax(axis=1)

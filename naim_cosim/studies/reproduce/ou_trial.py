@@ -1,6 +1,8 @@
 """The OU model on trial: its covariances, spectra and null distribution against the plant's."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -10,14 +12,8 @@ from naim_cosim.scenario.parameters import Ambient, Control
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.execution.parallel import Execution
 from naim_cosim.studies.rates import Share
-from naim_cosim.studies.reproduce.estimates import Estimate
-from naim_cosim.studies.reproduce.plant_traces import (
-    Traces,
-    batches,
-    block_means,
-    checked_runs,
-    record,
-)
+from naim_cosim.studies.reproduce.estimates import Estimate, Row, Tables, rows_of
+from naim_cosim.studies.reproduce.plant_traces import Traces, batches, block_means, record
 from naim_cosim.studies.run.comparison import TOLERANCE
 from naim_cosim.studies.run.scoring import share_of
 from naim_cosim.theory import ou
@@ -29,95 +25,27 @@ BANDS_HZ = ((0.25, 1.0), (1.0, 5.0), (5.0, 20.0))
 _DROOP = Droop()
 _SKIPPED_S, _SEGMENT_S = 2.0, 8.0
 _FREQUENCIES_HZ = np.arange(BANDS_HZ[0][0], BANDS_HZ[-1][1], 1 / _SEGMENT_S)
-_ENTRIES = {"omega": (0, 0), "voltage": (1, 1), "cross": (0, 1)}
+_LEVELS = np.linspace(0, 12, 121)  # of D
 _NO_LIMITS = Control(current_limit_pu=100, p_max_pu=100, p_min_pu=-100)
+# The names of the quantities that are compared. Second moments are about the set-points.
+INSTANT, WINDOW_MEANS = "Σ of {}, pu²", "Window means of {}, pu²·s"
+ALARMS = f"Share of windows that alarm at α = {ALPHA:g}"
+SIGNALS, CROSS = ("δω", "δV"), "δω with δV"
+SETTINGS = {  # the ambient, whether islanded, and whether the overload and current limits act
+    "Island, ou": ("ou", True, True),
+    "Grid, ou": ("ou", False, True),
+    "Grid, ou, no limits": ("ou", False, False),
+    "Island, quiet": ("quiet", True, True),
+    "Grid, quiet": ("quiet", False, True),
+}
 
 
-@dataclass(frozen=True)
-class Setting:
-    ambient: str
-    islanded: bool
-    limits: bool = True  # the overload control and the current limit
-
-    @property
-    def scenario(self) -> Scenario:
-        """Every setting has the same name, and so meets the same noise."""
-        return Scenario(
-            name="ou-trial",
-            duration_s=_SKIPPED_S + RECORD_S,
-            control=Control() if self.limits else _NO_LIMITS,
-            ambient=Ambient(model=self.ambient, sigma_pu=SIGMA_PU),
-            events=(Breaker(at_s=0.1),) if self.islanded else (),
-        )
-
-
-SETTINGS = (
-    Setting("ou", islanded=True),
-    Setting("ou", islanded=False),
-    Setting("ou", islanded=False, limits=False),
-    Setting("quiet", islanded=True),
-    Setting("quiet", islanded=False),
-)
-
-
-@dataclass(frozen=True)
-class Compared:
-    model: float
-    plant: Estimate
-
-    @property
-    def ratio(self) -> Estimate:
-        low, high = sorted(end / self.model for end in self.plant.interval)
-        return Estimate(self.plant.value / self.model, (low, high), self.plant.total)
-
-    @property
-    def agrees(self) -> bool | None:
-        """None if the ratio is outside the tolerance, but its interval reaches into it."""
-        ratio = self.ratio
-        if abs(ratio.value - 1) <= TOLERANCE:
-            return True
-        return None if ratio.low <= 1 + TOLERANCE and ratio.high >= 1 - TOLERANCE else False
-
-
-@dataclass(frozen=True)
-class Activity:
-    """How often a limit acted."""
-
-    runs: Share
-    time_share: Estimate
-
-
-@dataclass(frozen=True)
-class TrialCase:
-    setting: Setting
-    quantities: dict[str, Compared]  # second moments are about the set-points, as `naim` takes them
-    alarms: Share  # of windows, which are correlated: the interval is that of alarm_share
-    ks_distance: float  # between the plant's D and the model's
-    power_rms_pu: Estimate
-    overload: Activity
-    current_limit: Activity
-    lost_synchronism: Share
-    spectra: Floats  # of δω and δV, one-sided, in pu²/Hz
-    statistics: Floats  # D of every window, ascending
-
-
-@dataclass(frozen=True)
-class OuTrial:
-    seed: int
-    runs: int
-    frequencies_hz: Floats
-    model_spectra: Floats
-    cases: tuple[TrialCase, ...]
-
-    def case(self, setting: Setting) -> TrialCase:
-        return next(case for case in self.cases if case.setting == setting)
-
-
-def ou_trial(seed: int, execution: Execution, runs: int | None = None) -> OuTrial:
+def ou_trial(seed: int, execution: Execution, runs: int | None = None) -> Tables:
     """Compare the model with `runs` runs of the switched plant in each setting."""
-    runs = checked_runs(seed, runs)
-    cases = execution.map([_Trial(each, seed, runs) for each in SETTINGS], "Trying the OU model")
-    return OuTrial(seed, runs, _FREQUENCIES_HZ, model_spectra(_FREQUENCIES_HZ), tuple(cases))
+    runs = runs or 40
+    trials = execution.map([_Trial(name, seed, runs) for name in SETTINGS], "Trying the OU model")
+    joined = {table: [row for trial in trials for row in trial[table]] for table in trials[0]}
+    return {"summary": [{"runs": runs}], **joined}
 
 
 def model_spectra(frequencies_hz: Floats) -> Floats:
@@ -141,31 +69,59 @@ def _weights() -> Floats:
 
 @dataclass(frozen=True)
 class _Trial:
-    setting: Setting
+    """A task: every table's rows for one setting."""
+
+    setting: str
     seed: int
     runs: int
     cost: float = 1.0
 
-    def __call__(self) -> TrialCase:
-        scenario = self.setting.scenario
+    def __call__(self) -> Tables:
+        ambient, islanded, limits = SETTINGS[self.setting]
+        scenario = Scenario(
+            name="ou-trial",  # the same in every setting, so that all meet the same noise
+            duration_s=_SKIPPED_S + RECORD_S,
+            control=Control() if limits else _NO_LIMITS,
+            ambient=Ambient(model=ambient, sigma_pu=SIGMA_PU),
+            events=(Breaker(at_s=0.1),) if islanded else (),
+        )
         parts = [
             _per_run(record(runs).between(_SKIPPED_S, scenario.duration_s), scenario)
             for runs in batches(scenario, self.seed, self.runs)
         ]
         seen = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        ascending = np.sort(seen["statistics"], axis=None)
-        return TrialCase(
-            setting=self.setting,
-            quantities=_quantities(seen),
-            alarms=share_of(ascending > threshold(ALPHA)),
-            ks_distance=_ks_distance(ascending),
-            power_rms_pu=Estimate.of_root(seen["power"]),
-            overload=_activity(seen["overload"]),
-            current_limit=_activity(seen["current_limit"]),
-            lost_synchronism=share_of(seen["lost"] > 0),
-            spectra=seen["spectra"].mean(axis=0),
-            statistics=ascending,
-        )
+        case = "island" if islanded else "grid" if limits else "no limits"
+        key = {"setting": self.setting, "ambient": ambient, "case": case}
+        return {name: [key | row for row in rows] for name, rows in _tables(seen).items()}
+
+
+def _tables(seen: dict[str, Floats]) -> Tables:
+    ascending = np.sort(seen["statistics"], axis=None)
+    plant = {
+        "p_rms_percent": Estimate.of_root(seen["power"]).times(100),
+        "overload_runs": share_of(seen["overload"] > 0),
+        "overload_time_percent": Estimate.of_size(seen["overload"]).times(100),
+        "current_limit_runs": share_of(seen["current_limit"] > 0),
+        "current_limit_time_percent": Estimate.of_size(seen["current_limit"]).times(100),
+        "lost_synchronism": share_of(seen["lost"] > 0),
+        "windows": len(ascending),
+        "alarms": int(np.count_nonzero(ascending > threshold(ALPHA))),
+        "alarm_percent": _alarm_share(seen["statistics"]).times(100),
+        "ks_distance": _ks_distance(ascending),
+    }
+    spectra, model = seen["spectra"].mean(axis=0), model_spectra(_FREQUENCIES_HZ)
+    densities = [
+        row
+        for k, name in enumerate(SIGNALS)
+        for row in rows_of(signal=name, f_hz=_FREQUENCIES_HZ, density=spectra[k], model=model[k])
+    ]
+    above = 1 - np.searchsorted(ascending, _LEVELS) / len(ascending)
+    return {
+        "plant": [plant],
+        "quantities": list(_quantities(seen)),
+        "spectra": densities,
+        "null_distribution": rows_of(level=_LEVELS, above=above, model=model_exceedance(_LEVELS)),
+    }
 
 
 def _per_run(traces: Traces, scenario: Scenario) -> dict[str, Floats]:
@@ -196,55 +152,47 @@ def _spectra(traces: Traces) -> Floats:
     return np.array([welch(run, traces.rate_hz, nperseg=segment)[1][:, bins] for run in runs])
 
 
-def _quantities(seen: dict[str, Floats]) -> dict[str, Compared]:
+def _quantities(seen: dict[str, Floats]) -> Iterator[Row]:
     covariances = {
-        "instant": ou.instantaneous_covariance(_DROOP, SIGMA_PU),
-        "window": ou.window_covariance(_DROOP, SIGMA_PU, WINDOW_S),
+        INSTANT: (ou.instantaneous_covariance(_DROOP, SIGMA_PU), seen["instant"]),
+        WINDOW_MEANS: (ou.window_covariance(_DROOP, SIGMA_PU, WINDOW_S), seen["window"]),
     }
-    found = {
-        f"{kind}_{name}": Compared(
-            float(model[i, j]),
-            (Estimate.of_size if i == j else Estimate.of_mean)(seen[kind][:, i, j]),
+    for name, (model, plant) in covariances.items():
+        for k, signal in enumerate(SIGNALS):
+            yield compared(name.format(signal), model[k, k], Estimate.of_size(plant[:, k, k]))
+        yield compared(name.format(CROSS), model[0, 1], Estimate.of_mean(plant[:, 0, 1]))
+    for (k, signal), (low, high) in product(enumerate(SIGNALS), BANDS_HZ):
+        widths_hz = ((low <= _FREQUENCIES_HZ) & (high > _FREQUENCIES_HZ)) / _SEGMENT_S
+        yield compared(
+            f"Power of {signal} in {low:g}–{high:g} Hz, pu²",
+            float(model_spectra(_FREQUENCIES_HZ)[k] @ widths_hz),
+            Estimate.of_size(seen["spectra"][:, k] @ widths_hz),
         )
-        for kind, model in covariances.items()
-        for name, (i, j) in _ENTRIES.items()
-    }
-    return found | _band_powers(seen["spectra"]) | _null_distribution(seen["statistics"])
+    statistics, level = seen["statistics"], np.array([threshold(ALPHA)])
+    yield compared("Mean of D", _weights().sum(), Estimate.of_size(statistics.mean(axis=1)))
+    yield compared(ALARMS, model_exceedance(level)[0], _alarm_share(statistics))
 
 
-def _band_powers(spectra: Floats) -> dict[str, Compared]:
-    model, found = model_spectra(_FREQUENCIES_HZ), {}
-    for channel, name in enumerate(("omega", "voltage")):
-        for low, high in BANDS_HZ:
-            widths_hz = ((low <= _FREQUENCIES_HZ) & (high > _FREQUENCIES_HZ)) / _SEGMENT_S
-            plant = Estimate.of_size(spectra[:, channel] @ widths_hz)
-            found[band_key(name, low, high)] = Compared(float(model[channel] @ widths_hz), plant)
-    return found
+def compared(quantity: str, model: float, plant: Estimate) -> Row:
+    """`agrees` is None if the ratio is outside the tolerance, but its interval reaches into it."""
+    model = float(model)
+    ratio = plant.times(1 / model)
+    reaches = ratio.low <= 1 + TOLERANCE and ratio.high >= 1 - TOLERANCE
+    agrees = True if abs(ratio.value - 1) <= TOLERANCE else None if reaches else False
+    return {"quantity": quantity, "model": model, "plant": plant, "ratio": ratio, "agrees": agrees}
 
 
-def band_key(channel: str, low_hz: float, high_hz: float) -> str:
-    return f"band_{channel}_{low_hz:g}_{high_hz:g}_hz"
-
-
-def _null_distribution(statistics: Floats) -> dict[str, Compared]:
-    level = threshold(ALPHA)
-    alarms = Estimate.of_size((statistics > level).mean(axis=1))
+def _alarm_share(statistics: Floats) -> Estimate:
+    """Windows within a run are correlated, so the interval comes from the spread of runs."""
+    alarms = statistics > threshold(ALPHA)
+    mean = Estimate.of_size(alarms.mean(axis=1))
     # Few alarms give no honest spread, so the count's own interval is the least there is.
-    low, high = share_of(statistics.ravel() > level).interval
-    if not alarms.value:  # a run's windows may all be alike, so only the runs count
+    low, high = share_of(alarms.ravel()).interval
+    if not mean.value:  # a run's windows may all be alike, so only the runs count
         high = Share(0, len(statistics)).interval[1]
-    interval = min(alarms.low, low), min(max(alarms.high, high), 1.0)
-    widest = Estimate(alarms.value, interval, alarms.total)
-    return {
-        "mean_statistic": Compared(float(_weights().sum()), Estimate.of_size(statistics.mean(1))),
-        "alarm_share": Compared(float(model_exceedance(np.array([level]))[0]), widest),
-    }
+    return Estimate(mean.value, (min(mean.low, low), min(max(mean.high, high), 1.0)), mean.total)
 
 
 def _ks_distance(ascending: Floats) -> float:
     model, steps = 1 - model_exceedance(ascending), np.linspace(0, 1, len(ascending) + 1)
     return float(max((steps[1:] - model).max(), (model - steps[:-1]).max()))
-
-
-def _activity(time_share: Floats) -> Activity:
-    return Activity(share_of(time_share > 0), Estimate.of_size(time_share))

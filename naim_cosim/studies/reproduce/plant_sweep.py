@@ -1,27 +1,23 @@
 """The preprint's sweep of the droop bandwidths (S4), coarser, on the switched plant."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from naim_cosim.arrays import Floats
 from naim_cosim.detectors.naim import Naim, NaimSettings
-from naim_cosim.scenario.events import Breaker
+from naim_cosim.scenario.events import Breaker, PhaseJump
 from naim_cosim.scenario.parameters import Ambient, Load
+from naim_cosim.scenario.run import Run
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import Signals
 from naim_cosim.studies.execution.parallel import Execution
-from naim_cosim.studies.rates import Share
-from naim_cosim.studies.reproduce.estimates import Estimate
-from naim_cosim.studies.reproduce.plant_traces import (
-    Traces,
-    batches,
-    block_means,
-    checked_runs,
-    record,
-)
-from naim_cosim.studies.reproduce.swing import Swing, swings
+from naim_cosim.studies.reproduce.estimates import Estimate, Row, Tables, rows_of
+from naim_cosim.studies.reproduce.plant_traces import Traces, batches, block_means, record
 from naim_cosim.studies.run.scoring import median, share_of
 from naim_cosim.theory import ou
 from naim_cosim.theory.droop import Droop
@@ -32,87 +28,118 @@ IMBALANCE_PU, DEADLINE_S = 0.05, 2.0
 NOISE_WINDOW_S = 1.0  # the same at every point, so that points compare
 _NOISE_FROM_S, _OPENING_S = 1.0, 6.0
 
-
-@dataclass(frozen=True)
-class Response:
-    """One design under one ambient: the noise on the grid, and then the island."""
-
-    # The σ with which the OU model would give the measured mean square of window means.
-    sigma_omega_pu: Estimate
-    sigma_voltage_pu: Estimate
-    power_rms_pu: Estimate  # about P*
-    limited: Share  # runs in which the overload control or the current limit acted
-    false_alarms: Share  # runs with an alarm in the DEADLINE_S before the opening
-    detected: Share  # runs with one in the DEADLINE_S after it
-    median_delay_s: float | None
+PHASE_JUMP = PhaseJump(at_s=0.0, angle_deg=1.0)  # small, so that the ring-down is linear
+_RING_DOWN_S = 3.0
+_SKIPPED_CYCLES = 3  # the network's own transient
+_LEAST_CYCLES = 15
+_POLES = 4
+_REPEATS = 6  # averaged, because rounding in the sensors does not cancel
 
 
-@dataclass(frozen=True)
-class SweepPoint:
-    omega_f_rad_s: float
-    omega_v_rad_s: float
-    window_s: float
-    frequency_band_hz: float  # the steady offset at which `naim` alarms, islanded or not
-    swing: Swing
-    responses: dict[str, Response]  # by ambient; empty where the plant is unstable
-
-
-@dataclass(frozen=True)
-class PlantSweep:
-    seed: int
-    runs: int
-    points: tuple[SweepPoint, ...]
-
-
-def plant_sweep(seed: int, execution: Execution, runs: int | None = None) -> PlantSweep:
+def plant_sweep(seed: int, execution: Execution, runs: int | None = None) -> Tables:
     """Measure damping, noise and detection at each (ωf, ωv), with `runs` runs per ambient."""
     pairs = product(BANDWIDTHS_RAD_S, repeat=2)
     plants = [Scenario(droop=Droop(omega_f_rad_s=f, omega_v_rad_s=v)) for f, v in pairs]
-    return sweep_plants(plants, seed, execution, checked_runs(seed, runs))
+    return sweep_plants(plants, seed, execution, runs or 40)
 
 
-def sweep_plants(plants: list[Scenario], seed: int, execution: Execution, runs: int) -> PlantSweep:
-    tasks = [
-        _Point(plant, swing, seed, runs)
-        for plant, swing in zip(plants, swings(plants, seed), strict=True)
+def sweep_plants(plants: list[Scenario], seed: int, execution: Execution, runs: int) -> Tables:
+    """Fit each plant's swing mode, and then measure the stable ones under each ambient."""
+    designs, ring_downs, tasks = [], [], []
+    for plant, power_pu in zip(plants, _ring_downs(plants, seed), strict=True):
+        naim, cycle_s = _detector(plant), 1 / plant.inverter.f_nominal_hz
+        band = {"window_s": naim.window_s, "frequency_band_hz": naim.frequency_band_hz}
+        designs.append(_design(plant) | _swing(power_pu, cycle_s) | band)
+        if designs[-1]["stable"]:
+            tasks += [_Response(_island(plant, ambient), seed, runs) for ambient in AMBIENTS]
+        if plant.droop.omega_f_rad_s == plant.droop.omega_v_rad_s:
+            t_s = (np.arange(len(power_pu)) + 0.5) * cycle_s
+            ring_downs += rows_of(**_design(plant), t_s=t_s, added_p_percent=100 * power_pu)
+    return {
+        "summary": [{"runs": runs, "designs": len(designs)}],
+        "designs": designs,
+        "ring_downs": ring_downs,
+        "responses": execution.map(tasks, "Sweeping the switched plant"),
+    }
+
+
+def _design(plant: Scenario) -> Row:
+    omega_f, omega_v = plant.droop.omega_f_rad_s, plant.droop.omega_v_rad_s
+    name = f"({omega_f:g}, {omega_v:g})"
+    return {"design": name, "omega_f_rad_s": omega_f, "omega_v_rad_s": omega_v}
+
+
+def _ring_downs(plants: Sequence[Scenario], seed: int) -> Floats:
+    """Return what the phase jump adds to P, in pu, by plant and cycle. NaN once a limit acts.
+
+    Each plant runs with and without the jump, on the same sensor noise.
+    """
+    calm = {"ambient": Ambient(model="none"), "duration_s": _RING_DOWN_S}
+    runs = [
+        Run(plant.model_copy(update=calm | {"events": events}), seed, repeat)
+        for plant, repeat, events in product(plants, range(_REPEATS), ((PHASE_JUMP,), ()))
     ]
-    return PlantSweep(seed, runs, tuple(execution.map(tasks, "Sweeping the switched plant")))
+    traces = record(runs, may_diverge=True)
+    cycle = round(traces.rate_hz / plants[0].inverter.f_nominal_hz)
+    added = traces.power_pu[::2] - traces.power_pu[1::2]
+    acting = (traces.current_limited | traces.overloaded)[::2].astype(np.float64)
+    power, limits = (
+        block_means(each, cycle).reshape(len(plants), _REPEATS, -1).mean(axis=1)
+        for each in (added, acting)
+    )
+    linear = np.cumsum((limits > 0) | ~np.isfinite(power), axis=1) == 0
+    return np.where(linear, power, np.nan)
+
+
+def _swing(power_pu: Floats, cycle_s: float) -> Row:
+    """Fit the swing mode, unless a limit cut the ring-down too short."""
+    linear = power_pu[np.isfinite(power_pu)]
+    if len(linear) < _LEAST_CYCLES:
+        return {"stable": False}
+    pole = dominant_pole(linear[_SKIPPED_CYCLES:], cycle_s)
+    return {
+        "stable": len(linear) == len(power_pu) and pole.real < 0,
+        "swing_hz": abs(pole.imag) / (2 * math.pi),
+        "damping": -pole.real / abs(pole),
+    }
+
+
+def dominant_pole(signal: Floats, step_s: float) -> complex:
+    """Return the pole, in 1/s, whose mode holds most of the signal's energy (matrix pencil)."""
+    hankel = sliding_window_view(signal, max(len(signal) // 3, _POLES + 1))
+    basis = np.linalg.svd(hankel, full_matrices=False)[2][:_POLES].T
+    roots = np.linalg.eigvals(np.linalg.lstsq(basis[:-1], basis[1:])[0]).astype(complex)
+    modes = roots ** np.arange(len(signal))[:, None]
+    modes /= np.linalg.norm(modes, axis=0)
+    # A ringing mode's energy is split between its two conjugate roots.
+    energy = np.abs(np.linalg.lstsq(modes, signal)[0]) ** 2 * (1 + (roots.imag != 0))
+    return complex(np.log(roots[energy.argmax()]) / step_s)
 
 
 @dataclass(frozen=True)
-class _Point:
-    plant: Scenario
-    swing: Swing
+class _Response:
+    """A task: one design under one ambient, first on the grid and then in an island."""
+
+    scenario: Scenario
     seed: int
     runs: int
     cost: float = 1.0
 
-    def __call__(self) -> SweepPoint:
-        droop, naim = self.plant.droop, _detector(self.plant)
-        ambients = AMBIENTS if self.swing.stable else ()
-        return SweepPoint(
-            droop.omega_f_rad_s,
-            droop.omega_v_rad_s,
-            naim.window_s,
-            naim.frequency_band_hz,
-            self.swing,
-            {ambient: self._response(_island(self.plant, ambient)) for ambient in ambients},
-        )
-
-    def _response(self, scenario: Scenario) -> Response:
-        parts = [
-            _per_run(scenario, record(runs)) for runs in batches(scenario, self.seed, self.runs)
-        ]
+    def __call__(self) -> Row:
+        every = batches(self.scenario, self.seed, self.runs)
+        parts = [_per_run(self.scenario, record(runs)) for runs in every]
         omega, voltage, power, limited, early, delay_s = np.hstack(parts)
-        return Response(
-            sigma_omega_pu=Estimate.of_root(omega),
-            sigma_voltage_pu=Estimate.of_root(voltage),
-            power_rms_pu=Estimate.of_root(power),
-            limited=share_of(limited > 0),
-            false_alarms=share_of(early > 0),
-            detected=share_of(np.isfinite(delay_s)),
-            median_delay_s=median(delay_s),
-        )
+        return _design(self.scenario) | {
+            "ambient": self.scenario.ambient.model,
+            # The σ with which the OU model would give the measured mean square of window means.
+            "sigma_omega_pu": Estimate.of_root(omega),
+            "sigma_voltage_pu": Estimate.of_root(voltage),
+            "p_rms_percent": Estimate.of_root(power).times(100),
+            "limited": share_of(limited > 0),
+            "false_alarms": share_of(early > 0),
+            "detected": share_of(np.isfinite(delay_s)),
+            "median_delay_s": median(delay_s),
+        }
 
 
 def _island(plant: Scenario, ambient: str) -> Scenario:

@@ -9,14 +9,11 @@ from naim_cosim.arrays import Bools, Floats
 from naim_cosim.engines.base import block_bounds
 from naim_cosim.engines.emt import EmtEngine
 from naim_cosim.engines.plant_monitor import PlantMonitor
-from naim_cosim.errors import whole_number
 from naim_cosim.plant.plan import SETTLE_S, make_plan
 from naim_cosim.plant.stepping import Stepper
 from naim_cosim.scenario.run import Run
 from naim_cosim.scenario.schema import Scenario
-from naim_cosim.studies.campaign import MAX_SEED
 
-DEFAULT_RUNS, MAX_RUNS = 40, 1000
 _CHANNELS = ("frequency", "voltage", "power", "limited", "overload")
 
 
@@ -47,11 +44,6 @@ def block_means(values: Floats, samples: int) -> Floats:
     """Return the means of whole windows that do not overlap, along the last axis."""
     whole = values[..., : values.shape[-1] // samples * samples]
     return np.asarray(whole.reshape(*values.shape[:-1], -1, samples).mean(axis=-1))
-
-
-def checked_runs(seed: int, runs: int | None) -> int:
-    whole_number("seed", seed, 0, MAX_SEED)
-    return DEFAULT_RUNS if runs is None else whole_number("runs", runs, 1, MAX_RUNS)
 
 
 def batches(scenario: Scenario, seed: int, runs: int) -> list[list[Run]]:

@@ -3,33 +3,34 @@
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from pkgutil import resolve_name
-from typing import Any
 
 from naim_cosim.errors import InputError, suggestion, whole_number
 from naim_cosim.settings import split_names
 from naim_cosim.studies.campaign import MAX_SEED
 from naim_cosim.studies.execution.parallel import Execution
 from naim_cosim.studies.readable import Readable
-from naim_cosim.studies.reproduce.plant_traces import MAX_RUNS as MAX_PLANT_RUNS
+from naim_cosim.studies.reproduce.estimates import Tables
+from naim_cosim.studies.reproduce.label_trial import label_trial
+from naim_cosim.studies.reproduce.ou_trial import ou_trial
+from naim_cosim.studies.reproduce.plant_sweep import plant_sweep
+from naim_cosim.studies.reproduce.preprint import s1, s3, s4, s5, worked
 
-MAX_RUNS = 100_000
-# A part is the function of that name in the module of that name under studies/reproduce/.
-# The module of the same name under report/reproduce/ shows its result.
+MAX_RUNS, MAX_PLANT_RUNS = 100_000, 1000
+# A part is a function of (seed, execution, runs). The report finds its layout by its name.
 PARTS = {
-    "s1": ("s1", "worked"),
-    "s3": ("s3",),
-    "s4": ("s4", "plant_sweep"),
-    "s5": ("s5",),
-    "ou-model": ("ou_trial",),
-    "labels": ("label_trial",),
+    "s1": (s1, worked),
+    "s3": (s3,),
+    "s4": (s4, plant_sweep),
+    "s5": (s5,),
+    "ou-model": (ou_trial,),
+    "labels": (label_trial,),
 }
 _ON_THE_PLANT = ("s4", "ou-model", "labels")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class ReproduceResult(Readable):
-    protocols: Mapping[str, Mapping[str, Any]]  # each protocol's parts, by name
+    protocols: Mapping[str, Mapping[str, Tables]]  # each protocol's parts, by name
     runs: int | None  # None for each protocol's own sample size
     seed: int
     elapsed_s: float
@@ -52,11 +53,9 @@ def reproduce(
     names, execution = _chosen(protocols), Execution(workers=workers, progress=progress)
     seed = whole_number("seed", seed, 0, MAX_SEED)
     runs = None if runs is None else _checked_runs(runs, names)
-
-    def run_part(part: str) -> Any:
-        return resolve_name(f"naim_cosim.studies.reproduce.{part}:{part}")(seed, execution, runs)
-
-    results = {name: {part: run_part(part) for part in PARTS[name]} for name in names}
+    results = {
+        name: {part.__name__: part(seed, execution, runs) for part in PARTS[name]} for name in names
+    }
     elapsed_s = time.perf_counter() - started
     return ReproduceResult(protocols=results, runs=runs, seed=seed, elapsed_s=elapsed_s)
 
