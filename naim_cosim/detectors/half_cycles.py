@@ -1,6 +1,7 @@
-"""Reduce samples to one mean per half cycle, and spread an answer back over the samples."""
+"""One mean per half cycle, and a base for the detectors that decide once from each."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from naim_cosim.arrays import Floats, Ints
+from naim_cosim.detectors.base import Decision, Detector
+from naim_cosim.signals import Signals
 
 _SLACK = 1e-6  # of a sample, so that rounding cannot postpone a hop that ends on one
 
@@ -55,3 +58,29 @@ def spread(before: NDArray[Any], per_hop: NDArray[Any], ends: Ints, samples: int
     """Hold each hop's value from the sample that completes it. `before` is (runs, 1)."""
     lengths = np.diff(ends, prepend=0, append=samples)
     return np.repeat(np.hstack([before, per_hop]), lengths, axis=1)
+
+
+class HoppingDetector(Detector):
+    """Hold each hop's statistic until the next. `setup` must create `hops`."""
+
+    min_rate_hz = 100.0
+    hops: HalfCycleMeans
+    _latest: Floats | None = None
+
+    @abstractmethod
+    def columns(self, block: Signals) -> Sequence[Floats]:
+        """Return the signals to average."""
+
+    @abstractmethod
+    def decide(self, means: Floats) -> Floats:
+        """Return the statistic, (runs, hops), from (columns, runs, hops) with at least one hop."""
+
+    def update(self, block: Signals) -> Decision:
+        means, ends = self.hops.update(self.columns(block))
+        before = np.zeros((block.runs, 1)) if self._latest is None else self._latest
+        per_hop = before[:, :0]
+        if len(ends):
+            per_hop = self.decide(means)
+            self._latest = per_hop[:, -1:]
+        statistic = spread(before, per_hop, ends, block.samples)
+        return Decision(statistic, statistic > self.threshold)

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from naim_cosim.arrays import Complexes, Floats
-from naim_cosim.detectors.half_cycles import HalfCycleMeans
-from naim_cosim.detectors.hopping import HoppingDetector
+from naim_cosim.detectors.half_cycles import HalfCycleMeans, HoppingDetector
 from naim_cosim.detectors.streaming import DelayLine, WarmUp, WindowMean
 from naim_cosim.detectors.timers import PickUpTimer, delay_samples
 from naim_cosim.settings import Settings, parameter

@@ -7,8 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from naim_cosim.arrays import Floats
-from naim_cosim.detectors.half_cycles import HalfCycleMeans
-from naim_cosim.detectors.hopping import HoppingDetector
+from naim_cosim.detectors.half_cycles import HalfCycleMeans, HoppingDetector
 from naim_cosim.detectors.streaming import WarmUp, WindowMean
 from naim_cosim.detectors.timers import PickUpTimer, delay_samples
 from naim_cosim.errors import InputError

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from naim_cosim.arrays import Floats
-from naim_cosim.detectors import svm_features
-from naim_cosim.detectors.hopping import HoppingDetector
+from naim_cosim.detectors import svm_model
+from naim_cosim.detectors.half_cycles import HoppingDetector
 from naim_cosim.detectors.streaming import WarmUp
-from naim_cosim.detectors.svm_model import SHIPPED, Margin, read_model
 from naim_cosim.detectors.timers import PickUpTimer
 from naim_cosim.settings import Settings, parameter
 from naim_cosim.signals import Signals
@@ -30,20 +29,22 @@ class Svm(HoppingDetector):
     name = "svm"
     settings_type = SvmSettings
     statistic_label = "sustained score"
-    needs = frozenset(svm_features.SIGNALS)
+    needs = frozenset(svm_model.SIGNALS)
     settings: SvmSettings
 
     def setup(self) -> None:
-        filling, delay = svm_features.FRAMES - 1, self.settings.windows - 1
-        self.hops = svm_features.frame_means(self.site)
+        filling, delay = svm_model.FRAMES - 1, self.settings.windows - 1
+        self.hops = svm_model.frame_means(self.site)
         self.threshold = self.settings.threshold
         self.history_s = (filling + 1 + delay) * self.hops.hop_s
-        self._features = svm_features.WindowFeatures(self.site)
-        self._margin = Margin(read_model(self.settings.model or SHIPPED))
+        self._features = svm_model.WindowFeatures(self.site)
+        self._margin = svm_model.Margin(
+            svm_model.read_model(self.settings.model or svm_model.SHIPPED)
+        )
         self._warm_up, self._timer = WarmUp(filling), PickUpTimer(delay)
 
     def columns(self, block: Signals) -> Sequence[Floats]:
-        return svm_features.frame_columns(block)
+        return svm_model.frame_columns(block)
 
     def decide(self, means: Floats) -> Floats:
         score = np.maximum(1 + self._margin.of(self._features.update(means)), 0.0)

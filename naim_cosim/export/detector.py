@@ -4,24 +4,22 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from naim_cosim.detectors import naim, naim_sync, naim_tuning, sync_evidence
+from naim_cosim.detectors import naim, naim_sync, sync_evidence
 from naim_cosim.detectors.naim import Naim
 from naim_cosim.detectors.naim_sync import NaimSync
 from naim_cosim.detectors.registry import settings_for
 from naim_cosim.errors import InputError
 from naim_cosim.export.block import Block, Variable
-from naim_cosim.export.detector_headers import (
+from naim_cosim.export.detector_variables import (
     LABELS,
+    OUTPUTS,
     Constant,
+    Unsettable,
     constants_of,
+    frequency_and_voltage,
     header,
     host_header,
     limits,
-)
-from naim_cosim.export.detector_variables import (
-    OUTPUTS,
-    Unsettable,
-    frequency_and_voltage,
     site_parameters,
     switch,
     variable_for,
@@ -62,7 +60,7 @@ def _naim_block(detector: Naim, scenario: Scenario) -> Block:
     constants |= {
         "THRESHOLD_WAS_COMPUTED": settings.false_trips_per_hour is not None,
         "COVARIANCE_WAS_COMPUTED": not (
-            settings.covariance_pu2_s or naim_tuning.assumes_long_window(settings)
+            settings.covariance_pu2_s or naim.assumes_long_window(settings)
         ),
         "LONG_WINDOW_MESSAGE": f"the window is over the {room} samples that this export holds. "
         "Export again with the longer window.",
@@ -96,7 +94,7 @@ def _naim_parameters(detector: Naim, v_ref_pu: float) -> tuple[Variable, ...]:
 
 def _resolved(detector: Naim) -> list[Variable]:
     """Return as plain numbers what has no closed form. Zeros leave the closed forms in force."""
-    live = naim_tuning.assumes_long_window(detector.settings)
+    live = naim.assumes_long_window(detector.settings)
     (ww, wv), (_, vv) = [[0.0, 0.0]] * 2 if live else detector.covariance.tolist()
     threshold = 0.0 if detector.settings.false_trips_per_hour is None else detector.threshold
     entry = "T·Cov(window mean), {} entry; from sigma_pu if all three are 0".format

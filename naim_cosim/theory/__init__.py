@@ -1,10 +1,18 @@
 """The mathematics of the OU model: pure functions, no I/O. `__all__` is the public part."""
 
 from naim_cosim.theory.budget import false_trips_per_hour, ou_noise, threshold_for_budget
-from naim_cosim.theory.codesign import Objectives, objectives, optimal_bandwidths, with_bandwidths
+from naim_cosim.theory.design import (
+    Ellipse,
+    Mismatch,
+    Objectives,
+    mismatched_share,
+    model_mismatch,
+    ndz_ellipse,
+    objectives,
+    optimal_bandwidths,
+    with_bandwidths,
+)
 from naim_cosim.theory.droop import Droop
-from naim_cosim.theory.mismatch import Mismatch, mismatched_share, model_mismatch
-from naim_cosim.theory.ndz import Ellipse, ndz_ellipse
 from naim_cosim.theory.ou import (
     conservative_window_s,
     contraction_rate_per_s,

@@ -5,8 +5,8 @@ from scipy.signal import lfilter
 from scipy.stats import multivariate_normal
 
 from naim_cosim.detectors.base import Label, Site
+from naim_cosim.detectors.calibration import NoiseEstimator
 from naim_cosim.detectors.naim import NaimSettings
-from naim_cosim.detectors.naim_estimator import NoiseEstimator
 from naim_cosim.detectors.trips import TripFinder
 from naim_cosim.errors import InputError
 from naim_cosim.theory.droop import Droop

@@ -21,7 +21,7 @@ from naim_cosim.detectors.registry import resolve, settings_for
 from naim_cosim.errors import InputError
 from naim_cosim.export.c_source import c_files
 from naim_cosim.export.detector import EXPORTABLE, detector_block
-from naim_cosim.export.detector_headers import constants_of
+from naim_cosim.export.detector_variables import constants_of
 from naim_cosim.scenario.files import load_scenarios
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.theory.droop import Droop

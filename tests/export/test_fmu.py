@@ -13,9 +13,7 @@ import pytest
 from naim_cosim.errors import InputError, NaimError
 from naim_cosim.export import toolchain
 from naim_cosim.export.block import Block, Variable
-from naim_cosim.export.fmu import fmu_bytes
-from naim_cosim.export.fmu_binaries import placed
-from naim_cosim.export.fmu_sources import fmu_sources, standard_headers
+from naim_cosim.export.fmu import fmu_bytes, fmu_sources, placed, standard_headers
 from naim_cosim.export.toolchain import PLATFORMS, compile_library, platforms_named, this_platform
 
 fmpy = pytest.importorskip("fmpy")

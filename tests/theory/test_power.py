@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 from naim_cosim import InputError, theory
 from naim_cosim.theory import Droop, WindowTest
-from naim_cosim.theory.quadratic import exceedance
+from naim_cosim.theory.power import exceedance
 
 BASE = WindowTest(Droop())
 ISLAND = (0.012, -0.008)

@@ -7,7 +7,7 @@ import numpy as np
 
 from naim_cosim.arrays import Floats, Ints
 from naim_cosim.detectors.base import Site
-from naim_cosim.detectors.naim_estimator import NoiseEstimate
+from naim_cosim.detectors.calibration import NoiseEstimate
 from naim_cosim.studies.calibrate.data import Span, count_windows
 from naim_cosim.theory import ou
 from naim_cosim.theory.budget import ou_noise

@@ -9,9 +9,13 @@ from typing import Any
 import numpy as np
 
 from naim_cosim.detectors.base import Site
-from naim_cosim.detectors.calibration import NOISE_MODEL_KEYS, Calibration
+from naim_cosim.detectors.calibration import (
+    NOISE_MODEL_KEYS,
+    Calibration,
+    NoiseEstimate,
+    NoiseEstimator,
+)
 from naim_cosim.detectors.naim import NaimSettings
-from naim_cosim.detectors.naim_estimator import NoiseEstimate, NoiseEstimator
 from naim_cosim.errors import InputError, NaimError, NaimWarning, number_within
 from naim_cosim.recordings.choices import Choices
 from naim_cosim.scenario.files import ScenarioSpec

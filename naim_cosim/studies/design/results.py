@@ -5,9 +5,7 @@ from dataclasses import dataclass
 from naim_cosim.arrays import Floats
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.readable import Readable
-from naim_cosim.theory.codesign import Objectives
-from naim_cosim.theory.mismatch import Mismatch
-from naim_cosim.theory.ndz import Ellipse
+from naim_cosim.theory.design import Ellipse, Mismatch, Objectives
 from naim_cosim.theory.power import WindowTest
 
 

@@ -30,7 +30,7 @@ from naim_cosim.studies.ndz.results import NdzResult
 from naim_cosim.studies.ndz.zone import Zone
 from naim_cosim.studies.options import StudyOptions
 from naim_cosim.studies.records import Outcomes, RunTable
-from naim_cosim.theory.ndz import Ellipse
+from naim_cosim.theory.design import Ellipse
 from naim_cosim.theory.power import imbalance_shift
 
 MOST_POINTS = 201

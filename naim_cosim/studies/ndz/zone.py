@@ -10,7 +10,7 @@ from naim_cosim.studies.rates import Share
 from naim_cosim.studies.readable import Readable
 from naim_cosim.studies.records import Records
 from naim_cosim.studies.run.scoring import largest, median
-from naim_cosim.theory.ndz import Ellipse
+from naim_cosim.theory.design import Ellipse
 
 
 @dataclass(frozen=True)

@@ -24,8 +24,12 @@ from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import Signals
 from naim_cosim.studies.detector_set import DetectorSet
 from naim_cosim.studies.execution.parallel import Execution
-from naim_cosim.studies.replay.plant import plant_of, plant_settings, with_ratings
-from naim_cosim.studies.replay.reference import voltage_reference
+from naim_cosim.studies.replay.plant import (
+    plant_of,
+    plant_settings,
+    voltage_reference,
+    with_ratings,
+)
 from naim_cosim.studies.replay.results import RefusedFile, ReplayedFile, ReplayResult
 from naim_cosim.studies.replay.watch import DetectorWatch, SignalWatch
 

@@ -26,8 +26,7 @@ from naim_cosim.studies.reproduce.euler import (
     steps_in,
 )
 from naim_cosim.theory import ou
-from naim_cosim.theory.codesign import Objectives, objectives, with_bandwidths
-from naim_cosim.theory.ndz import Ellipse, ndz_ellipse
+from naim_cosim.theory.design import Ellipse, Objectives, ndz_ellipse, objectives, with_bandwidths
 from naim_cosim.theory.power import (
     asymptotic_power,
     false_alarm_share,

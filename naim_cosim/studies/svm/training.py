@@ -1,14 +1,20 @@
-"""Train `svm` on simulated islands and grid events."""
+"""Train `svm` on random islands and grid events around one plant."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from naim_cosim.arrays import Bools, Floats
-from naim_cosim.detectors.svm_features import FRAMES, WindowFeatures, frame_columns, frame_means
-from naim_cosim.detectors.svm_model import SvmModel
+from naim_cosim.detectors.svm_model import (
+    FRAMES,
+    SvmModel,
+    WindowFeatures,
+    frame_columns,
+    frame_means,
+)
 from naim_cosim.engines.base import Request
 from naim_cosim.engines.emt import EmtEngine
 from naim_cosim.errors import InputError, whole_number
@@ -21,13 +27,84 @@ from naim_cosim.signals import Signals
 from naim_cosim.studies.campaign import MAX_SEED
 from naim_cosim.studies.execution.parallel import Execution
 from naim_cosim.studies.options import one_scenario
-from naim_cosim.studies.svm.events import DURATION_S, NOT_PLANT, draw_event
 
+EVENT_S, DURATION_S = 1.5, 3.5
+NOT_PLANT = {"name", "title", "preprint_claim", "duration_s", "events", "expect", "detectors"}
+NOT_PLANT |= {"runs", "island_survives_s", "sweep", "random"}
+_Table = dict[str, Any]
 FIRST_SEED = 10_000  # lower seeds are kept for scoring
 GAMMA, PENALTY, CENTRES = 1.0, 10.0, 96
 ISLAND_AGES_S = (0.28, 0.48)  # an island's windows are those that end this long after it began
 _GRID_RUNS_PER_ISLAND = 3
 _DECIMALS = 5
+
+
+class _Dice:
+    def __init__(self, seed: int, index: int) -> None:
+        self._rng = np.random.default_rng([seed, index])
+
+    def between(self, low: float, high: float) -> float:
+        return float(self._rng.uniform(low, high))
+
+    def size(self, low: float, high: float) -> float:
+        """Draw evenly on a logarithmic scale."""
+        return math.exp(self.between(math.log(low), math.log(high)))
+
+    def signed(self, low: float, high: float) -> float:
+        return self.size(low, high) * (1 if self._rng.random() < 0.5 else -1)
+
+    def one_of(self, *choices: Any) -> Any:
+        return choices[self._rng.integers(len(choices))]
+
+
+def _ramp(dice: _Dice) -> _Table:
+    rate_hz_s = dice.signed(0.1, 3)
+    lasts_s = dice.between(0.1, 1) / abs(rate_hz_s)
+    return {"kind": "frequency-ramp", "rate_hz_s": rate_hz_s, "duration_s": lasts_s}
+
+
+def _load_step(dice: _Dice) -> _Table:
+    step = {"p_pu": dice.signed(0.01, 0.2), "q_pu": dice.one_of(0.0, 0.0, dice.signed(0.01, 0.2))}
+    return {"kind": "load", "duration_s": dice.between(0.3, 3), **step}
+
+
+def _sag(dice: _Dice) -> _Table:
+    size = {"depth_pu": dice.size(0.01, 0.5), "duration_s": dice.size(0.05, 2)}
+    return {"kind": "sag", "phases": dice.one_of("abc", "abc", "a", "bc"), **size}
+
+
+def _oscillation(dice: _Dice) -> _Table:
+    swing = {"amplitude_hz": dice.signed(0.01, 0.2), "frequency_hz": dice.size(0.2, 2)}
+    return {"kind": "oscillation", **swing}
+
+
+_GRID_EVENTS: tuple[Callable[[_Dice], _Table], ...] = (
+    _ramp,
+    _load_step,
+    _sag,
+    _oscillation,
+    lambda dice: {"kind": "phase-jump", "angle_deg": dice.signed(0.5, 20)},
+    lambda dice: {"kind": "grid-impedance", "factor": dice.size(0.6, 1.5)},
+    lambda dice: {"kind": "set-point", dice.one_of("p_pu", "q_pu"): dice.signed(0.01, 0.2)},
+)
+
+
+def draw_event(
+    plant: Scenario, scr: tuple[float, float], seed: int, index: int, island: bool
+) -> Scenario:
+    """Return the plant at a random operating point, with an island or a grid event."""
+    dice = _Dice(seed, 2 * index + island)
+    event = {"kind": "breaker"} if island else _GRID_EVENTS[index % len(_GRID_EVENTS)](dice)
+    values = plant.model_dump(exclude=NOT_PLANT)
+    values["name"] = f"svm-training-{event['kind']}-{index}"
+    values["duration_s"] = DURATION_S
+    values["events"] = [{**event, "at_s": EVENT_S + dice.between(0, 0.1)}]
+    values["grid"]["scr"] = dice.size(*scr)
+    values["inverter"]["p_ref_pu"] = dice.between(0.45, 0.9)
+    values["load"]["imbalance_p_pu"] = dice.signed(0.01, 0.2)
+    values["load"]["imbalance_q_pu"] = dice.one_of(0.0, dice.between(-0.05, 0.05))
+    values["ambient"]["model"] = dice.one_of(plant.ambient.model, plant.ambient.model, "noisy")
+    return Scenario.model_validate(values)
 
 
 class _Recipe(Settings):
