@@ -17,7 +17,7 @@ from naim_cosim.scenario.run import Run, Stream
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import Signals
 from naim_cosim.theory.ou import drift_matrix, instantaneous_covariance
-from naim_cosim.theory.recursion import vector_first_order
+from naim_cosim.theory.recursion import first_order
 
 _FREQUENCY_STEP_HZ = 0.05  # δV barely depends on the frequency, so it is solved this coarsely
 
@@ -132,8 +132,6 @@ class _Process:
 
     def advance(self, mean: Floats) -> Floats:
         kicks = self._kick @ self._random.standard_normal((mean.shape[1], 2)).T
-        path = vector_first_order(
-            self._transition, mean - self._transition @ mean + kicks, self._state
-        )
+        path = first_order(self._transition, mean - self._transition @ mean + kicks, self._state)
         self._state = path[:, -1]
         return path

@@ -17,7 +17,7 @@ from naim_cosim.arrays import Floats, Ints
 from naim_cosim.errors import InputError
 from naim_cosim.theory.droop import Droop
 from naim_cosim.theory.ou import drift_matrix, instantaneous_covariance
-from naim_cosim.theory.recursion import vector_first_order
+from naim_cosim.theory.recursion import first_order
 
 MERGE_S = 1.0  # an edge sooner than this after the flag fell is the same trip
 _DRAWS, _LAGS, _ANGLES = 4096, 80, 2048
@@ -52,7 +52,8 @@ def ou_noise(
     impulse = np.zeros((2, 2, samples + _merge_samples(rate_hz)))
     impulse[..., 0] = instantaneous_covariance(droop, sigma_pu)
     step = np.asarray(expm(drift_matrix(droop) / rate_hz))
-    ahead = vector_first_order(step, impulse, np.zeros((2, 2))).T  # E[ξ(k + lag) ξ(k)ᵀ]
+    # E[ξ(k + lag) ξ(k)ᵀ]
+    ahead = np.array([first_order(step, column, np.zeros(2)) for column in impulse]).T
     both_ways = np.concatenate([ahead[samples - 1 : 0 : -1].swapaxes(1, 2), ahead])
     table = _moving_mean(_moving_mean(both_ways, samples), samples) * samples / rate_hz
     return WindowNoise(rate_hz, table.__getitem__)
