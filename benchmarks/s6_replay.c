@@ -15,7 +15,7 @@ static double now_s(clockid_t clock)
 
 EXPORT size_t state_bytes(void) { return sizeof(block_state); }
 
-/* Make every test of naim-sync fall due at every hop, whatever the signals do. */
+/* Make every test of naim-sync fall due at every half cycle, whatever the signals do. */
 static void load_fully(block_state *state)
 {
 #ifdef NAIM_SYNC_H

@@ -5,7 +5,7 @@
 
 enum { FREQUENCY, VOLTAGE, POWER, REACTIVE_POWER, SIGNALS };
 
-/* Add a sample. If a hop ends in it, give that hop's means and return 1. */
+/* Add a sample. If a half cycle ends in it, give that half cycle's means and return 1. */
 static int half_cycle_update(naim_half_cycle_means *h, const double *sample, double *means)
 {
     const int ends = h->left <= 1 + NAIM_SLACK;
@@ -14,10 +14,10 @@ static int half_cycle_update(naim_half_cycle_means *h, const double *sample, dou
     h->left -= 1;
     if (!ends) return 0;
     for (int i = 0; i < SIGNALS; i++) {
-        means[i] = h->sums[i] / h->hop_samples;
+        means[i] = h->sums[i] / h->length;
         h->sums[i] = (1 - share) * sample[i];
     }
-    h->left += h->hop_samples;
+    h->left += h->length;
     return 1;
 }
 
@@ -41,8 +41,8 @@ static double voltage_square(const naim_cycle_means *c, int age)
 static void cycle_update(naim_cycle_means *c, int first, const double *means, double cycle[3])
 {
     for (int i = FREQUENCY; i <= POWER; i++)
-        for (int hop = 0; hop < 5; hop++)
-            c->earlier[i][hop] = first || hop == 4 ? means[i] : c->earlier[i][hop + 1];
+        for (int k = 0; k < 5; k++)
+            c->earlier[i][k] = first || k == 4 ? means[i] : c->earlier[i][k + 1];
     cycle[0] = cycle_mean(c, FREQUENCY, 0);
     cycle[1] = unfiltered_power(c, 0);
     cycle[2] = cycle[1] - unfiltered_power(c, 2) * (voltage_square(c, 0) / voltage_square(c, 2));
@@ -68,23 +68,23 @@ static jumps jumps_at(const naim_sync_memory *m, int age)
     return j;
 }
 
-/* Sift the hop whose first swing has just passed. */
+/* Sift the half cycle whose first swing has just passed. */
 static void memory_mark(naim_sync_memory *m, int swing, int64_t seen)
 {
     const int age = FIRST_CHANGE + swing;
     const jumps j = jumps_at(m, age);
-    const double jump_pu = step_pu(&j, 0, JUMP_HOPS);
+    const double jump_pu = step_pu(&j, 0, JUMP_HALF_CYCLES);
     if (seen < age + swing + 3 || fabs(jump_pu) <= LEAST_JUMP_PU) return;
     const double level = mean_square(j.change_pu, FIRST_CHANGE, age, 0);
     *mark_at(m, age) = square(jump_pu) > square(LEAST_SIGNIFICANCE) * level;
 }
 
-/* Hold a value until a greater one comes, or until `hops` have passed. */
+/* Hold a value until a greater one comes, or until `half_cycles` have passed. */
 static double peak_hold_update(naim_peak_hold *h, double value)
 {
     if (h->left == 0 || value > h->value) {
         h->value = value;
-        h->left = h->hops;
+        h->left = h->half_cycles;
     }
     h->left--;
     return h->value;
@@ -98,8 +98,8 @@ static int labeller_update(naim_labeller *l, const double *means, double kp_pu, 
     naim_window_update(&l->window, l->ring, frequency_and_q, now);
     const double p_pu = fabs(now[0] - earlier[0]) / kp_pu, q_pu = fabs(now[1] - earlier[1]);
     memcpy(earlier, now, sizeof now);
-    l->oldest = (l->oldest + 1) % l->lag_hops;
-    if (seen < l->window.samples + l->lag_hops - 1 || fmax(p_pu, q_pu) <= LABEL_CHANGE_PU)
+    l->oldest = (l->oldest + 1) % l->lag_half_cycles;
+    if (seen < l->window.samples + l->lag_half_cycles - 1 || fmax(p_pu, q_pu) <= LABEL_CHANGE_PU)
         return LABEL_NORMAL;
     return q_pu > p_pu ? LABEL_VOLTAGE : LABEL_FREQUENCY;
 }
@@ -107,12 +107,13 @@ static int labeller_update(naim_labeller *l, const double *means, double kp_pu, 
 static double strongest_evidence(naim_sync_state *s)
 {
     double strongest = 0;
-    for (int look = 0; look < NAIM_SYNC_LOOKS; look++) {
-        if (!*mark_at(&s->memory, s->test.looks[look])) continue;
-        const jumps j = jumps_at(&s->memory, s->test.looks[look]);
-        const log_ratios found = evidence(&s->test, &j, look);
-        strongest = fmax(strongest, fmin(found.jump, found.no_answer + s->kick_rarity));
-        if (look == NAIM_SYNC_LOOKS - 1) strongest = fmax(strongest, shared_evidence(&s->test, &j));
+    for (int instant = 0; instant < NAIM_SYNC_INSTANTS; instant++) {
+        if (!*mark_at(&s->memory, s->test.instants[instant])) continue;
+        const jumps j = jumps_at(&s->memory, s->test.instants[instant]);
+        const log_ratios found = evidence(&s->test, &j, instant);
+        strongest = fmax(strongest, fmin(found.jump, found.no_answer + s->power_step_rarity));
+        if (instant == NAIM_SYNC_INSTANTS - 1)
+            strongest = fmax(strongest, shared_evidence(&s->test, &j));
     }
     return strongest;
 }
@@ -133,7 +134,7 @@ static int update(void *state, const double *sample)
 {
     naim_sync_state *s = state;
     double means[SIGNALS];
-    if (half_cycle_update(&s->hops, sample, means)) {
+    if (half_cycle_update(&s->half_cycles, sample, means)) {
         means[FREQUENCY] = means[FREQUENCY] / s->f_nominal_hz - 1;
         for (int i = 0; i < SIGNALS; i++) means[i] = fmin(fmax(means[i], -LARGEST_PU), LARGEST_PU);
         decide(s, means);
@@ -152,17 +153,19 @@ const char *naim_sync_init(naim_sync_state *s, const naim_sync_parameters *p)
     const char *complaint = naim_sync_check(p);
     memset(s, 0, sizeof *s);
     if (complaint) return complaint;
-    s->hops.left = s->hops.hop_samples = fmax(p->sample_rate_hz / (2 * p->f_nominal_hz), 1);
-    const double hop_s = s->hops.hop_samples / p->sample_rate_hz, tests_per_hour = 3600 / hop_s;
-    sync_test_init(&s->test, p, hop_s);
+    s->half_cycles.left = s->half_cycles.length =
+        fmax(p->sample_rate_hz / (2 * p->f_nominal_hz), 1);
+    const double half_cycle_s = s->half_cycles.length / p->sample_rate_hz;
+    const double tests_per_hour = 3600 / half_cycle_s;
+    sync_test_init(&s->test, p, half_cycle_s);
     s->f_nominal_hz = p->f_nominal_hz;
     s->threshold = log(tests_per_hour / p->false_trips_per_hour);
-    s->kick_rarity = log(tests_per_hour / KICKS_PER_HOUR);
-    s->cycles.lead = 1 / expm1(fmin(p->power_filter_rad_s * hop_s, 50));
-    s->memory.kept = s->test.before + s->test.looks[NAIM_SYNC_LOOKS - 1] + 1;
-    s->hold.hops = (int32_t)rint(HOLD_S / hop_s);
+    s->power_step_rarity = log(tests_per_hour / POWER_STEPS_PER_HOUR);
+    s->cycles.lead = 1 / expm1(fmin(p->power_filter_rad_s * half_cycle_s, 50));
+    s->memory.kept = s->test.before + s->test.instants[NAIM_SYNC_INSTANTS - 1] + 1;
+    s->hold.half_cycles = (int32_t)rint(HOLD_S / half_cycle_s);
     s->labeller.window.samples = s->test.swing;
-    s->labeller.lag_hops = (int32_t)rint(LABEL_LAG_S / hop_s);
+    s->labeller.lag_half_cycles = (int32_t)rint(LABEL_LAG_S / half_cycle_s);
     s->host.rate_hz = p->sample_rate_hz;
     s->host.status = NAIM_RUNNING;
     return NULL;

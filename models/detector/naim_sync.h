@@ -10,50 +10,50 @@
 extern "C" {
 #endif
 
-/* Each part is the twin of the Python class of the same name. A hop is half a cycle. */
+/* Each part is the twin of the Python class of the same name. */
 
 typedef struct {
-    double hop_samples, left; /* `left` samples complete the hop */
+    double length, left; /* in samples; `left` more complete the half cycle */
     double sums[4];
 } naim_half_cycle_means;
 
 typedef struct {
     double lead;
-    double earlier[3][5]; /* the last hops' frequency, voltage and P, the newest last */
+    double earlier[3][5]; /* the last half cycles' frequency, voltage and P, the newest last */
 } naim_cycle_means;
 
 typedef struct {
-    double kp_pu, omega_f_rad_s, hop_s, pull;
-    double shapes[2][NAIM_SYNC_MOST_LOOK_HOPS]; /* of a ramp in the grid's frequency */
-    int32_t looks[NAIM_SYNC_LOOKS], swing, settled, before;
+    double kp_pu, omega_f_rad_s, half_cycle_s, pull;
+    double shapes[2][NAIM_SYNC_MOST_TEST_HALF_CYCLES]; /* of a ramp in the grid's frequency */
+    int32_t instants[NAIM_SYNC_INSTANTS], swing, settled, before;
 } naim_sync_test;
 
-/* Each hop is stored twice, `kept` apart, so that the last `kept` always lie in a row. */
+/* Each half cycle is stored twice, `kept` apart, so that the last `kept` always lie in a row. */
 typedef struct {
-    double means[3][2 * NAIM_SYNC_MOST_KEPT_HOPS];
-    unsigned char marked[NAIM_SYNC_MOST_KEPT_HOPS];
+    double means[3][2 * NAIM_SYNC_MOST_KEPT_HALF_CYCLES];
+    unsigned char marked[NAIM_SYNC_MOST_KEPT_HALF_CYCLES];
     int32_t kept, newest;
 } naim_sync_memory;
 
 typedef struct {
     double value;
-    int32_t hops, left;
+    int32_t half_cycles, left;
 } naim_peak_hold;
 
 typedef struct {
     naim_window window;
-    int64_t ring[NAIM_SYNC_MOST_SWING_HOPS][2];
-    double delayed[NAIM_SYNC_MOST_LAG_HOPS][2];
-    int32_t lag_hops, oldest;
+    int64_t ring[NAIM_SYNC_MOST_SWING_HALF_CYCLES][2];
+    double delayed[NAIM_SYNC_MOST_LAG_HALF_CYCLES][2];
+    int32_t lag_half_cycles, oldest;
 } naim_labeller;
 
 /* It holds no pointers: copy it to save it. */
 typedef struct {
     naim_host host;
-    double f_nominal_hz, threshold, kick_rarity, statistic;
-    int64_t seen; /* hops before the newest */
+    double f_nominal_hz, threshold, power_step_rarity, statistic;
+    int64_t seen; /* half cycles before the newest */
     int32_t label;
-    naim_half_cycle_means hops;
+    naim_half_cycle_means half_cycles;
     naim_cycle_means cycles;
     naim_peak_hold hold;
     naim_labeller labeller;

@@ -1,5 +1,5 @@
 /* The twin of detectors/sync_evidence.py, function for function, for one jump at a time.
- * Times are in hops, counted from the last one before the jump. Spans include both ends.
+ * Times are in half cycles, counted from the last one before the jump. Spans include both ends.
  */
 #ifndef NAIM_SYNC_EVIDENCE_H
 #define NAIM_SYNC_EVIDENCE_H
@@ -7,7 +7,7 @@
 #include "naim_sync.h"
 #include "naim_sync_constants.h"
 
-/* The cycle means around a jump. Each points at hop 0, so the past has negative indices. */
+/* The cycle means around a jump. Each points at half cycle 0, so the past has negative indices. */
 typedef struct {
     const double *frequency_pu, *power_pu, *change_pu;
 } jumps;
@@ -44,21 +44,21 @@ static double step_pu(const jumps *j, int first, int last)
     return j->power_pu[last] - j->power_pu[first];
 }
 
-static void sync_test_init(naim_sync_test *t, const naim_sync_parameters *p, double hop_s)
+static void sync_test_init(naim_sync_test *t, const naim_sync_parameters *p, double half_cycle_s)
 {
-    static const double looks_s[] = LOOKS_S, pi = 3.14159265358979323846;
+    static const double instants_s[] = TEST_INSTANTS_S, pi = 3.14159265358979323846;
     t->kp_pu = p->kp_pu;
     t->omega_f_rad_s = p->omega_f_rad_s;
-    t->hop_s = hop_s;
-    t->pull = p->least_sync_pu * 2 * pi * p->f_nominal_hz * 2 * hop_s;
-    for (int look = 0; look < NAIM_SYNC_LOOKS; look++)
-        t->looks[look] = FIRST_CHANGE - 2 + (int32_t)rint(looks_s[look] / hop_s);
-    t->swing = (int32_t)rint(SWING_S / hop_s);
-    t->settled = (int32_t)rint(SETTLING_S / hop_s);
-    t->before = (int32_t)rint(NOISE_HISTORY_S / hop_s);
+    t->half_cycle_s = half_cycle_s;
+    t->pull = p->least_sync_pu * 2 * pi * p->f_nominal_hz * 2 * half_cycle_s;
+    for (int instant = 0; instant < NAIM_SYNC_INSTANTS; instant++)
+        t->instants[instant] = FIRST_CHANGE - 2 + (int32_t)rint(instants_s[instant] / half_cycle_s);
+    t->swing = (int32_t)rint(SWING_S / half_cycle_s);
+    t->settled = (int32_t)rint(SETTLING_S / half_cycle_s);
+    t->before = (int32_t)rint(NOISE_HISTORY_S / half_cycle_s);
     /* The shapes of no_answer(), worked out here to keep exponentials out of the step. */
-    for (int i = 0; i < NAIM_SYNC_MOST_LOOK_HOPS; i++) {
-        t->shapes[0][i] = (FIRST_CHANGE - 3 + i) * hop_s;
+    for (int i = 0; i < NAIM_SYNC_MOST_TEST_HALF_CYCLES; i++) {
+        t->shapes[0][i] = (FIRST_CHANGE - 3 + i) * half_cycle_s;
         t->shapes[1][i] = -expm1(-t->shapes[0][i] / GOVERNOR_S);
     }
 }
@@ -90,8 +90,8 @@ static double noise(const jumps *j, int first, int last)
 
 static int is_sharp(const jumps *j)
 {
-    const double jump_pu = step_pu(j, 0, JUMP_HOPS);
-    const double trend_pu = step_pu(j, -2, 0) + step_pu(j, JUMP_HOPS, JUMP_HOPS + 2);
+    const double jump_pu = step_pu(j, 0, JUMP_HALF_CYCLES);
+    const double trend_pu = step_pu(j, -2, 0) + step_pu(j, JUMP_HALF_CYCLES, JUMP_HALF_CYCLES + 2);
     return trend_pu * jump_pu < (1 - LEAST_SHARPNESS) * square(jump_pu);
 }
 
@@ -112,7 +112,7 @@ static double shape_credit(const naim_sync_test *t, const jumps *j, double jump_
 /* A load wanders roughly. If P moves smoothly, it may be what is left of an answer. */
 static double roughness_credit(const naim_sync_test *t, const jumps *j)
 {
-    const int first = FIRST_CHANGE, last = t->looks[0];
+    const int first = FIRST_CHANGE, last = t->instants[0];
     double roughness = 0;
     for (int i = first + 2; i <= last; i++)
         roughness += square(j->change_pu[i] - j->change_pu[i - 2]);
@@ -135,14 +135,15 @@ static double return_credit(const naim_sync_test *t, const jumps *j, int last)
 static double set_point_pu(const naim_sync_test *t, const jumps *j, int first, int last)
 {
     const double *frequency_pu = j->frequency_pu;
-    const double slope = (frequency_pu[last] - frequency_pu[first]) / ((last - first) * t->hop_s);
+    const double slope =
+        (frequency_pu[last] - frequency_pu[first]) / ((last - first) * t->half_cycle_s);
     const double pulled_pu = mean(frequency_pu, first, last) + slope / t->omega_f_rad_s;
     return mean(j->power_pu, first, last) + pulled_pu / t->kp_pu;
 }
 
 static double law_error_pu(const naim_sync_test *t, const jumps *j)
 {
-    return set_point_pu(t, j, FIRST_CHANGE, t->looks[0]) - set_point_pu(t, j, -t->swing, 0);
+    return set_point_pu(t, j, FIRST_CHANGE, t->instants[0]) - set_point_pu(t, j, -t->swing, 0);
 }
 
 /* If the frequency moved less than droop demands, no probe was sent. More is overload control. */
@@ -155,7 +156,7 @@ static double law_credit(const naim_sync_test *t, const jumps *j, double jump_pu
 static double jump(const naim_sync_test *t, const jumps *j, int last)
 {
     const double level = fmax(noise(j, FIRST_CHANGE, last), noise(j, FIRST_CHANGE, FIRST_CHANGE + t->swing));
-    const double jump_pu = step_pu(j, 0, JUMP_HOPS), n = cycles(last);
+    const double jump_pu = step_pu(j, 0, JUMP_HALF_CYCLES), n = cycles(last);
     double size_pu = jump_pu * shape_credit(t, j, jump_pu) * law_credit(t, j, jump_pu);
     size_pu *= roughness_credit(t, j) * return_credit(t, j, last);
     return step_ratio(size_pu, level, n);
@@ -166,7 +167,7 @@ static double no_answer(const naim_sync_test *t, const jumps *j, int last)
 {
     const int count = last - FIRST_CHANGE + 1;
     const double earlier_pu = mean(j->frequency_pu, 1 - t->swing, 0);
-    double residual[NAIM_SYNC_MOST_LOOK_HOPS];
+    double residual[NAIM_SYNC_MOST_TEST_HALF_CYCLES];
     for (int i = 0; i < count; i++) {
         const double slip_pu = j->frequency_pu[FIRST_CHANGE - 1 + i] - earlier_pu;
         residual[i] = j->change_pu[FIRST_CHANGE + i] - t->pull * slip_pu;
@@ -180,23 +181,23 @@ static double no_answer(const naim_sync_test *t, const jumps *j, int last)
     return cycles(last) / 2 * log((least + square(NOISE_FLOOR_PU)) / level);
 }
 
-/* The ratios at one of the looks. Once the grid has answered, the jump counts for nothing. */
-static log_ratios evidence(const naim_sync_test *t, const jumps *j, int look)
+/* The ratios at one test instant. Once the grid has answered, the jump counts for nothing. */
+static log_ratios evidence(const naim_sync_test *t, const jumps *j, int instant)
 {
     log_ratios found = {0, 0};
-    for (int each = 0; each <= look; each++) {
-        found.no_answer = no_answer(t, j, t->looks[each]);
+    for (int each = 0; each <= instant; each++) {
+        found.no_answer = no_answer(t, j, t->instants[each]);
         if (found.no_answer < GIVE_UP) return found;
     }
-    found.jump = jump(t, j, t->looks[look]);
+    found.jump = jump(t, j, t->instants[instant]);
     return found;
 }
 
 /* The ratio for a jump after which neighbours swung P, but only about its level. */
 static double shared_evidence(const naim_sync_test *t, const jumps *j)
 {
-    const int last = t->looks[NAIM_SYNC_LOOKS - 1], two_swings = 2 * t->swing;
-    const double jump_pu = step_pu(j, 0, JUMP_HOPS);
+    const int last = t->instants[NAIM_SYNC_INSTANTS - 1], two_swings = 2 * t->swing;
+    const double jump_pu = step_pu(j, 0, JUMP_HALF_CYCLES);
     const double level_pu = mean(j->power_pu, t->settled, t->settled + two_swings);
     const double moved_pu = level_pu - mean(j->power_pu, 1 - t->swing, 0);
     const int fits =

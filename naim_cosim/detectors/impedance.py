@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from naim_cosim.arrays import Complexes, Floats
-from naim_cosim.detectors.half_cycles import HalfCycleMeans, HoppingDetector
+from naim_cosim.detectors.half_cycles import HalfCycleDetector, HalfCycleMeans
 from naim_cosim.detectors.streaming import DelayLine, WarmUp, WindowMean
 from naim_cosim.detectors.timers import PickUpTimer, delay_samples
 from naim_cosim.settings import Settings, parameter
@@ -27,7 +27,7 @@ class ImpedanceSettings(Settings):
     delay_s: float = parameter(0.01, "s", "time that the estimate must stay over the limit", 0, 60)
 
 
-class Impedance(HoppingDetector):
+class Impedance(HalfCycleDetector):
     """Flag when R = Re⟨ΔV·ΔI*⟩ / (⟨|ΔI|²⟩ + ε²) stays above the limit."""
 
     name = "impedance"
@@ -38,13 +38,15 @@ class Impedance(HoppingDetector):
 
     def setup(self) -> None:
         site, settings = self.site, self.settings
-        self.hops = HalfCycleMeans(site.rate_hz, site.f_nominal_hz)
-        hop_s = self.hops.hop_s
-        step, window = (max(round(s / hop_s), 1) for s in (settings.step_s, settings.window_s))
-        delay = delay_samples(settings.delay_s, 1 / hop_s)
+        self.half_cycles = HalfCycleMeans(site.rate_hz, site.f_nominal_hz)
+        half_cycle_s = self.half_cycles.half_cycle_s
+        step, window = (
+            max(round(s / half_cycle_s), 1) for s in (settings.step_s, settings.window_s)
+        )
+        delay = delay_samples(settings.delay_s, 1 / half_cycle_s)
         self._base_ohm = site.rated_v**2 / (1e3 * site.rated_kva)
         self.threshold = settings.limit_ohm or LIMIT_PU * self._base_ohm
-        self.history_s = (2 * step + window + delay) * hop_s
+        self.history_s = (2 * step + window + delay) * half_cycle_s
         self._earlier, self._earliest = DelayLine(step), DelayLine(step)
         self._warm_up, self._mean = WarmUp(2 * step + window - 1), WindowMean(window)
         self._timer = PickUpTimer(delay)

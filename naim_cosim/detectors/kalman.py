@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from naim_cosim.arrays import Floats
-from naim_cosim.detectors.half_cycles import HalfCycleMeans, HoppingDetector
+from naim_cosim.detectors.half_cycles import HalfCycleDetector, HalfCycleMeans
 from naim_cosim.detectors.streaming import WarmUp, WindowMean
 from naim_cosim.detectors.timers import PickUpTimer, delay_samples
 from naim_cosim.errors import InputError
@@ -30,7 +30,7 @@ class KalmanSettings(Settings):
     delay_s: float = parameter(0.5, "s", "time for which the test must fail", 0, 60)
 
 
-class Kalman(HoppingDetector):
+class Kalman(HalfCycleDetector):
     """Flag when P has stopped following Ṗ = 2π·Ks·(f − f_grid), for a smooth f_grid."""
 
     name = "kalman"
@@ -42,13 +42,15 @@ class Kalman(HoppingDetector):
     def setup(self) -> None:
         from scipy.special import chdtri
 
-        self.hops = HalfCycleMeans(self.site.rate_hz, self.site.f_nominal_hz)
-        hop_s = self.hops.hop_s
-        self._window = max(round(self.settings.window_s / hop_s), 1)
-        settle, delay = (delay_samples(s, 1 / hop_s) for s in (_SETTLE_S, self.settings.delay_s))
+        self.half_cycles = HalfCycleMeans(self.site.rate_hz, self.site.f_nominal_hz)
+        half_cycle_s = self.half_cycles.half_cycle_s
+        self._window = max(round(self.settings.window_s / half_cycle_s), 1)
+        settle, delay = (
+            delay_samples(s, 1 / half_cycle_s) for s in (_SETTLE_S, self.settings.delay_s)
+        )
         self.threshold = float(chdtri(self._window, self.settings.alpha))
-        self.history_s = (settle + 1 + delay) * hop_s
-        self._filter, self._warm_up = SwingFilter(self.settings, hop_s), WarmUp(settle)
+        self.history_s = (settle + 1 + delay) * half_cycle_s
+        self._filter, self._warm_up = SwingFilter(self.settings, half_cycle_s), WarmUp(settle)
         self._mean, self._timer = WindowMean(self._window), PickUpTimer(delay)
 
     def columns(self, block: Signals) -> Sequence[Floats]:
@@ -64,10 +66,10 @@ class Kalman(HoppingDetector):
 class SwingFilter:
     """The steady-state filter. Its states are P, the grid's frequency, and that one's slope."""
 
-    def __init__(self, settings: KalmanSettings, hop_s: float) -> None:
-        pull = 2 * math.pi * settings.sync_pu * hop_s
-        step = np.array([[1, -pull, 0], [0, 1, hop_s], [0, 0, 1]])
-        covariance = _predicted_covariance(step, settings, hop_s)
+    def __init__(self, settings: KalmanSettings, half_cycle_s: float) -> None:
+        pull = 2 * math.pi * settings.sync_pu * half_cycle_s
+        step = np.array([[1, -pull, 0], [0, 1, half_cycle_s], [0, 0, 1]])
+        covariance = _predicted_covariance(step, settings, half_cycle_s)
         self._variance = covariance[0, 0] + settings.sensor_noise_pu**2
         gain = step @ covariance[:, 0] / self._variance
         self._inputs = np.column_stack([[pull, 0, 0], gain])  # of f and of P
@@ -86,12 +88,12 @@ class SwingFilter:
         return np.asarray((p_pu - states[:-1, 0].T) / math.sqrt(self._variance))
 
 
-def _predicted_covariance(step: Floats, settings: KalmanSettings, hop_s: float) -> Floats:
+def _predicted_covariance(step: Floats, settings: KalmanSettings, half_cycle_s: float) -> Floats:
     from scipy.linalg import solve_discrete_are
 
     walks = [settings.load_noise_pu, settings.frequency_noise_hz, settings.slope_noise_hz_s]
     variance = settings.sensor_noise_pu**2
-    noise = np.diag(np.square(walks)) * (hop_s / variance)
+    noise = np.diag(np.square(walks)) * (half_cycle_s / variance)
     try:
         return np.asarray(variance * solve_discrete_are(step.T, np.eye(3, 1), noise, np.eye(1)))
     except (ValueError, np.linalg.LinAlgError):

@@ -10,11 +10,11 @@ from naim_cosim.detectors import sync_evidence as rules
 from naim_cosim.detectors.base import Decision, Detector, Label
 from naim_cosim.detectors.half_cycles import HalfCycleMeans, spread
 from naim_cosim.detectors.streaming import DelayLine, WarmUp, WindowMean
-from naim_cosim.detectors.sync_evidence import FIRST_CHANGE, JUMP_HOPS, Jumps, SyncTest
+from naim_cosim.detectors.sync_evidence import FIRST_CHANGE, JUMP_HALF_CYCLES, Jumps, SyncTest
 from naim_cosim.settings import Settings, parameter
 from naim_cosim.signals import Signals
 
-KICKS_PER_HOUR = 10.0  # real jumps in P that a grid is assumed to cause
+POWER_STEPS_PER_HOUR = 10.0  # real jumps in P that a grid is assumed to cause
 HOLD_S = 2.0
 LABEL_LAG_S, LABEL_CHANGE_PU = 1.0, 0.05
 LEAST_VOLTAGE_PU = 0.1
@@ -44,22 +44,26 @@ class NaimSync(Detector):
 
     def setup(self) -> None:
         site = self.site
-        self._hops = HalfCycleMeans(max(site.rate_hz, self.min_rate_hz), site.f_nominal_hz)
-        hop_s = self._hops.hop_s
-        self._test = SyncTest(site.droop, site.f_nominal_hz, hop_s, self.settings.least_sync_pu)
-        tests_per_hour = 3600 / hop_s
+        self._half_cycles = HalfCycleMeans(max(site.rate_hz, self.min_rate_hz), site.f_nominal_hz)
+        half_cycle_s = self._half_cycles.half_cycle_s
+        self._test = SyncTest(
+            site.droop, site.f_nominal_hz, half_cycle_s, self.settings.least_sync_pu
+        )
+        tests_per_hour = 3600 / half_cycle_s
         self.threshold = math.log(tests_per_hour / self.settings.false_trips_per_hour)
-        self.history_s = (self._test.swing + self._test.looks[0] + 4) * hop_s
-        self._kick_rarity = math.log(tests_per_hour / KICKS_PER_HOUR)
-        self._cycles = _CycleMeans(site.droop.power_filter_rad_s * hop_s)
+        self.history_s = (self._test.swing + self._test.instants[0] + 4) * half_cycle_s
+        self._power_step_rarity = math.log(tests_per_hour / POWER_STEPS_PER_HOUR)
+        self._cycles = _CycleMeans(site.droop.power_filter_rad_s * half_cycle_s)
         self._memory = _Memory(self._test)
-        self._hold = _PeakHold(round(HOLD_S / hop_s))
-        self._labeller = _Labeller(self._test.swing, round(LABEL_LAG_S / hop_s), site.droop.kp_pu)
+        self._hold = _PeakHold(round(HOLD_S / half_cycle_s))
+        self._labeller = _Labeller(
+            self._test.swing, round(LABEL_LAG_S / half_cycle_s), site.droop.kp_pu
+        )
         self._latest: tuple[Floats, NDArray[np.int8]] | None = None
 
     def update(self, block: Signals) -> Decision:
         columns = [block.f_hz, block.v_pu, block.require("p_pu"), block.require("q_pu")]
-        means, ends = self._hops.update(columns)
+        means, ends = self._half_cycles.update(columns)
         before = self._latest or (np.zeros((block.runs, 1)), np.zeros((block.runs, 1), np.int8))
         statistic, label = before[0][:, :0], before[1][:, :0]
         if len(ends):
@@ -73,14 +77,14 @@ class NaimSync(Detector):
     def _decide(self, means: Floats) -> tuple[Floats, NDArray[np.int8]]:
         self._memory.append(self._cycles.update(means))
         evidence = np.zeros(means.shape[1:])
-        for look in range(len(self._test.looks)):
-            runs, hops, jumps = self._memory.due(look)
+        for instant in range(len(self._test.instants)):
+            runs, half_cycles, jumps = self._memory.due(instant)
             if len(runs):
-                jump, no_answer = self._test.evidence(jumps, look)
-                both = np.minimum(jump, no_answer + self._kick_rarity)
-                if look == len(self._test.looks) - 1:
+                jump, no_answer = self._test.evidence(jumps, instant)
+                both = np.minimum(jump, no_answer + self._power_step_rarity)
+                if instant == len(self._test.instants) - 1:
                     both = np.maximum(both, self._test.shared_evidence(jumps))
-                evidence[runs, hops] = np.maximum(evidence[runs, hops], both)
+                evidence[runs, half_cycles] = np.maximum(evidence[runs, half_cycles], both)
         statistic = self._hold.update(evidence)
         label = self._labeller.update(means[[0, 3]])
         label[statistic > self.threshold] = Label.ISLAND
@@ -107,61 +111,66 @@ class _CycleMeans:
 
 
 class _Memory:
-    """The last few seconds of cycle means, and which of their hops begin a jump worth a test."""
+    """The last few seconds of cycle means, and where a jump worth a test begins."""
 
     def __init__(self, test: SyncTest) -> None:
-        self._test, self._kept = test, test.before + test.looks[-1]
+        self._test, self._kept = test, test.before + test.instants[-1]
         self._means: Floats = np.empty((3, 0, 0))
         self._marked: Bools = np.empty((0, 0), bool)
         self._seen = 0
 
     def append(self, means: Floats) -> None:
-        _, runs, hops = means.shape
+        _, runs, half_cycles = means.shape
         if not self._seen:
             self._means = np.zeros((3, runs, self._kept))
             self._marked = np.zeros((runs, self._kept), bool)
         self._means = np.concatenate([self._means[..., -self._kept :], means], axis=2)
-        self._marked = np.hstack([self._marked[:, -self._kept :], np.zeros((runs, hops), bool)])
-        self._mark(hops)
-        self._seen += hops
+        self._marked = np.hstack(
+            [self._marked[:, -self._kept :], np.zeros((runs, half_cycles), bool)]
+        )
+        self._mark(half_cycles)
+        self._seen += half_cycles
 
-    def due(self, look: int) -> tuple[Ints, Ints, Jumps]:
-        """Return the run and the new hop at which this look falls on a jump, and those jumps."""
-        before, last = self._test.before, self._test.looks[look]
-        runs, hops = np.nonzero(self._marked[:, self._kept - last : -last])
-        columns = (hops + self._kept - last)[:, None] + np.arange(-before, last + 1)
+    def due(self, instant: int) -> tuple[Ints, Ints, Jumps]:
+        """Return the runs and half cycles where this instant falls on a jump, and the jumps."""
+        before, last = self._test.before, self._test.instants[instant]
+        runs, half_cycles = np.nonzero(self._marked[:, self._kept - last : -last])
+        columns = (half_cycles + self._kept - last)[:, None] + np.arange(-before, last + 1)
         frequency, power, change = (values[runs[:, None], columns] for values in self._means)
-        return runs, hops, Jumps(frequency, power, change, before)
+        return runs, half_cycles, Jumps(frequency, power, change, before)
 
     def _mark(self, count: int) -> None:
-        """Sift the hops whose first swing has just passed."""
+        """Sift the half cycles whose first swing has just passed."""
         swing, (_, power, change) = self._test.swing, self._means
         age = FIRST_CHANGE + swing
         first = self._kept - age
-        jump_pu = power[:, first + JUMP_HOPS :][:, :count] - power[:, first : first + count]
+        jump_pu = power[:, first + JUMP_HALF_CYCLES :][:, :count] - power[:, first : first + count]
         jump_pu[:, : max(age + swing + 3 - self._seen, 0)] = 0  # too little came before them
-        runs, hops = np.nonzero(np.abs(jump_pu) > rules.LEAST_JUMP_PU)
-        columns = (first + hops)[:, None] + np.arange(FIRST_CHANGE, age + 1)
+        runs, half_cycles = np.nonzero(np.abs(jump_pu) > rules.LEAST_JUMP_PU)
+        columns = (first + half_cycles)[:, None] + np.arange(FIRST_CHANGE, age + 1)
         noise = (change[runs[:, None], columns] ** 2).mean(axis=1)
-        clear = jump_pu[runs, hops] ** 2 > rules.LEAST_SIGNIFICANCE**2 * noise
-        self._marked[runs[clear], first + hops[clear]] = True
+        clear = jump_pu[runs, half_cycles] ** 2 > rules.LEAST_SIGNIFICANCE**2 * noise
+        self._marked[runs[clear], first + half_cycles[clear]] = True
 
 
 class _PeakHold:
-    """Hold a value until a greater one comes, or until `hops` have passed."""
+    """Hold a value until a greater one comes, or until `half_cycles` have passed."""
 
-    def __init__(self, hops: int) -> None:
-        self._hops = hops
+    def __init__(self, half_cycles: int) -> None:
+        self._half_cycles = half_cycles
         self._held: dict[int, tuple[float, int]] = {}  # by run: the value, and when it lapses
 
     def update(self, evidence: Floats) -> Floats:
         held, count = np.zeros_like(evidence), evidence.shape[1]
         for run, (value, until) in self._held.items():
             held[run, :until] = value
-        for run, hop in zip(*np.nonzero(evidence), strict=True):
-            if evidence[run, hop] > held[run, hop]:
-                held[run, hop : hop + self._hops] = evidence[run, hop]
-                self._held[int(run)] = evidence[run, hop], int(hop) + self._hops
+        for run, half_cycle in zip(*np.nonzero(evidence), strict=True):
+            if evidence[run, half_cycle] > held[run, half_cycle]:
+                held[run, half_cycle : half_cycle + self._half_cycles] = evidence[run, half_cycle]
+                self._held[int(run)] = (
+                    evidence[run, half_cycle],
+                    int(half_cycle) + self._half_cycles,
+                )
         self._held = {r: (v, end - count) for r, (v, end) in self._held.items() if end > count}
         return held
 
@@ -169,9 +178,9 @@ class _PeakHold:
 class _Labeller:
     """Name a grid event by what moved more in the last second: Q, or the P that ω asks for."""
 
-    def __init__(self, mean_hops: int, lag_hops: int, kp_pu: float) -> None:
-        self._mean, self._delay = WindowMean(mean_hops), DelayLine(lag_hops)
-        self._warm_up, self._kp_pu = WarmUp(mean_hops + lag_hops - 1), kp_pu
+    def __init__(self, mean_half_cycles: int, lag_half_cycles: int, kp_pu: float) -> None:
+        self._mean, self._delay = WindowMean(mean_half_cycles), DelayLine(lag_half_cycles)
+        self._warm_up, self._kp_pu = WarmUp(mean_half_cycles + lag_half_cycles - 1), kp_pu
 
     def update(self, frequency_and_q: Floats) -> NDArray[np.int8]:
         means = self._mean.update(frequency_and_q)

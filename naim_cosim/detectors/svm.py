@@ -6,7 +6,7 @@ import numpy as np
 
 from naim_cosim.arrays import Floats
 from naim_cosim.detectors import svm_model
-from naim_cosim.detectors.half_cycles import HoppingDetector
+from naim_cosim.detectors.half_cycles import HalfCycleDetector
 from naim_cosim.detectors.streaming import WarmUp
 from naim_cosim.detectors.timers import PickUpTimer
 from naim_cosim.settings import Settings, parameter
@@ -23,7 +23,7 @@ class SvmSettings(Settings):
     windows: int = parameter(2, "", "how many windows in a row must score above it", 1, 20)
 
 
-class Svm(HoppingDetector):
+class Svm(HalfCycleDetector):
     """Flag when several windows in a row lie on the islands' side of the boundary."""
 
     name = "svm"
@@ -34,9 +34,9 @@ class Svm(HoppingDetector):
 
     def setup(self) -> None:
         filling, delay = svm_model.FRAMES - 1, self.settings.windows - 1
-        self.hops = svm_model.frame_means(self.site)
+        self.half_cycles = svm_model.frame_means(self.site)
         self.threshold = self.settings.threshold
-        self.history_s = (filling + 1 + delay) * self.hops.hop_s
+        self.history_s = (filling + 1 + delay) * self.half_cycles.half_cycle_s
         self._features = svm_model.WindowFeatures(self.site)
         self._margin = svm_model.Margin(
             svm_model.read_model(self.settings.model or svm_model.SHIPPED)

@@ -34,6 +34,7 @@ def frame_means(site: Site) -> HalfCycleMeans:
 
 
 def frame_columns(block: Signals) -> list[Floats]:
+    """Return f in Hz, and V, P and Q in pu, each as (runs, samples)."""
     return [block.require(name) for name in SIGNALS]
 
 

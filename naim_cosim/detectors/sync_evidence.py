@@ -1,6 +1,6 @@
 """The likelihood ratios of `naim-sync`, for a jump in P. docs/naim-sync.md derives them.
 
-Times are in hops of half a cycle, counted from the last one before the jump.
+Times are in half cycles, counted from the last one before the jump.
 """
 
 import math
@@ -11,10 +11,10 @@ import numpy as np
 from naim_cosim.arrays import Bools, Floats
 from naim_cosim.theory.droop import Droop
 
-JUMP_HOPS = 4  # the poles open within a cycle, and the mean takes one more
+JUMP_HALF_CYCLES = 4  # the poles open within a cycle, and the mean takes one more
 FIRST_CHANGE = 7  # the first change over a cycle that is clear of the jump
 JUMP_VARIANCE = 2.5  # of a random walk's cycle means over two cycles, against over one
-LOOKS_S = (0.56, 0.9, 1.3, 1.8)
+TEST_INSTANTS_S = (0.56, 0.9, 1.3, 1.8)
 SWING_S = 0.3  # about one period of the swing against a grid
 NOISE_HISTORY_S = 2.5
 
@@ -42,7 +42,7 @@ CALM_SIGNIFICANCE = 6.0  # of the jump, against the noise before it
 
 @dataclass(frozen=True)
 class Jumps:
-    """The cycle means around some jumps, as (jumps, hops). Column `origin` is hop 0."""
+    """The cycle means around some jumps, as (jumps, half cycles). Column `origin` is time 0."""
 
     frequency_pu: Floats
     power_pu: Floats
@@ -59,24 +59,30 @@ class Jumps:
 class SyncTest:
     """Is the synchronising coefficient zero, or at least `least_sync_pu`?"""
 
-    def __init__(self, droop: Droop, nominal_hz: float, hop_s: float, least_sync_pu: float) -> None:
-        self._droop, self._hop_s = droop, hop_s
-        self._pull = least_sync_pu * 2 * math.pi * nominal_hz * 2 * hop_s  # ΔP a cycle, per slip
-        self.looks = [FIRST_CHANGE - 2 + round(look_s / hop_s) for look_s in LOOKS_S]
-        self.swing = round(SWING_S / hop_s)
-        self._settled = round(SETTLING_S / hop_s)
-        self.before = round(NOISE_HISTORY_S / hop_s)
+    def __init__(
+        self, droop: Droop, nominal_hz: float, half_cycle_s: float, least_sync_pu: float
+    ) -> None:
+        self._droop, self._half_cycle_s = droop, half_cycle_s
+        self._pull = (
+            least_sync_pu * 2 * math.pi * nominal_hz * 2 * half_cycle_s
+        )  # ΔP a cycle, per slip
+        self.instants = [
+            FIRST_CHANGE - 2 + round(instant_s / half_cycle_s) for instant_s in TEST_INSTANTS_S
+        ]
+        self.swing = round(SWING_S / half_cycle_s)
+        self._settled = round(SETTLING_S / half_cycle_s)
+        self.before = round(NOISE_HISTORY_S / half_cycle_s)
 
-    def evidence(self, jumps: Jumps, look: int) -> tuple[Floats, Floats]:
-        """Return the log-likelihood ratios for a jump and for no answer, at one of the looks."""
-        answers = [self._no_answer(jumps, last) for last in self.looks[: look + 1]]
+    def evidence(self, jumps: Jumps, instant: int) -> tuple[Floats, Floats]:
+        """Return the log-likelihood ratios for a jump and for no answer, at one test instant."""
+        answers = [self._no_answer(jumps, last) for last in self.instants[: instant + 1]]
         answered = np.min(answers, axis=0) < GIVE_UP
-        return np.where(answered, 0.0, self._jump(jumps, self.looks[look])), answers[-1]
+        return np.where(answered, 0.0, self._jump(jumps, self.instants[instant])), answers[-1]
 
     def shared_evidence(self, jumps: Jumps) -> Floats:
         """Return the ratio for a jump after which neighbours swung P, but only about its level."""
-        last, two_swings = self.looks[-1], 2 * self.swing
-        jump_pu, power_pu = jumps.step_pu(0, JUMP_HOPS), jumps.power_pu
+        last, two_swings = self.instants[-1], 2 * self.swing
+        jump_pu, power_pu = jumps.step_pu(0, JUMP_HALF_CYCLES), jumps.power_pu
         level_pu = jumps.span(power_pu, self._settled, self._settled + two_swings).mean(axis=1)
         moved_pu = level_pu - jumps.span(power_pu, 1 - self.swing, 0).mean(axis=1)
 
@@ -100,7 +106,7 @@ class SyncTest:
 
     def _jump(self, jumps: Jumps, last: int) -> Floats:
         noise = np.maximum(self._noise(jumps, last), self._noise(jumps, FIRST_CHANGE + self.swing))
-        jump_pu, cycles = jumps.step_pu(0, JUMP_HOPS), _cycles(last)
+        jump_pu, cycles = jumps.step_pu(0, JUMP_HALF_CYCLES), _cycles(last)
         size_pu = jump_pu * self._shape_credit(jumps, jump_pu) * self._law_credit(jumps, jump_pu)
         size_pu *= self._roughness_credit(jumps) * self._return_credit(jumps, last)
         return _step_ratio(size_pu, noise, cycles)
@@ -112,8 +118,8 @@ class SyncTest:
         return np.where(_is_sharp(jumps), 1.0, DOUBT * shaken)
 
     def _roughness_credit(self, jumps: Jumps) -> Floats:
-        """A load wanders roughly. If P moves smoothly, it may be what is left of an answer."""
-        changes = jumps.span(jumps.change_pu, FIRST_CHANGE, self.looks[0])
+        """Load noise is rough, but the tail of a grid's response is smooth."""
+        changes = jumps.span(jumps.change_pu, FIRST_CHANGE, self.instants[0])
         roughness = ((changes[:, 2:] - changes[:, :-2]) ** 2).mean(axis=1)
         return np.where(roughness < LEAST_ROUGHNESS * (changes**2).mean(axis=1), DOUBT, 1.0)
 
@@ -133,13 +139,13 @@ class SyncTest:
         return np.where(error < -LAW_ERROR_SHARE, DOUBT**2, 1.0 * (error < LAW_ERROR_SHARE))
 
     def _law_error_pu(self, jumps: Jumps) -> Floats:
-        after_pu = self._set_point_pu(jumps, FIRST_CHANGE, self.looks[0])
+        after_pu = self._set_point_pu(jumps, FIRST_CHANGE, self.instants[0])
         return after_pu - self._set_point_pu(jumps, -self.swing, 0)
 
     def _set_point_pu(self, jumps: Jumps, first: int, last: int) -> Floats:
         """P* = P + (δω + ω̇/ωf)/kP, averaged."""
         frequency_pu = jumps.span(jumps.frequency_pu, first, last)
-        slope = (frequency_pu[:, -1] - frequency_pu[:, 0]) / ((last - first) * self._hop_s)
+        slope = (frequency_pu[:, -1] - frequency_pu[:, 0]) / ((last - first) * self._half_cycle_s)
         pulled_pu = frequency_pu.mean(axis=1) + slope / self._droop.omega_f_rad_s
         power_pu = jumps.span(jumps.power_pu, first, last).mean(axis=1)
         return np.asarray(power_pu + pulled_pu / self._droop.kp_pu)
@@ -153,15 +159,15 @@ class SyncTest:
         noise = self._noise(jumps, last)
         # The grid's frequency at the jump is known as well as ω was steady before it.
         anchor = 2 * noise / (ANCHOR_SHARE * self._pull**2 * earlier_pu.var(axis=1) + 1e-16)
-        t_s: Floats = np.arange(FIRST_CHANGE - 3, last - 2, dtype=float) * self._hop_s
+        t_s: Floats = np.arange(FIRST_CHANGE - 3, last - 2, dtype=float) * self._half_cycle_s
         shapes = t_s, -np.expm1(-t_s / GOVERNOR_S)
         misfit = np.min([_misfit(residual, shape, anchor) for shape in shapes], axis=0)
         return np.asarray(_cycles(last) / 2 * np.log((misfit + NOISE_FLOOR_PU**2) / noise))
 
 
 def _is_sharp(jumps: Jumps) -> Bools:
-    jump_pu = jumps.step_pu(0, JUMP_HOPS)
-    trend_pu = jumps.step_pu(-2, 0) + jumps.step_pu(JUMP_HOPS, JUMP_HOPS + 2)
+    jump_pu = jumps.step_pu(0, JUMP_HALF_CYCLES)
+    trend_pu = jumps.step_pu(-2, 0) + jumps.step_pu(JUMP_HALF_CYCLES, JUMP_HALF_CYCLES + 2)
     return trend_pu * jump_pu < (1 - LEAST_SHARPNESS) * jump_pu**2
 
 

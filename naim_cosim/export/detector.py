@@ -142,18 +142,22 @@ def _sync_block(detector: NaimSync, scenario: Scenario) -> Block:
 
 
 def _sync_sizes() -> dict[str, Constant]:
-    """Size the buffers for the shortest hop, which is at the highest nominal frequency."""
-    hops_per_s = 2 * declared(Inverter, "f_nominal_hz")["high"]
-    spans_s = (sync_evidence.LOOKS_S[-1], sync_evidence.NOISE_HISTORY_S, sync_evidence.SWING_S)
-    look, before, swing, lag = (
-        math.ceil(span_s * hops_per_s) for span_s in (*spans_s, naim_sync.LABEL_LAG_S)
+    """Size the buffers for the shortest half cycle, which is at the highest nominal frequency."""
+    half_cycles_per_s = 2 * declared(Inverter, "f_nominal_hz")["high"]
+    spans_s = (
+        sync_evidence.TEST_INSTANTS_S[-1],
+        sync_evidence.NOISE_HISTORY_S,
+        sync_evidence.SWING_S,
+    )
+    instant, before, swing, lag = (
+        math.ceil(span_s * half_cycles_per_s) for span_s in (*spans_s, naim_sync.LABEL_LAG_S)
     )
     return {
-        "NAIM_SYNC_LOOKS": len(sync_evidence.LOOKS_S),
-        "NAIM_SYNC_MOST_LOOK_HOPS": look,
-        "NAIM_SYNC_MOST_KEPT_HOPS": before + sync_evidence.FIRST_CHANGE + look,
-        "NAIM_SYNC_MOST_SWING_HOPS": swing,
-        "NAIM_SYNC_MOST_LAG_HOPS": lag,
+        "NAIM_SYNC_INSTANTS": len(sync_evidence.TEST_INSTANTS_S),
+        "NAIM_SYNC_MOST_TEST_HALF_CYCLES": instant,
+        "NAIM_SYNC_MOST_KEPT_HALF_CYCLES": before + sync_evidence.FIRST_CHANGE + instant,
+        "NAIM_SYNC_MOST_SWING_HALF_CYCLES": swing,
+        "NAIM_SYNC_MOST_LAG_HALF_CYCLES": lag,
     }
 
 

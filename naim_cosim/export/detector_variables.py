@@ -49,10 +49,12 @@ def variable_for(settings: BaseModel, name: str) -> Variable:
 
 
 def switch(name: str, meaning: str, on: bool) -> Variable:
+    """Return a boolean variable whose default is `on`."""
     return Variable(name, "", meaning, float(on), 0, 1, "boolean")
 
 
 def site_parameters(site: Site, least_rate_hz: float, *droop_keys: str) -> list[Variable]:
+    """Return the parameters that a detector takes from its site, with the site's values."""
     rate = "the detector's own rate, to which inputs are resampled"
     return [
         replace(variable_for(Inverter(), "f_nominal_hz"), start=site.f_nominal_hz),
@@ -62,6 +64,7 @@ def site_parameters(site: Site, least_rate_hz: float, *droop_keys: str) -> list[
 
 
 def frequency_and_voltage(site: Site, whose: str, v_pu: float) -> tuple[Variable, ...]:
+    """Return the inputs for a frequency, in Hz, and a voltage, in pu."""
     return (
         Variable("f_hz", "Hz", f"the {whose}'s frequency", site.f_nominal_hz),
         Variable("v_pu", "pu", f"the {whose}'s voltage magnitude", v_pu),
@@ -83,6 +86,7 @@ def header(stem: str, constants: Mapping[str, Constant]) -> dict[str, str]:
 
 
 def host_header() -> dict[str, str]:
+    """Return the C header of the constants that both blocks share, by its file name."""
     longest_s = constants_of(resampler)["LONGEST_STEP_S"]
     constants = {
         "NAIM_LONGEST_STEP_S": longest_s,

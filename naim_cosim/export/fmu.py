@@ -127,6 +127,7 @@ def model_description(block: Block, fmi: int, token: str, c_files: Sequence[str]
 
 
 def build_description(block: Block, c_files: Sequence[str]) -> str:
+    """Return the XML that tells an importer how to compile these C files."""
     return _templates().get_template("fmi_build.xml").render(block=block, c_files=c_files)
 
 

@@ -46,6 +46,7 @@ PLATFORMS = {one.name: one for one in (*_KNOWN, Platform("windows", "x86"))}
 
 
 def this_platform() -> Platform:
+    """Return the system and the processor that this program runs on."""
     system, machine = host.system().lower(), host.machine().lower()
     return Platform({"darwin": "macos"}.get(system, system), _MACHINES.get(machine, machine))
 

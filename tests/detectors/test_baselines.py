@@ -111,13 +111,13 @@ def test_impedance_takes_a_limit_in_ohms():
 def test_kalman_innovations_are_white_with_unit_variance_under_its_model():
     noise = {"sensor_noise_pu": 1e-3, "frequency_noise_hz": 0.01, "slope_noise_hz_s": 0.1}
     settings = KalmanSettings(sync_pu=3.0, load_noise_pu=0.01, **noise)
-    draws, hop_s = np.random.default_rng(0).normal(size=(5, 100, 1000)), 0.01
-    walk = np.cumsum(draws, axis=-1) * hop_s**0.5
-    grid_hz = 0.01 * walk[0] + np.cumsum(0.1 * walk[1], axis=-1) * hop_s
+    draws, half_cycle_s = np.random.default_rng(0).normal(size=(5, 100, 1000)), 0.01
+    walk = np.cumsum(draws, axis=-1) * half_cycle_s**0.5
+    grid_hz = 0.01 * walk[0] + np.cumsum(0.1 * walk[1], axis=-1) * half_cycle_s
     slip_hz = 0.01 * draws[2]
-    angle_rad = 2 * np.pi * hop_s * (np.cumsum(slip_hz, axis=-1) - slip_hz)
+    angle_rad = 2 * np.pi * half_cycle_s * (np.cumsum(slip_hz, axis=-1) - slip_hz)
     p_pu = 3 * angle_rad + 0.01 * walk[3] + 1e-3 * draws[4]
-    innovations = SwingFilter(settings, hop_s).update(grid_hz + slip_hz, p_pu)[:, 200:]
+    innovations = SwingFilter(settings, half_cycle_s).update(grid_hz + slip_hz, p_pu)[:, 200:]
     assert innovations.var() == pytest.approx(1, abs=0.02)
     assert abs((innovations[:, 1:] * innovations[:, :-1]).mean()) < 0.02
 

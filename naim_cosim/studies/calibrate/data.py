@@ -87,8 +87,10 @@ def split(spans: Sequence[Span], holdout: float, window: int) -> tuple[list[Span
 
 
 def count_windows(spans: Iterable[Span], window: int) -> int:
+    """Return how many back-to-back windows of `window` samples the spans hold."""
     return sum(span.samples // window for span in spans)
 
 
 def duration_s(spans: Iterable[Span]) -> float:
+    """Return the spans' total length, in s."""
     return sum(span.samples / span.rate_hz for span in spans)

@@ -50,6 +50,7 @@ class ModelFit:
 
 
 def fit_model(spans: Sequence[Span], site: Site, estimate: NoiseEstimate) -> ModelFit:
+    """Return how well the OU model describes these spans."""
     window = round(estimate.window_s * site.rate_hz)
     lengths = _lengths(spans, window, site.rate_hz)
     windows_s, per_unit = lengths / site.rate_hz, np.array([[site.f_nominal_hz], [1.0]]) ** -2

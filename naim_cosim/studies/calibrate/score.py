@@ -77,6 +77,7 @@ class Score:
 
 
 def score(spans: Sequence[Span], site: Site, settings: NaimSettings) -> Score:
+    """Run `naim` with these settings over the spans, and return how often it alarms."""
     naim = Naim(site, settings)
     tally = _Tally(count_windows(spans, naim.window_samples), naim.window_samples)
     for span in spans:

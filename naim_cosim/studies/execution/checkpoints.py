@@ -85,6 +85,7 @@ class Checkpoints(os.PathLike[str]):
 
 
 def encode(result: object, key: str) -> bytes:
+    """Return the .npz file of a result, marked with its task's key."""
     arrays: list[Any] = []
     tree = {"format": FORMAT, "key": key, "result": _flatten(result, arrays)}
     buffer = io.BytesIO()

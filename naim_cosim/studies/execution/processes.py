@@ -32,12 +32,14 @@ class Task(Protocol[Result]):
 
 
 def cores() -> int:
+    """Return how many cores this process may use."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
 
 
 def on_processes(tasks: Mapping[int, Task[Any]], workers: int) -> Finished:
+    """Run the tasks on `workers` processes, and yield each index and result as it finishes."""
     if workers <= 1:
         yield None
         yield from ((index, _quietly(task)) for index, task in tasks.items())
@@ -82,6 +84,7 @@ class _Inherited:
 
 
 def longest_first(tasks: Mapping[int, Task[Any]]) -> list[int]:
+    """Return the tasks' indices by falling cost, so that no long one starts last."""
     return sorted(tasks, key=lambda index: -tasks[index].cost)
 
 
@@ -117,6 +120,7 @@ def _exit_with(parent: multiprocessing.process.BaseProcess) -> None:
 
 
 def pack(task: Task[Any]) -> bytes:
+    """Return a task as bytes, for another process to run."""
     try:
         return bytes(cloudpickle.dumps(task))
     except Exception as error:
@@ -124,6 +128,7 @@ def pack(task: Task[Any]) -> bytes:
 
 
 def unpack_and_run(packed: bytes) -> Any:
+    """Run a task that `pack` made, and return its result."""
     return _quietly(cloudpickle.loads(packed))
 
 

@@ -46,6 +46,7 @@ def _keys_of(scenario: Scenario) -> dict[str, Any]:
 
 
 def plant_of(settings: Mapping[str, Any], detector_set: DetectorSet) -> Scenario:
+    """Return the default plant under the user's settings, for the detectors to assume."""
     plant = override(Scenario(name="replay"), settings)
     if unused := [key for key in settings if key.split(".")[0] not in _TABLES]:
         raise InputError(
