@@ -35,15 +35,15 @@ with tempfile.TemporaryDirectory() as folder:
     detector, of_detector = add(naim_cosim.export_detector("S2.4", detectors="naim", out=folder))
     for signal in ("f_hz", "v_pu"):
         master.connect_real_variables(plant, of_plant[signal], detector, of_detector[signal])
-    hand, eye = CosimManipulator.create_override(), CosimObserver.create_last_value()
-    master.add_manipulator(hand)
-    master.add_observer(eye)
+    manipulator, observer = CosimManipulator.create_override(), CosimObserver.create_last_value()
+    master.add_manipulator(manipulator)
+    master.add_observer(observer)
 
     master.simulate_until(5 * SECOND)
-    hand.slave_boolean_values(plant, [of_plant["breaker_closed"]], [False])
+    manipulator.slave_boolean_values(plant, [of_plant["breaker_closed"]], [False])
     master.simulate_until(8 * SECOND)
 
-    (f_hz,) = eye.last_real_values(plant, [of_plant["f_hz"]])
-    (trip_s,) = eye.last_real_values(detector, [of_detector["trip_time_s"]])
+    (f_hz,) = observer.last_real_values(plant, [of_plant["f_hz"]])
+    (trip_s,) = observer.last_real_values(detector, [of_detector["trip_time_s"]])
     print(f"The breaker opened at 5 s. The island settled at {f_hz:.3f} Hz.")
     print(f"naim tripped at {trip_s:.3f} s." if trip_s >= 0 else "naim did not trip.")

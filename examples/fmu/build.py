@@ -28,19 +28,26 @@ VARIABLES = [  # name, causality, unit, start
     ("surplus", "parameter", "W", 0),
     ("fails_at", "parameter", "s", 1e9),  # these two show how a failure is reported
     ("nan_at", "parameter", "s", 1e9),
+    ("p_set", "input", "W", 80e3),
+    ("angle_offset", "input", "rad", 0),
+    ("v_offset", "input", "V", 0),
+    ("trip", "input", "", "false"),
+    ("island_mode", "input", "", "false"),
+    *((f"vg{phase}", "output", "V", None) for phase in "abc"),
 ]
 
 
 def variable(fmi: int, reference: int) -> str:
     name, causality, unit, start = VARIABLES[reference]
-    variability = "discrete" if start == "true" else "continuous"
+    is_boolean = start in ("true", "false")
+    variability = "discrete" if is_boolean else "continuous"
     variability = "fixed" if causality == "parameter" else variability
     head = f'name="{name}" valueReference="{reference}" causality="{causality}"'
     head += f' variability="{variability}"'
     tail = (f' unit="{unit}"' if unit else "") + ("" if start is None else f' start="{start}"')
     if name.startswith("der("):
         tail += f' derivative="{reference - (2 if fmi == 2 else 3)}"'  # FMI 2 counts from 1
-    kind = "Boolean" if start == "true" else "Real" if fmi == 2 else "Float64"
+    kind = "Boolean" if is_boolean else "Real" if fmi == 2 else "Float64"
     if fmi == 2:
         return f"<ScalarVariable {head}><{kind}{tail}/></ScalarVariable>"
     return f"<{kind} {head}{tail}/>"
@@ -54,7 +61,8 @@ def description(fmi: int) -> str:
     else:
         identity = 'instantiationToken="droop"'
         states = "".join(f'<ContinuousStateDerivative valueReference="{r}"/>' for r in (3, 4, 5))
-        variables += '<Float64 name="v" valueReference="22" causality="output" unit="V">'
+        phases = len(VARIABLES) + 1  # after the time
+        variables += f'<Float64 name="v" valueReference="{phases}" causality="output" unit="V">'
         variables += '<Dimension start="3"/></Float64>'
     return f"""<?xml version="1.0" encoding="UTF-8"?>
 <fmiModelDescription fmiVersion="{fmi}.0" modelName="droop" {identity} numberOfEventIndicators="0">

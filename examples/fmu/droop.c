@@ -10,23 +10,28 @@
 
 /* Value references, in the order of VARIABLES in build.py. The first three are the states. */
 enum { OMEGA, SLIP, ANGLE, D_OMEGA, D_SLIP, D_ANGLE, VOLTAGE, POWER, VA, VB, VC, IA, IB, IC,
-       GRID_HZ, GRID_V, LOAD, CLOSED, SURPLUS, FAILS_AT, NAN_AT, TIME, COUNT };
+       GRID_HZ, GRID_V, LOAD, CLOSED, SURPLUS, FAILS_AT, NAN_AT,
+       P_SET, ANGLE_OFFSET, V_OFFSET, TRIP, ISLAND_MODE, VGA, VGB, VGC, TIME, COUNT };
 enum { STATES = 3, PHASES = COUNT }; /* FMI 3 also has VA, VB and VC as one array */
 
 typedef struct { double x[COUNT]; } Model;
 
 static int evaluate(Model *m) {
-    const double nominal = 2 * PI * 50, p_ref = 80e3, rating = 100e3, droop = 0.05, lag_s = 0.1;
-    double *x = m->x, island_w = p_ref - x[SURPLUS] + x[LOAD];
-    x[POWER] = x[CLOSED] ? p_ref + rating * sin(x[SLIP]) / 0.5 : island_w;
-    x[VOLTAGE] = x[TIME] >= x[NAN_AT] ? NAN : x[CLOSED] ? x[GRID_V] : 400;
-    x[D_OMEGA] = (nominal * (1 - droop * (x[POWER] - p_ref) / rating) - x[OMEGA]) / lag_s;
-    x[D_SLIP] = x[CLOSED] ? x[OMEGA] - 2 * PI * x[GRID_HZ] : 0;
+    const double nominal = 2 * PI * 50, load_w = 80e3, rating = 100e3, lag_s = 0.1;
+    double *x = m->x, island_w = load_w - x[SURPLUS] + x[LOAD];
+    double droop = x[ISLAND_MODE] ? 0 : 0.05; /* isochronous in island mode */
+    double island_v = x[TRIP] ? 0 : 400 + x[V_OFFSET]; /* the load stores no energy */
+    x[POWER] = x[TRIP] ? 0 : x[CLOSED] ? load_w + rating * sin(x[SLIP] + x[ANGLE_OFFSET]) / 0.5 : island_w;
+    x[VOLTAGE] = x[TIME] >= x[NAN_AT] ? NAN : x[CLOSED] ? x[GRID_V] : island_v;
+    x[D_OMEGA] = x[TRIP] ? 0 : (nominal * (1 - droop * (x[POWER] - x[P_SET]) / rating) - x[OMEGA]) / lag_s;
+    x[D_SLIP] = x[OMEGA] - 2 * PI * x[GRID_HZ];
     x[D_ANGLE] = x[OMEGA] - nominal;
     for (int k = 0; k < 3; k++) {
-        double wave = sqrt(2. / 3) * cos(nominal * x[TIME] + x[ANGLE] - 2 * PI * k / 3);
-        x[VA + k] = x[VOLTAGE] * wave;
-        x[IA + k] = x[POWER] / x[VOLTAGE] * wave;
+        double angle = nominal * x[TIME] + x[ANGLE] - 2 * PI * k / 3;
+        double wave = sqrt(2. / 3) * cos(angle + x[ANGLE_OFFSET]), grid_wave = sqrt(2. / 3) * cos(angle - x[SLIP]);
+        x[VA + k] = x[VOLTAGE] * (x[TRIP] ? grid_wave : wave);
+        x[IA + k] = x[TRIP] ? 0 : x[POWER] / x[VOLTAGE] * wave;
+        x[VGA + k] = x[GRID_V] * grid_wave;
     }
     return x[TIME] >= x[FAILS_AT] ? ERROR : OK;
 }
@@ -34,7 +39,7 @@ static int evaluate(Model *m) {
 static Model *create(void) {
     Model *m = calloc(1, sizeof *m);
     m->x[OMEGA] = 2 * PI * 50, m->x[GRID_HZ] = 50, m->x[GRID_V] = 400, m->x[CLOSED] = 1;
-    m->x[FAILS_AT] = m->x[NAN_AT] = 1e9;
+    m->x[P_SET] = 80e3, m->x[FAILS_AT] = m->x[NAN_AT] = 1e9;
     return m;
 }
 
@@ -79,8 +84,8 @@ const char *fmi2GetTypesPlatform(void) { return "default"; }
 void *fmi2Instantiate(void) { return create(); }
 int fmi2GetReal(Model *m, const unsigned *r, size_t n, double *v) { return get(m, r, n, v); }
 int fmi2SetReal(Model *m, const unsigned *r, size_t n, const double *v) { return set(m, r, n, v); }
-int fmi2SetBoolean(Model *m, void *r, size_t n, const int *v) { return m->x[CLOSED] = *v, OK; }
-int fmi2GetBoolean(Model *m, void *r, size_t n, int *v) { return *v = m->x[CLOSED], OK; }
+int fmi2SetBoolean(Model *m, const unsigned *r, size_t n, const int *v) { while (n--) m->x[r[n]] = v[n]; return OK; }
+int fmi2GetBoolean(Model *m, const unsigned *r, size_t n, int *v) { while (n--) v[n] = m->x[r[n]]; return OK; }
 int fmi2DoStep(Model *m, double time_s, double step_s) { return step(m, time_s, step_s); }
 int fmi2GetDerivatives(Model *m, double *to) { return slopes(m, to); }
 
@@ -89,6 +94,6 @@ void *fmi3InstantiateCoSimulation(void) { return create(); }
 void *fmi3InstantiateModelExchange(void) { return create(); }
 int fmi3GetFloat64(Model *m, const unsigned *r, size_t n, double *v) { return get(m, r, n, v); }
 int fmi3SetFloat64(Model *m, const unsigned *r, size_t n, const double *v) { return set(m, r, n, v); }
-int fmi3SetBoolean(Model *m, void *r, size_t n, const _Bool *v) { return m->x[CLOSED] = *v, OK; }
+int fmi3SetBoolean(Model *m, const unsigned *r, size_t n, const _Bool *v) { while (n--) m->x[r[n]] = v[n]; return OK; }
 int fmi3DoStep(Model *m, double time_s, double step_s) { return step(m, time_s, step_s); }
 int fmi3GetContinuousStateDerivatives(Model *m, double *to) { return slopes(m, to); }

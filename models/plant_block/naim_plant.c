@@ -10,6 +10,7 @@
 enum { COLUMNS = PLANT_STATES + 3, SCRATCH = 4 * (COLUMNS + 1) * (COLUMNS + 1) };
 typedef struct { grid_drive grid; inverter_drive inverter; double load; } drive;
 typedef struct { grid_out grid; inverter_out inverter; } sample;
+typedef struct { grid_meter grid; inverter_meter inverter; } meters;
 
 /* The parameters end with the kernel's starting memory. */
 #define START_OFFSET offsetof(naim_plant_parameters, kernel_grid_period_angle)
@@ -22,8 +23,9 @@ static void connect_network(naim_plant_state *s, naim_plant_switching to, int op
     const double omega = 2 * 3.14159265358979323846 * p->f_nominal_hz;
     const double inductive = p->load_inductive_pu + fmax(to.load_q_pu, 0);
     const double capacitive = p->load_capacitive_pu + fmax(-to.load_q_pu, 0);
+    const double running = 1 - s->tripped;
     const double inverse_mass[PLANT_STATES] = {
-        omega / p->filter_x_pu, omega / p->filter_b_pu, omega / p->transformer_x_pu,
+        running * omega / p->filter_x_pu, running * omega / p->filter_b_pu, running * omega / p->transformer_x_pu,
         omega / capacitive, omega / (1 / inductive), /* rounded as in Python */
         to.breaker_closed ? omega / (p->grid_x_pu * to.impedance_factor) : 0};
     const double coupling[PLANT_STATES * COLUMNS] = {
@@ -42,6 +44,10 @@ static void connect_network(naim_plant_state *s, naim_plant_switching to, int op
 static const char *follow_switching(naim_plant_state *s, const naim_plant_inputs *in)
 {
     const naim_plant_switching was = s->switching;
+    if (in->trip && !s->tripped) {
+        s->tripped = 1;
+        connect_network(s, was, 0);
+    }
     const naim_plant_switching to = {in->breaker_closed != 0, in->load_p_pu, in->load_q_pu, in->impedance_factor};
     if (to.breaker_closed == was.breaker_closed && to.load_p_pu == was.load_p_pu &&
         to.load_q_pu == was.load_q_pu && to.impedance_factor == was.impedance_factor) return NULL;
@@ -57,7 +63,7 @@ static const char *follow_switching(naim_plant_state *s, const naim_plant_inputs
     return NULL;
 }
 
-static void publish(naim_plant_state *s, const sample *out)
+static void publish(naim_plant_state *s, const sample *out, const meters *metered)
 {
     const double nominal_hz = s->parameters.f_nominal_hz;
     const inverter_out *own = &out->inverter;
@@ -68,11 +74,14 @@ static void publish(naim_plant_state *s, const sample *out)
         .voltage_re_pu = own->terminal_voltage.re, .voltage_im_pu = own->terminal_voltage.im,
         .current_re_pu = own->terminal_current.re, .current_im_pu = own->terminal_current.im,
         .breaker_p_pu = out->grid.breaker_power.re, .breaker_q_pu = out->grid.breaker_power.im,
-        .limited_share = own->limited, .overload_shift_pu = own->overload};
+        .limited_share = own->limited, .overload_shift_pu = own->overload,
+        .island_side_re_pu = metered->grid.island_side.re, .island_side_im_pu = metered->grid.island_side.im,
+        .grid_side_re_pu = metered->grid.grid_side.re, .grid_side_im_pu = metered->grid.grid_side.im,
+        .breaker_peak_pu = metered->grid.breaker_peak, .output_peak_pu = metered->inverter.output_peak};
     s->outputs = outputs;
 }
 
-/* Before the first sample, the outputs are those of the starting state. */
+/* Before the first sample, the outputs are those of the starting state, and the meters read 0. */
 static void publish_start(naim_plant_state *s)
 {
     const inverter *inv = (const inverter *)(s->memory + NAIM_GRID_SLOTS);
@@ -81,7 +90,8 @@ static void publish_start(naim_plant_state *s)
         {.breaker_power = mul_conj(x[PLANT_PCC_VOLTAGE], x[PLANT_GRID_CURRENT])},
         {.frequency = inv->frequency, .voltage = inv->voltage, .power = inv->power,
          .terminal_voltage = x[PLANT_PCC_VOLTAGE], .terminal_current = x[NAIM_OUTPUT_CURRENT]}};
-    publish(s, &start);
+    static const meters unread;
+    publish(s, &start, &unread);
 }
 
 const char *naim_plant_init(naim_plant_state *s, const naim_plant_parameters *p)
@@ -93,6 +103,7 @@ const char *naim_plant_init(naim_plant_state *s, const naim_plant_parameters *p)
         .period_s = p->period_s, .lanes = 1, .runs = 1, .states = PLANT_STATES, .inverters = 1, .loads = 1,
         .periods_per_sample = (int32_t)p->periods_per_sample, .switched = p->switched != 0,
         .breaker_current = PLANT_GRID_CURRENT, .breaker_voltage = PLANT_PCC_VOLTAGE,
+        .grid_side = PLANT_STATES + NAIM_EDGE_DEGREE,
         .sensor_states = {{NAIM_BRIDGE_CURRENT, NAIM_FILTER_VOLTAGE, NAIM_OUTPUT_CURRENT, PLANT_PCC_VOLTAGE}},
         .load_states = {PLANT_PCC_VOLTAGE}};
     if (naim_slots(&shape) > PLANT_SLOTS || naim_scratch_size(&shape) > SCRATCH)
@@ -117,15 +128,23 @@ static const char *take_sample(naim_plant_state *s, const naim_plant_inputs *in)
         {.p_ref = in->p_ref_pu, .q_ref = in->q_ref_pu,
          .frequency_noise = in->frequency_noise_pu, .voltage_noise = in->voltage_noise_pu},
         in->load_noise_pu};
+    const inverter_command command = {
+        .angle = in->angle_offset_rad, .voltage = in->voltage_offset_pu,
+        .tripped = s->tripped, .island_mode = in->island_mode != 0};
+    double commanded[SLOTS_OF(inverter_command)], readings[SLOTS_OF(meters)];
+    memcpy(commanded, &command, sizeof command);
     double channels[sizeof held / sizeof(double)], values[sizeof(sample) / sizeof(double)];
     memcpy(channels, &held, sizeof held);
-    const naim_stretch one = {.drive = channels, .out = values, .stride = 1, .samples = 1};
+    const naim_stretch one = {
+        .drive = channels, .command = commanded, .out = values, .meter = readings, .stride = 1, .samples = 1};
     naim_advance_1(&s->shape, s->memory, &one);
     for (int i = 0; i < SLOTS_OF(sample); i++)
         if (!(fabs(values[i]) < DIVERGED_PU)) return "the plant diverged";
     sample out;
     memcpy(&out, values, sizeof out);
-    publish(s, &out);
+    meters metered;
+    memcpy(&metered, readings, sizeof metered);
+    publish(s, &out, &metered);
     return NULL;
 }
 

@@ -18,6 +18,7 @@ typedef struct {
     naim_plant_parameters parameters;
     naim_shape shape;
     naim_plant_switching switching; /* in force */
+    double tripped;                 /* 1 from the first trip on */
     double pending_samples;         /* how far the host is ahead of the last sample */
     naim_plant_outputs outputs;
     double memory[PLANT_SLOTS];

@@ -1,7 +1,7 @@
 """What every engine offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, Protocol
 
@@ -66,6 +66,16 @@ class Engine(ABC):
     def takes(cls, scenario: Scenario) -> frozenset[str]:
         """Return those of COMMANDS that it can carry out."""
         return frozenset()
+
+    @classmethod
+    def why_not_taken(cls, commands: Iterable[str]) -> str | None:
+        """Return what the user could supply so that it takes these commands, if anything."""
+        return None
+
+    @classmethod
+    def why_no_clearing_time(cls, scenario: Scenario) -> str | None:
+        """Return why it cannot tell when a tripped island has died, or None if it can."""
+        return None
 
     @abstractmethod
     def blocks(self) -> Iterator[tuple[Signals, ...]]:

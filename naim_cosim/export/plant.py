@@ -23,7 +23,6 @@ from naim_cosim.arrays import Floats
 from naim_cosim.errors import InputError, NaimError
 from naim_cosim.export.block import Block, Variable
 from naim_cosim.export.fmu import fmu_bytes
-from naim_cosim.export.plant_variables import CIRCUIT, DRIVE, KERNEL_OUTPUTS, REFERENCES, SWITCHING
 from naim_cosim.export.toolchain import cache_folder, this_platform
 from naim_cosim.files import write_atomic
 from naim_cosim.plant.circuit import StandardCircuit
@@ -36,6 +35,89 @@ from naim_cosim.plant.timeline import sample_at, switchings
 from naim_cosim.resources import model_sources
 from naim_cosim.scenario.run import Run
 from naim_cosim.scenario.schema import Scenario
+
+_TINY = 1e-9
+
+CIRCUIT = (
+    Variable("f_nominal_hz", "Hz", "nominal frequency", low=1),
+    Variable("period_s", "s", "control period: half a carrier period", low=1e-7),
+    Variable("periods_per_sample", "", "control periods in a sample", 1, 1, 1e6, "integer"),
+    Variable("opening_periods", "", "periods for the poles to open in", 0, 0, 1e9, "integer"),
+    Variable("switched", "", "exact PWM edges; false spreads each pulse", kind="boolean"),
+    Variable("filter_r_pu", "pu", "resistance of the filter's inductor", low=0),
+    Variable("filter_x_pu", "pu", "reactance of the filter's inductor", low=_TINY),
+    Variable("filter_b_pu", "pu", "susceptance of the filter's capacitor", low=_TINY),
+    Variable("transformer_r_pu", "pu", "resistance of the transformer", low=0),
+    Variable("transformer_x_pu", "pu", "reactance of the transformer", low=_TINY),
+    Variable("grid_r_pu", "pu", "resistance of the grid", low=0),
+    Variable("grid_x_pu", "pu", "reactance of the grid", low=_TINY),
+    Variable("load_conductance_pu", "pu", "conductance of the load's resistor"),
+    Variable("load_inductive_pu", "pu", "susceptance of the load's inductor", low=_TINY),
+    Variable("load_capacitive_pu", "pu", "susceptance of the load's capacitor", low=_TINY),
+    Variable("load_inductor_x_over_r", "", "X/R of the load's inductor", low=_TINY),
+)
+
+# Named as the fields of Switching.
+SWITCHING = (
+    Variable("breaker_closed", "", "false opens the breaker", 1, kind="boolean"),
+    Variable("load_p_pu", "pu", "conductance switched in beside the load"),
+    Variable("load_q_pu", "pu", "inductor switched in, or capacitor if negative"),
+    Variable("impedance_factor", "", "grid impedance over its starting value", 1, low=_TINY),
+)
+
+# In the order of the kernel's drive channels. The first is in Hz here, and in pu there.
+DRIVE = (
+    Variable("grid_df_hz", "Hz", "grid frequency above nominal"),
+    Variable("grid_phase_rad", "rad", "sum of the grid's phase jumps"),
+    Variable("grid_v_pu", "pu", "positive-sequence voltage of the grid source"),
+    Variable("grid_negative_re_pu", "pu", "its negative sequence, real part"),
+    Variable("grid_negative_im_pu", "pu", "its negative sequence, imaginary part"),
+    Variable("p_ref_pu", "pu", "active power set-point"),
+    Variable("q_ref_pu", "pu", "reactive power set-point"),
+    Variable("frequency_noise_pu", "pu", "added to the droop's frequency in each control period"),
+    Variable("voltage_noise_pu", "pu", "added to the droop's voltage in each control period"),
+    Variable("load_noise_pu", "pu", "small conductance that varies from sample to sample"),
+)
+
+# Offsets to P* and Q* need no inputs of their own: a host adds them to p_ref_pu and q_ref_pu.
+COMMAND = (
+    Variable("angle_offset_rad", "rad", "added to the controller's angle"),
+    Variable("voltage_offset_pu", "pu", "added to the droop's reference voltage"),
+    Variable("trip", "", "blocks the bridge and opens its breaker, for good", kind="boolean"),
+    Variable("island_mode", "", "restores nominal frequency and voltage", kind="boolean"),
+)
+
+# In the order of the kernel's output channels. f_hz is in pu above nominal there.
+KERNEL_OUTPUTS = (
+    Variable("breaker_p_pu", "pu", "active power into the grid; no inverter can measure it"),
+    Variable("breaker_q_pu", "pu", "reactive power into the grid; no inverter can measure it"),
+    Variable("f_hz", "Hz", "the controller's frequency"),
+    Variable("v_pu", "pu", "the controller's voltage"),
+    Variable("p_pu", "pu", "active power, as the controller filters it"),
+    Variable("q_pu", "pu", "reactive power, as the controller filters it"),
+    Variable("voltage_re_pu", "pu", "terminal voltage in the nominal frame, real part"),
+    Variable("voltage_im_pu", "pu", "terminal voltage in the nominal frame, imaginary part"),
+    Variable("current_re_pu", "pu", "output current in the nominal frame, real part"),
+    Variable("current_im_pu", "pu", "output current in the nominal frame, imaginary part"),
+    Variable("limited_share", "", "share of the sample spent in the current limit"),
+    Variable("overload_shift_pu", "pu", "frequency shift that holds the power within its limits"),
+)
+
+REFERENCES = (
+    Variable("f_ref_hz", "Hz", "the droop's reference frequency"),
+    Variable("v_ref_pu", "pu", "the droop's reference voltage"),
+)
+
+
+# In the order of the kernel's meter channels.
+METERS = (
+    Variable("island_side_re_pu", "pu", "voltage on the breaker's island side, real part"),
+    Variable("island_side_im_pu", "pu", "voltage on the breaker's island side, imaginary part"),
+    Variable("grid_side_re_pu", "pu", "voltage of the grid source, real part"),
+    Variable("grid_side_im_pu", "pu", "voltage of the grid source, imaginary part"),
+    Variable("breaker_peak_pu", "pu", "the sample's highest phase current in the breaker"),
+    Variable("output_peak_pu", "pu", "the sample's highest phase current out of the inverter"),
+)
 
 NAME = "naim_plant"
 _INTERNAL = "the kernel's gains and starting state; change the scenario, not this"
@@ -64,12 +146,12 @@ class PlantFeed:
         """Return every input for those samples. Each value holds during the step to its sample.
 
         Ask for consecutive stretches, once each, since noise is drawn on the way.
-        `breaker_closed` is a boolean of the FMU, and the others are real.
+        Those of COMMAND are zero. All are real, but for the kinds that are declared.
         """
         channels = self._stepper.drive(start, stop)[:, 0]
         values = dict(zip((v.name for v in DRIVE), channels, strict=True))
         values["grid_df_hz"] *= self._scenario.inverter.f_nominal_hz
-        values |= {v.name: np.full(stop - start, float(v.start)) for v in SWITCHING}
+        values |= {v.name: np.full(stop - start, float(v.start)) for v in (*SWITCHING, *COMMAND)}
         for time_s, switching in self._switchings:
             first = max(sample_at(time_s, self._scenario.rate_hz) + 1 - start, 0)
             for variable in SWITCHING:
@@ -113,14 +195,15 @@ def plant_block(scenario: Scenario) -> Block:
     starts = feed.parameters()
     internal = [Variable(name, "", _INTERNAL) for name in starts if name.startswith("kernel_")]
     resting = feed.inputs(feed.first_sample, feed.first_sample + 1)
+    inputs = (*SWITCHING, *DRIVE, *COMMAND)
     sources = model_sources("plant") | model_sources("plant_block")
     del sources["library.c"]  # it chooses among instruction sets, and here there is one
     return Block(
         name=NAME,
         description=f"Switching-level grid-forming inverter, RLC load and grid: {scenario.name}",
         parameters=tuple(replace(v, start=starts[v.name]) for v in (*CIRCUIT, *internal)),
-        inputs=tuple(replace(v, start=float(resting[v.name][0])) for v in (*SWITCHING, *DRIVE)),
-        outputs=(*KERNEL_OUTPUTS, *REFERENCES),
+        inputs=tuple(replace(v, start=float(resting[v.name][0])) for v in inputs),
+        outputs=(*KERNEL_OUTPUTS, *REFERENCES, *METERS),
         sources=sources,
         step_s=1 / scenario.rate_hz,
     )

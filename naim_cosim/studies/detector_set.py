@@ -17,7 +17,7 @@ from naim_cosim.errors import InputError, NaimWarning, suggestion
 from naim_cosim.plant.feeder.circuit import feeder_of
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import Signals
-from naim_cosim.signals.command import InverterCommand
+from naim_cosim.signals.command import COMMANDS, InverterCommand
 from naim_cosim.studies.survival import Collapse
 
 _ACTION_WORDS = {"trip": "trip its inverter", "island": "change its inverter to island mode"}
@@ -159,14 +159,25 @@ def action_of(detector: Detector, scenario: Scenario) -> str:
     return "none" if isinstance(detector, Collapse) else scenario.protection.action
 
 
+def why_untimed(engine: type[Engine], scenario: Scenario) -> str | None:
+    """Return why the clearing time is unknown, if the scenario trips an island."""
+    if scenario.protection.action != "trip" or scenario.opening_s is None:
+        return None
+    return engine.why_no_clearing_time(scenario)
+
+
 def reason_not_offered(detector: Detector, engine: type[Engine], scenario: Scenario) -> str | None:
     """Return why the detector cannot work on this plant, however long it runs."""
     takes, action = engine.takes(scenario), action_of(detector, scenario)
-    if reason := registry.why_not_run(detector, engine.offers(scenario), takes):
+    offers = engine.offers(scenario)
+    reason = registry.why_not_run(detector, offers, takes)
+    if not reason and action != "none" and action not in takes:
+        reason = f"is to {_ACTION_WORDS[action]}, and this source cannot take that command"
+    if not reason or reason == registry.why_not_run(detector, offers, COMMANDS):
         return reason
-    if action != "none" and action not in takes:
-        return f"is to {_ACTION_WORDS[action]}, and this source cannot take that command"
-    return None
+    sends = detector.sends if isinstance(detector, ActiveDetector) else ()
+    cause = engine.why_not_taken({*sends, action} - {"none"} - takes)
+    return f"{reason}: {cause}" if cause else reason
 
 
 def reason_not_run(detector: Detector, engine: type[Engine], scenario: Scenario) -> str | None:

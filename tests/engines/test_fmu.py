@@ -13,6 +13,7 @@ import pytest
 import tomli_w
 
 import naim_cosim
+from naim_cosim import ActiveDetector, Command, Decision, Detector
 from naim_cosim.errors import InputError, NaimWarning
 
 pytest.importorskip("fmpy")
@@ -135,6 +136,10 @@ def test_without_a_mapping_a_draft_is_written_and_never_overwritten(naim, fmus):
     assert draft.read_text() == text
     guessed = island(fmus[2], draft, ISLAND | {"load.imbalance_p_pu": 0})
     assert guessed.example.signals.terminal_f_hz == pytest.approx(50)
+    drafted = tomllib.loads(text)
+    for table in ("inputs", "outputs"):
+        names = {n: v if isinstance(v, str) else v["variable"] for n, v in drafted[table].items()}
+        assert names == mapping()[table]
 
 
 @pytest.mark.parametrize(
@@ -237,3 +242,123 @@ def test_the_plant_fmu_equals_emt_to_rounding(spec, ambient):
         for name in emt.example.signals.available:
             ours, theirs = (getattr(one.example.signals, name) for one in (emt, fmu))
             assert np.abs(ours - theirs).max() < 1e-9, (emt.scenario.name, name)
+
+
+class Timer(Detector):
+    name = "timer"
+
+    def update(self, block):
+        elapsed = np.broadcast_to(block.t_s / 0.3995, block.f_hz.shape)  # flags at 0.4 s
+        return Decision(elapsed, elapsed > 1)
+
+
+class Steps(Timer, ActiveDetector):
+    name = "steps"
+    sends = frozenset({"angle_rad", "voltage_pu", "p_ref_pu"})
+
+    def command(self, t_s):
+        first, second = t_s > 0.2995, t_s > 0.3005
+        return Command(angle_rad=0.1 * first, voltage_pu=0.02 * second, p_ref_pu=0.1 * second)
+
+
+class Tones(Timer, ActiveDetector):
+    name = "tones"
+
+    def command(self, t_s):
+        angle, voltage, p, q = 0.01 * np.sin(np.outer([30, 50, 70, 90], t_s))
+        return Command(angle_rad=angle, voltage_pu=voltage, p_ref_pu=p, q_ref_pu=q)
+
+
+TRIP = ISLAND | {"protection.action": "trip", "expect": {"cleared_within_s": 0.5}}
+WAVES = [f"{name}_{phase}" for name in ("voltage", "current", "grid_voltage") for phase in "abc"]
+RECLOSE = {"events": [{"kind": "breaker", "at_s": 0.3}, {"kind": "reclose", "at_s": 0.6}]}
+RECLOSE |= {"duration_s": 0.9, "load.imbalance_p_pu": 0.1}
+
+
+def test_offsets_reach_the_inputs_in_their_units(fmus):
+    signals = island(fmus[2], mapping(), ISLAND, [Steps]).example.closed_loop["steps"].signals
+    assert signals.p_pu[0, 299:301] == pytest.approx([0.8, 0.8 + 2 * np.sin(0.1)], abs=1e-4)
+    assert signals.v_pu[0, 300:302] == pytest.approx([1, 1.02])
+    assert signals.f_hz[0, -1] == pytest.approx(closed_form_hz(1.0, 0.2), abs=5e-5)
+
+
+@pytest.mark.parametrize(("fmi", "interface"), [(2, "co-simulation"), (3, "model-exchange")])
+def test_a_trip_clears_the_island_after_its_delay(fmus, fmi, interface):
+    (row,) = island(fmus[fmi], mapping(interface=interface), TRIP, [Timer]).detectors
+    assert (row.met, row.cleared.count) == (True, 1)
+    assert row.clearing_s == pytest.approx(0.1 + 0.04 + 0.001)
+
+
+def test_p_and_q_stand_in_for_the_current(fmus):
+    outputs = dict.fromkeys(WAVES) | {"terminal_frequency": "omega", "terminal_voltage": "v_rms"}
+    outputs["q"] = {"variable": "load_p", "unit": "var"}  # which is 0 here
+    (row,) = island(fmus[2], mapping(outputs=outputs), TRIP, [Timer]).detectors
+    assert row.clearing_s == pytest.approx(0.141)
+
+
+@pytest.mark.parametrize(("lacking", "words"), [(WAVES, "voltage_a"), (WAVES[3:], "current_a")])
+def test_an_unknown_clearing_time_is_neither_met_nor_live(fmus, lacking, words):
+    values, strict = mapping(outputs=dict.fromkeys(lacking)), {"expect": {"cleared_within_s": 0.05}}
+    with pytest.warns(NaimWarning, match=f"clearing time is unknown.*{words}"):
+        row, late = (
+            island(fmus[2], values, o, [Timer]).detectors[0] for o in (TRIP, TRIP | strict)
+        )
+    assert (row.trips.count, row.met, row.cleared, row.as_expected) == (1, None, None, None)
+    assert row.reason.startswith("The clearing time is unknown")
+    assert late.met is False
+
+
+@pytest.mark.filterwarnings("ignore:the clearing time")
+def test_no_zone_is_mapped_by_an_unknown_clearing_time(fmus):
+    q_goes_somewhere = {"fails_at": {"key": "load.imbalance_q_pu", "offset": 1e9}}
+    values = mapping(outputs=dict.fromkeys(WAVES), parameters=q_goes_somewhere)
+    with pytest.raises(InputError, match="clearing time is unknown"):
+        naim_cosim.ndz(engine="fmu", fmu=fmus[2], mapping=values, ambient="none", action="trip")
+
+
+def test_island_mode_restores_the_frequency(fmus):
+    overrides = ISLAND | {"protection.action": "island"}
+    (row,) = island(fmus[2], mapping(), overrides, [Timer]).detectors
+    left_hz = (closed_form_hz(0.44) - 50) * np.exp(-(np.arange(0.9, 0.9995, 0.001) - 0.44) / 0.1)
+    assert row.final_f_hz == pytest.approx(50 + left_hz.mean(), abs=5e-5)
+
+
+@pytest.mark.parametrize(
+    ("detector", "action", "name"),
+    [(Tones, "none", "q_reference"), (Timer, "trip", "trip"), (Timer, "island", "island_mode")],
+)
+def test_a_command_without_its_input_is_not_run(fmus, detector, action, name):
+    overrides = ISLAND | {"protection.action": action}
+    (row,) = island(fmus[2], mapping(inputs={name: None}), overrides, [detector]).detectors
+    assert row.not_run.endswith(f"the mapping's [inputs] lacks {name}")
+
+
+def test_a_reclose_follows_its_closed_form(fmus):
+    reclose = island(fmus[2], mapping(), RECLOSE).plant.reclose
+    turns = 0.25 * (0.3 + 0.1 * np.expm1(-3))
+    assert reclose.angle_deg[0] == pytest.approx(360 * turns, abs=0.1)
+    assert reclose.slip_hz[0] == pytest.approx(closed_form_hz(0.58) - 50, abs=1e-3)
+    assert reclose.inverter_peak_pu[0] > 0.8 + 2 * np.sin(2 * np.pi * turns) - 0.02
+    assert reclose.breaker_peak_pu is None
+
+
+def test_without_the_grid_side_only_a_dead_island_is_judged(fmus):
+    values, overrides = mapping(outputs=dict.fromkeys(WAVES[6:])), {"protection.action": "trip"}
+    result = island(fmus[2], values, RECLOSE | overrides, [Timer])
+    assert result.plant.reclose is None
+    assert result.detectors[0].reclose.dead.count == 1
+
+
+@pytest.mark.parametrize("action", ["none", "trip", "island"])
+def test_the_plant_fmu_equals_emt_under_a_probe_an_action_and_a_reclose(action):
+    overrides = RECLOSE | {"protection.action": action}
+    options = {"overrides": overrides, "detectors": [Tones], "runs": 1, "workers": 1}
+    result = naim_cosim.run("S2.4", engine="emt,fmu", ambient="noisy", **options)
+    emt, fmu = (one.example.closed_loop["tones"].signals for one in result.scenarios)
+    for name in emt.available:
+        assert np.abs(getattr(emt, name) - getattr(fmu, name)).max() < 1e-9, name
+    emt, fmu = (
+        dict(zip(result.records.columns, row, strict=True)) for row in result.records.rows()
+    )
+    assert fmu | {"engine": "emt"} == pytest.approx(emt, abs=1e-9)
+    assert fmu["reclose_dead"] == (fmu["clearing_s"] is not None) == (action == "trip")

@@ -10,8 +10,7 @@ import numpy as np
 import pytest
 
 import naim_cosim
-from naim_cosim.export.plant import PlantFeed, kernel_channels, plant_fmu
-from naim_cosim.export.plant_variables import KERNEL_OUTPUTS
+from naim_cosim.export.plant import KERNEL_OUTPUTS, PlantFeed, kernel_channels, plant_fmu
 from naim_cosim.plant.plan import make_plan
 from naim_cosim.plant.stepping import Stepper
 from naim_cosim.scenario.run import Run
@@ -86,6 +85,14 @@ def test_a_state_saved_while_the_poles_open_continues_alike(host):
     assert host.get(*NAMES) != first
     host.step(0.1)
     assert host.get(*NAMES) == first
+
+
+def test_a_trip_lasts_when_its_input_falls_again(host):
+    host.start()
+    host.step(0.001, {"trip": True})
+    host.step(0.1, {"trip": False})
+    assert host.get("output_peak_pu") == [0]
+    assert host.get("breaker_p_pu")[0] < -0.5  # the grid has taken over the load
 
 
 @pytest.mark.parametrize(

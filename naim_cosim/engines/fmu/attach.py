@@ -9,7 +9,7 @@ from typing import Any
 from naim_cosim.engines.base import Engine
 from naim_cosim.engines.fmu.engine import FmuEngine
 from naim_cosim.engines.fmu.mapping import FORMAT, Mapping, MappingSpec
-from naim_cosim.engines.fmu.pyfmi_model import LoadedModel
+from naim_cosim.engines.fmu.pyfmi_loader import LoadedModel
 from naim_cosim.errors import InputError, refuse_newer
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.settings import validate

@@ -66,7 +66,7 @@ def draft(model: Model) -> str:
         [_HEAD],
         ["[outputs]  # frequency and voltage, or the three voltages; the rest is optional"]
         + [_line(name, quantity, readable) for name, quantity in OUTPUTS.items()],
-        ["[inputs]  # those that your scenarios' events and ambient need"]
+        ["[inputs]  # those that your scenarios' events, ambient, probes and actions need"]
         + [_line(name, quantity, inputs) for name, quantity in INPUTS.items()],
         [_PARAMETERS],
         ["## The FMU's variables", *(f"## {line}" for line in _listing(model, _MOST_WRITTEN))],
@@ -86,7 +86,9 @@ def _line(name: str, quantity: Quantity, variables: list[Variable]) -> str:
 
 
 def _bare(name: str) -> str:
-    return re.sub(r"[^a-z0-9]", "", name.rpartition(".")[2].lower())
+    """Keep a name's last part, and `grid` before it."""
+    parent, _, last = name.lower().rpartition(".")
+    return re.sub(r"[^a-z0-9]", "", f"grid{last}" if parent.endswith("grid") else last)
 
 
 def _sorted(model: Model) -> list[Variable]:

@@ -1,29 +1,43 @@
-"""The engine itself: one FMU instance for each run."""
+"""Load an FMU, step one instance through each run, and turn each failure into one error."""
 
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import cache, lru_cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 
-from naim_cosim.engines.base import Engine, block_bounds
+from naim_cosim.arrays import Floats
+from naim_cosim.engines.base import Engine, Request, block_bounds
 from naim_cosim.engines.emt import EmtEngine
 from naim_cosim.engines.facts import Facts
+from naim_cosim.engines.fmu.coupling import (
+    BuiltInCoupling,
+    Coupling,
+    MappedCoupling,
+    Named,
+    offered_by,
+)
 from naim_cosim.engines.fmu.draft import ask_for_mapping
-from naim_cosim.engines.fmu.driver import Coupling, Driver
-from naim_cosim.engines.fmu.loading import load_model, require_loader
-from naim_cosim.engines.fmu.mapped import MappedCoupling, offered_by
-from naim_cosim.engines.fmu.mapping import SEED, Mapping, mapping_of
-from naim_cosim.engines.fmu.mapping_checks import ambient_inputs, keys_without_effect
-from naim_cosim.engines.fmu.model import Model
-from naim_cosim.engines.fmu.own_plant import OwnCoupling, own_file
-from naim_cosim.errors import InputError, NaimWarning
+from naim_cosim.engines.fmu.mapping import (
+    SEED,
+    Mapping,
+    ambient_inputs,
+    keys_without_effect,
+    mapping_of,
+)
+from naim_cosim.engines.fmu.model import Instance, Model, Value, Variable, one_line
+from naim_cosim.engines.fmu.quantities import COMMAND_INPUTS
+from naim_cosim.errors import InputError, NaimWarning, SimulationError, how_to_install
+from naim_cosim.export.plant import plant_fmu
 from naim_cosim.plant.feeder.checks import refuse_network
 from naim_cosim.scenario.run import Run
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import Signals
+from naim_cosim.signals.command import COMMANDS, OFFSETS, InverterCommand
 
 
 class FmuEngine(Engine):
@@ -45,7 +59,7 @@ class FmuEngine(Engine):
         for scenario in scenarios:
             refuse_network(scenario, "the engine fmu")
             mapping = mapping_of(scenario)
-            coupling = cls._couple(Run(scenario), frozenset())
+            coupling = cls._couple(Run(scenario), Request(frozenset()))
             if mapping.names_variables:
                 _warn(coupling, mapping)
         EmtEngine.check([one for one in scenarios if not mapping_of(one).names_variables])
@@ -55,39 +69,82 @@ class FmuEngine(Engine):
         mapping = mapping_of(scenario)
         return offered_by(mapping) if mapping.names_variables else super().offers(scenario)
 
+    @classmethod
+    def takes(cls, scenario: Scenario) -> frozenset[str]:
+        mapping = mapping_of(scenario)
+        if not mapping.names_variables:
+            return COMMANDS
+        return frozenset(name for name in COMMANDS if COMMAND_INPUTS[name] in mapping.inputs)
+
+    @classmethod
+    def why_not_taken(cls, commands: Iterable[str]) -> str:
+        names = " and ".join(sorted(COMMAND_INPUTS[name] for name in commands))
+        return f"the mapping's [inputs] lacks {names}"
+
+    @classmethod
+    def why_no_clearing_time(cls, scenario: Scenario) -> str | None:
+        mapping = mapping_of(scenario)
+        return mapping.why_no_clearing_time if mapping.names_variables else None
+
     def blocks(self) -> Iterator[tuple[Signals, ...]]:
-        couplings = [self._couple(run, self.request.signals) for run in self.runs]
-        rate_hz = self.scenario.rate_hz
+        couplings = [self._couple(run, self.request) for run in self.runs]
         with ExitStack() as stack:
             drivers = [Driver(c, stack.enter_context(c.model.instance())) for c in couplings]
             for driver, coupling in zip(drivers, couplings, strict=True):
                 for bounds in block_bounds(1 - coupling.settling_samples, 0):
-                    driver.advance(*bounds)
-            for start, stop in block_bounds(0, self.scenario.samples):
-                rows = [driver.advance(start, stop) for driver in drivers]
-                fields: dict[str, Any] = {
-                    name: np.vstack([row[name] for row in rows]) for name in rows[0]
-                }
-                yield (Signals(rate_hz=rate_hz, start_s=start / rate_hz, **fields),)
-        self.facts = _joined([c.monitor.facts for c in couplings if isinstance(c, OwnCoupling)])
+                    driver.prepare(*bounds)
+                    driver.advance(*bounds, {})
+                    driver.finish()
+            for bounds in self.long_blocks():
+                yield from self._long_block(drivers, *bounds)
+        self.facts = _joined([coupling.facts for coupling in couplings])
+
+    def _long_block(
+        self, drivers: Sequence["Driver"], start: int, stop: int
+    ) -> Iterator[tuple[Signals, ...]]:
+        rate_hz = self.scenario.rate_hz
+        for driver in drivers:
+            driver.prepare(start, stop)
+        for first, last, commands in self.exchanges(start, stop):
+            rows = [
+                driver.advance(first, last, _of_run(commands[0], run) if commands else {})
+                for run, driver in enumerate(drivers)
+            ]
+            fields: dict[str, Any] = {n: np.vstack([row[n] for row in rows]) for n in rows[0]}
+            yield (Signals(rate_hz=rate_hz, start_s=first / rate_hz, **fields),)
+        terminals = [driver.finish() for driver in drivers]
+        known = [terminal for terminal in terminals if terminal is not None]
+        if len(known) == len(terminals):
+            self.clearing.watch(start, 0, *np.stack(known, axis=1))
 
     @classmethod
-    def _couple(cls, run: Run, wanted: frozenset[str]) -> Coupling:
+    def _couple(cls, run: Run, request: Request) -> Coupling:
         mapping = mapping_of(run.scenario)
         if cls.loaded is None and mapping.file is None:
-            return OwnCoupling(run, _own_model(run.scenario, mapping), wanted)
+            return BuiltInCoupling(run, _built_in_model(run.scenario, mapping), request)
         path = Path(mapping.file or "model")
         model = cls.loaded or load_model(path, mapping)
         if not mapping.outputs:
             raise ask_for_mapping(model, path.stem)
-        return MappedCoupling(run, model, mapping)
+        return MappedCoupling(run, model, mapping, request)
 
 
-def _own_model(scenario: Scenario, mapping: Mapping) -> Model:
+def _of_run(command: InverterCommand, run: int) -> Named:
+    """Return each of COMMANDS for one run, as (samples,)."""
+    rows = np.vstack([command.offsets[:, run], command.tripped[run], command.island_mode[run]])
+    return dict(zip((*OFFSETS, "trip", "island"), rows, strict=True))
+
+
+@cache
+def _built_in_file() -> Path:
+    return plant_fmu()
+
+
+def _built_in_model(scenario: Scenario, mapping: Mapping) -> Model:
     if mapping.model_fields_set - {"format", "loader"}:
         raise InputError(f"{scenario.name}: there is a mapping, but no FMU. Name it with --fmu.")
     require_loader(mapping.loader)
-    return load_model(own_file(), mapping)
+    return load_model(_built_in_file(), mapping)
 
 
 def _warn(coupling: Coupling, mapping: Mapping) -> None:
@@ -95,6 +152,10 @@ def _warn(coupling: Coupling, mapping: Mapping) -> None:
     if keys := keys_without_effect(scenario, mapping):
         text = f"{model.name} does not receive {', '.join(keys)}, and keeps its own values."
         warnings.warn(f"{text} [parameters] can pass them on.", NaimWarning, stacklevel=2)
+    trips_island = scenario.protection.action == "trip" and scenario.opening_s is not None
+    if trips_island and "trip" in mapping.inputs and mapping.why_no_clearing_time:
+        text = "the clearing time is unknown, so no limit on it counts as met"
+        warnings.warn(f"{text}: {mapping.why_no_clearing_time}.", NaimWarning, stacklevel=2)
     if own_s := model.fixed_step_s:
         steps = 1 / (scenario.rate_hz * coupling.steps_per_sample * own_s)
         if abs(steps - round(steps)) > 1e-6 * steps:
@@ -105,3 +166,124 @@ def _warn(coupling: Coupling, mapping: Mapping) -> None:
 def _joined(facts: list[Facts]) -> Facts:
     columns = zip(*(vars(one).values() for one in facts), strict=True)
     return Facts(*(None if column[0] is None else np.concatenate(column) for column in columns))
+
+
+_REMEDIES = {
+    "fmpy": f"the engine fmu needs FMPy. {how_to_install('fmi')}",
+    "pyfmi": "the loader pyfmi needs PyFMI. Run: conda install -c conda-forge pyfmi",
+}
+
+
+def require_loader(loader: str) -> None:
+    try:
+        import_module(loader)
+    except ImportError as error:
+        raise InputError(f"{_REMEDIES[loader]} ({one_line(error)}).") from None
+
+
+def load_model(path: Path, mapping: Mapping) -> Model:
+    require_loader(mapping.loader)
+    try:
+        status = path.stat()
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}.") from None
+    version = status.st_mtime_ns, status.st_size
+    return _load(path, version, mapping.loader, mapping.interface, mapping.tolerance)
+
+
+@lru_cache(maxsize=8)
+def _load(path: Path, _: object, loader: str, interface: str | None, tolerance: float) -> Model:
+    if loader == "pyfmi":
+        from naim_cosim.engines.fmu.pyfmi_loader import PyfmiModel
+
+        return PyfmiModel(path, interface)
+    from naim_cosim.engines.fmu.fmpy_loader import FmpyModel
+
+    return FmpyModel(path, interface, tolerance)
+
+
+class Driver:
+    """The FMU's clock starts at zero with the settling time."""
+
+    def __init__(self, coupling: Coupling, instance: Instance) -> None:
+        self._coupling, self._instance = coupling, instance
+        self._step_s = 1 / (coupling.run.scenario.rate_hz * coupling.steps_per_sample)
+        self._steps = 0
+        self._held: dict[Variable, float] = {}
+
+    def prepare(self, start: int, stop: int) -> None:
+        """Begin a long block, which `advance` then makes in one part or in many."""
+        self._start, self._surroundings = start, self._coupling.surroundings(start, stop)
+        self._readings: list[Floats] = []
+        self._tripped = np.zeros(stop - start)
+
+    def advance(self, start: int, stop: int, command: Named) -> dict[str, Any]:
+        """Return fields of Signals for those samples."""
+        coupling, first_step = self._coupling, self._steps
+        part = slice(start - self._start, stop - self._start)
+        surroundings = {name: values[part] for name, values in self._surroundings.items()}
+        changes = self._changes(coupling.inputs(surroundings, command), stop - start)
+        self._tripped[part] = command.get("trip", 0)
+        with self._explained():
+            if not self._steps:
+                self._instance.initialise(coupling.parameters | changes[0], coupling.watched)
+                changes[0] = {}
+            readings = np.array([self._sample(change) for change in changes], float)
+        self._check_finite(first_step, readings.reshape(-1, len(coupling.watched)))
+        self._readings.append(readings.transpose(2, 0, 1))
+        return coupling.signals(start, self._readings[-1])
+
+    def finish(self) -> Floats | None:
+        """End the long block. Return the terminal's |V| and |I| as (2, samples), if known."""
+        readings = np.concatenate(self._readings, axis=1)
+        return self._coupling.monitor(self._start, readings, self._tripped)
+
+    def _changes(self, inputs: dict[Variable, Floats], count: int) -> list[dict[Variable, Value]]:
+        """Return, for each sample, the inputs that differ from those before."""
+        changes: list[dict[Variable, Value]] = [{} for _ in range(count)]
+        for variable, values in inputs.items():
+            before = np.r_[self._held.get(variable, np.nan), values[:-1]]
+            self._held[variable] = values[-1]
+            try:
+                for sample in np.flatnonzero(values != before):
+                    changes[sample][variable] = variable.cast(float(values[sample]))
+            except ValueError as error:
+                raise InputError(f"the mapping's [inputs]: {error}.") from None
+        return changes
+
+    def _sample(self, change: dict[Variable, Value]) -> list[Any]:
+        if change:
+            self._instance.write(change)
+        readings = []
+        for _ in range(self._coupling.steps_per_sample):
+            self._instance.step(self._steps * self._step_s, self._step_s)
+            self._steps += 1
+            readings.append(self._instance.read())
+        return readings
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # FMPy and PyFMI raise bare exceptions too
+            said = one_line(self._instance.last_logged())
+            cause = one_line(error) + (f". It logged: {said}" if said else "")
+            raise self._failure("failed", self._steps, cause) from None
+
+    def _check_finite(self, first_step: int, readings: Floats) -> None:
+        for step, column in np.argwhere(~np.isfinite(readings))[:1]:
+            what = f"gave {readings[step, column]} in {self._coupling.watched[column].name!r}"
+            hint = f"it diverged, or the step of {self._step_s:g} s is no multiple of its own"
+            raise self._failure(what, first_step + step + 1, hint)
+
+    def _failure(self, what: str, steps: int, cause: str) -> SimulationError:
+        coupling, own_s = self._coupling, steps * self._step_s
+        run = coupling.run
+        time_s = own_s - coupling.settling_samples / run.scenario.rate_hz
+        when = (
+            f"at {time_s:.3f} s" if time_s >= 0 else "while settling" if steps else "at its start"
+        )
+        return SimulationError(
+            f"{run.scenario.name}: {coupling.model.name} {what} {when} in run {run.index} "
+            f"({own_s:.6g} s on its own clock): {cause}."
+        )

@@ -61,6 +61,8 @@ def _one(_: Inverter) -> float:
 
 VOLTAGES = ("voltage_a", "voltage_b", "voltage_c")
 CURRENTS = ("current_a", "current_b", "current_c")
+GRID_VOLTAGES = ("grid_voltage_a", "grid_voltage_b", "grid_voltage_c")
+BREAKER_CURRENTS = ("breaker_current_a", "breaker_current_b", "breaker_current_c")
 
 
 def _phases(names: tuple[str, ...], meaning: str, units: Units, stem: str) -> dict[str, Quantity]:
@@ -87,18 +89,40 @@ OUTPUTS = {
     "terminal_voltage": Quantity("measured voltage", _rms_voltage, r"^term\w*v(pu)?$", _one),
     **_phases(VOLTAGES, "instantaneous voltage to neutral, phase", _phase_voltage, "v|u|voltage"),
     **_phases(CURRENTS, "instantaneous output current, phase", _phase_current, "i|current"),
+    **_phases(
+        GRID_VOLTAGES,
+        "instantaneous voltage on the breaker's grid side, phase",
+        _phase_voltage,
+        "grid(v|u|voltage)|[vu]g(rid)?",
+    ),
+    **_phases(
+        BREAKER_CURRENTS,
+        "instantaneous current in the breaker, phase",
+        _phase_current,
+        "(breaker|grid)(i|current)|i(g|grid|brk|breaker)",
+    ),
 }
 
+_OFFSET = "(offset|probe|inj|perturb)"
+_ANGLE = "(angle|theta|phase)"
+_ANGLE_OFFSET = rf"(?!.*grid)({_ANGLE}{_OFFSET}|({_OFFSET}|d|delta){_ANGLE})"
+
 INPUTS = {
-    "breaker_closed": Quantity("1 until the breaker opens, then 0", None, r"closed|^breaker$"),
-    "breaker_open": Quantity("0 until the breaker opens, then 1", None, r"open|island"),
+    "breaker_closed": Quantity(
+        "0 while the breaker is open, else 1", None, r"closed|^(grid)?breaker$"
+    ),
+    "breaker_open": Quantity(
+        "1 while the breaker is open, else 0", None, r"open|island(?!(ed|ing)?mode)"
+    ),
     "grid_frequency": Quantity(
         "the grid source's frequency", _frequency, r"grid(f|w|omega)|(f|w|omega)grid", _nominal_hz
     ),
     "grid_voltage": Quantity(
         "the grid source's voltage, rms line to line", _rms_voltage, r"grid[vu]|[vu]grid", _one
     ),
-    "grid_phase": Quantity("the sum of the phase jumps so far", _angle, r"phase|angle"),
+    "grid_phase": Quantity(
+        "the sum of the phase jumps so far", _angle, rf"^(?!{_ANGLE_OFFSET}).*(phase|angle)"
+    ),
     "grid_negative_re": Quantity("negative sequence, real part", _rms_voltage, r"neg\w*re"),
     "grid_negative_im": Quantity("negative sequence, imaginary part", _rms_voltage, r"neg\w*im"),
     "grid_impedance": Quantity("factor on the grid's impedance", None, r"impedance", _one),
@@ -106,4 +130,26 @@ INPUTS = {
     "load_q": Quantity("added inductive load, at nominal voltage", _reactive, r"loadq|qload"),
     "p_reference": Quantity("the set-point P*", _active, r"^p(ref|set)", lambda i: i.p_ref_pu),
     "q_reference": Quantity("the set-point Q*", _reactive, r"^q(ref|set)", lambda i: i.q_ref_pu),
+    "angle_offset": Quantity("added to the controller's angle", _angle, f"^{_ANGLE_OFFSET}"),
+    "voltage_offset": Quantity(
+        "added to the droop's V*, rms line to line",
+        _rms_voltage,
+        rf"^((v|u|voltage)(ref)?{_OFFSET}|({_OFFSET}|d|delta)(v|u|voltage)(ref)?(pu)?$)",
+    ),
+    "trip": Quantity("0 until the inverter is to trip, then 1", None, r"trip|block"),
+    "island_mode": Quantity(
+        "0 until it is to change to island mode, then 1",
+        None,
+        r"island(ed|ing)?mode|isochronous|standalone",
+    ),
+}
+
+# The input that carries each of COMMANDS. Offsets are added to what the scenario sends there.
+COMMAND_INPUTS = {
+    "angle_rad": "angle_offset",
+    "voltage_pu": "voltage_offset",
+    "p_ref_pu": "p_reference",
+    "q_ref_pu": "q_reference",
+    "trip": "trip",
+    "island": "island_mode",
 }

@@ -13,7 +13,7 @@ from naim_cosim.plant.timeline import sample_at
 from naim_cosim.scenario.events import Breaker
 from naim_cosim.scenario.files import ScenarioSpec, override
 from naim_cosim.scenario.schema import Expectations, Scenario
-from naim_cosim.studies.detector_set import DetectorSet, reason_not_run
+from naim_cosim.studies.detector_set import DetectorSet, reason_not_run, why_untimed
 from naim_cosim.studies.options import StudyOptions
 from naim_cosim.studies.records import Outcomes, Records, ScoredRuns
 
@@ -77,6 +77,11 @@ def runnable(
     detector_set: DetectorSet, engine: type[Engine], scenarios: Sequence[Scenario]
 ) -> tuple[DetectorSet, dict[str, str]]:
     """Return the detectors that can watch all the scenarios, and why each other one cannot."""
+    for why in filter(None, (why_untimed(engine, scenario) for scenario in scenarios)):
+        raise InputError(
+            f"under the action 'trip' an island counts as found once it has cleared, and the "
+            f"clearing time is unknown: {why}."
+        )
     reasons = {
         detector.name: reason
         for scenario in scenarios

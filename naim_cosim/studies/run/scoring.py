@@ -11,7 +11,7 @@ from naim_cosim.detectors.base import Detector, Label
 from naim_cosim.detectors.joint import JointDetector
 from naim_cosim.scenario.schema import Expectation, Scenario
 from naim_cosim.studies.campaign import Job
-from naim_cosim.studies.detector_set import DetectorGroup, islanded, reason_not_run
+from naim_cosim.studies.detector_set import DetectorGroup, islanded, reason_not_run, why_untimed
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.records import Outcomes, Records, ScoredRuns
 from naim_cosim.studies.run.reasons import expectation_text, reason
@@ -59,6 +59,24 @@ def expected_of(scenario: Scenario, detector: str) -> Expectation:
         return expect.model_copy(update={"trip": True})
     within_s = min(expect.within_s or np.inf, expect.cleared_within_s)
     return expect.model_copy(update={"trip": True, "within_s": within_s, "cleared_within_s": None})
+
+
+def _judged_by(job: Job, detector: str) -> Expectation:
+    """Return the expectation as far as the engine can judge it. A late trip clears late."""
+    expect = expected_of(job.scenario, detector)
+    if not (expect.trip and expect.cleared_within_s and why_untimed(job.engine, job.scenario)):
+        return expect
+    within_s = min(expect.within_s or np.inf, expect.cleared_within_s)
+    return expect.model_copy(update={"within_s": within_s, "cleared_within_s": None})
+
+
+def _without_clearing(row: DetectorResult, expect: Expectation, why: str) -> DetectorResult:
+    """A limit on a clearing time that is unknown is never met. Other faults still fail."""
+    row = replace(row, reason=f"The clearing time is unknown: {why}. {row.reason}", cleared=None)
+    if not (expect.trip and expect.cleared_within_s):
+        return row
+    met = False if row.met is False else None
+    return replace(row, expected=expectation_text(expect), met=met, as_expected=None)
 
 
 def score_reclose(records: Records, scenario: Scenario) -> RecloseResult | None:
@@ -110,7 +128,7 @@ def score_detectors(job: Job, outcomes: Outcomes) -> tuple[DetectorResult, ...]:
     scenario, plant, rows = job.scenario, score_plant(outcomes.plant, job.scenario), []
     for group in job.detectors.groups(scenario):
         detector, name = group.lead, group.lead.name
-        expect, joint = expected_of(scenario, name), isinstance(detector, JointDetector)
+        expect, joint = _judged_by(job, name), isinstance(detector, JointDetector)
         if why := reason_not_run(detector, job.engine, scenario):
             row = DetectorResult(detector=name, runs=0, not_run=why)
         else:
@@ -120,6 +138,8 @@ def score_detectors(job: Job, outcomes: Outcomes) -> tuple[DetectorResult, ...]:
             if name in outcomes.by_inverter:
                 row = _with_inverters(row, group, scenario, outcomes.by_inverter[name])
             row = replace(row, reason=reason(row, expect, plant, detector))
+            if why := why_untimed(job.engine, scenario):
+                row = _without_clearing(row, expected_of(scenario, name), why)
         rows.append(replace(row, needs_communication=joint))
     return tuple(rows)
 
@@ -168,13 +188,14 @@ def scored_runs(job: Job, result: ScenarioResult, outcomes: Outcomes) -> ScoredR
     as_expected = {
         name: _as_expected(records, expected_of(job.scenario, name))
         for name, records in outcomes.detectors.items()
+        if _judged_by(job, name) == expected_of(job.scenario, name)
     }
     kept = replace(outcomes, example=None)
     return ScoredRuns(result.engine, kept, job.detectors.names, not_run, as_expected)
 
 
 def first_misses(job: Job, outcomes: Outcomes, detector: str) -> tuple[Miss, ...]:
-    good = _as_expected(outcomes.detectors[detector], expected_of(job.scenario, detector))
+    good = _as_expected(outcomes.detectors[detector], _judged_by(job, detector))
     rows = [] if good is None else np.flatnonzero(~good)[:MOST_MISSES].tolist()
     return tuple(Miss(outcomes.names[row].number, outcomes.names[row].drawn) for row in rows)
 

@@ -7,8 +7,13 @@ from io import StringIO
 from pathlib import Path
 from typing import Any
 
-from naim_cosim.engines.fmu import archive
-from naim_cosim.engines.fmu.model import Instance, Value, Variable, one_line
+from naim_cosim.engines.fmu.model import (
+    Instance,
+    Value,
+    Variable,
+    one_line,
+    unpacked,
+)
 from naim_cosim.errors import InputError
 
 # PyFMI's codes, in order.
@@ -69,7 +74,7 @@ class PyfmiModel:
     def _loaded(self, log: StringIO) -> Iterator[Any]:
         import pyfmi
 
-        with archive.unpacked(self._path) as folder:
+        with unpacked(self._path) as folder:
             try:
                 model = pyfmi.load_fmu(
                     os.fspath(folder), log_file_name=log, kind="CS", allow_unzipped_fmu=True
@@ -103,7 +108,7 @@ class _Instance:
     def read(self) -> Sequence[float]:
         return [float(value[0]) for value in self._model.get(self._watched)]
 
-    def last_words(self) -> str:
+    def last_logged(self) -> str:
         return " ".join(self._log.getvalue().splitlines()[-2:])
 
 

@@ -1,11 +1,105 @@
-"""Step an FMU that FMPy has instantiated, with its own solver or with CVode."""
+"""The default loader: FMPy, for FMI 2 and 3, with the FMU's own solver or with CVode."""
 
+import ctypes
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import chdir, contextmanager, suppress
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from naim_cosim.engines.fmu.model import Value, Variable
+import fmpy
+from fmpy.fmi2 import fmi2CallbackLoggerTYPE, printLogMessage
+from fmpy.simulation import instantiate_fmu
+
+from naim_cosim.engines.fmu.model import (
+    DESCRIPTION,
+    Instance,
+    Value,
+    Variable,
+    file_names,
+    one_line,
+    require_binary,
+    unpacked,
+)
+from naim_cosim.errors import InputError
+
+_MAX_ELEMENTS = 10_000  # a longer array cannot be mapped
+
+
+class FmpyModel:
+    def __init__(self, path: Path, interface: str | None, tolerance: float) -> None:
+        self.name, self._path, self._tolerance = str(path), path, tolerance
+        self._description = description = _read_description(path)
+        kinds = {"co-simulation": description.coSimulation}
+        kinds["model-exchange"] = description.modelExchange
+        usable = [name for name, kind in kinds.items() if kind and interface in (None, name)]
+        if not usable:
+            raise InputError(f"{path}: has no {interface or ' or '.join(kinds)} interface.")
+        self._integrates, kind = usable[0] == "co-simulation", kinds[usable[0]]
+        platform = fmpy.platform if description.fmiVersion == "2.0" else fmpy.platform_tuple
+        library = f"{kind.modelIdentifier}{fmpy.sharedLibraryExtension}"
+        require_binary(path, f"binaries/{platform}/{library}")
+        self.fixed_step_s = float(getattr(kind, "fixedInternalStepSize", None) or 0) or None
+        self.variables = {v.name: v for one in description.modelVariables for v in _elements(one)}
+
+    @contextmanager
+    def instance(self) -> Iterator[Instance]:
+        with last_messages() as log, unpacked(self._path) as folder:
+            fmu = self._instantiate(folder, log)
+            try:
+                if self._integrates:
+                    yield CoSimulation(fmu, self._description, log)
+                else:
+                    yield ModelExchange(fmu, self._description, log, self._tolerance)
+                with suppress(Exception):  # the results are in already
+                    fmu.terminate()
+            finally:
+                fmu.freeInstance()
+
+    def _instantiate(self, folder: Path, log: deque[str]) -> Any:
+        logger = logger_for(self._description.fmiVersion)
+        kind = "CoSimulation" if self._integrates else "ModelExchange"
+        try:
+            with chdir(folder):  # FMPy stays in the binary's folder when it fails to load
+                return instantiate_fmu(str(folder), self._description, kind, logger=logger)
+        except Exception as error:
+            cause = one_line(" ".join([str(error), *log]).replace(f"{folder}/", ""))
+            raise InputError(f"{self._path}: its binary cannot be started: {cause}.") from None
+
+
+def _read_description(path: Path) -> Any:
+    file_names(path)
+    try:
+        # Working FMUs often break the schema in ways that do not matter here.
+        description = fmpy.read_model_description(str(path), validate=False)
+    except Exception as error:
+        raise InputError(f"{path}: its {DESCRIPTION} is bad: {one_line(error)}.") from None
+    if description.fmiVersion == "1.0":
+        raise InputError(f"{path}: is an FMI 1 FMU. Export it as FMI 2 or 3.")
+    return description
+
+
+def _elements(declared: Any) -> Iterator[Variable]:
+    """Yield a scalar, or an array's elements as name[1], name[2] and so on."""
+    size = math.prod(declared.shape or ())
+    starts = (declared.start or "").split() if declared.shape else [declared.start]
+    can_start = declared.variability != "constant" and declared.initial in ("exact", "approx")
+    for index in range(size if size <= _MAX_ELEMENTS else 0):
+        yield Variable(
+            name=f"{declared.name}[{index + 1}]" if declared.shape else str(declared.name),
+            reference=declared.valueReference,
+            type=declared.type,
+            causality=declared.causality,
+            settable=declared.causality in ("input", "parameter") or can_start,
+            unit=declared.unit or getattr(declared.declaredType, "unit", None),
+            start=starts[index % len(starts)] if starts else None,
+            description=declared.description or "",
+            index=index,
+            size=size,
+        )
+
 
 _MOST_EVENTS = 10_000  # in one step, or at one instant
 _MOST_SOLVER_STEPS = 100_000
@@ -31,7 +125,7 @@ class _Instance:
         values = [value for get, arguments in self._reads for value in get(*arguments)]
         return [values[place] for place in self._places]
 
-    def last_words(self) -> str:
+    def last_logged(self) -> str:
         return " ".join(self._log)
 
     def _watch(self, watched: Sequence[Variable]) -> None:
@@ -68,8 +162,8 @@ class CoSimulation(_Instance):
         self._set(values)
 
     def step(self, time_s: float, step_s: float) -> None:
-        answer = self._fmu.doStep(time_s, step_s)
-        if answer and answer[1]:
+        returned = self._fmu.doStep(time_s, step_s)
+        if returned and returned[1]:
             raise RuntimeError(_STOPPED)
 
 
@@ -163,3 +257,37 @@ class ModelExchange(_Instance):
                 failures.append(error)
 
         return guarded
+
+
+# For FMI 2, FMPy keeps one logger for the whole process: the one that it was given last. If that
+# were freed with its instance, the next message of any other FMU would crash Python. So ours is
+# never freed, and every live instance hears every message.
+_WARNING = 1  # the least status of a message worth showing
+_logs: dict[object, deque[str]] = {}
+
+
+def _listen(*arguments: Any) -> None:
+    status, _, message = arguments[-3:]
+    if not _logs:  # it comes from an FMU of the user's own program
+        printLogMessage(*arguments)
+    elif status >= _WARNING and message:
+        for log in list(_logs.values()):
+            log.append(message.decode(errors="replace"))
+
+
+_FMI2_LOGGER = fmi2CallbackLoggerTYPE(_listen)
+
+
+def logger_for(fmi_version: str) -> Callable[..., None] | int | None:
+    """FMPy would wrap a function anew for each instance, but takes an address as it is."""
+    return ctypes.cast(_FMI2_LOGGER, ctypes.c_void_p).value if fmi_version == "2.0" else _listen
+
+
+@contextmanager
+def last_messages() -> Iterator[deque[str]]:
+    key = object()
+    _logs[key] = deque(maxlen=2)
+    try:
+        yield _logs[key]
+    finally:
+        del _logs[key]
