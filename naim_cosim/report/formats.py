@@ -5,6 +5,8 @@ import io
 import json
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
+from itertools import islice
 from pathlib import PurePath
 from typing import Any
 
@@ -15,6 +17,7 @@ from naim_cosim.scenario.parameters import Inverter
 from naim_cosim.studies.rates import HourlyRate, Share
 
 MISSING = "–"
+_ROWS_PER_PIECE = 2000
 
 
 def number_text(value: float | None, unit: str = "", digits: int = 3) -> str:
@@ -137,10 +140,17 @@ def json_text(data: Mapping[str, Any]) -> str:
 
 def csv_text(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Return a table in which a spreadsheet finds no formula."""
-    text = io.StringIO()
-    lines = ([_csv_cell(cell) for cell in row] for row in (columns, *rows))
-    csv.writer(text, lineterminator="\n").writerows(lines)
-    return text.getvalue()
+    return "".join(csv_pieces(columns, rows))
+
+
+def csv_pieces(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[str]:
+    """Yield the text of `csv_text` in pieces, so that a long table is never whole in memory."""
+    remaining, piece = iter(rows), list[Sequence[object]]([columns])
+    while piece:
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(map(_csv_cells, piece))
+        yield text.getvalue()
+        piece = list(islice(remaining, _ROWS_PER_PIECE))
 
 
 def records_csv(records: Iterable[Mapping[str, Any]]) -> str:
@@ -158,12 +168,26 @@ def _flattened(record: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
             yield from zip((f"{name}_low", f"{name}_high"), value or (None, None), strict=True)
 
 
+def _csv_cells(row: Sequence[object]) -> list[object]:
+    """Most cells are empty or plain numbers, and a call for each would cost most of the time."""
+    return [
+        cell
+        if cell is None or type(cell) is int or (type(cell) is float and math.isfinite(cell))
+        else _csv_cell(cell)
+        for cell in row
+    ]
+
+
 def _csv_cell(value: object) -> object:
-    value = jsonable(value)
+    if not isinstance(value, str | bool):
+        value = jsonable(value)
     if isinstance(value, bool):
-        return str(value).lower()
-    if not isinstance(value, str):
-        return value
+        return "true" if value else "false"
+    return _without_formula(value) if isinstance(value, str) else value
+
+
+@lru_cache(maxsize=1024)
+def _without_formula(text: str) -> str:
     # Where the list separator is a semicolon, a spreadsheet starts a new cell after each.
-    parts = printable(value).split(";")
+    parts = printable(text).split(";")
     return ";".join(f"'{p}" if p.lstrip(' "').startswith(tuple("=+-@")) else p for p in parts)

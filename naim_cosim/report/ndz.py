@@ -35,6 +35,7 @@ from naim_cosim.report.publish import (
     island_header,
     job_header,
     plant_header,
+    runs_file,
 )
 from naim_cosim.report.style import ALARM, GREY, label_axes
 from naim_cosim.scenario.files import to_toml
@@ -78,6 +79,7 @@ def ndz_report(result: NdzResult) -> Report:
         data=_json(result),
         files={
             "results.csv": lambda: [csv_text(_CSV_COLUMNS, _csv_rows(result))],
+            **runs_file(result),
             SCENARIO_FILE: to_toml(result.scenario),
         },
     )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from naim_cosim.files import FORMAT, OutputFolder
 from naim_cosim.report.document import Document, Section
-from naim_cosim.report.formats import json_text
+from naim_cosim.report.formats import csv_pieces, json_text
 from naim_cosim.report.html import render_html
 from naim_cosim.resources import version
 from naim_cosim.studies.rates import CONFIDENCE
@@ -65,6 +65,11 @@ def save(report: Report, folder: OutputFolder, workers: int | None = 1) -> Path:
     page = folder.write("report.html", render_html(report.document, workers))
     folder.finish()
     return page
+
+
+def runs_file(result: "Simulation") -> dict[str, Content]:
+    """Return runs.csv, which has a row for each run and detector."""
+    return {"runs.csv": lambda: csv_pieces(result.records.columns, result.records.rows())}
 
 
 def file_header() -> dict[str, Any]:

@@ -34,6 +34,7 @@ from naim_cosim.report.publish import (
     island_header,
     job_header,
     plant_header,
+    runs_file,
 )
 from naim_cosim.report.style import INK, PALE, detector_colour, label_axes, legend
 from naim_cosim.scenario.files import to_toml
@@ -212,6 +213,7 @@ def _files(result: RocResult) -> dict[str, Content]:
     events = enumerate(result.events, 1)  # numbered, so that the folder keeps their order
     return {
         "results.csv": lambda: [csv_text(_CSV_COLUMNS, _csv_rows(result))],
+        **runs_file(result),
         SCENARIO_FILE: to_toml(result.scenario),
         **{f"{_EVENTS}/{k:04d}-{safe_name(one.name)}.toml": to_toml(one) for k, one in events},
     }

@@ -26,6 +26,7 @@ from naim_cosim.report.publish import (
     file_header,
     job_header,
     plant_header,
+    runs_file,
     shared_options,
 )
 from naim_cosim.report.style import draw_threshold, statistic_axis
@@ -180,6 +181,7 @@ def _json(result: SoakResult) -> dict[str, Any]:
 def _files(result: SoakResult) -> dict[str, Content]:
     return {
         "results.csv": records_csv(map(_row, result.detectors)),
+        **runs_file(result),
         _scenario_file(result): to_toml(result.scenario),
     }
 

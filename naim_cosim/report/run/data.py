@@ -14,7 +14,14 @@ from naim_cosim.arrays import Floats
 from naim_cosim.files import safe_name
 from naim_cosim.recordings.formats.comtrade.writer import Header, Trace, config_bytes, data_bytes
 from naim_cosim.report.formats import count_json, records_csv
-from naim_cosim.report.publish import Content, command_line, file_header, job_header, shared_options
+from naim_cosim.report.publish import (
+    Content,
+    command_line,
+    file_header,
+    job_header,
+    runs_file,
+    shared_options,
+)
 from naim_cosim.scenario.files import to_toml
 from naim_cosim.scenario.sampling import swept_values
 from naim_cosim.signals.block import SIGNAL_NAMES, Signals
@@ -107,7 +114,7 @@ def run_json(result: RunResult, cases: Sequence[Case]) -> dict[str, Any]:
 def run_files(result: RunResult, cases: Sequence[Case]) -> dict[str, Content]:
     """Return the folder's files besides results.json and the page, by name."""
     rows = ({key: row[key] for key in row if key != "inverters"} for row in _rows(result))
-    files: dict[str, Content] = {"results.csv": records_csv(rows)}
+    files: dict[str, Content] = {"results.csv": records_csv(rows), **runs_file(result)}
     for case in cases:
         files[case.scenario_file] = case.toml
         for one in case.results:
