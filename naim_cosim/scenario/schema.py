@@ -1,5 +1,6 @@
 """The scenario schema: a plant, its events, and what is expected of a detector."""
 
+import warnings
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -7,6 +8,7 @@ import numpy as np
 from pydantic import Field, field_validator, model_serializer, model_validator
 
 from naim_cosim.detectors.base import Site
+from naim_cosim.errors import NaimNote
 from naim_cosim.scenario.events import MAX_DURATION_S, Breaker, Event, FrequencyRamp, Reclose
 from naim_cosim.scenario.feeder import FeederSettings
 from naim_cosim.scenario.parameters import (
@@ -95,6 +97,19 @@ class Scenario(Settings):
         if not isinstance(file := fmu.get("file"), str):
             return fmu
         return fmu | {"file": str(Path(file).absolute())}
+
+    @field_validator("events")
+    @classmethod
+    def _second_breaker_recloses(cls, events: tuple[Event, ...]) -> tuple[Event, ...]:
+        """An open breaker that is operated again can only close."""
+        times_s = sorted(event.at_s for event in events if isinstance(event, Breaker | Reclose))
+        breakers = [event for event in events if isinstance(event, Breaker)]
+        if len(breakers) != 2 or len(times_s) != 2 or times_s[0] == times_s[1]:
+            return events
+        text = f'The second breaker event, at {times_s[1]:g} s, is taken as kind = "reclose".'
+        warnings.warn(text, NaimNote, stacklevel=2)
+        second = max(breakers, key=lambda event: event.at_s)
+        return tuple(Reclose(at_s=each.at_s) if each is second else each for each in events)
 
     @model_serializer(mode="wrap")
     def _without_unused_tables(self, dump: Any) -> Any:

@@ -128,6 +128,25 @@ def test_a_reclose_that_cannot_happen_is_refused(listed, words):
         run("naim", {"events": [{"kind": kind, "at_s": at_s} for kind, at_s in listed]})
 
 
+def test_a_second_breaker_event_is_taken_as_the_reclose():
+    twice = {"events": [{"kind": "breaker", "at_s": at_s} for at_s in (1.4, 1.0)]}
+    with pytest.warns(naim_cosim.NaimWarning, match="at 1.4 s, is taken as"):
+        (one,) = run("naim", twice)
+    assert one.plant == run("naim", events(1.4))["S2.4"].plant and one.plant.reclose
+
+
+def test_the_suite_ieee1547_is_scored_on_clearing_time():
+    scenarios = naim_cosim.load_scenarios("ieee1547")
+    assert len(scenarios) == 7 * 11
+    balanced = [one for one in scenarios if not one.load.imbalance_q_pu]
+    brief = {"duration_s": 3.0, "events.0.at_s": 1.0, "island_survives_s": 2.0}
+    result = run(["naim", PROBE], brief, balanced, runs=1, engine="averaged")
+    for one in result:
+        assert (one.survived.count, one["naim"].met, one["angle-tone"].met) == (1, False, True)
+        assert one["angle-tone"].delay_s + 0.04 < one["angle-tone"].clearing_s < 0.4
+        assert abs(complex(one.plant.imbalance_p_pu[1], one.plant.imbalance_q_pu[1])) < 0.02
+
+
 def test_a_probe_finds_a_balanced_island_and_leaves_the_passive_detectors_alone():
     balanced = {"load.imbalance_p_pu": 0.0}
     (both,), (alone,) = run(["naim", PROBE], balanced), run("naim", balanced)
