@@ -20,6 +20,7 @@ from naim_cosim.report.formats import (
     with_not_run,
 )
 from naim_cosim.report.parts import (
+    action_note,
     communication_note,
     not_run_notes,
     plant_subtitle,
@@ -59,6 +60,10 @@ _FIGURE_KEY = (
     "ΔP and ΔQ flow into the grid before the opening. Dark grey islands are missed, hatched ones "
     "have no delay to show, and × marks a point whose runs all tripped early."
 )
+_ACTIONS = {
+    "trip": "an island counts as found only if it has also cleared within the time limit",
+    "island": "an island counts as found when the flag rises, as it does with no action",
+}
 _SIZE_IN, _BAR_IN = (4.0, 3.1), 0.85
 _CSV_COLUMNS = ("detector", "p_pu", "q_pu", "found", "missed", "early", "delay_s")
 
@@ -126,6 +131,7 @@ def _extent_text(zone: Zone) -> str:
 
 
 def _table(result: NdzResult) -> Table:
+    trips = result.scenario.protection.action == "trip"
     rows: list[list[str | Cell]] = [
         [
             zone.detector,
@@ -133,11 +139,21 @@ def _table(result: NdzResult) -> Table:
             share_cell(zone.misses),
             share_cell(zone.early_trips),
             number_text(median(zone.delay_s), "s"),
+            *([_clearing_cell(zone)] if trips else []),
         ]
         for zone in sorted(result.detectors, key=lambda zone: -zone.found.sum())
     ]
     whole = f"Areas are in (% of rating)², and the whole map has {_area_text(result.map_area_pu2)}."
+    if trips:
+        key = "Clearing is the median over the islands found, with the slowest of them below."
+        return Table([*_COLUMNS, "Clearing"], rows, f"{whole} {_TABLE_KEY} {key}")
     return Table(_COLUMNS, rows, f"{whole} {_TABLE_KEY}")
+
+
+def _clearing_cell(zone: Zone) -> Cell:
+    if zone.clearing_s is None:
+        return Cell(MISSING)
+    return Cell(number_text(zone.clearing_s, "s"), detail=number_text(zone.clearing_max_s, "s"))
 
 
 def _area_cell(zone: Zone) -> Cell:
@@ -156,7 +172,8 @@ def _area_text(area_pu2: float) -> str:
 def _notes(result: NdzResult) -> list[Block]:
     texts = [*map(_ellipse_text, result.detectors), _SEE_ROC]
     joint = communication_note(zone.detector for zone in result.detectors)
-    return [*map(Paragraph, filter(None, texts)), *not_run_notes(result.not_run), *joint]
+    action = action_note(result.scenario, _ACTIONS)
+    return [*action, *map(Paragraph, filter(None, texts)), *not_run_notes(result.not_run), *joint]
 
 
 def _ellipse_text(zone: Zone) -> str:
@@ -295,6 +312,8 @@ def _zone_json(zone: Zone) -> dict[str, Any]:
         "misses": zone.misses,
         "early_trips": zone.early_trips,
         "delay_s": median(zone.delay_s),
+        "clearing_s": zone.clearing_s,
+        "clearing_max_s": zone.clearing_max_s,
         "ellipse": ellipse and asdict(ellipse) | {"area_pu2": ellipse.area_pu2},
         "map": {"found_share": zone.found_share, "delay_s": zone.delay_s},
     }

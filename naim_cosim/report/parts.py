@@ -38,7 +38,21 @@ def ambient_name(scenario: Scenario) -> str:
 def plant_subtitle(scenario: Scenario, engine: str, *parts: str) -> str:
     """Return the subtitle of a study of one plant: what was simulated, and then `parts`."""
     setting = f"engine {engine}", f"ambient {ambient_name(scenario)}"
-    return subtitle(scenario.name, plant_text(scenario), *setting, *parts)
+    return subtitle(scenario.name, plant_text(scenario), *setting, action_text(scenario), *parts)
+
+
+def action_text(scenario: Scenario) -> str:
+    """Return such as "action trip after 40 ms", or nothing if no flag acts."""
+    action, delay_s = scenario.protection.action, scenario.protection.delay_s
+    return "" if action == "none" else f"action {action} after {1000 * delay_s:g} ms"
+
+
+def action_note(scenario: Scenario, meanings: Mapping[str, str]) -> list[Block]:
+    """Say what the scenario's action means in a study. `meanings` is by action."""
+    action = scenario.protection.action
+    return (
+        [Paragraph(f"Under the action {action}, {meanings[action]}.")] if action in meanings else []
+    )
 
 
 def share_cell(share: Share | None) -> Cell:

@@ -11,6 +11,7 @@ from naim_cosim.report.document import Document, Section
 from naim_cosim.report.formats import csv_pieces, json_text
 from naim_cosim.report.html import render_html
 from naim_cosim.resources import version
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.rates import CONFIDENCE
 
 if TYPE_CHECKING:
@@ -93,7 +94,18 @@ def job_header(result: "Simulation", command: str) -> dict[str, Any]:
 def plant_header(result: "PlantStudy") -> dict[str, Any]:
     """Return the JSON keys that say what a study of one plant simulated."""
     scenario = result.scenario
-    return {"scenario": scenario.name, "engine": result.engine, "ambient": scenario.ambient.model}
+    return {
+        "scenario": scenario.name,
+        "engine": result.engine,
+        "ambient": scenario.ambient.model,
+        **action_json(scenario),
+    }
+
+
+def action_json(scenario: Scenario) -> dict[str, Any]:
+    """Return the JSON keys that say what a flag does, and how much later."""
+    action, delay_s = scenario.protection.action, scenario.protection.delay_s
+    return {"action": action, "action_delay_s": None if action == "none" else delay_s}
 
 
 def island_header(result: "IslandStudy") -> dict[str, Any]:

@@ -19,9 +19,12 @@ from naim_cosim.report.formats import (
     with_not_run,
 )
 from naim_cosim.report.parts import (
+    action_note,
     communication_note,
+    detector_notes,
     not_run_notes,
     plant_subtitle,
+    repeat_section,
     share_cell,
     timing_section,
 )
@@ -53,6 +56,15 @@ _FIGURE_KEY = (
     "setting, with 95 % intervals. Both seeds are pooled. The axis is linear up to 1 and "
     "logarithmic beyond. A curve ends where lowering the threshold finds no more islands."
 )
+_NO_FLAG_ACTS = (
+    "the curves and the thresholds set for a budget come from runs in which no flag acts; only "
+    "the islands found “as shipped” are run with the action"
+)
+_ACTIONS = {"trip": f"{_NO_FLAG_ACTS}, and must also clear in time", "island": _NO_FLAG_ACTS}
+_PROBES = (
+    "all along its curve it probes as it does at its own threshold, so a probe that depends on "
+    "the threshold or the flag is right only there"
+)
 _SETTINGS = ("at_both_budgets", "at_ambient_budget", "shipped")
 _EVENTS = "events"
 _CSV_COLUMNS = (
@@ -72,7 +84,11 @@ def roc_report(result: RocResult) -> Report:
         _TITLE,
         plant_subtitle(result.scenario, result.engine, seeds),
         summary=[*sections, timing_section(result.simulated_s, result.elapsed_s)],
-        page=[*sections, Section("Curves", [Paragraph(_FIGURE_KEY), *curves])],
+        page=[
+            *sections,
+            Section("Curves", [Paragraph(_FIGURE_KEY), *curves]),
+            repeat_section(_command(result)),
+        ],
         data=_json(result),
         files=_files(result),
     )
@@ -93,7 +109,14 @@ def _verdict_blocks(result: RocResult) -> list[Block]:
     )
     verdict = _verdict(_points(result, "at_both_budgets"))
     joint = communication_note(one.detector for one in result.detectors)
-    return [verdict, Paragraph(method, quiet=True), *not_run_notes(result.not_run), *joint]
+    notes = [*action_note(result.scenario, _ACTIONS), *_probe_notes(result)]
+    return [verdict, Paragraph(method, quiet=True), *notes, *not_run_notes(result.not_run), *joint]
+
+
+def _probe_notes(result: RocResult) -> list[Block]:
+    """No flag acts in the last runs, of ambient, so only a probe has its own simulation there."""
+    probing = [name for part in result.records.parts[-1:] for name in part.outcomes.own_plants]
+    return detector_notes(dict.fromkeys(probing, _PROBES))
 
 
 def _verdict(points: _Points) -> Verdict:

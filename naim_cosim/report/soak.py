@@ -11,6 +11,7 @@ from naim_cosim.report import style
 from naim_cosim.report.document import Block, Cell, Figure, Paragraph, Section, Table, Tone, Verdict
 from naim_cosim.report.formats import MISSING, listed, number_text, ranged_text, records_csv
 from naim_cosim.report.parts import (
+    action_note,
     communication_note,
     filled_sections,
     not_run_notes,
@@ -48,6 +49,10 @@ _LIMITS = {
     "current_limited": "reached its current limit",
     "overloaded": "was held by its overload control",
 }
+_ACTIONS = dict.fromkeys(
+    ("trip", "island"),
+    "a detector's watch of a segment ends with its first trip, and its hours count up to there",
+)
 _TRIPS_IN_TERMINAL = 3
 
 
@@ -106,7 +111,8 @@ def _cells(row: SoakRow) -> list[str | Cell]:
 
 
 def _notes(result: SoakResult) -> list[Block]:
-    notes = not_run_notes({row.detector: row.not_run for row in result.detectors})
+    notes = action_note(result.scenario, _ACTIONS)
+    notes += not_run_notes({row.detector: row.not_run for row in result.detectors})
     notes += [Paragraph(_use_text(result.recording))] if result.recording else []
     for name, limit in result.limits.items():
         if limit.first_segment:

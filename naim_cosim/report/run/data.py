@@ -16,6 +16,7 @@ from naim_cosim.recordings.formats.comtrade.writer import Header, Trace, config_
 from naim_cosim.report.formats import count_json, records_csv
 from naim_cosim.report.publish import (
     Content,
+    action_json,
     command_line,
     file_header,
     job_header,
@@ -32,6 +33,7 @@ from naim_cosim.studies.run.results import (
     Example,
     InverterResult,
     OuComparison,
+    RecloseResult,
     RunResult,
     ScenarioResult,
 )
@@ -39,6 +41,8 @@ from naim_cosim.studies.run.scoring import pooled
 
 _ROWS_PER_PIECE = 4096
 _NUMBER = "%.13g"  # 0.01 nHz at 50 Hz: far below any sensor's step, and quick to print
+_TOTALS = ("trips", "false_trips", "as_expected", "early_trips", "nuisance_trips", "cleared")
+_RECLOSE_SIZES = ("angle_deg", "slip_hz", "voltage_pu", "breaker_peak_pu", "inverter_peak_pu")
 _SECONDARY_V, _SECONDARY_A = 100.0, 1.0  # at rated line voltage and rated current
 
 
@@ -63,8 +67,27 @@ class Case:
             f"{stem}.inverter-{k}.signals.csv": example for k, example in enumerate(examples, 1)
         }
 
+    def closed_loop_files(self, result: ScenarioResult, inverter: int) -> dict[str, str]:
+        """The name of each detector's own table at one inverter, if it probed or acted there."""
+        examples = result.example.inverters if result.example else ()
+        place = f".inverter-{inverter + 1}" if len(examples) > 1 else ""
+        return {
+            name: f"{self.stem_of(result)}.with-{safe_name(name)}{place}.signals.csv"
+            for example in examples[inverter : inverter + 1]
+            for name in own_runs(example)
+        }
+
     def stem_of(self, result: ScenarioResult) -> str:
         return self.stem + (f".{safe_name(result.engine)}" if len(self.results) > 1 else "")
+
+
+def own_runs(example: Example) -> dict[str, Example]:
+    """Return the first run of each detector that probed or acted at this inverter."""
+    return {
+        name: own
+        for name, own in example.closed_loop.items()
+        if own.signals.command is not None or own.trip_times_s.get(name)
+    }
 
 
 def group_cases(result: RunResult) -> list[Case]:
@@ -113,16 +136,38 @@ def run_json(result: RunResult, cases: Sequence[Case]) -> dict[str, Any]:
 
 def run_files(result: RunResult, cases: Sequence[Case]) -> dict[str, Content]:
     """Return the folder's files besides results.json and the page, by name."""
-    rows = ({key: row[key] for key in row if key != "inverters"} for row in _rows(result))
+    rows = map(_flat_row, _rows(result))
     files: dict[str, Content] = {"results.csv": records_csv(rows), **runs_file(result)}
     for case in cases:
         files[case.scenario_file] = case.toml
         for one in case.results:
             for name, example in case.signals_files(one).items():
                 files[name] = partial(signal_table, example.signals)
+            for index, example in enumerate(one.example.inverters if one.example else ()):
+                for detector, name in case.closed_loop_files(one, index).items():
+                    files[name] = partial(signal_table, example.closed_loop[detector].signals)
             if isinstance(one, RecordedResult):
                 files |= _comtrade_files(case.stem_of(one), one)
     return files
+
+
+def _flat_row(row: dict[str, Any]) -> dict[str, Any]:
+    reclose = row["reclose"] or _reclose_keys(None)
+    flat = {key: value for key, value in row.items() if key not in ("inverters", "reclose")}
+    return flat | {f"reclose_{key}": value for key, value in reclose.items()}
+
+
+def _reclose_keys(reclose: RecloseResult | None) -> dict[str, Any]:
+    """Each size has its median, its largest and any limit: angle_deg, angle_max_deg and so on."""
+    keys: dict[str, Any] = {}
+    for name in ("dead", "within_limits", "beyond_limits"):
+        keys |= count_json(name, getattr(reclose, name, None))
+    for name in _RECLOSE_SIZES:
+        what, _, unit = name.rpartition("_")
+        keys[name], keys[f"{what}_max_{unit}"] = getattr(reclose, name, None) or (None, None)
+        if not what.endswith("peak"):
+            keys[f"{what}_limit_{unit}"] = reclose and getattr(reclose.limits, name)
+    return keys
 
 
 def _totals(result: RunResult) -> list[dict[str, Any]]:
@@ -133,7 +178,7 @@ def _totals(result: RunResult) -> list[dict[str, Any]]:
     totals = []
     for (engine, detector), rows in groups.items():
         total = {"engine": engine, "detector": detector, "runs": sum(row.runs for row in rows)}
-        for name in ("trips", "false_trips", "as_expected"):
+        for name in _TOTALS:
             total |= count_json(name, pooled(getattr(row, name) for row in rows))
         totals.append(total)
     return totals
@@ -166,16 +211,27 @@ def _row(one: ScenarioResult, row: DetectorResult) -> dict[str, Any]:
         "not_run": row.not_run,
         "needs_communication": row.needs_communication,
         **count_json("stray_trips", row.stray_trips),
+        "action": one.scenario.protection.action,
+        **count_json("early_trips", row.early_trips),
+        **count_json("nuisance_trips", row.nuisance_trips),
+        "delay_max_s": row.delay_max_s,
+        **count_json("cleared", row.cleared),
+        "clearing_s": row.clearing_s,
+        "clearing_max_s": row.clearing_max_s,
+        "final_f_hz": row.final_f_hz,
+        "final_v_pu": row.final_v_pu,
+        "reclose": row.reclose and _reclose_keys(row.reclose),
         "inverters": [_inverter_row(each) for each in row.inverters],
     }
 
 
 def _inverter_row(inverter: InverterResult) -> dict[str, Any]:
     counts = count_json("trips", inverter.trips) | count_json("false_trips", inverter.false_trips)
-    return _by_field(inverter) | counts
+    return _by_field(inverter) | counts | count_json("early_trips", inverter.false_trips)
 
 
 def _scenario(case: Case, one: ScenarioResult) -> dict[str, Any]:
+    reclose = one.plant.reclose
     return {
         "scenario": one.scenario.name,
         "title": one.scenario.title,
@@ -184,8 +240,11 @@ def _scenario(case: Case, one: ScenarioResult) -> dict[str, Any]:
         "ambient": one.scenario.ambient.model,
         "duration_s": one.scenario.duration_s,
         "event_start_s": one.scenario.event_start_s,
+        **action_json(one.scenario),
+        "reclose_s": one.scenario.reclose_s,
         "scenario_file": case.scenario_file,
         "signals_file": next(iter(case.signals_files(one)), None),
+        "closed_loop_signals_files": case.closed_loop_files(one, 0),
         "comtrade_file": f"{case.stem_of(one)}.cfg" if isinstance(one, RecordedResult) else None,
         "first_run_trip_times_s": _first_trips(one, one.example),
         "inverters": _inverters(case, one),
@@ -193,7 +252,7 @@ def _scenario(case: Case, one: ScenarioResult) -> dict[str, Any]:
         "random": {k: d.model_dump(exclude_none=True) for k, d in one.scenario.random.items()},
         "misses": {name: list(map(_by_field, runs)) for name, runs in one.misses.items()},
         "islands_survived": one.survived,
-        "plant": _by_field(one.plant),
+        "plant": _by_field(one.plant) | {"reclose": reclose and _reclose_keys(reclose)},
         "comparison": _comparison(one.comparison) if one.comparison else None,
     }
 
@@ -205,11 +264,12 @@ def _inverters(case: Case, one: ScenarioResult) -> list[dict[str, Any]]:
     each = zip(network.names, one.scenario.inverters, islanded(one.scenario), strict=True)
     files = iter(case.signals_files(one).items())
     inverters = []
-    for name, inverter, cut_off in each:
+    for index, (name, inverter, cut_off) in enumerate(each):
         file, example = next(files, (None, None))
         about = {"name": name, "rated_kva": inverter.rated_kva, "islanded": cut_off}
         first_run = {"signals_file": file, "first_run_trip_times_s": _first_trips(one, example)}
-        inverters.append(about | first_run)
+        own_files = {"closed_loop_signals_files": case.closed_loop_files(one, index)}
+        inverters.append(about | first_run | own_files)
     return inverters
 
 

@@ -67,6 +67,8 @@ def _cell(inverter: InverterResult) -> Cell:
     text, detail = count_text(inverter.trips), interval_text(inverter.trips)
     if inverter.delay_s is not None:
         text += f" after {number_text(inverter.delay_s, 's')}"
+    if inverter.clearing_s is not None:
+        detail += f"; cleared after {number_text(inverter.clearing_s, 's')}"
     if inverter.false_trips.count:
         detail += f"; early in {count_text(inverter.false_trips)}"
     return Cell(text, detail=detail)

@@ -10,7 +10,13 @@ from naim_cosim.report.document import Block, Cell, Table, Tone, Verdict
 from naim_cosim.report.formats import MISSING, count_text, counted, interval_text, listed
 from naim_cosim.report.parts import detector_notes
 from naim_cosim.report.run.data import Case
-from naim_cosim.report.run.verdicts import engines_of, expectations, verdict_cell, with_engine
+from naim_cosim.report.run.verdicts import (
+    engines_of,
+    expectations,
+    trips_island,
+    verdict_cell,
+    with_engine,
+)
 from naim_cosim.scenario.sampling import family_name, swept_values
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.scenario.variation import keys_of, overlap
@@ -55,6 +61,10 @@ def _headline(results: Sequence[ScenarioResult], engine: str, where: str) -> Ver
     total = sum(any(row.met is not None for row in one.detectors) for one in own)
     if all(row.not_run for one in own for row in one.detectors):
         return Verdict(f"No detector could be run{where}.")
+    if not total and any(
+        row.expected for one in own for row in one.detectors if _untimed(one, row)
+    ):
+        return Verdict(f"No verdict{where}.", "The engine cannot tell the clearing time.")
     if not total:
         return Verdict(f"No verdict{where}.", "Nothing is expected of the detectors that ran.")
     shares = {name: _met(_rows(own, name)) for name in _detectors(own)}
@@ -67,6 +77,10 @@ def _headline(results: Sequence[ScenarioResult], engine: str, where: str) -> Ver
         return Verdict(f"{listed(best)} {verb} {scope}{where}.", tone=Tone.GOOD)
     reason = f"Best: {listed(best)}, with {most:,} of {counted(total, 'scenario')}."
     return Verdict(f"No detector meets {scope}{where}.", reason if most else "", Tone.BAD)
+
+
+def _untimed(one: ScenarioResult, row: DetectorResult) -> bool:
+    return trips_island(one) and not row.not_run and row.cleared is None
 
 
 def not_run_notes(results: Sequence[ScenarioResult]) -> list[Block]:
@@ -104,6 +118,8 @@ def _page_matrix(cases: Sequence[Case], detectors: list[str]) -> Table:
         name = f"Met on {engine}" if len(engines) > 1 else "Scenarios met"
         rows.append([name, *(count_text(_met(_rows(results, d, engine))) for d in detectors)])
     caption = "Under each verdict: the runs that trip after the event, and the 95 % interval."
+    if any(one.scenario.reclose_s is not None for one in results):
+        caption += " A trip after a reclose does not count."
     return Table(["Scenario", *detectors], rows, caption)
 
 
@@ -212,7 +228,7 @@ def _tone(rows: Sequence[DetectorResult]) -> Tone:
 def missed_matrix(groups: Sequence[Family], narrow: bool, titles: bool = True) -> Table:
     """Families down, detectors across. A narrow one fits nine detectors into 80 columns."""
     detectors = [row.detector for row in groups[0].results[0].detectors]
-    headings = _short(detectors) if narrow else detectors
+    headings = detector_headings(detectors) if narrow else detectors
     rows: list[Sequence[str | Cell]] = []
     for group in groups:
         title = group.results[0].scenario.title if titles and not narrow else ""
@@ -225,7 +241,8 @@ def missed_matrix(groups: Sequence[Family], narrow: bool, titles: bool = True) -
     return Table(["Scenario", "Runs", *headings], rows, caption)
 
 
-def _short(detectors: list[str]) -> list[str]:
+def detector_headings(detectors: list[str]) -> list[str]:
+    """Return short names, if there are many detectors and the short ones differ."""
     ends = [name.rpartition("-")[2] for name in detectors]
     short = [end if len(end) <= 5 else end[:3] for end in ends]
     usable = len(detectors) > _MOST_FULL_HEADINGS and len(set(short)) == len(short)

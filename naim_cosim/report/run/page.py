@@ -7,6 +7,7 @@ from dataclasses import replace
 from naim_cosim.report.document import Block, Cell, Paragraph, Section, Table, Tone
 from naim_cosim.report.formats import count_text, interval_text, number_text, share_text
 from naim_cosim.report.parts import (
+    action_text,
     ambient_name,
     communication_note,
     filled_sections,
@@ -17,13 +18,14 @@ from naim_cosim.report.parts import (
     timing_section,
 )
 from naim_cosim.report.publish import Report
-from naim_cosim.report.run import figures, overview, plant, verdicts
+from naim_cosim.report.run import actions, figures, overview, plant, verdicts
 from naim_cosim.report.run.data import Case, group_cases, repeat_command, run_files, run_json
 from naim_cosim.report.run.network import inverter_names, network_blocks
 from naim_cosim.report.run.verdicts import with_engine
 from naim_cosim.scenario.run import Run
 from naim_cosim.scenario.sampling import drawn_run, drawn_values, family_name
 from naim_cosim.scenario.variation import values_text
+from naim_cosim.studies.records import Outcomes
 from naim_cosim.studies.run.results import DetectorResult, RunResult, ScenarioResult
 
 MOST_SCENARIOS_DRAWN = 8
@@ -32,6 +34,10 @@ _TITLE = "Islanding detection study"
 _IN_THE_REPORT = "The report has each scenario, what was swept or drawn, and runs that missed."
 _FIGURES = ("95 % interval", "Delay", "Peak / threshold")
 _FIGURE_KEY = "Dotted lines mark events, red dashes the threshold, and ▼ each trip."
+_NOTHING_ACTS = (
+    "Signals, waveforms and a passive detector's statistic are those of the run in which nothing "
+    "acts. The trips, and the statistic of a detector that probes, are from its own run."
+)
 
 
 def run_report(result: RunResult) -> Report:
@@ -55,14 +61,21 @@ def _summary(result: RunResult, cases: Sequence[Case]) -> list[Section]:
     """It ends with the whole result, which is what stays on the screen."""
     large = _is_large(result)
     glance = [overview.totals(result.scenarios)] if large else overview.terminal_matrices(cases)
+    clearing = actions.clearing_totals(result) if large else []
     return [
-        Section("Verdict", overview.headlines(result.scenarios)),
+        Section("Verdict", _headlines(result)),
         *_detail_sections(cases, large),
         *filled_sections({"Detectors that were not run": overview.not_run_notes(result.scenarios)}),
         *_findings(result),
         Section("At a glance", [*glance, *_communication(result)]),
+        *filled_sections({"Clearing the islands": clearing}),
         timing_section(result.simulated_s, result.elapsed_s),
     ]
+
+
+def _headlines(result: RunResult) -> list[Block]:
+    clearing = actions.clearing_verdicts(result.scenarios) if _is_large(result) else []
+    return overview.headlines(result.scenarios) + clearing
 
 
 def _communication(result: RunResult) -> list[Block]:
@@ -86,11 +99,16 @@ def _page(result: RunResult, cases: Sequence[Case]) -> list[Section]:
 
 
 def _overview(result: RunResult, cases: Sequence[Case]) -> list[Block]:
-    headlines = overview.headlines(result.scenarios)
+    headlines = _headlines(result)
     if not _is_large(result):
         return headlines + overview.page_matrices(cases)
-    missed = overview.missed_matrix(overview.families(result.scenarios), narrow=False)
-    return [*headlines, overview.totals(result.scenarios), Section(overview.MISSED, [missed])]
+    groups = overview.families(result.scenarios)
+    matrices: dict[str, list[Block]] = {
+        actions.SLOWEST: actions.clearing_matrix(groups, narrow=False),
+        overview.MISSED: [overview.missed_matrix(groups, narrow=False)],
+    }
+    totals = [*actions.clearing_totals(result), overview.totals(result.scenarios)]
+    return [*headlines, *totals, *filled_sections(matrices)]
 
 
 def _sweep_sections(result: RunResult) -> list[Section]:
@@ -107,6 +125,7 @@ def _sweep_section(family: str, points: Sequence[tuple[str, ScenarioResult]]) ->
     blocks = [
         *verdicts.variation_blocks(results),
         overview.missed_matrix(rows, False, titles=False),
+        *filled_sections({actions.SLOWEST: actions.clearing_matrix(rows, narrow=False)}),
     ]
     return Section(verdicts.heading(family, results[0]), blocks)
 
@@ -135,7 +154,10 @@ def _subtitle(result: RunResult) -> str:
         count = len({one.scenario.name for one in result.scenarios})
         each = f"{count:,} scenarios, {sum(one.runs for one in result.scenarios):,} runs"
     plants = {plant_text(one.scenario) for one in result.scenarios}
-    setting = f"engine {engines}", f"ambient {ambients}", f"seed {result.seed}"
+    acting = ", ".join(
+        filter(None, dict.fromkeys(action_text(one.scenario) for one in result.scenarios))
+    )
+    setting = f"engine {engines}", f"ambient {ambients}", acting, f"seed {result.seed}"
     return subtitle(*(plants if len(plants) == 1 else ()), each, *setting)
 
 
@@ -149,11 +171,14 @@ def _findings(result: RunResult) -> list[Section]:
 
 
 def _detail_sections(cases: Sequence[Case], large: bool) -> list[Section]:
+    results = [one for case in cases for one in case.results]
     if large:
-        groups = overview.families([one for case in cases for one in case.results])
+        groups = overview.families(results)
         pointer = Paragraph(_IN_THE_REPORT, quiet=True)
-        return [Section(overview.MISSED, [overview.missed_matrix(groups, narrow=True), pointer])]
-    key = Section("", [Paragraph(verdicts.MEDIANS, quiet=True)])
+        missed = Section(overview.MISSED, [overview.missed_matrix(groups, narrow=True), pointer])
+        slowest = actions.clearing_matrix(groups, narrow=True)
+        return [missed, *filled_sections({actions.SLOWEST: slowest})]
+    key = Section("", [Paragraph(verdicts.medians_text(results), quiet=True)])
     return [*(_printed_scenario(case.results) for case in cases), key]
 
 
@@ -168,8 +193,10 @@ def _printed_scenario(results: Sequence[ScenarioResult]) -> Section:
         blocks.append(_printed_table(rows))
     for engine, row in rows:
         name = f"{row.detector} on {engine}" if engine else row.detector
-        blocks += [Paragraph(f"{name}: {note}.", quiet=True) for note in _printed_notes(row)]
+        notes = _printed_notes(row, recloses=first.scenario.reclose_s is not None)
+        blocks += [Paragraph(f"{name}: {note}.", quiet=True) for note in notes]
     blocks += [line for one in results for line in verdicts.miss_lines(one)]
+    blocks += actions.scenario_blocks(results)
     return Section(verdicts.heading(first.scenario.name, first), blocks)
 
 
@@ -190,12 +217,15 @@ def _printed_cells(engine: str, row: DetectorResult) -> list[str | Cell]:
     ]
 
 
-def _printed_notes(row: DetectorResult) -> list[str]:
+def _printed_notes(row: DetectorResult, recloses: bool) -> list[str]:
     """What the row's own numbers would hide."""
     shares = {
         "alarm in {} of windows": row.alarm_windows if "window" in row.expected else None,
         "tripped before the event in {} of runs": row.false_trips,
         "tripped an inverter still on the grid in {} of runs": row.stray_trips,
+        "a nuisance trip, while on the grid, in {} of runs": row.nuisance_trips
+        if recloses
+        else None,
     }
     notes = [
         text.format(share_text(share)) for text, share in shares.items() if share and share.count
@@ -223,19 +253,40 @@ def _case_section(case: Case, drawn: bool, result: RunResult) -> Section:
     blocks += verdicts.detector_tables(case.results)
     blocks += [section for one in case.results for section in verdicts.miss_sections(one)]
     blocks += network_blocks(case.results, drawn)
-    blocks += _first_run_blocks(case, Run(first.scenario, result.seed)) if drawn else []
+    blocks += actions.scenario_blocks(case.results)
+    blocks += _first_run_blocks(case, result) if drawn else []
     for one in case.results:
         blocks += _comparison_sections(one, drawn)
     return Section(verdicts.heading(first.scenario.name, first), blocks)
 
 
-def _first_run_blocks(case: Case, run: Run) -> list[Block]:
+def _first_run_blocks(case: Case, result: RunResult) -> list[Block]:
+    run = Run(case.results[0].scenario, result.seed)
     own = drawn_run(run).scenario
     blocks = _figure_sections([replace(one, scenario=own) for one in case.results])
+    for one in case.results:
+        engine = one.engine if len(case.results) > 1 else ""
+        blocks += figures.own_run_sections(
+            replace(one, scenario=own), _outcomes(one, result), engine
+        )
     values = drawn_values(run)
     if values:
         blocks.append(Paragraph(f"The first run drew {values_text(values)}.", quiet=True))
     return blocks
+
+
+def _outcomes(one: ScenarioResult, result: RunResult) -> Outcomes | None:
+    """The table of runs has a part for each scenario, in their order."""
+    pairs = zip(result.scenarios, result.records.parts, strict=False)
+    return next((part.outcomes for other, part in pairs if other is one), None)
+
+
+def _figure_key(one: ScenarioResult) -> str:
+    example = one.example
+    if example and example.signals.command is not None:
+        first = next(iter(example.closed_loop))
+        return f"{_FIGURE_KEY} Signals and waveforms are those under the probe of {first}."
+    return f"{_FIGURE_KEY} {_NOTHING_ACTS}" if example and example.closed_loop else _FIGURE_KEY
 
 
 def _figure_sections(results: Sequence[ScenarioResult]) -> list[Block]:
@@ -247,7 +298,7 @@ def _figure_sections(results: Sequence[ScenarioResult]) -> list[Block]:
         where = ", ".join([one.engine, *inverter_names(one.scenario)[:1]])
         groups[f"The first run: waveforms ({where})"] = figures.waveform_figures(one)
     sections = filled_sections(groups)
-    return [*sections, Paragraph(_FIGURE_KEY, quiet=True)] if sections else []
+    return [*sections, Paragraph(_figure_key(results[0]), quiet=True)] if sections else []
 
 
 def _comparison_sections(one: ScenarioResult, drawn: bool) -> list[Section]:

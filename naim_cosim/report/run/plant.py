@@ -66,7 +66,12 @@ def response_text(one: ScenarioResult) -> str:
     moved = f"{abs(shift_hz):.3f} Hz {'above' if shift_hz > 0 else 'below'}"
     if abs(shift_hz) < _LEAST_SHIFT_HZ:
         moved = f"within {_LEAST_SHIFT_HZ:g} Hz of"
-    text = f"On {one.engine}, the frequency ended {moved} its value before the event"
+    setting = [f"On {one.engine}"]
+    if one.scenario.protection.action != "none":
+        setting.append("with nothing acting")
+    if one.scenario.reclose_s is not None:
+        setting.append("back on the grid after the reclose")
+    text = f"{', '.join(setting)}, the frequency ended {moved} its value before the event"
     text += " (median)." if one.runs > 1 else "."
     flows = {"P": plant.imbalance_p_pu, "Q": plant.imbalance_q_pu}
     parts = [f"{name} {_flow_text(flow)}" for name, flow in flows.items() if flow]
@@ -115,7 +120,9 @@ def limit_notes(groups: Sequence[Family], seed: int) -> list[Verdict]:
         runs = f"Runs affected there: {share_text(pooled(hit.values()))}."
         first = next(group for group in groups if group.name == places[0])
         cause = _first_overload_text(first, seed, len(hit) > 1) if field == "overloaded" else ""
-        headline = f"An inverter {what} in {listed(places, _MOST_PLACES_NAMED)}."
+        acts = any(one.scenario.protection.action != "none" for one in first.results)
+        subject = "With nothing acting, an inverter" if acts else "An inverter"
+        headline = f"{subject} {what} in {listed(places, _MOST_PLACES_NAMED)}."
         notes.append(Verdict(headline, " ".join(filter(None, [cause, meaning, runs]))))
     return notes
 
@@ -140,6 +147,10 @@ class _InverterRun:
 
     def power_text(self, p_pu: float) -> str:
         return f"{p_pu:.2f} pu ({p_pu * self.scenario.inverters[self.index].rated_kva:,.0f} kW)"
+
+    @property
+    def ends_islanded(self) -> bool:
+        return islanded(self.scenario)[self.index] and self.scenario.reclose_s is None
 
     @property
     def asked_pu(self) -> float:
@@ -188,7 +199,7 @@ def _remedy_text(unit: _InverterRun, limit_pu: float) -> str:
     scenario = unit.scenario
     start_pu = scenario.inverters[unit.index].p_ref_pu
     wanted_pu, room_pu = unit.asked_pu - start_pu, limit_pu - start_pu
-    if islanded(scenario)[unit.index] or wanted_pu * room_pu <= 0:
+    if unit.ends_islanded or wanted_pu * room_pu <= 0:
         return ""
     least = math.ceil(1000 * scenario.droops[unit.index].kp_pu * wanted_pu / room_pu) / 10
     return f" A droop of {least:g} % or more would ask for less than the limit at that frequency."
@@ -196,7 +207,7 @@ def _remedy_text(unit: _InverterRun, limit_pu: float) -> str:
 
 def _demand_text(unit: _InverterRun, limit: str) -> str:
     scenario, f_hz = unit.scenario, unit.at_end(unit.signals.f_hz)
-    if islanded(scenario)[unit.index]:
+    if unit.ends_islanded:
         return f"the island's load was past {limit}, and its frequency ran to {f_hz:.2f} Hz."
     droop, start_pu = scenario.droops[unit.index], scenario.inverters[unit.index].p_ref_pu
     return (

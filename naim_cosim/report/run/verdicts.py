@@ -18,8 +18,23 @@ from naim_cosim.studies.run.results import (
 )
 from naim_cosim.theory.droop import Droop
 
-MEDIANS = "Delay counts from the event's start. Delay and peak are medians over the runs."
-_TABLE_KEY = f"Counts are of runs, with 95 % intervals. Early trips precede the event. {MEDIANS}"
+_MEDIANS = "Delay counts from the event's start. Delay and peak are medians over the runs."
+_COUNTS = "Counts are of runs, with 95 % intervals. Early trips precede the event."
+
+
+def medians_text(results: Sequence[ScenarioResult]) -> str:
+    """Say what delay and peak are, and what ends the time in which trips and peaks count."""
+    ends = {
+        "the inverter acts": any(one.scenario.protection.action != "none" for one in results),
+        "the breaker recloses": any(one.scenario.reclose_s is not None for one in results),
+    }
+    until = " or ".join(end for end, happens in ends.items() if happens)
+    return f"{_MEDIANS} Trips and peak count until {until}." if until else _MEDIANS
+
+
+def trips_island(one: ScenarioResult) -> bool:
+    """Say whether the scenario has an island for the action `trip` to clear."""
+    return one.scenario.protection.action == "trip" and one.scenario.opening_s is not None
 
 
 def heading(name: str, one: ScenarioResult) -> str:
@@ -66,7 +81,7 @@ def detector_tables(results: Sequence[ScenarioResult]) -> list[Table]:
     """Every figure of one scenario. The verdict says which detectors were not run, and why."""
     rows = [_detector_row(engine, row) for engine, row in by_detector(results)]
     columns = ["Detector", "Verdict", "Trips", "Early trips", "Delay", "Peak / threshold", "Notes"]
-    return [Table(columns, rows, _TABLE_KEY)] if rows else []
+    return [Table(columns, rows, f"{_COUNTS} {medians_text(results)}")] if rows else []
 
 
 def _detector_row(engine: str, row: DetectorResult) -> list[str | Cell]:
@@ -87,6 +102,8 @@ def _also_seen(row: DetectorResult) -> list[str]:
     windows = row.alarm_windows
     if windows and (windows.count or "window" in row.expected):
         seen.append(f"windows in alarm: {share_text(windows)}")
+    if row.nuisance_trips and row.nuisance_trips.count:
+        seen.append(f"nuisance trips: {share_text(row.nuisance_trips)}")
     if row.voltage_share is not None:
         seen.append(f"voltage share: {row.voltage_share:.2f}")
     return seen

@@ -1,0 +1,242 @@
+"""What the detectors' actions did to the island, and what a reclose closed on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from naim_cosim.report.document import Block, Cell, Paragraph, Section, Table, Tone, Verdict
+from naim_cosim.report.formats import MISSING, count_text, interval_text, listed, number_text
+from naim_cosim.report.parts import detector_notes, share_cell
+from naim_cosim.report.run.overview import Family, detector_headings
+from naim_cosim.report.run.verdicts import by_detector, engines_of, trips_island, with_engine
+from naim_cosim.studies.rates import Share
+from naim_cosim.studies.run.results import DetectorResult, RecloseResult, RunResult, ScenarioResult
+from naim_cosim.studies.run.scoring import expected_of, median, pooled
+
+SLOWEST = "Slowest clearing time in each scenario"
+_CLEARING_COLUMNS = ("Islands cleared", "95 % interval", "Median clearing", "Slowest")
+_CLEARING_KEY = (
+    "The clearing time runs from the opening until the island is dead. The median is of the "
+    "islands that cleared. “Not cleared”: some island stayed live, or its inverter tripped early."
+)
+_FINAL_KEY = "Medians over the last 0.1 s of the runs in which the inverter changed to island mode."
+_SIZES_KEY = (
+    "The median, and below it the largest. Angle, slip and voltage are across the breaker, over "
+    "the live islands. Peaks are in the 0.2 s after closing, in per unit of the rated peak current."
+)
+
+
+@dataclass(frozen=True)
+class _Clearing:
+    """One detector's islands under the action `trip`, over one scenario or many."""
+
+    cleared: Share | None  # None if it was not run, or the engine cannot tell
+    slowest_s: float | None
+    in_time: bool | None  # None where no limit is set
+    absent: str  # what to say where `cleared` is None
+
+    @staticmethod
+    def of(results: Sequence[ScenarioResult], detector: str) -> "_Clearing":
+        rows = [(one, one[detector]) for one in results if trips_island(one)]
+        times = [
+            (row.clearing_max_s, expected_of(one.scenario, detector).cleared_within_s)
+            for one, row in rows
+            if row.clearing_max_s is not None
+        ]
+        in_time = [time_s <= limit_s + 1e-9 for time_s, limit_s in times if limit_s]
+        return _Clearing(
+            cleared=pooled(row.cleared for _, row in rows),
+            slowest_s=max((time_s for time_s, _ in times), default=None),
+            in_time=all(in_time) if in_time else None,
+            absent="not run" if all(row.not_run for _, row in rows) else "unknown",
+        )
+
+    @property
+    def all_cleared(self) -> bool:
+        return self.cleared is not None and self.cleared.count == self.cleared.total
+
+    def slowest_cell(self) -> Cell:
+        """The slowest of those that cleared would flatter a detector that left one live."""
+        if self.cleared is None:
+            return Cell(self.absent)
+        if not self.all_cleared:
+            return Cell("not cleared", Tone.BAD)
+        return Cell(number_text(self.slowest_s, "s"), Tone.of(self.in_time))
+
+    def narrow_cell(self) -> Cell:
+        if self.cleared is None:
+            return Cell(MISSING)
+        if not self.all_cleared:
+            return Cell("✗")
+        return Cell(f"✗{self.slowest_s:.1f}" if self.in_time is False else f"{self.slowest_s:.2f}")
+
+    def cells(self, median_s: float | None) -> list[str | Cell]:
+        counts = count_text(self.cleared), interval_text(self.cleared)
+        return [*counts, number_text(median_s, "s"), self.slowest_cell()]
+
+
+def _limit_text(results: Sequence[ScenarioResult]) -> str:
+    """Return such as "the 2 s limit", or nothing if none is set."""
+    each = (expected_of(one.scenario, row.detector) for one in results for row in one.detectors)
+    limits_s = sorted({expect.cleared_within_s for expect in each if expect.cleared_within_s})
+    if len(limits_s) > 1:
+        return "each scenario's limit"
+    return f"the {limits_s[0]:g} s limit" if limits_s else ""
+
+
+def clearing_verdicts(results: Sequence[ScenarioResult]) -> list[Block]:
+    """Give each detector's slowest clearing time over a job's islands, on each engine."""
+    engines, verdicts = engines_of(results), list[Block]()
+    for engine in engines:
+        own = [one for one in results if one.engine == engine and trips_island(one)]
+        each = {r.detector: _Clearing.of(own, r.detector) for o in own[:1] for r in o.detectors}
+        timed = {name: clearing for name, clearing in each.items() if clearing.cleared}
+        if timed:
+            where = f" on {engine}" if len(engines) > 1 else ""
+            verdicts.append(_clearing_verdict(timed, _limit_text(own), where))
+    return verdicts
+
+
+def _clearing_verdict(timed: dict[str, _Clearing], limit: str, where: str) -> Verdict:
+    live = [name for name in timed if not timed[name].all_cleared]
+    done = sorted((n for n in timed if n not in live), key=lambda n: timed[n].slowest_s or 0.0)
+    if not done:
+        return Verdict(f"No detector clears every island{where}.", tone=Tone.BAD)
+    times = [
+        f"{name} {number_text(timed[name].slowest_s, 's')}"
+        + (" (too slow)" if timed[name].in_time is False else "")
+        for name in done
+    ]
+    against = f", against {limit}" if limit else ""
+    reason = f"Not every island was cleared by {listed(live)}." if live else ""
+    tone = Tone.of(any(timed[name].in_time for name in done) if limit else None)
+    return Verdict(f"Slowest clearing time{where}{against}: {listed(times)}.", reason, tone)
+
+
+def clearing_totals(result: RunResult) -> list[Block]:
+    """Each detector over all the islands of a job that trips them."""
+    islands = [one for one in result.scenarios if trips_island(one)]
+    engines, rows = engines_of(result.scenarios), []
+    for detector in (row.detector for one in islands[:1] for row in one.detectors):
+        for engine in engines:
+            clearing = _Clearing.of([one for one in islands if one.engine == engine], detector)
+            parts = (p.outcomes.detectors for p in result.records.parts if p.engine == engine)
+            times_s = [part[detector]["clearing_s"] for part in parts if detector in part]
+            cells = clearing.cells(median(np.concatenate([[], *times_s])))
+            rows.append([with_engine(detector, engine, engines), *cells])
+    return [Table(["Detector", *_CLEARING_COLUMNS], rows, _clearing_key(islands))] if rows else []
+
+
+def _clearing_key(results: Sequence[ScenarioResult]) -> str:
+    limit = _limit_text(results)
+    return f"{_CLEARING_KEY} The slowest is held to {limit}." if limit else _CLEARING_KEY
+
+
+def clearing_matrix(groups: Sequence[Family], narrow: bool) -> list[Block]:
+    """Families of islands down, detectors across, and the slowest clearing time in each cell."""
+    islands = [group for group in groups if any(map(trips_island, group.results))]
+    if not islands:
+        return []
+    detectors = [row.detector for row in islands[0].results[0].detectors]
+    rows: list[Sequence[str | Cell]] = []
+    for group in islands:
+        each = [_Clearing.of(group.results, detector) for detector in detectors]
+        rows.append([group.name, *(c.narrow_cell() if narrow else c.slowest_cell() for c in each)])
+    key = f"In s. ✗ alone: not cleared; with a time: too slow. {MISSING} not run, or unknown."
+    headings = detector_headings(detectors) if narrow else detectors
+    return [Table(["Scenario", *headings], rows, key if narrow else "")]
+
+
+def scenario_blocks(results: Sequence[ScenarioResult]) -> list[Block]:
+    """Return what the action and the reclose did in one scenario, on each engine."""
+    first, blocks = results[0], list[Block]()
+    if by_detector(results) and trips_island(first):
+        blocks.append(Section("Clearing the island", _clearing_blocks(results)))
+    if by_detector(results) and first.scenario.protection.action == "island":
+        blocks.append(Section("In island mode", [_final_table(results)]))
+    if first.scenario.reclose_s is not None:
+        for one in results:
+            title = with_engine("The reclose", one.engine, results)
+            blocks.append(Section(title, _reclose_blocks(one)))
+    return blocks
+
+
+def _clearing_blocks(results: Sequence[ScenarioResult]) -> list[Block]:
+    rows: list[Sequence[str | Cell]] = []
+    unknown = {}
+    for engine, row in by_detector(results):
+        own = [one for one in results if engine in ("", one.engine)]
+        cells = _Clearing.of(own, row.detector).cells(row.clearing_s)
+        rows.append([Cell(row.detector, detail=engine), number_text(row.delay_s, "s"), *cells])
+        if row.cleared is None:  # its reason then starts with why
+            why = row.reason.partition(". ")[0]
+            unknown[with_engine(row.detector, engine, results)] = why[:1].lower() + why[1:]
+    columns = ["Detector", "Delay", "Cleared", *_CLEARING_COLUMNS[1:]]
+    return [Table(columns, rows, _clearing_key(results)), *detector_notes(unknown)]
+
+
+def _final_table(results: Sequence[ScenarioResult]) -> Table:
+    rows: list[list[str | Cell]] = [
+        [Cell(row.detector, detail=engine), number_text(row.delay_s, "s"), *_final_cells(row)]
+        for engine, row in by_detector(results)
+    ]
+    reclosed = "" if results[0].scenario.reclose_s is None else " By then the grid is back."
+    columns = ["Detector", "Delay", "Final frequency", "Final voltage"]
+    return Table(columns, rows, _FINAL_KEY + reclosed)
+
+
+def _final_cells(row: DetectorResult) -> list[str]:
+    if row.final_f_hz is None or row.final_v_pu is None:
+        return [MISSING, MISSING]
+    return [f"{row.final_f_hz:.3f} Hz", f"{row.final_v_pu:.3f} pu"]
+
+
+def _reclose_blocks(one: ScenarioResult) -> list[Block]:
+    if one.plant.reclose is None:
+        return [Paragraph(f"The engine {one.engine} cannot tell what the reclose closed on.")]
+    each = {"nothing acts": one.plant.reclose}
+    each |= {row.detector: row.reclose for row in one.detectors if row.reclose}
+    kinds = [[name, *_kind_cells(reclose)] for name, reclose in each.items()]
+    limits = one.plant.reclose.limits
+    allowed = f"{limits.angle_deg:g}°", f"{limits.slip_hz:g} Hz", f"{limits.voltage_pu:g} pu"
+    sizes: list[Sequence[str | Cell]] = [["Limit", *allowed, MISSING, MISSING]]
+    sizes += [[name, *_size_cells(reclose)] for name, reclose in each.items()]
+    columns = ["It closed on", "Angle", "Slip", "Voltage", "Breaker peak", "Inverter peak"]
+    return [
+        Table(
+            ["The island was", "Dead", "Within the limits", "Beyond them"],
+            kinds,
+            "Runs, with 95 % intervals. The synchronising limits are after IEEE 1547-2018, 4.10.4.",
+        ),
+        Table(columns, sizes, _SIZES_KEY),
+    ]
+
+
+def _kind_cells(reclose: RecloseResult) -> list[str | Cell]:
+    beyond = reclose.beyond_limits
+    tone = Tone.BAD if beyond.count else Tone.NEUTRAL
+    last = Cell(count_text(beyond), tone, interval_text(beyond))
+    return [share_cell(reclose.dead), share_cell(reclose.within_limits), last]
+
+
+def _size_cells(reclose: RecloseResult) -> list[Cell]:
+    limits = reclose.limits
+    across = [
+        _size_cell(reclose.angle_deg, "°", limits.angle_deg),
+        _size_cell(reclose.slip_hz, " Hz", limits.slip_hz),
+        _size_cell(reclose.voltage_pu, " pu", limits.voltage_pu),
+    ]
+    if reclose.dead.count == reclose.dead.total:
+        across[0] = Cell("already dead")
+    peaks = reclose.breaker_peak_pu, reclose.inverter_peak_pu
+    return [*across, *(_size_cell(peak, " pu") for peak in peaks)]
+
+
+def _size_cell(sizes: tuple[float, float] | None, unit: str, limit: float = np.inf) -> Cell:
+    if sizes is None:
+        return Cell(MISSING)
+    usual, most = (number_text(round(size, 3)) + unit for size in sizes)
+    if sizes[0] > limit:
+        return Cell(usual, Tone.BAD, most)
+    return Cell(usual, detail=Tone.BAD.mark + most if sizes[1] > limit else most)
