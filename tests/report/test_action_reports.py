@@ -81,7 +81,9 @@ def test_a_large_job_never_passes_an_island_that_did_not_clear(tripped):
     (one,) = tripped
     many = [replace(one, scenario=one.scenario.model_copy(update={"name": n})) for n in "abcdefghi"]
     slowest = f"Slowest clearing time: naim {one['naim'].clearing_max_s:.3g} s."
-    assert slowest in summary(replace(tripped, scenarios=tuple(many)))
+    text = summary(replace(tripped, scenarios=tuple(many)))
+    assert f"{slowest} ✗ rocof did not clear every island." in text
+    assert " i 2/2 0/2 2/2 " in text  # recloses beyond the limits: nothing acts, naim and rocof
     live = replace(one["naim"], cleared=Share(1, 2))
     many[0] = replace(many[0], detectors=(live, one["rocof"]))
     text = summary(replace(tripped, scenarios=tuple(many)))

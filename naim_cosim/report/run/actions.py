@@ -7,14 +7,13 @@ import numpy as np
 
 from naim_cosim.report.document import Block, Cell, Paragraph, Section, Table, Tone, Verdict
 from naim_cosim.report.formats import MISSING, count_text, interval_text, listed, number_text
-from naim_cosim.report.parts import detector_notes, share_cell
+from naim_cosim.report.parts import detector_notes, filled_sections, share_cell
 from naim_cosim.report.run.overview import Family, detector_headings
 from naim_cosim.report.run.verdicts import by_detector, engines_of, trips_island, with_engine
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.run.results import DetectorResult, RecloseResult, RunResult, ScenarioResult
 from naim_cosim.studies.run.scoring import expected_of, median, pooled
 
-SLOWEST = "Slowest clearing time in each scenario"
 _CLEARING_COLUMNS = ("Islands cleared", "95 % interval", "Median clearing", "Slowest")
 _CLEARING_KEY = (
     "The clearing time runs from the opening until the island is dead. The median is of the "
@@ -94,24 +93,26 @@ def clearing_verdicts(results: Sequence[ScenarioResult]) -> list[Block]:
         timed = {name: clearing for name, clearing in each.items() if clearing.cleared}
         if timed:
             where = f" on {engine}" if len(engines) > 1 else ""
-            verdicts.append(_clearing_verdict(timed, _limit_text(own), where))
+            verdicts += _clearing_verdicts(timed, _limit_text(own), where)
     return verdicts
 
 
-def _clearing_verdict(timed: dict[str, _Clearing], limit: str, where: str) -> Verdict:
+def _clearing_verdicts(timed: dict[str, _Clearing], limit: str, where: str) -> list[Block]:
+    """Each outcome has a verdict of its own, so that no failure stands in a pass's colour."""
     live = [name for name in timed if not timed[name].all_cleared]
     done = sorted((n for n in timed if n not in live), key=lambda n: timed[n].slowest_s or 0.0)
     if not done:
-        return Verdict(f"No detector clears every island{where}.", tone=Tone.BAD)
-    times = [
-        f"{name} {number_text(timed[name].slowest_s, 's')}"
-        + (" (too slow)" if timed[name].in_time is False else "")
-        for name in done
-    ]
-    against = f", against {limit}" if limit else ""
-    reason = f"Not every island was cleared by {listed(live)}." if live else ""
-    tone = Tone.of(any(timed[name].in_time for name in done) if limit else None)
-    return Verdict(f"Slowest clearing time{where}{against}: {listed(times)}.", reason, tone)
+        return [Verdict(f"No detector clears every island{where}.", tone=Tone.BAD)]
+    verdicts: list[Block] = []
+    for in_time, words in {True: f", within {limit}", False: f", past {limit}", None: ""}.items():
+        names = (name for name in done if timed[name].in_time is in_time)
+        times = [f"{name} {number_text(timed[name].slowest_s, 's')}" for name in names]
+        if times:
+            headline = f"Slowest clearing time{where}{words}: {listed(times)}."
+            verdicts.append(Verdict(headline, tone=Tone.of(in_time)))
+    if live:
+        verdicts.append(Verdict(f"{listed(live)} did not clear every island{where}.", "", Tone.BAD))
+    return verdicts
 
 
 def clearing_totals(result: RunResult) -> list[Block]:
@@ -133,8 +134,33 @@ def _clearing_key(results: Sequence[ScenarioResult]) -> str:
     return f"{_CLEARING_KEY} The slowest is held to {limit}." if limit else _CLEARING_KEY
 
 
-def clearing_matrix(groups: Sequence[Family], narrow: bool) -> list[Block]:
-    """Families of islands down, detectors across, and the slowest clearing time in each cell."""
+def matrices(groups: Sequence[Family], narrow: bool) -> list[Section]:
+    """Families down, detectors across: one table for the clearing times, and one for recloses."""
+    tables = {
+        "Slowest clearing time in each scenario": _clearing_matrix(groups, narrow),
+        "Recloses beyond the synchronising limits": _reclose_matrix(groups, narrow),
+    }
+    return filled_sections(tables)
+
+
+def _reclose_matrix(groups: Sequence[Family], narrow: bool) -> list[Block]:
+    closing = [g for g in groups if any(one.scenario.reclose_s is not None for one in g.results)]
+    if not closing:
+        return []
+    each = (row for group in closing for one in group.results for row in one.detectors)
+    detectors = list(dict.fromkeys(row.detector for row in each if row.reclose))
+    rows: list[Sequence[str | Cell]] = []
+    for group in closing:
+        columns = [[one.plant.reclose for one in group.results]]
+        columns += [[one[name].reclose for one in group.results] for name in detectors]
+        beyond = [pooled(one.beyond_limits for one in column if one) for column in columns]
+        rows.append([group.name, *(count_text(s) if narrow else share_cell(s) for s in beyond)])
+    headings = detector_headings(detectors) if narrow else detectors
+    key = f"Counts of runs. {MISSING} not run, or the engine cannot tell."
+    return [Table(["Scenario", "Nothing acts", *headings], rows, key)]
+
+
+def _clearing_matrix(groups: Sequence[Family], narrow: bool) -> list[Block]:
     islands = [group for group in groups if any(map(trips_island, group.results))]
     if not islands:
         return []

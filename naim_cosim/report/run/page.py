@@ -103,12 +103,9 @@ def _overview(result: RunResult, cases: Sequence[Case]) -> list[Block]:
     if not _is_large(result):
         return headlines + overview.page_matrices(cases)
     groups = overview.families(result.scenarios)
-    matrices: dict[str, list[Block]] = {
-        actions.SLOWEST: actions.clearing_matrix(groups, narrow=False),
-        overview.MISSED: [overview.missed_matrix(groups, narrow=False)],
-    }
+    missed = Section(overview.MISSED, [overview.missed_matrix(groups, narrow=False)])
     totals = [*actions.clearing_totals(result), overview.totals(result.scenarios)]
-    return [*headlines, *totals, *filled_sections(matrices)]
+    return [*headlines, *totals, *actions.matrices(groups, narrow=False), missed]
 
 
 def _sweep_sections(result: RunResult) -> list[Section]:
@@ -125,7 +122,7 @@ def _sweep_section(family: str, points: Sequence[tuple[str, ScenarioResult]]) ->
     blocks = [
         *verdicts.variation_blocks(results),
         overview.missed_matrix(rows, False, titles=False),
-        *filled_sections({actions.SLOWEST: actions.clearing_matrix(rows, narrow=False)}),
+        *actions.matrices(rows, narrow=False),
     ]
     return Section(verdicts.heading(family, results[0]), blocks)
 
@@ -176,8 +173,7 @@ def _detail_sections(cases: Sequence[Case], large: bool) -> list[Section]:
         groups = overview.families(results)
         pointer = Paragraph(_IN_THE_REPORT, quiet=True)
         missed = Section(overview.MISSED, [overview.missed_matrix(groups, narrow=True), pointer])
-        slowest = actions.clearing_matrix(groups, narrow=True)
-        return [missed, *filled_sections({actions.SLOWEST: slowest})]
+        return [missed, *actions.matrices(groups, narrow=True)]
     key = Section("", [Paragraph(verdicts.medians_text(results), quiet=True)])
     return [*(_printed_scenario(case.results) for case in cases), key]
 
