@@ -4,10 +4,14 @@
 
 #include "records.h"
 
+/* The outer law: the swing equation with washout damping, and the voltage's droop. */
 INLINE void droop(inverter *inv, const inverter_drive *drive, cvec power)
 {
     inv->power = add_scaled(inv->power, inv->power_rate, sub(power, inv->power));
-    const vec frequency_error = inv->droop_frequency + inv->p_droop * (inv->power.re - drive->p_ref);
+    const vec fast_frequency = inv->droop_frequency - inv->slow_frequency;
+    inv->slow_frequency += inv->washout_rate * fast_frequency;
+    const vec frequency_error = inv->droop_frequency + inv->p_droop * (inv->power.re - drive->p_ref)
+                              + inv->washout_gain * fast_frequency;
     const vec voltage_error = inv->voltage - inv->v_ref + inv->q_droop * (inv->power.im - drive->q_ref);
     inv->droop_frequency += drive->frequency_noise - inv->frequency_rate * frequency_error;
     inv->voltage += drive->voltage_noise - inv->voltage_rate * voltage_error;
@@ -24,22 +28,39 @@ INLINE vec overload_shift(inverter *inv)
          + vmax(inv->overload_low + inv->overload_kp * above_min, zero);
 }
 
-/* Return the current reference. `limited` becomes 1 in the current limit, else 0. */
-INLINE cvec voltage_loop(inverter *inv, cvec voltage, cvec output_current, vec *limited)
+/* Return the wanted current, cut to the limit. `limited` becomes 1 in the limit, else 0. */
+INLINE cvec limit_current(const inverter *inv, cvec wanted, vec *limited)
+{
+    const vec size2 = norm2(wanted), limit2 = inv->current_limit * inv->current_limit;
+    *limited = if_less(limit2, size2, splat(1), splat(0));
+    return scale(vsqrt(limit2 / vmax(size2, limit2)), wanted);
+}
+
+/* A PI loop holds the `internal` voltage, behind the virtual impedance, at the outer law's. */
+INLINE cvec voltage_loop(inverter *inv, cvec internal, cvec voltage, cvec output_current, vec *limited)
 {
     const cvec fast_current = sub(output_current, inv->slow_current);
     inv->slow_current = add_scaled(inv->slow_current, inv->high_pass_rate, fast_current);
-    const cvec error = add_scaled(cx(inv->voltage - voltage.re, -voltage.im),
+    const cvec error = add_scaled(cx(inv->voltage - internal.re, -internal.im),
                                   -inv->virtual_resistance, fast_current);
     cvec wanted = add_scaled(inv->voltage_integral, inv->voltage_kp, error);
     wanted = add_scaled(wanted, inv->current_feedforward, output_current);
-    wanted = add_scaled(wanted, inv->filter_susceptance, times_j(voltage));
-
-    const vec size2 = norm2(wanted), limit2 = inv->current_limit * inv->current_limit;
-    *limited = if_less(limit2, size2, splat(1), splat(0));
+    const cvec reference =
+        limit_current(inv, add_scaled(wanted, inv->filter_susceptance, times_j(voltage)), limited);
     inv->voltage_integral =
         add_scaled(inv->voltage_integral, (1 - *limited) * inv->voltage_ki_period, error);
-    return scale(vsqrt(limit2 / vmax(size2, limit2)), wanted);
+    return reference;
+}
+
+/* The current is that of a virtual inductor, which `voltage_integral` holds, and of an RC damper. */
+INLINE cvec virtual_admittance(inverter *inv, cvec voltage, vec *limited)
+{
+    const cvec error = cx(inv->voltage - voltage.re, -voltage.im);
+    const cvec fast_error = sub(error, inv->slow_error);
+    inv->slow_error = add_scaled(inv->slow_error, inv->high_pass_rate, fast_error);
+    inv->voltage_integral = add(mul(inv->admittance_pole, inv->voltage_integral), mul(inv->admittance_gain, error));
+    const cvec wanted = add_scaled(inv->voltage_integral, inv->damper, fast_error);
+    return limit_current(inv, add_scaled(wanted, inv->filter_susceptance, times_j(voltage)), limited);
 }
 
 /* Return the bridge voltage. The integrator stops beyond what the DC link can make. */
@@ -63,7 +84,10 @@ INLINE void control(inverter *inv, const grid *g, const inverter_drive *drive, c
     const cvec current = mul_conj(sensed[NAIM_BRIDGE_CURRENT], inv->angle);
     const cvec output_current = mul_conj(sensed[NAIM_OUTPUT_CURRENT], inv->angle);
     vec limited;
-    const cvec reference = voltage_loop(inv, voltage, output_current, &limited);
+    const cvec internal = add(voltage, mul(inv->virtual_impedance, output_current));
+    const cvec reference = LANE(inv->inner_loop, 0) == NAIM_ADMITTANCE
+                               ? virtual_admittance(inv, voltage, &limited)
+                               : voltage_loop(inv, internal, voltage, output_current, &limited);
     const cvec command = current_loop(inv, reference, current, voltage);
     inv->command = mul(command, mul(inv->angle, inv->angle_advance));
 
@@ -71,7 +95,7 @@ INLINE void control(inverter *inv, const grid *g, const inverter_drive *drive, c
     inv->angle = mul(mul(inv->angle, g->period_turn), small_turn(g->period_angle * inv->frequency));
     const vec shift = overload_shift(inv);
     /* In the current limit P no longer tells the angle, but the q-axis voltage does. */
-    inv->frequency = inv->droop_frequency + shift + limited * inv->resync_gain * voltage.im;
+    inv->frequency = inv->droop_frequency + shift + limited * inv->resync_gain * internal.im;
 
     sums->limited += limited;
     sums->overload = shift;

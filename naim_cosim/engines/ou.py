@@ -64,7 +64,8 @@ class QuasiStaticShift:
                     f"{self.plan.run.scenario.name}: the engine ou needs a steady state during "
                     "each event, and the phasor network has none. Use the engine emt."
                 )
-            voltage_pu = abs(state.states[network.wiring.sensors[0].filter_voltage])
+            sensors, control = network.wiring.sensors[0], circuit.units[0].control
+            voltage_pu = abs(state.internal_voltage(sensors, control))
             self._solved[key] = state.frequency_pu, voltage_pu - circuit.units[0].v_ref_pu
         return self._solved[key]
 

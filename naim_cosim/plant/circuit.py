@@ -75,18 +75,21 @@ def size_circuit(
     inverter, droop = scenario.inverter, scenario.droop
     flow = complex(scenario.load.imbalance_p_pu, scenario.load.imbalance_q_pu)
     source = 1 - scenario.grid.impedance_pu * flow.conjugate()
-    v_ref = abs(1 + inverter.transformer_pu * complex(inverter.p_ref_pu, -inverter.q_ref_pu))
+    virtual = scenario.control.virtual_pu
+    v_ref = abs(
+        1 + (inverter.transformer_pu + virtual) * complex(inverter.p_ref_pu, -inverter.q_ref_pu)
+    )
 
     speed = 1 + frequency_pu
     grid = _at_speed(scenario.grid.impedance_pu, speed)
-    transformer = _at_speed(inverter.transformer_pu, speed)
+    transformer = _at_speed(inverter.transformer_pu, speed) + virtual
     p_pu = inverter.p_ref_pu - frequency_pu / droop.kp_pu
 
     def residual(unknowns: Floats) -> Floats:
         pcc, q_pu = float(unknowns[0]), float(unknowns[1])
         behind_grid = abs(pcc - grid * flow.conjugate() / pcc)
-        at_filter = abs(pcc + transformer * complex(p_pu, -q_pu) / pcc)
-        droop_error = at_filter - v_ref + droop.kq_pu * (q_pu - inverter.q_ref_pu)
+        internal = abs(pcc + transformer * complex(p_pu, -q_pu) / pcc)
+        droop_error = internal - v_ref + droop.kq_pu * (q_pu - inverter.q_ref_pu)
         return np.array([behind_grid - voltage * abs(source), droop_error])
 
     root = newton(residual, [1.0, inverter.q_ref_pu])

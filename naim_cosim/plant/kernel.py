@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from naim_cosim.arrays import Floats
+from naim_cosim.arrays import Floats, Ints
 from naim_cosim.errors import InputError
 from naim_cosim.plant.network import Network, Wiring
 from naim_cosim.resources import resource
@@ -142,6 +142,31 @@ class Kernel:
     def slots(self, run: int) -> Floats:
         """Return a view of one run's memory."""
         return self._memory[run // self.shape.lanes, :, run % self.shape.lanes]
+
+    def copies(self, runs: int) -> "Kernel":
+        """Return another kernel, in which so many runs are all copies of this one's first."""
+        copied = Kernel(Shape.from_buffer_copy(self.shape), runs)
+        copied._memory[...] = self.slots(0)[:, None]
+        return copied
+
+    def get(self, slots: Ints) -> Floats:
+        """Return some slots of every run, as (runs, slots)."""
+        values = self._memory[:, slots].transpose(0, 2, 1)
+        return values.reshape(-1, len(slots))[: self.shape.runs]
+
+    def put(self, slots: Ints, values: Floats) -> None:
+        """Set some slots of every run from (runs, slots). The runs must fill their lanes."""
+        grouped = values.reshape(-1, self.shape.lanes, len(slots))
+        self._memory[:, slots] = grouped.transpose(0, 2, 1)
+
+    def slot(self, table: str, index: int, name: str | None = None) -> int:
+        """Return the slot of a field of an "inverter" or a "device", or the first of a "state"."""
+        if table == "state":
+            return self._inverter_slot(self.shape.inverters) + 2 * index
+        if table == "inverter":
+            return self._inverter_slot(index) + fields(table)[str(name)]
+        first = self._memory.shape[1] + (index - self.shape.devices) * len(fields(table))
+        return int(first + fields(table)[str(name)])
 
     def write(self, run: int, values: dict[str, Any], inverter: int | None = None) -> None:
         """Set named fields of the grid or of one inverter."""

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from naim_cosim.plant.control import controller_fields
 from naim_cosim.plant.kernel import Kernel, make_shape
 from naim_cosim.plant.network import Unit
 from naim_cosim.plant.plan import Plan
@@ -34,7 +35,7 @@ def load_kernel(plans: Sequence[Plan], switched: bool) -> Kernel:
         # Clearing one exponent bit keeps the seeds from being NaNs on their way in.
         streams = (seeds & ~np.uint64(1 << 62)).view(float).reshape(-1, 2)
         for index, unit in enumerate(plan.circuit.units):
-            values = _hardware(unit, nonideal) | _gains(unit) | _state(plan, index, nonideal)
+            values = _hardware(unit, nonideal) | controller_fields(plan, index, unit)
             offset_pu = reference_offset_pu(plan, index, switched)
             values["v_ref"] += offset_pu
             values["voltage"] += offset_pu
@@ -94,7 +95,7 @@ def _device_fields(plan: Plan, index: int) -> dict[str, Any]:
     start, port = plan.start, plan.network.wiring.ports[index]
     phasors = [start.device_inputs[index], start.states[port.voltage], start.states[port.current]]
     given, voltage, current = (complex(z) * cmath.exp(1j * plan.start_angle_rad) for z in phasors)
-    speed, period_s = 1 + start.frequency_pu, plan.run.scenario.inverter.period_s
+    speed, period_s = 1 + start.frequency_at(port.voltage), plan.run.scenario.inverter.period_s
     return plan.network.devices[index].fields(given, voltage, current, speed, period_s)
 
 
@@ -111,60 +112,4 @@ def _hardware(unit: Unit, nonideal: Nonideal) -> dict[str, Any]:
         "inverse_sensor_step": 1 / step,
         "sensor_noise": math.sqrt(12) * nonideal.sensor_noise_pu / step,
         "sensor_rounding": _ROUNDING if nonideal.sensor_bits else 0.0,
-    }
-
-
-def _gains(unit: Unit) -> dict[str, Any]:
-    inverter, droop, control = unit.inverter, unit.droop, unit.control
-    period_s = inverter.period_s
-    return {
-        "power_rate": -math.expm1(-droop.power_filter_rad_s * period_s),
-        "frequency_rate": -math.expm1(-droop.omega_f_rad_s * period_s),
-        "voltage_rate": -math.expm1(-droop.omega_v_rad_s * period_s),
-        "high_pass_rate": -math.expm1(-control.high_pass_rad_s * period_s),
-        "p_droop": droop.kp_pu,
-        "q_droop": droop.kq_pu,
-        "v_ref": unit.v_ref_pu,
-        "p_max": control.p_max_pu,
-        "p_min": control.p_min_pu,
-        "overload_kp": control.overload_kp_pu,
-        "overload_rate": control.overload_ki_per_s * period_s,
-        "resync_gain": control.resync_gain_pu,
-        "virtual_resistance": control.virtual_resistance_pu,
-        "voltage_kp": control.voltage_kp_pu,
-        "voltage_ki_period": control.voltage_ki_per_s * period_s,
-        "current_feedforward": control.current_feedforward,
-        "filter_susceptance": inverter.filter_b_pu,
-        "current_limit": control.current_limit_pu,
-        "current_kp": control.current_kp_pu,
-        "current_ki_period": control.current_ki_per_s * period_s,
-        "voltage_feedforward": 1.0,
-        "filter_reactance": inverter.filter_x_pu,
-        "angle_advance": cmath.exp(1.5j * inverter.omega_rad_s * period_s),
-    }
-
-
-def _state(plan: Plan, index: int, nonideal: Nonideal) -> dict[str, Any]:
-    """Give each integrator the value that it has in the steady state."""
-    unit, sensors, start = plan.circuit.units[index], plan.network.wiring.sensors[index], plan.start
-    inverter = unit.inverter
-    voltage, angle_rad = cmath.polar(start.states[sensors.filter_voltage])
-    to_dq = cmath.exp(-1j * angle_rad)
-    current = complex(start.states[sensors.bridge_current]) * to_dq
-    output = complex(start.states[sensors.output_current]) * to_dq
-    dead_time_loss = 4 / math.pi * inverter.dc_pu * nonideal.dead_time_s * inverter.carrier_hz
-    bridge = complex(start.bridge_voltages[index]) * to_dq
-    bridge += cmath.rect(dead_time_loss, cmath.phase(current))
-    angle = cmath.exp(1j * (angle_rad + plan.start_angle_rad))
-    fed_forward = unit.control.current_feedforward * output + 1j * inverter.filter_b_pu * voltage
-    return {
-        "angle": angle,
-        "power": start.power(sensors),
-        "droop_frequency": start.frequency_pu,
-        "frequency": start.frequency_pu,
-        "voltage": voltage,
-        "slow_current": output,
-        "voltage_integral": current - fed_forward,
-        "current_integral": bridge - voltage - 1j * inverter.filter_x_pu * current,
-        "command": bridge * angle * cmath.exp(0.5j * inverter.omega_rad_s * inverter.period_s),
     }

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from naim_cosim.arrays import Complexes, Floats
+from naim_cosim.arrays import Bools, Complexes, Floats
 from naim_cosim.plant.devices import Device
 from naim_cosim.scenario.parameters import Control, Inverter
 from naim_cosim.theory.droop import Droop
@@ -62,10 +62,24 @@ class Network:
             inverse_mass[sensors.output_current] = 0
         return replace(self, inverse_mass=inverse_mass)
 
-    def response(self, omega_rad_s: float, load_pu: float = 0.0) -> Complexes:
-        """Return the states' phasors per unit of each filter voltage, the grid, and each device.
+    def island(self) -> Bools:
+        """Say of each state whether the open breaker cuts it off from the grid."""
+        inside = np.zeros(len(self.inverse_mass), bool)
+        if self.inverse_mass[self.wiring.breaker_current] == 0:
+            linked = (self.coupling[:, : len(inside)] != 0) & (self.inverse_mass != 0)[:, None]
+            reached = np.arange(len(inside)) == self.wiring.breaker_voltage
+            while (reached & ~inside).any():
+                inside |= reached
+                reached = linked[:, inside].any(axis=1)
+        return inside
 
-        Further rows give the bridge voltages that hold the filter voltages there.
+    def response(
+        self, omega_rad_s: float, load_pu: float = 0.0, virtual_pu: Sequence[complex] = ()
+    ) -> Complexes:
+        """Return the states' phasors per unit of each internal voltage, the grid, and each device.
+
+        An inverter's internal voltage lies behind its `virtual_pu` impedance, or else at its
+        filter. Further rows give the bridge voltages that hold them there.
         """
         states, inverters = len(self.inverse_mass), len(self.wiring.sensors)
         size, is_open = states + inverters, self.inverse_mass == 0
@@ -82,6 +96,8 @@ class Network:
         inputs[:states, inverters + 1 :] = rates[:, first_device:]
         for index, sensors in enumerate(self.wiring.sensors):
             system[states + index, sensors.filter_voltage] = inputs[states + index, index] = 1
+        for index, impedance in enumerate(virtual_pu):
+            system[states + index, self.wiring.sensors[index].output_current] = impedance
         scales = np.abs(system).max(axis=1, keepdims=True)  # a feeder's rows differ by 1e9
         return np.asarray(np.linalg.solve(system / scales, inputs / scales), complex)
 
@@ -108,12 +124,22 @@ class Surroundings:
 
 @dataclass(frozen=True)
 class SteadyState:
-    """Phasors at a common frequency."""
+    """Phasors at the grid's frequency, or at the island's for the states that are in one."""
 
-    frequency_pu: float
+    frequency_pu: float  # above nominal: the island's if there is one
+    grid_frequency_pu: float
+    island: Bools  # by state
     states: Complexes
     bridge_voltages: Complexes
     device_inputs: Complexes
+
+    def frequency_at(self, state: int) -> float:
+        return self.frequency_pu if self.island[state] else self.grid_frequency_pu
+
+    def internal_voltage(self, sensors: Sensors, control: Control) -> complex:
+        """Return the voltage that the outer law sets, behind the virtual impedance."""
+        drop = control.virtual_pu * self.states[sensors.output_current]
+        return complex(self.states[sensors.filter_voltage] + drop)
 
     def power(self, sensors: Sensors) -> complex:
         voltage, current = self.states[[sensors.terminal_voltage, sensors.output_current]]
@@ -147,38 +173,47 @@ def steady_state(
 ) -> SteadyState | None:
     """Solve the droop laws against the network, on the grid or islanded. None if they cannot hold.
 
-    The unknowns are each filter voltage's angle and size, and each device's input. An island has
-    no reference angle, so there the frequency takes the first angle's place, and all of the
-    inverters must be in it. With `hold_q`, each inverter gives its Q* at whatever voltage.
+    The unknowns are each internal voltage's angle and size, and each device's input. An island has
+    no reference angle, so its frequency takes the place of its first inverter's angle.
+    With `hold_q`, each inverter gives its Q* at whatever voltage.
     """
     wiring, count = network.wiring, len(units)
-    islanded = network.inverse_mass[wiring.breaker_current] == 0
-    omega_rad_s = units[0].inverter.omega_rad_s
-    on_grid = network.response(omega_rad_s * (1 + around.frequency_pu), around.load_pu)
+    island, virtual_pu = network.island(), [unit.control.virtual_pu for unit in units]
+    cut_off = island[[sensors.filter_voltage for sensors in wiring.sensors]]
+    reference = int(cut_off.argmax()) if cut_off.any() else None
+
+    def response_at(frequency_pu: float) -> Complexes:
+        omega_rad_s = units[0].inverter.omega_rad_s * (1 + frequency_pu)
+        return network.response(omega_rad_s, around.load_pu, virtual_pu)
+
+    on_grid = response_at(around.frequency_pu)
 
     def solution(unknowns: Floats) -> SteadyState:
         angles, frequency, response = unknowns[:count].copy(), around.frequency_pu, on_grid
-        if islanded:
-            frequency, angles[0] = float(angles[0]), 0
-            response = network.response(omega_rad_s * (1 + frequency), around.load_pu)
+        if reference is not None:
+            frequency, angles[reference] = float(angles[reference]), 0
+            response = np.where(np.r_[island, cut_off][:, None], response_at(frequency), on_grid)
         voltages = unknowns[count : 2 * count] * np.exp(1j * angles)
         inputs = unknowns[2 * count :].view(complex)
         phasors = response @ np.concatenate([voltages, [around.source_pu], inputs])
-        return SteadyState(frequency, phasors[:-count], phasors[-count:], inputs)
+        states, bridges = phasors[:-count], phasors[-count:]
+        return SteadyState(frequency, around.frequency_pu, island, states, bridges, inputs)
 
     def residual(unknowns: Floats) -> Floats:
         state, errors = solution(unknowns), []
         for unit, sensors, voltage in zip(units, wiring.sensors, unknowns[count:], strict=False):
             wanted = complex(unit.inverter.p_ref_pu, unit.inverter.q_ref_pu)
             excess = state.power(sensors) - wanted - around.set_point_step_pu
-            errors.append(state.frequency_pu + unit.droop.kp_pu * excess.real)
+            errors.append(
+                state.frequency_at(sensors.filter_voltage) + unit.droop.kp_pu * excess.real
+            )
             sag = voltage - unit.v_ref_pu + unit.droop.kq_pu * excess.imag
             errors.append(excess.imag if hold_q else sag)
         for device, port, given in zip(
             network.devices, wiring.ports, state.device_inputs, strict=True
         ):
             measured = state.states[port.voltage], state.states[port.current]
-            error = device.error(given, *measured, 1 + state.frequency_pu)
+            error = device.error(given, *measured, 1 + state.frequency_at(port.voltage))
             errors += [error.real, error.imag]
         return np.array(errors)
 

@@ -77,7 +77,8 @@ class Plan:
         """What the runs in one kernel must have in common."""
         scenario, network = self.run.scenario, self.network
         timing = scenario.inverter.period_s, scenario.periods_per_sample
-        return timing, network.wiring, network.coupling.shape
+        loops = tuple(control.inner_loop for control in scenario.controls)
+        return timing, loops, network.wiring, network.coupling.shape
 
 
 def make_plan(run: Run) -> Plan:

@@ -8,7 +8,7 @@ from typing import Any, Self
 from pydantic import Field, field_validator, model_validator
 
 from naim_cosim.scenario.network_source import MAX_TEXT, is_net, locate_source, net_as_text
-from naim_cosim.scenario.parameters import Inverter
+from naim_cosim.scenario.parameters import Control, Inverter
 from naim_cosim.settings import REQUIRED, Settings, parameter
 from naim_cosim.theory.droop import Droop
 
@@ -36,10 +36,13 @@ class FeederInverter(_AtBuses):
     kq_pu: float | None = parameter(None, "pu", "voltage droop kQ", 0, 0.5)
     omega_f_rad_s: float | None = parameter(None, "rad/s", "bandwidth ωf", 0.1, 1000)
     omega_v_rad_s: float | None = parameter(None, "rad/s", "bandwidth ωv", 0.1, 1000)
+    damping_pu: float | None = parameter(None, "pu", "washout damping D2", 0, 1e4)
+    washout_rad_s: float | None = parameter(None, "rad/s", "its corner ωD", 0.01, 1e4)
     reactor_r_pu: float = parameter(0.05, "pu", "resistance of its coupling reactor", 0, 0.3)
     reactor_x_pu: float = parameter(
         0.25, "pu", "that reactor's reactance, which keeps it stable on a stiff bus", 0, 1
     )
+    control: Control | None = None  # the keys that it sets replace those of [control]
 
     def inverter(self, shared: Inverter) -> Inverter:
         """The reactor is in series with the transformer, and is counted with it."""
@@ -51,6 +54,10 @@ class FeederInverter(_AtBuses):
 
     def droop(self, shared: Droop) -> Droop:
         return shared.model_copy(update=self._own(Droop))
+
+    def own_control(self, shared: Control) -> Control:
+        own = {} if self.control is None else self.control.model_dump(exclude_unset=True)
+        return shared.model_copy(update=own)
 
     def _own(self, table: type[Settings]) -> dict[str, Any]:
         return {key: v for key, v in self if key in table.model_fields and v is not None}

@@ -10,6 +10,7 @@ from typing import Any, get_origin
 import numpy as np
 
 from naim_cosim.errors import InputError, suggestion
+from naim_cosim.scenario.parameters import DERIVED_KEYS
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.scenario.spelling import is_text, member, spelt, tidy
 from naim_cosim.scenario.variation import MAX_POINTS, Draw, keys_of, overlap, spread
@@ -65,8 +66,15 @@ def _value(text: str) -> Any:
 
 
 def tables_of(scenario: Scenario) -> dict[str, Any]:
-    """Return the scenario as its file would hold it."""
+    """Return the scenario as its file would hold it: without the gains that are yet to derive."""
     values = scenario.model_dump(mode="json", exclude_none=True)
+    for table, keys in DERIVED_KEYS.items():
+        for key in set(keys) - getattr(scenario, table).model_fields_set:
+            del values[table][key]
+    for index, each in enumerate(scenario.network.inverters if scenario.network else ()):
+        if each.control is not None:
+            own = each.control.model_dump(exclude_unset=True, exclude_none=True)
+            values["network"]["inverters"][index]["control"] = own
     values["detectors"] = {  # exclude_none does not reach into plain dictionaries
         name: {key: value for key, value in settings.items() if value is not None}
         for name, settings in values["detectors"].items()

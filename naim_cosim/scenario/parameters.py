@@ -9,6 +9,15 @@ from pydantic import field_validator
 
 from naim_cosim.settings import Settings, parameter
 
+# By table, the keys that a job derives unless the user has set them. See plant/tuning.py.
+DERIVED_KEYS = {
+    "control": (
+        *("inner_loop", "virtual_r_pu", "virtual_x_pu", "damper_pu", "virtual_resistance_pu"),
+        *("voltage_kp_pu", "voltage_ki_per_s", "current_feedforward", "high_pass_rad_s"),
+        *("current_kp_pu", "current_ki_per_s"),
+    ),
+    "droop": ("damping_pu", "washout_rad_s"),
+}
 AMBIENT_MODELS = ("none", "quiet", "noisy", "ou")
 
 
@@ -56,13 +65,21 @@ class Inverter(Settings):
 
 
 class Control(Settings):
-    """The inner loops and the limits."""
+    """The inner loops and the limits. A gain that is left unset is derived from the hardware."""
 
+    inner_loop: Literal["cascaded", "admittance"] = parameter(
+        "cascaded", "", "what sets the current: a voltage loop, or a virtual admittance"
+    )
+    virtual_r_pu: float = parameter(0.0, "pu", "resistance of the virtual impedance", 0, 1)
+    virtual_x_pu: float = parameter(0.0, "pu", "its reactance", 0, 2)
+    damper_pu: float = parameter(0.0, "pu", "admittance only: the damper's conductance", 0, 20)
     voltage_kp_pu: float = parameter(0.5, "pu", "voltage loop's proportional gain", 0, 20)
     voltage_ki_per_s: float = parameter(30.0, "1/s", "voltage loop's integral gain", 0, 1e4)
     current_feedforward: float = parameter(0.99, "", "share of output current fed forward", 0, 1.2)
     virtual_resistance_pu: float = parameter(0.05, "pu", "transient virtual resistance", 0, 1)
-    high_pass_rad_s: float = parameter(60.0, "rad/s", "high-pass before that resistance", 0, 1e3)
+    high_pass_rad_s: float = parameter(
+        60.0, "rad/s", "high-pass before that resistance, or before the damper", 0, 1e4
+    )
     current_kp_pu: float = parameter(2.0, "pu", "current loop's proportional gain", 0, 50)
     current_ki_per_s: float = parameter(100.0, "1/s", "current loop's integral gain", 0, 1e5)
     current_limit_pu: float = parameter(1.5, "pu", "radius of the current reference", 0.1, 100)
@@ -73,6 +90,14 @@ class Control(Settings):
     p_min_pu: float = parameter(-1.1, "pu", "overload control holds P above this", -100, 1)
     overload_kp_pu: float = parameter(0.03, "pu", "overload control's proportional gain", 0, 1)
     overload_ki_per_s: float = parameter(0.3, "1/s", "overload control's integral gain", 0, 10)
+    design_scr_min: float | None = parameter(
+        None, "", "derived gains also suit a grid as weak as this, whatever the job's", 0.5, 100
+    )
+    design_scr_max: float | None = parameter(None, "", "and one as strong as this", 0.5, 100)
+
+    @property
+    def virtual_pu(self) -> complex:
+        return complex(self.virtual_r_pu, self.virtual_x_pu)
 
 
 class Protection(Settings):

@@ -222,6 +222,12 @@ class Scenario(Settings):
         return tuple(each.droop(self.droop) for each in self.network.inverters)
 
     @property
+    def controls(self) -> tuple[Control, ...]:
+        if self.network is None:
+            return (self.control,)
+        return tuple(each.own_control(self.control) for each in self.network.inverters)
+
+    @property
     def sites(self) -> tuple[Site, ...]:
         """What each inverter's detectors may know."""
         return tuple(

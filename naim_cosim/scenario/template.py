@@ -60,6 +60,8 @@ _EXAMPLES = {
     "runs": 200,
     "island_survives_s": 2.0,
     "dc_v": 750.0,
+    "design_scr_min": 1.25,
+    "design_scr_max": 50.0,
     "frequency_hz": 0.02,
     "voltage_pu": 0.001,
     "load_pu": 0.002,

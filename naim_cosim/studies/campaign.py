@@ -51,7 +51,8 @@ class Job:
         shape = scenario.samples, scenario.sites, scenario.inverter.carrier_hz, scenario.network
         settings = repr(scenario.detectors), scenario.protection, self.runs_per_chunk
         events = scenario.opening_s is None, scenario.reclose_s is None
-        return self.engine, self.detectors, shape, settings, events
+        loops = tuple(control.inner_loop for control in scenario.controls)
+        return self.engine, self.detectors, loops, shape, settings, events
 
 
 def usual_runs(scenario: Scenario, engine: type[Engine]) -> int:

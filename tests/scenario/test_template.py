@@ -47,7 +47,7 @@ def test_a_name_that_would_not_load_is_refused(name):
 def test_it_loads_with_every_line_uncommented_and_shows_true_defaults(tmp_path):
     scenario = load(tmp_path, uncommented(scenario_template("mine")))
     assert {type(event) for event in scenario.events} == set(get_args(AnyEvent))
-    assert scenario.control == Control()
+    assert scenario.control == Control(design_scr_min=1.25, design_scr_max=50.0)
     EmtEngine.check([scenario.model_copy(update={"network": None})])
     pytest.importorskip("pandapower")
     EmtEngine.check([scenario])

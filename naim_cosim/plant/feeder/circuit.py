@@ -139,8 +139,9 @@ def size_feeder(
 ) -> FeederCircuit:
     """Return the circuit whose V* hold the power flow, with its loads sized if that is asked."""
     assert scenario.network is not None
-    feeder, pairs = feeder_of(scenario), zip(scenario.inverters, scenario.droops, strict=True)
-    units = tuple(Unit(inverter, droop, scenario.control, 1.0) for inverter, droop in pairs)
+    feeder = feeder_of(scenario)
+    parts = zip(scenario.inverters, scenario.droops, scenario.controls, strict=True)
+    units = tuple(Unit(inverter, droop, control, 1.0) for inverter, droop, control in parts)
     wanted = None
     if scenario.network.size_loads:
         wanted = complex(scenario.load.imbalance_p_pu, scenario.load.imbalance_q_pu)
@@ -160,9 +161,11 @@ def _at_rest(circuit: FeederCircuit, wanted: complex | None) -> FeederCircuit:
         if not any(load.real for load in circuit.feeder.loads_pu.values()):
             raise InputError(f"{circuit.name}: network.size_loads: the island has no load.")
         circuit, network, state = _sized(circuit, around, wanted, hold_q=True)
-    voltages = (abs(state.states[sensors.filter_voltage]) for sensors in network.wiring.sensors)
-    pairs = zip(circuit.units, voltages, strict=True)
-    return replace(circuit, units=tuple(replace(u, v_ref_pu=float(v)) for u, v in pairs))
+    units = (
+        replace(unit, v_ref_pu=abs(state.internal_voltage(sensors, unit.control)))
+        for unit, sensors in zip(circuit.units, network.wiring.sensors, strict=True)
+    )
+    return replace(circuit, units=tuple(units))
 
 
 def _sized(
