@@ -2,18 +2,26 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 
 from naim_cosim.detectors.base import Site
 from naim_cosim.detectors.observer import Observer, Trip
 from naim_cosim.detectors.registry import DetectorSpec, choose
 from naim_cosim.engines.andes import private
-from naim_cosim.engines.andes.devices import Device, read_droop, warn
-from naim_cosim.engines.andes.parameters import MODEL, model_parameters
+from naim_cosim.engines.andes.actuator import Actuator
+from naim_cosim.engines.andes.devices import (
+    MODEL,
+    REGCV,
+    Device,
+    model_parameters,
+    read_droop,
+    warn,
+)
 from naim_cosim.engines.andes.watch import Response, Watch
 from naim_cosim.errors import InputError, suggestion
-from naim_cosim.scenario.parameters import Control, Inverter
+from naim_cosim.scenario.parameters import Control, Inverter, Protection
 from naim_cosim.settings import validate
 from naim_cosim.theory.droop import Droop
 
@@ -62,24 +70,68 @@ def attach(
     trip: bool = False,
     on_trip: Callable[[Trip], object] | None = None,
     evaluate_every_s: float | None = None,
+    action: Literal["none", "trip", "island"] = "none",
+    delay_s: float | None = None,
+    restore_s: float | None = None,
 ) -> Watch:
     """Have detectors watch a device during `system.TDS.run()`. Call it after `system.setup()`.
 
-    With `trip`, the first trip of any detector switches the device off. That and `on_trip` come up
-    to `evaluate_every_s` and one step late: 0.1 s by default, or 2 s if neither is given.
+    The first trip of any detector leads to `action`, at the first step that ends `delay_s` later
+    or more: "trip" switches the device off, and "island" has it restore frequency and voltage with
+    the integral time `restore_s`. The defaults are those of a scenario's [protection]. An active
+    detector's offsets reach the device after every step.
+
+    `trip` switches the device off with no set delay. That and `on_trip` come up to
+    `evaluate_every_s` and one step late: 0.1 s by default, or 2 s if nothing is to act.
     """
     _check_system(system)
     if not system.is_setup:
         raise InputError("attach must come after system.setup().")
+    protection = _protection(action, delay_s, restore_s, trip)
     if evaluate_every_s is None:
         evaluate_every_s = _ACTING_EVERY_S if trip or on_trip else _OBSERVING_EVERY_S
+        if action != "none":
+            evaluate_every_s = min(_ACTING_EVERY_S, protection.delay_s)
     if not (isinstance(evaluate_every_s, Real) and 0 <= evaluate_every_s < math.inf):
         raise InputError(f"evaluate_every_s = {evaluate_every_s!r}: it must be 0 or more seconds.")
+    if action != "none" and evaluate_every_s > protection.delay_s:
+        raise InputError(
+            f"evaluate_every_s = {evaluate_every_s:g}: it must not exceed delay_s = "
+            f"{protection.delay_s:g}, or the action would come late."
+        )
     device = Device.find(system, model, idx)
+    takes = Actuator(device).takes
+    if action == "island":
+        _check_island_mode(device, takes)
     site = _site(device, droop or read_droop(device))
     classes = list(choose(detectors))
-    response = Response(trip, on_trip, float(evaluate_every_s))
-    return Watch(device, lambda: Observer(classes, site=site, settings=settings), response)
+    response = Response(trip, on_trip, float(evaluate_every_s), protection)
+    observe = partial(Observer, classes, site=site, settings=settings, takes=takes)
+    return Watch(device, observe, response)
+
+
+def _protection(
+    action: str, delay_s: float | None, restore_s: float | None, trip: bool
+) -> Protection:
+    given = {"action": action, "delay_s": delay_s, "restore_s": restore_s}
+    protection = validate(Protection, {k: v for k, v in given.items() if v is not None}, "attach")
+    if trip and action != "none":
+        raise InputError(f"attach: give trip=True or action={action!r}, not both.")
+    if delay_s is not None and action == "none":
+        raise InputError("attach: delay_s needs action='trip' or action='island'.")
+    if restore_s is not None and action != "island":
+        raise InputError("attach: restore_s needs action='island'.")
+    return protection
+
+
+def _check_island_mode(device: Device, takes: frozenset[str]) -> None:
+    if not takes >= {"p_ref_pu", "voltage_pu"}:
+        cause = "a command cannot shift both its P* and its V*"
+    elif device.kind in REGCV and device["kw"] + device["D"] <= 0:
+        cause = "it has no frequency droop, as kw and D are 0"
+    else:
+        return
+    raise InputError(f"{device} cannot take action='island': {cause}.")
 
 
 def _check_system(system: Any) -> None:

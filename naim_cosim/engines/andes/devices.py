@@ -9,29 +9,38 @@ from typing import Any
 import numpy as np
 
 from naim_cosim.arrays import Floats
-from naim_cosim.engines.andes.parameters import MODEL
-from naim_cosim.engines.andes.private import System
 from naim_cosim.errors import InputError, NaimWarning, suggestion
+from naim_cosim.plant.devices import Motor, Source
+from naim_cosim.scenario.parameters import Control, Inverter
 from naim_cosim.settings import validate
 from naim_cosim.theory.droop import Droop
 
-_REGF, _REGCV = ("REGF1", "REGF2", "REGF3"), ("REGCV1", "REGCV2")
+MODEL = "NaimGFM"
+DEVICE_MODELS = {Source: "NaimSource", Motor: "NaimMotor"}
+_CIRCUIT = ("filter_r_pu", "filter_x_pu", "filter_b_pu", "transformer_r_pu", "transformer_x_pu")
+REGF, REGCV = ("REGF1", "REGF2", "REGF3"), ("REGCV1", "REGCV2")
 _UNFILTERED_RAD_S, _FASTEST_RAD_S, _SLOWEST_RAD_S = 1e4, 1e3, 0.1
 _TERMINAL = {"size": "v", "angle": "a"}
 _POWER = _TERMINAL | {"p_out": "Pe", "q_out": "Qe"}
+
+
+def model_parameters(inverter: Inverter, droop: Droop, control: Control) -> dict[str, float]:
+    """Return the plant's parameters as those of NaimGFM, which has the same names."""
+    circuit = {name: getattr(inverter, name) for name in (*_CIRCUIT, "dc_pu")}
+    return {"Sn": inverter.rated_kva / 1e3, **circuit, **dict(droop), **dict(control)}
 
 
 @dataclass(frozen=True)
 class Device:
     """One device of a system that has been set up."""
 
-    system: System
+    system: Any
     model: Any
     idx: Any
 
     @staticmethod
-    def find(system: System, model: str, idx: Any) -> "Device":
-        known = [MODEL, *_REGF, *_REGCV, *system.SynGen.models, "Bus"]
+    def find(system: Any, model: str, idx: Any) -> "Device":
+        known = [MODEL, *REGF, *REGCV, *system.SynGen.models, "Bus"]
         if model not in known:
             raise InputError(f"a {model} cannot be watched. {suggestion(str(model), known)}")
         present = list(system.models[model].idx.v) if model in system.models else []
@@ -67,14 +76,21 @@ class Device:
         return self["fn"] if "fn" in self.model.params else float(self.system.config.freq)
 
     @property
+    def frequency_pu(self) -> float:
+        """Its controller's or rotor's frequency at present, less the nominal one."""
+        if self.kind in REGF:
+            return self["dw_y"] / (2 * math.pi * self.f_nominal_hz)
+        return self["omega"] - 1
+
+    @property
     def variables(self) -> dict[str, str]:
         """ANDES's name for each quantity that it has."""
         if self.kind == MODEL:
             control = {"v_pu": "Vc", "v_ref_pu": "vref", "p_pu": "Pf", "q_pu": "Qf"}
             return _POWER | control | {"speed": "omega"}
-        if self.kind in _REGF:
+        if self.kind in REGF:
             return _POWER | {"slip_rad_s": "dw_y", "v_pu": "vref2", "v_ref_pu": "vref"}
-        if self.kind in _REGCV:
+        if self.kind in REGCV:
             return _POWER | {"speed": "omega", "v_pu": "vref2", "v_ref_pu": "vref"}
         return _TERMINAL if self.kind == "Bus" else _POWER | {"speed": "omega"}
 
@@ -104,7 +120,7 @@ def read_droop(device: Device) -> Droop:
     if device.kind == MODEL:
         values = {name: device[name] for name in Droop.model_fields}
     else:
-        read = _regf if device.kind in _REGF else _regcv if device.kind in _REGCV else _machine
+        read = _regf if device.kind in REGF else _regcv if device.kind in REGCV else _machine
         if not (values := read(device)):
             warn(f"{device} has no frequency droop, so detectors assume 5 %. Pass droop= instead.")
             return Droop()
@@ -120,9 +136,14 @@ def _bandwidth(lag_s: float) -> float:
     return float(np.clip(1 / max(lag_s, 1e-9), _SLOWEST_RAD_S, _FASTEST_RAD_S))
 
 
+def steepening(device: Device) -> tuple[float, float]:
+    """Return the factors by which a REGF's power limiters steepen its P and Q droops."""
+    return 1 + device["KIplim"] * device["Tpm"], 1 + device["KIqlim"] * device["Tpm"]
+
+
 def _regf(device: Device) -> dict[str, float]:
     """ANDES applies wdrp and Qdrp to power on the system's base, whatever Sn is."""
-    steeper_p, steeper_q = (1 + device[gain] * device["Tpm"] for gain in ("KIplim", "KIqlim"))
+    steeper_p, steeper_q = steepening(device)
     if steeper_p > 1:
         warn(
             f"{device}: its power limiter's KIplim makes the droop {steeper_p:.3g} times as steep "

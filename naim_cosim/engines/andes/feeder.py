@@ -1,18 +1,26 @@
-"""A network of buses, branches, loads and inverters, and the ANDES system made from it."""
+"""A scenario's circuit as buses, branches, loads and inverters, and its ANDES system."""
 
 import cmath
 from dataclasses import dataclass
 
 import numpy as np
 
+from naim_cosim.arrays import Complexes
 from naim_cosim.engines.andes import private
-from naim_cosim.engines.andes.parameters import DEVICE_MODELS, MODEL, model_parameters
+from naim_cosim.engines.andes.devices import DEVICE_MODELS, MODEL, model_parameters
 from naim_cosim.errors import SimulationError
+from naim_cosim.plant.circuit import LOAD_CURRENT, PCC_VOLTAGE
 from naim_cosim.plant.devices import Device
+from naim_cosim.plant.feeder import model as solved
+from naim_cosim.plant.feeder.circuit import FeederCircuit
+from naim_cosim.plant.feeder.state_space import STRAY_PU
 from naim_cosim.plant.network import Unit
+from naim_cosim.plant.plan import Plan
+from naim_cosim.scenario.events import Switching
 
 STOCK_MODELS = ("Bus", "Line", "Shunt", "PV", "Slack")
 _AGREEMENT_PU = 1e-3
+_PCC, _GRID = range(2)  # the standard circuit's buses
 
 
 @dataclass(frozen=True)
@@ -69,9 +77,105 @@ class Feeder:
     source_bus: int  # the grid holds this one at that voltage
     branches: tuple[Branch, ...]
     breaker: int  # the branch whose flow, from its start, is the imbalance
+    island: tuple[int, ...]  # the buses that it cuts off
     loads: tuple[Load, ...]
     generators: tuple[Generator, ...]
     followers: tuple[Follower, ...] = ()
+
+    def admittance_matrix(self) -> Complexes:
+        """Return the bus admittance matrix of the closed branches and the loads."""
+        matrix = np.zeros((len(self.buses), len(self.buses)), complex)
+        for branch in (each for each in self.branches if each.closed):
+            ends, turns = [branch.start, branch.end], np.array([1 / branch.ratio, -1])
+            series = np.outer(turns.conj(), turns) / branch.impedance_pu
+            matrix[np.ix_(ends, ends)] += series + np.diag(abs(turns) ** 2) * branch.shunt_pu / 2
+        for load in self.loads:
+            matrix[load.bus, load.bus] += load.admittance_pu
+        return matrix
+
+
+def standard_feeder(plan: Plan, switching: Switching, voltage: float, load_pu: float) -> Feeder:
+    """Return the circuit under a switching, and the ambient voltage and load that it starts in."""
+    network, inverter = plan.circuit.network(switching), plan.circuit.units[0].inverter
+    mass = inverter.omega_rad_s / network.inverse_mass[[PCC_VOLTAGE, LOAD_CURRENT]]
+    capacitor, inductor = 1j * mass - np.diag(network.coupling)[[PCC_VOLTAGE, LOAD_CURRENT]]
+    grid = plan.run.scenario.grid.impedance_pu * switching.impedance_factor
+    admittance, slope = capacitor + 1 / inductor + load_pu, (capacitor - 1 / inductor).imag
+    power = plan.start.power(network.wiring.sensors[0])
+    return Feeder(
+        base_kva=inverter.rated_kva,
+        f_nominal_hz=inverter.f_nominal_hz,
+        buses=(complex(plan.start.states[PCC_VOLTAGE]), plan.circuit.source_pu * voltage),
+        source_bus=_GRID,
+        branches=(Branch(_PCC, _GRID, grid, closed=switching.breaker_closed),),
+        breaker=0,
+        island=(_PCC,),
+        loads=(Load(_PCC, complex(admittance), float(slope), noise_share=1.0),),
+        generators=(Generator(_PCC, plan.circuit.units[0], power),),
+    )
+
+
+def network_feeder(plan: Plan, switching: Switching, voltage: float, load_pu: float) -> Feeder:
+    """Return the circuit under a switching. Its buses are the reduced nodes, then the grid's."""
+    circuit = plan.circuit
+    assert isinstance(circuit, FeederCircuit)
+    model, reduced = circuit.feeder.model, circuit.feeder.reduced
+    bus_of = {node: bus for bus, node in enumerate(reduced.nodes)}
+    grid_pu = model.grid_impedance_pu * switching.impedance_factor
+    return Feeder(
+        base_kva=model.base_kva,
+        f_nominal_hz=circuit.units[0].inverter.f_nominal_hz,
+        buses=(*plan.start.states[: len(bus_of)].tolist(), circuit.source_pu * voltage),
+        source_bus=len(bus_of),
+        branches=(
+            _branch(model.breaker, bus_of, switching.breaker_closed),
+            Branch(bus_of[model.grid_node], len(bus_of), grid_pu),
+            *(_branch(branch, bus_of) for branch in reduced.branches),
+        ),
+        breaker=0,
+        island=tuple(bus for node, bus in bus_of.items() if node in model.island),
+        loads=_loads(circuit, bus_of, switching, load_pu),
+        generators=tuple(
+            Generator(
+                bus_of[node], unit, plan.start.power(at) * unit.inverter.rated_kva / model.base_kva
+            )
+            for node, unit, at in zip(
+                model.inverter_nodes, circuit.units, plan.network.wiring.sensors, strict=True
+            )
+        ),
+        followers=_followers(plan, circuit, bus_of),
+    )
+
+
+def _branch(branch: solved.Branch, bus_of: dict[int, int], closed: bool = True) -> Branch:
+    """ANDES has the impedance on the far side of the ratio."""
+    ends, impedance = (bus_of[branch.start], bus_of[branch.end]), branch.impedance_pu
+    return Branch(*ends, impedance / branch.ratio**2, ratio=branch.ratio, closed=closed)
+
+
+def _loads(
+    circuit: FeederCircuit, bus_of: dict[int, int], switching: Switching, load_pu: float
+) -> tuple[Load, ...]:
+    """Each takes the frequency of an inverter on its own side of the breaker, if there is one."""
+    model, loads = circuit.feeder.model, []
+    inverter_on = {side: model.islanded.index(side) for side in model.islanded}
+    for node, admittance in circuit.admittances_pu().items():
+        here = float(node == model.load_node)
+        added = here * complex(switching.load_p_pu + load_pu, -switching.load_q_pu)
+        inverter = inverter_on.get(node in model.island)
+        slope = 0.0 if inverter is None else abs(admittance.imag) + abs(added.imag)
+        loads.append(Load(bus_of[node], admittance + added + STRAY_PU, slope, here, inverter or 0))
+    return tuple(loads)
+
+
+def _followers(plan: Plan, circuit: FeederCircuit, bus_of: dict[int, int]) -> tuple[Follower, ...]:
+    followers = []
+    for placed, port in zip(circuit.feeder.devices, plan.network.wiring.ports, strict=True):
+        voltage, current = plan.start.states[[port.voltage, port.current]]
+        delivered = complex(voltage * current.conjugate()) * (-1 if port.is_motor else 1)
+        rating = placed.rating_pu
+        followers.append(Follower(bus_of[placed.node], placed.device, rating, delivered * rating))
+    return tuple(followers)
 
 
 def build_system(feeder: Feeder, frequency_pu: float = 0.0) -> private.System:

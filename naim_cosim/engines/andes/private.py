@@ -4,7 +4,7 @@ import logging
 import os
 import sys
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
@@ -13,13 +13,15 @@ from typing import Any
 
 import numpy as np
 
-from naim_cosim.engines.andes.parameters import DEVICE_MODELS, MODEL
+from naim_cosim.arrays import Floats
+from naim_cosim.engines.andes.devices import DEVICE_MODELS, MODEL
 from naim_cosim.errors import InputError, how_to_install
 
 System = Any  # andes.System, which has no type stubs
 LIMITED_STEP_S, _FIRST_STEP_S = 1e-3, 1e-5
 FALSE_ROOT_PU = 1e-8  # ANDES balances power, which a bus at zero volts does with any current
 _SERIES = "2.0."
+_LONGEST_CHAIN = 7
 _FORMING = (MODEL, "REGF1", "REGF2", "REGF3", "REGCV1", "REGCV2", "PLBVFU1", "Slack", "PV")
 _loaded: dict[str, ModuleType] = {}
 
@@ -86,9 +88,9 @@ def follow_inner_loops(system: System) -> None:
 
 
 def _add_model(system: System, name: str) -> None:
-    from naim_cosim.engines.andes import device_models, model
+    from naim_cosim.engines.andes import models
 
-    added = getattr(model if name == MODEL else device_models, name)(system, system._config_object)
+    added = getattr(models, name)(system, system._config_object)
     system.models[name] = system.__dict__[name] = added
     system.groups[added.group].add_model(name, added)
 
@@ -152,16 +154,47 @@ def set_admittance(system: System, line: int, admittance: complex) -> None:
     system.Line.ghk.v[line], system.Line.bhk.v[line] = admittance.real, admittance.imag
 
 
-def step(system: System, t_s: float, step_s: float, rough: bool) -> bool:
+def step(system: System, t_s: float, step_s: float, rough: bool, dead: list[int]) -> bool:
     """Take one step of ANDES's integrator, up to `t_s`. If it fails, the state is unchanged."""
-    tds, before = system.TDS, system.TDS.method.checkpoint_state(system.TDS)
+    tds, before = system.TDS, checkpoint(system)
     system.dae.set_t(t_s)
     tds.h, tds.config.honest, tds.busted, tds.chatter = step_s, int(rough), False, False
     _damp(system, rough)
-    if tds.itm_step() and abs(system.Bus.v.v).min() > FALSE_ROOT_PU:
+    if tds.itm_step() and abs(np.delete(system.Bus.v.v, dead)).min() > FALSE_ROOT_PU:
         return True
-    tds.method.restore_state(tds, before)
+    restore(system, before)
     return False
+
+
+def checkpoint(system: System) -> list[Floats]:
+    """Return copies of the states, the algebraic variables and the states' slopes."""
+    return list(system.TDS.method.checkpoint_state(system.TDS))
+
+
+def restore(system: System, saved: Sequence[Floats]) -> None:
+    system.TDS.method.restore_state(system.TDS, saved)
+
+
+def hold_buses(system: System, buses: Iterable[int]) -> None:
+    """Take these buses, and no others, out of the equations until the next connectivity check."""
+    bus = system.Bus
+    bus.islanded_buses = sorted(buses)
+    bus.islanded_a = np.array(bus.islanded_buses, int)
+    bus.islanded_v, bus.n_islanded_buses = bus.n + bus.islanded_a, len(bus.islanded_a)
+
+
+def follow_buses(system: System) -> None:
+    """Bring our models' algebraic variables into line with the buses' voltages.
+
+    Each has the residual `value - variable`, and depends on a short chain of others.
+    """
+    models = [system.models[n] for n in (MODEL, *DEVICE_MODELS.values()) if n in system.models]
+    addresses = np.concatenate([each.a for model in models for each in model.algebs.values()])
+    for _ in range(_LONGEST_CHAIN):
+        system.vars_to_models()
+        system.TDS.fg_update(system.exist.pflow_tds)
+        system.dae.y[addresses] += system.dae.g[addresses]
+    system.vars_to_models()
 
 
 def _damp(system: System, wanted: bool) -> None:
@@ -181,6 +214,24 @@ def after_each_step(system: System, call: Callable[[], None]) -> None:
         call()
 
     system.TDS.streaming_step = both
+
+
+def after_each_connectivity_check(system: System, call: Callable[[], None]) -> None:
+    """Call back whenever ANDES has found its islands anew, as it does after a line switches."""
+    earlier = system.conn.check_connectivity
+
+    def both(*arguments: Any, **options: Any) -> None:
+        earlier(*arguments, **options)
+        call()
+
+    system.conn.check_connectivity = both
+
+
+def reaches_slack(system: System, bus: Any) -> bool:
+    """Say whether lines in service join a bus to that of a Slack."""
+    position = system.Bus.idx2uid(bus)
+    island = next((each for each in system.Bus.island_sets if position in each), [position])
+    return any(system.Bus.idx2uid(each) in island for each in system.Slack.bus.v)
 
 
 def around_run(system: System, before: Callable[[], None], after: Callable[[bool], None]) -> None:
@@ -219,10 +270,7 @@ def allow_islands(system: System) -> None:
         """ANDES freezes every bus that has no line, even one with a source."""
         find_lone_buses(*arguments)
         if system.TDS.initialized:
-            bus = system.Bus
-            bus.islanded_buses = sorted(set(bus.islanded_buses) - powered_buses(system))
-            bus.islanded_a = np.array(bus.islanded_buses, int)
-            bus.islanded_v, bus.n_islanded_buses = bus.n + bus.islanded_a, len(bus.islanded_a)
+            hold_buses(system, set(system.Bus.islanded_buses) - powered_buses(system))
 
     def store_any_machines(buses: list[Any]) -> None:
         """ANDES raises IndexError if the largest island has no synchronous machine."""

@@ -1,35 +1,32 @@
 """Turn a device's values at ANDES's uneven steps into evenly spaced Signals."""
 
 import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from naim_cosim.arrays import Floats
-from naim_cosim.engines.andes.devices import Device
+from naim_cosim.engines.andes.actuator import Actuator
 from naim_cosim.signals import Signals
 from naim_cosim.signals.terminal import TERMINAL_SIGNALS, TerminalMeter
 
 _MEASURED = frozenset({"terminal_f_hz", "terminal_v_pu"})
 
 
-class Sampler:
-    """Keeps a row for each step. The terminal waveform is balanced, rebuilt from the phasor."""
+class Trace:
+    """Keeps a row of values for each step, until the samples between them have been taken."""
 
-    def __init__(
-        self, device: Device, rate_hz: float, wanted: frozenset[str], angle_rad: float = 0.0
-    ) -> None:
-        self._device, self._rate_hz, self._angle_rad = device, rate_hz, angle_rad
-        self._wanted = wanted | _MEASURED if device.kind == "Bus" else wanted
-        self._nominal_hz, self._names = device.f_nominal_hz, list(device.variables)
-        self._meter = TerminalMeter(rate_hz, self._nominal_hz, self._wanted)
-        self._read = device.reader()
+    def __init__(self, read: Callable[[], Sequence[complex]], rate_hz: float) -> None:
+        self._read, self._rate_hz = read, rate_hz
         self._times_s: list[float] = []
-        self._rows: list[list[float]] = []
+        self._rows: list[Sequence[complex]] = []
         self._next: int | None = None
-        self._first_v_pu = math.nan
 
     def record(self, t_s: float) -> None:
+        """Add a row. It replaces one from a later time, whose step was cut short."""
+        if self._times_s and self._times_s[-1] > t_s:
+            del self._times_s[-1], self._rows[-1]
         self._times_s.append(t_s)
         self._rows.append(self._read())
 
@@ -38,20 +35,64 @@ class Sampler:
         """Among the rows that are waiting."""
         return float(np.diff(self._times_s).max(initial=0))
 
-    def take(self) -> Signals | None:
-        """Return the samples that the rows so far complete, if any."""
+    def take(self, last: int | None = None) -> tuple[Floats, Floats, Any] | None:
+        """Return the times of the next samples, those of the steps, and the steps' columns.
+
+        The samples go up to and with `last`, or as far as the rows do. None if there is none.
+        """
         if not self._rows:
             return None
         times_s, rows = np.array(self._times_s), np.array(self._rows)
         if self._next is None:
             self._next = math.ceil(times_s[0] * self._rate_hz - 1e-6)
-            self._first_v_pu = abs(rows[0, self._names.index("size")])
-        first, self._next = self._next, math.floor(times_s[-1] * self._rate_hz + 1e-6) + 1
-        del self._times_s[:-1], self._rows[:-1]
-        if first >= self._next:
+        used = len(rows) - 1
+        if last is None:
+            last = math.floor(times_s[-1] * self._rate_hz + 1e-6)
+        else:
+            used = int(np.searchsorted(times_s, (last + 1e-6) / self._rate_hz)) - 1
+        first, self._next = self._next, last + 1
+        del self._times_s[:used], self._rows[:used]
+        if first > last:
             return None
-        t_s = np.arange(first, self._next) / self._rate_hz
-        raw = dict(zip(self._names, rows.T, strict=True))
+        return np.arange(first, last + 1) / self._rate_hz, times_s, rows.T
+
+
+class Sampler:
+    """Makes a device's Signals. The terminal waveform is balanced, rebuilt from the phasor."""
+
+    def __init__(
+        self,
+        actuator: Actuator,
+        rate_hz: float,
+        wanted: frozenset[str],
+        angle_rad: float = 0.0,
+        closed_loop: bool = False,
+    ) -> None:
+        self._actuator, device = actuator, actuator.device
+        self._device, self._rate_hz, self._angle_rad = device, rate_hz, angle_rad
+        self._wanted = wanted | _MEASURED if device.kind == "Bus" else wanted
+        self._nominal_hz, self._names = device.f_nominal_hz, list(device.variables)
+        self._meter = TerminalMeter(rate_hz, self._nominal_hz, self._wanted, closed_loop)
+        self._read = device.reader()
+        self._first_v_pu = math.nan
+        self.trace = Trace(self._row, rate_hz)
+        self.terminal_pu = np.zeros((2, 0))  # the sizes of voltage and current in the latest block
+
+    def _row(self) -> list[float]:
+        row = self._read()
+        if math.isnan(self._first_v_pu):
+            self._first_v_pu = abs(row[self._names.index("size")])
+        if self._actuator.applied.voltage_pu:  # the signal is V* without any command
+            row[self._names.index("v_ref_pu")] -= self._actuator.applied.voltage_pu
+        return row
+
+    def take(self, last: int | None = None) -> Signals | None:
+        """Return the samples up to and with `last`, or all that the rows so far complete."""
+        taken = self.trace.take(last)
+        if taken is None:
+            return None
+        t_s, times_s, columns = taken
+        raw = dict(zip(self._names, columns, strict=True))
         # Newton's method may turn a bus by whole turns, or by half of one with a negative voltage.
         raw["angle"], raw["size"] = _continuous(raw["angle"], raw["size"]), np.abs(raw["size"])
         even = {name: np.interp(t_s, times_s, values)[None] for name, values in raw.items()}
@@ -60,6 +101,8 @@ class Sampler:
     def _signals(self, t_s: Floats, columns: dict[str, Any]) -> Signals:
         size, angle = columns.pop("size"), columns.pop("angle")
         power = columns.pop("p_out") + 1j * columns.pop("q_out") if "p_out" in columns else None
+        if power is not None:
+            self.terminal_pu = np.vstack([size, np.abs(power) / np.maximum(size, 1e-9)])
         if self._wanted & TERMINAL_SIGNALS:
             voltage = np.maximum(size, 1e-9) * np.exp(1j * (angle + self._angle_rad))
             current = None if power is None else (power / voltage).conj()

@@ -1,7 +1,6 @@
 """When the integrator's steps end, and the surroundings at those times."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +12,7 @@ from naim_cosim.plant.timeline import sample_at, switchings
 from naim_cosim.scenario.events import Oscillation, Switching
 from naim_cosim.scenario.run import Stream
 
-STEP_S = 0.005
+STEP_S, SAME_TIME_S = 0.005, 1e-8
 _STEPS_PER_SWING = 40
 # Short steps follow the inner loops through each event's start and end.
 _AFTER_EDGE_S = np.array([0, 0.01, 0.1, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 10, 12.5, 15, 17.5]) / 1e3
@@ -47,49 +46,61 @@ class Schedule:
         self._switchings = [Switching(), *(switching for _, switching in changes)]
         self._sigma = scenario.ambient.sigma_pu if scenario.ambient.model == "ou" else 0.0
         self._inverters = len(plan.circuit.units)
-        self._random, self._angle_rad = plan.run.random(Stream.DROOP_NOISE), 0.0
+        self._random = plan.run.random(Stream.DROOP_NOISE)
+        self._prepared = self.first_sample
+        self._start_rad, self._turned_rad = 0.0, np.zeros(1)  # the grid's angle, and its change
 
-    def steps(self, after: int, last: int) -> Iterator[Step]:
-        """Yield the steps from one sample to a later one. Each call goes on from the last."""
-        samples_s = np.arange(after, last + 1) / self._rate_hz
-        times_s, sudden = self._times(samples_s[0], samples_s[-1])
-        inputs = self._inputs(samples_s, times_s)
-        middles_s = (times_s[1:] + times_s[:-1]) / 2
-        for k, position in enumerate(np.searchsorted(self._changes_s, middles_s)):
-            end_s, length_s = times_s[k + 1], times_s[k + 1] - times_s[k]
-            switching = self._switchings[position]
-            yield Step(end_s, length_s, inputs[k], switching, end_s in sudden)
+    def prepare(self, last: int) -> None:
+        """Work out the surroundings from the last sample that was prepared to a later one."""
+        period_s = 1 / self._rate_hz
+        self._samples_s = np.arange(self._prepared, last + 1) / self._rate_hz
+        self._prepared = last
+        self._drive = self._timeline.drive(self._samples_s[1:] - period_s / 2)
+        turns_rad = 2 * np.pi * period_s * self._drive.frequency_hz
+        self._start_rad += self._turned_rad[-1]
+        self._turned_rad = np.r_[0, turns_rad.cumsum()]
+        shape = len(turns_rad), 2 * self._inverters
+        increments = self._sigma * math.sqrt(period_s) * self._random.standard_normal(shape)
+        self._wiener = [np.r_[0, each.cumsum()] for each in increments.T]
+        self._plan_steps()
+
+    def add_edge(self, time_s: float) -> None:
+        """Follow a trip with the same short steps as an event."""
+        self._edges_s = np.r_[self._edges_s, time_s]
+        self._plan_steps()
+
+    def step_from(self, start_s: float, to_next_sample: bool) -> Step:
+        """Return the next step. With `to_next_sample` it passes no sample."""
+        grids = (self._ends_s, self._samples_s) if to_next_sample else (self._ends_s,)
+        end_s = float(min(each[each.searchsorted(start_s + SAME_TIME_S)] for each in grids))
+        switching = self._switchings[self._changes_s.searchsorted((start_s + end_s) / 2)]
+        sudden = round(end_s, 9) in self._sudden_s
+        return Step(end_s, end_s - start_s, self._inputs(start_s, end_s), switching, sudden)
 
     def _snapped(self, times_s: list[float]) -> Floats:
         return np.array([sample_at(time_s, self._rate_hz) / self._rate_hz for time_s in times_s])
 
-    def _times(self, start_s: float, end_s: float) -> tuple[Floats, set[float]]:
+    def _plan_steps(self) -> None:
+        start_s, end_s = self._samples_s[[0, -1]]
         edges_s = self._edges_s[(self._edges_s > start_s - 1) & (self._edges_s < end_s)]
         sudden = (edges_s[:, None] + _AFTER_EDGE_S).round(9).ravel()
         regular = np.arange(start_s // self._step_s, end_s / self._step_s) * self._step_s
         inside = np.unique(np.r_[regular.round(9), sudden])
-        inside = inside[(inside > start_s + 1e-8) & (inside < end_s - 1e-8)]
-        return np.r_[start_s, inside, end_s], set(sudden)
+        inside = inside[(inside > start_s + SAME_TIME_S) & (inside < end_s - SAME_TIME_S)]
+        self._ends_s, self._sudden_s = np.r_[inside, end_s], set(sudden)
 
-    def _inputs(self, samples_s: Floats, times_s: Floats) -> list[Inputs]:
-        period_s = 1 / self._rate_hz
-        drive = self._timeline.drive(samples_s[1:] - period_s / 2)
-        held = np.searchsorted(samples_s, times_s[1:] - 1e-9) - 1
-
-        def summed(increments: Floats) -> Floats:
-            return np.interp(times_s, samples_s, np.r_[0, increments.cumsum()])
-
-        angle_rad = self._angle_rad + summed(2 * np.pi * period_s * drive.frequency_hz)[1:]
-        self._angle_rad = angle_rad[-1]
-        size = self._sigma * math.sqrt(period_s)
-        kicks = size * self._random.standard_normal((len(samples_s) - 1, 2 * self._inverters))
-        noise = np.transpose([np.diff(summed(each)) / np.diff(times_s) for each in kicks.T])
-        columns = [
-            angle_rad + drive.phase_rad[held],
-            drive.voltage[held] / self.start_voltage,
-            drive.load_pu[held] - self.start_load_pu,
-            drive.p_step_pu[held],
-            drive.q_step_pu[held],
-        ]
-        rows = zip(np.transpose(columns).tolist(), noise, strict=True)
-        return [Inputs._make([*row, each.reshape(-1, 2)]) for row, each in rows]
+    def _inputs(self, start_s: float, end_s: float) -> Inputs:
+        samples_s, drive = self._samples_s, self._drive
+        held = samples_s.searchsorted(end_s - 1e-9) - 1
+        angle_rad = self._start_rad + np.interp(end_s, samples_s, self._turned_rad)
+        before, after = np.transpose(
+            [np.interp([start_s, end_s], samples_s, w) for w in self._wiener]
+        )
+        return Inputs(
+            angle_rad=angle_rad + drive.phase_rad[held],
+            voltage=drive.voltage[held] / self.start_voltage,
+            load_pu=drive.load_pu[held] - self.start_load_pu,
+            p_step_pu=drive.p_step_pu[held],
+            q_step_pu=drive.q_step_pu[held],
+            noise_pu_s=((after - before) / (end_s - start_s)).reshape(-1, 2),
+        )

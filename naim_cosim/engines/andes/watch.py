@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from naim_cosim.detectors.base import ActiveDetector
 from naim_cosim.detectors.observer import Observer, Trip
 from naim_cosim.engines.andes import private
+from naim_cosim.engines.andes.actuator import Actuator, Offsets
 from naim_cosim.engines.andes.devices import Device, warn
 from naim_cosim.engines.andes.sampler import Sampler
 from naim_cosim.errors import SimulationError
+from naim_cosim.scenario.parameters import Protection
 from naim_cosim.signals import Signals
 
 _DIVERGED_V_PU, _DIVERGED_F_PU = 3.0, 0.5
@@ -24,12 +27,27 @@ class Response:
     trip: bool
     on_trip: Callable[[Trip], object] | None
     evaluate_every_s: float
+    protection: Protection
 
 
 class Watch:
-    """What `attach` returns. It ends when its device goes out of service."""
+    """What `attach` returns. It ends when its device goes out of service.
+
+    Times are in seconds on ANDES's clock, and None until the thing has happened.
+
+    Attributes
+    ----------
+    disconnected_s, island_mode_s
+        When the watch switched the device off, or changed it to island mode.
+    dead_buses
+        The buses that were switched off with it.
+    clearing_s
+        From the opening that cut the device off from every Slack's bus until its own bus was dead.
+    """
 
     disconnected_s: float | None
+    island_mode_s: float | None
+    clearing_s: float | None
     dead_buses: list[Any]
 
     def __init__(self, device: Device, observe: Callable[[], Observer], response: Response) -> None:
@@ -40,6 +58,7 @@ class Watch:
         private.allow_islands(system)
         private.after_each_step(system, self._after_step)
         private.around_run(system, self._before_run, self._after_run)
+        private.after_each_connectivity_check(system, self._time_island)
 
     @property
     def trips(self) -> list[Trip]:
@@ -48,7 +67,7 @@ class Watch:
 
     @property
     def not_run(self) -> dict[str, str]:
-        """The detectors that lack a signal on this device, each with the reason."""
+        """The detectors that lack a signal or a command on this device, each with the reason."""
         return self.observer.not_run
 
     def disconnect(self) -> None:
@@ -64,17 +83,28 @@ class Watch:
 
     def _reset(self) -> None:
         self.observer = self._observe()
-        self.disconnected_s = None
+        self.disconnected_s = self.island_mode_s = self.clearing_s = None
+        self._opened_s: float | None = None
+        self._on_grid = private.reaches_slack(self._system, self._device.bus)
         self.dead_buses = []
         detectors = self.observer.detectors.values()
         needs = frozenset().union(*(detector.needs for detector in detectors))
-        self._sampler = Sampler(self._device, self.observer.site.rate_hz, needs)
+        self._actuator = Actuator(self._device)
+        self._sampler = Sampler(self._actuator, self.observer.site.rate_hz, needs)
+        self._probes = any(
+            isinstance(detector, ActiveDetector) and self._actuator.takes.issuperset(detector.sends)
+            for detector in detectors
+        )
+        self._send_offsets()  # an active detector starts when its command is first read
+        self._acts_s = math.inf
         self._latest_s = self._due_s = -math.inf
-        self._ended, self._answered = False, 0
+        self._ended, self._handled = False, 0
         self._warned: set[str] = set()
 
     def _before_run(self) -> None:
         if float(self._system.dae.t) < self._latest_s:  # after TDS.reinit()
+            self._actuator.withdraw_after_reinit()
+            self._system.conn.check_connectivity(info=False)  # ANDES keeps the last run's islands
             self._reset()
 
     def _after_step(self) -> None:
@@ -83,14 +113,43 @@ class Watch:
         t_s = float(self._system.dae.t)
         if t_s <= self._latest_s:
             return
-        self._latest_s = t_s
-        self._sampler.record(t_s)
+        step_s, self._latest_s = t_s - self._latest_s, t_s
+        self._sampler.trace.record(t_s)
         if not self._device.model.ue.v[self._position]:
             self._ended = True
             warn(f"{self._device} is out of service at {t_s:.3f} s, so its detectors stop there.")
-        if t_s >= self._due_s or self._ended:
+        if t_s >= self._due_s or self._ended or self._probes:
             self._due_s = t_s + self._response.evaluate_every_s - 1e-9
             self._evaluate()
+        if t_s >= self._acts_s and not self._ended:
+            self._act(step_s)
+        if self._probes and not self._ended:
+            self._send_offsets()
+
+    def _send_offsets(self) -> None:
+        self._actuator.follow(Offsets(*self.observer.command.stacked().tolist()))
+
+    def _act(self, step_s: float) -> None:
+        protection = self._response.protection
+        if protection.action == "trip":
+            self.disconnect()
+        elif self.island_mode_s is None:
+            self.island_mode_s = self._latest_s
+        else:
+            kp_pu = self.observer.site.droop.kp_pu
+            self._actuator.restore_nominal(step_s / protection.restore_s, kp_pu)
+
+    def _time_island(self) -> None:
+        system, bus, t_s = self._system, self._device.bus, float(self._system.dae.t)
+        was_on_grid, self._on_grid = self._on_grid, private.reaches_slack(system, bus)
+        if self.clearing_s is not None:
+            return
+        if not system.Bus.get("ue", bus):
+            self.clearing_s = None if self._opened_s is None else t_s - self._opened_s
+        elif self._on_grid:
+            self._opened_s = None
+        elif was_on_grid and t_s > 0:
+            self._opened_s = t_s
 
     def _after_run(self, succeeded: bool) -> None:
         self._evaluate()
@@ -107,7 +166,7 @@ class Watch:
             )
 
     def _evaluate(self) -> None:
-        step_s = self._sampler.longest_step_s
+        step_s = self._sampler.trace.longest_step_s
         if (block := self._sampler.take()) is None:
             return
         self._check_bounded(block)
@@ -115,7 +174,10 @@ class Watch:
         self.observer.push(block.t_s, **{n: getattr(block, n)[0] for n in block.available})
         self._check_step(step_s)
         trips = self.observer.trips
-        fresh, self._answered = trips[self._answered :], len(trips)
+        fresh, self._handled = trips[self._handled :], len(trips)
+        protection = self._response.protection
+        if trips and protection.action != "none":
+            self._acts_s = trips[0].time_s + protection.delay_s - 1e-9
         for trip in fresh:
             if self._response.on_trip:
                 self._response.on_trip(trip)

@@ -12,7 +12,15 @@ pytest.importorskip("andes")
 
 from andes_systems import OPENS_S, PLAIN_REGF, feeder, ready, simulate
 
-from naim_cosim import Decision, Detector, InputError, NaimWarning, SimulationError
+from naim_cosim import (
+    ActiveDetector,
+    Command,
+    Decision,
+    Detector,
+    InputError,
+    NaimWarning,
+    SimulationError,
+)
 from naim_cosim.andes import add_inverter, attach
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "andes_island.py"
@@ -234,3 +242,126 @@ def test_a_wrong_nominal_frequency_and_a_restless_start_are_reported():
         attach(system, "REGF1", "dut", detectors=Probe)
     with pytest.warns(NaimWarning, match="did not start at rest"):
         simulate(system, 0.02)
+
+
+class Sender(ActiveDetector):
+    """Sends fixed offsets from 0.05 s on, and keeps the latest block."""
+
+    name = "probe"
+    offsets = (("voltage_pu", 0.02), ("p_ref_pu", -0.1))
+    sends = frozenset(dict(offsets))
+
+    def command(self, t_s):
+        return Command(**{name: size * (t_s > 0.05) for name, size in self.offsets})
+
+    def update(self, block):
+        self.block = block
+        return Decision(0 * block.f_hz, block.f_hz < 0)
+
+
+def sender(**offsets):
+    return type("Sender", (Sender,), {"offsets": offsets.items(), "sends": frozenset(offsets)})
+
+
+FORMING = [("NaimGFM", None), ("REGF1", PLAIN_REGF), ("REGF2", PLAIN_REGF)]
+SWINGING = [(model, {"kw": 20, "M": 2, "kv": 0.05}) for model in ("REGCV1", "REGCV2")]
+
+
+def forming(model, parameters, **options):
+    return ready(model, parameters, mva=80, more=["PLL2"] * (model == "REGF2"), **options)
+
+
+@pytest.mark.parametrize(("model", "parameters"), FORMING + SWINGING)
+def test_offsets_to_the_references_enter_a_devices_droops(model, parameters):
+    swings = "REGCV" in model  # in an island these diverge, so their laws are read on the grid
+    system = forming(model, parameters, opens_s=0 if swings else 0.02)
+    offsets = sender(voltage_pu=0.02, p_ref_pu=-0.1, q_ref_pu=0.2)
+    watch = attach(system, model, "dut", detectors=offsets)
+    q_ref_pu = system.PFlow.run() and system.PV.q.v[0] / 0.8
+    simulate(system, 0.08 if swings else 0.7)
+    droop, slip_pu = watch.observer.site.droop, last(watch, "f_hz") / 60 - 1
+    if swings:
+        ordered_pu = system.models[model].Pref2.v[0] / 0.8
+        assert ordered_pu == pytest.approx(0.7 - slip_pu / droop.kp_pu, abs=1e-3)
+    else:
+        assert slip_pu == pytest.approx(droop.kp_pu * (0.7 - last(watch, "p_pu")), rel=0.03)
+    expected_pu = 0.02 + droop.kq_pu * (q_ref_pu + 0.2 - last(watch, "q_pu"))
+    assert last(watch, "v_pu") - last(watch, "v_ref_pu") == pytest.approx(expected_pu, rel=0.03)
+
+
+@pytest.mark.parametrize(("model", "parameters"), [*FORMING, ("REGF3", PLAIN_REGF), *SWINGING])
+def test_an_offset_turns_a_devices_angle(model, parameters):
+    system = forming(model, parameters, opens_s=0)
+    attach(system, model, "dut", detectors=sender(angle_rad=0.01))
+    simulate(system, 0.08, step_s=0.004)
+    angle_rad = system.dae.ts.x[:, system.models[model].delta.a[0]]
+    assert np.diff(angle_rad).max() == pytest.approx(0.01, rel=0.1)
+
+
+def test_on_the_grid_an_offset_to_p_is_delivered_whatever_steepens_the_droop():
+    system = ready("REGF1", opens_s=0, mva=80)
+    with pytest.warns(NaimWarning, match="KIplim"):
+        watch = attach(system, "REGF1", "dut", detectors=Sender)
+    simulate(system, 1.0)
+    assert last(watch, "p_pu") == pytest.approx(0.7, abs=0.002)
+    system.TDS.reinit()
+    simulate(system, 0.04)
+    assert [last(watch, "p_pu"), last(watch, "v_ref_pu")] == pytest.approx([0.8, 1.02], abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("model", "idx", "offset"), [("Bus", 2, "angle_rad"), ("REGCV2", "dut", "q_ref_pu")]
+)
+def test_a_detector_whose_command_would_have_no_effect_is_not_run(model, idx, offset):
+    system = ready("REGCV2", {"kw": 20, "M": 2}, opens_s=0)
+    watch = attach(system, model, idx, detectors=sender(**{offset: 0.1}))
+    simulate(system, 0.1)
+    assert offset in watch.not_run["probe"]
+    assert system.REGCV2.Pe.v == pytest.approx(0.8, abs=1e-4)
+
+
+@pytest.mark.parametrize("delay_s", [None, 0.0, 0.15])
+def test_the_action_trip_comes_after_its_delay_and_gives_the_clearing_time(delay_s):
+    system = ready(far_load=delay_s is None)
+    watch = attach(system, "NaimGFM", "dut", detectors=Probe, action="trip", delay_s=delay_s)
+    with pytest.warns(NaimWarning, match="are dead"):
+        simulate(system, 0.55)
+    late_s = watch.disconnected_s - watch.trips[0].time_s - (0.04 if delay_s is None else delay_s)
+    assert -1e-9 <= late_s <= 0.009
+    assert watch.clearing_s == pytest.approx(watch.disconnected_s - OPENS_S)
+
+
+def test_a_trip_on_the_grid_has_no_clearing_time():
+    system = ready(opens_s=0)
+    watch = attach(system, "NaimGFM", "dut", detectors=Probe)
+    simulate(system, 0.05)
+    watch.disconnect()
+    simulate(system, 0.1)
+    assert (watch.disconnected_s, watch.clearing_s) == (0.05, None)
+
+
+@pytest.mark.parametrize(("model", "parameters"), FORMING[:2])
+def test_the_action_island_restores_frequency_and_voltage(model, parameters):
+    system = forming(model, parameters, opens_s=0.02)
+    watch = attach(system, model, "dut", detectors=Probe, action="island", restore_s=0.2)
+    simulate(system, 2.0)
+    assert watch.island_mode_s == pytest.approx(watch.trips[0].time_s + 0.044, abs=0.005)
+    assert last(watch, "f_hz") == pytest.approx(60, abs=0.005)
+    assert system.Bus.v.v[1] == pytest.approx(1, abs=5e-4)
+    assert (watch.disconnected_s, watch.clearing_s) == (None, None)
+
+
+def test_an_action_that_cannot_be_carried_out_is_refused():
+    system = ready("REGCV2")
+    for model, idx, options, words in [
+        ("Bus", 2, {"action": "island"}, "Bus 2 cannot take action='island'"),
+        ("REGCV2", "dut", {"action": "island"}, "no frequency droop"),
+        ("Bus", 2, {"action": "open"}, "action"),
+        ("Bus", 2, {"action": "trip", "trip": True}, "not both"),
+        ("Bus", 2, {"action": "trip", "delay_s": -1}, "delay_s"),
+        ("Bus", 2, {"action": "trip", "evaluate_every_s": 0.1}, "would come late"),
+        ("Bus", 2, {"trip": True, "delay_s": 0.1}, "delay_s needs action"),
+        ("Bus", 2, {"action": "trip", "restore_s": 1}, "restore_s needs action"),
+    ]:
+        with pytest.raises(InputError, match=words):
+            attach(system, model, idx, **options)

@@ -12,8 +12,8 @@ import pandapower
 from pandapower import networks
 
 from naim_cosim import InputError, SimulationError
-from naim_cosim.engines.andes.network import network_feeder
-from naim_cosim.engines.andes.parameters import DEVICE_MODELS
+from naim_cosim.engines.andes.devices import DEVICE_MODELS
+from naim_cosim.engines.andes.feeder import network_feeder
 from naim_cosim.engines.andes.simulation import Inputs, Simulation
 from naim_cosim.engines.registry import engine_type
 from naim_cosim.plant.devices import Motor
