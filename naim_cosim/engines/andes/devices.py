@@ -18,6 +18,9 @@ from naim_cosim.theory.droop import Droop
 MODEL = "NaimGFM"
 DEVICE_MODELS = {Source: "NaimSource", Motor: "NaimMotor"}
 _CIRCUIT = ("filter_r_pu", "filter_x_pu", "filter_b_pu", "transformer_r_pu", "transformer_x_pu")
+# What the plant's controller has and NaimGFM lacks, by the key and the value that switches it off.
+NOT_MODELLED = {"damping_pu": 0, "inner_loop": "cascaded", "virtual_r_pu": 0, "virtual_x_pu": 0}
+_LEFT_OUT = (*NOT_MODELLED, "washout_rad_s", "damper_pu", "design_scr_min", "design_scr_max")
 REGF, REGCV = ("REGF1", "REGF2", "REGF3"), ("REGCV1", "REGCV2")
 _UNFILTERED_RAD_S, _FASTEST_RAD_S, _SLOWEST_RAD_S = 1e4, 1e3, 0.1
 _TERMINAL = {"size": "v", "angle": "a"}
@@ -27,7 +30,8 @@ _POWER = _TERMINAL | {"p_out": "Pe", "q_out": "Qe"}
 def model_parameters(inverter: Inverter, droop: Droop, control: Control) -> dict[str, float]:
     """Return the plant's parameters as those of NaimGFM, which has the same names."""
     circuit = {name: getattr(inverter, name) for name in (*_CIRCUIT, "dc_pu")}
-    return {"Sn": inverter.rated_kva / 1e3, **circuit, **dict(droop), **dict(control)}
+    gains = {name: value for name, value in (*droop, *control) if name not in _LEFT_OUT}
+    return {"Sn": inverter.rated_kva / 1e3, **circuit, **gains}
 
 
 @dataclass(frozen=True)
@@ -118,7 +122,7 @@ def read_droop(device: Device) -> Droop:
     if device.kind == "Bus":
         return Droop()
     if device.kind == MODEL:
-        values = {name: device[name] for name in Droop.model_fields}
+        values = {name: device[name] for name in Droop.model_fields if name not in _LEFT_OUT}
     else:
         read = _regf if device.kind in REGF else _regcv if device.kind in REGCV else _machine
         if not (values := read(device)):
