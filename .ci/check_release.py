@@ -25,7 +25,8 @@ def files(pattern: str) -> set[str]:
 
 
 def check_contents(wheel: Path) -> None:
-    native = {"naim_kernel.bin", *files("scenarios/**/*.toml"), *files("models/**/*.[ch]")}
+    native = {"naim_kernel.bin", *files("models/**/*.[ch]")}
+    native |= files("scenarios/**/*.toml") | files("plants/*.toml")
     wanted = files("naim_cosim/**/*") | {NATIVE + name for name in native}
     with ZipFile(wheel) as archive:
         names = [name for name in archive.namelist() if not name.endswith("/")]

@@ -51,6 +51,6 @@ if(NOT MSVC)
 endif()
 
 install(TARGETS naim_kernel LIBRARY DESTINATION naim_cosim/_native)
-install(DIRECTORY ../scenarios DESTINATION naim_cosim/_native)
+install(DIRECTORY ../scenarios ../plants DESTINATION naim_cosim/_native)
 # `naim export` compiles these on the user's machine.
 install(DIRECTORY ./ DESTINATION naim_cosim/_native/models FILES_MATCHING PATTERN "*.[ch]")

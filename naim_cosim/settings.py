@@ -145,13 +145,27 @@ def _key_hint(root: type[BaseModel], owner: type[BaseModel], name: str) -> str:
     for table, field in root.model_fields.items():
         if [name in m.model_fields for m in models_in(field.annotation)] == [True]:
             return f"Did you mean '{table}.{name}'?"
-    for stem in (name.lower(), name.lower().rpartition("_")[0]):
-        same = [key for key in owner.model_fields if key.startswith(f"{stem}_")]
-        if len(same) == 1 and (unit := declared(owner, same[0]).get("unit")):
-            return f"Did you mean '{same[0]}'? Its unit is {unit}."
+    if hint := _unit_hint(owner, name.lower()):
+        return hint
     if name in root.model_fields and "kind" not in owner.model_fields:
         return f"'{name}' belongs at the top of the file, above the first [table]."
     return suggestion(name[:100], owner.model_fields)
+
+
+def _unit_hint(owner: type[BaseModel], name: str) -> str | None:
+    """Name the one or two keys for the same thing, with their units."""
+    words = name.split("_")
+    units = {key: declared(owner, key).get("unit") for key in owner.model_fields}
+    alike = [k for k in units if k.startswith(f"{words[0]}_") and k.endswith(f"_{words[-1]}")]
+    for stem in (name, name.rpartition("_")[0]):
+        same = [key for key in units if key.startswith(f"{stem}_")]
+        if same and len(alike) == 1:  # filter_x_mh may be filter_l_mh, or filter_x_pu
+            same = list(dict.fromkeys(alike + same))
+        if len(same) == 1 and units[same[0]]:
+            return f"Did you mean '{same[0]}'? Its unit is {units[same[0]]}."
+        if len(same) == 2 and all(units[key] for key in same):
+            return "Did you mean {}, or {}?".format(*(f"'{key}', in {units[key]}" for key in same))
+    return None
 
 
 def _value_hint(owner: type[BaseModel], name: str, error: ErrorDetails) -> str:

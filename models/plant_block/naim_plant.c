@@ -28,13 +28,19 @@ static void connect_network(naim_plant_state *s, naim_plant_switching to, int op
         running * omega / p->filter_x_pu, running * omega / p->filter_b_pu, running * omega / p->transformer_x_pu,
         omega / capacitive, omega / (1 / inductive), /* rounded as in Python */
         to.breaker_closed ? omega / (p->grid_x_pu * to.impedance_factor) : 0};
-    const double coupling[PLANT_STATES * COLUMNS] = {
+    double coupling[PLANT_STATES * COLUMNS] = {
         -p->filter_r_pu, -1, 0, 0, 0, 0, 1, 0, 0,
         1, 0, -1, 0, 0, 0, 0, 0, 0,
         0, 1, -p->transformer_r_pu, -1, 0, 0, 0, 0, 0,
         0, 0, 1, -(p->load_conductance_pu + to.load_p_pu), -1, -1, 0, 0, -1,
         0, 0, 0, 1, -1 / (inductive * p->load_inductor_x_over_r), 0, 0, 0, 0,
         0, 0, 0, 1, 0, -p->grid_r_pu * to.impedance_factor, 0, -1, 0};
+    if (p->damping_r_pu > 0) /* as Network.with_damping_resistors */
+        for (int k = 0; k < COLUMNS; k++) {
+            const double rising = coupling[NAIM_BRIDGE_CURRENT * COLUMNS + k] / p->filter_x_pu
+                                - coupling[NAIM_OUTPUT_CURRENT * COLUMNS + k] / p->transformer_x_pu;
+            coupling[NAIM_FILTER_VOLTAGE * COLUMNS + k] += p->damping_r_pu * p->filter_b_pu * rising;
+        }
     double scratch[SCRATCH];
     naim_connect(&s->shape, s->memory, 0, inverse_mass, coupling,
                  opening_periods ? PLANT_GRID_CURRENT : -1, opening_periods, scratch);

@@ -46,11 +46,15 @@ def run(
         raise Exit(1)
 
 
-def new(name: Annotated[str, Argument(metavar="NAME", help="It becomes NAME.toml.")]) -> None:
+def new(
+    name: Annotated[str, Argument(metavar="NAME", help="It becomes NAME.toml.")],
+    *,
+    plant: options.Inverter = None,
+) -> None:
     """Write a commented scenario file to start from."""
     import shlex
 
-    path = naim_cosim.new(name)
+    path = naim_cosim.new(name, plant=plant)
     print(f"Wrote {path}. Edit it, then: naim run {shlex.quote(str(path))}")
 
 
@@ -91,6 +95,7 @@ class DesignOptions(options.OptionGroup):
     max_squared_ratio: Annotated[
         str | None, _value("Co-design: limit on (omega-f / omega-v)^2. Default: none.")
     ] = None
+    plant: options.Inverter = None
     assignments: options.Assignments = None
 
 
@@ -208,21 +213,21 @@ def replay(
     *,
     detectors: options.Detectors = None,
     channels: options.ChannelsWithPower,
-    plant: options.RecordedPlant,
+    assumed: options.RecordedPlant,
     calibration: options.Calibration = None,
     workers: options.Workers = None,
     to: options.Output,
 ) -> None:
     """Run the detectors over recordings.
 
-    --scenario and --set give the keys under detectors, droop and inverter.
+    --scenario, --plant and --set give the keys under detectors, droop and inverter.
     """
     study = partial(
         naim_cosim.replay,
         files,
         detectors=detectors,
         **channels.keywords(),
-        **plant.keywords(),
+        **assumed.keywords(),
         calibration=calibration,
         workers=workers,
         progress=len(files) > 1,
@@ -239,14 +244,14 @@ def calibrate(
         float, Option(metavar="SHARE", help="The last part, which is scored and not fitted.")
     ] = 0.3,
     channels: options.Channels,
-    plant: options.RecordedPlant,
+    assumed: options.RecordedPlant,
     to: options.Output,
 ) -> None:
     """Fit naim to the noise in a site's own recordings.
 
     Give recordings of grid-connected running, oldest first.
     """
-    given = channels.keywords() | plant.keywords()
+    given = channels.keywords() | assumed.keywords()
     deliver("calibrate", partial(naim_cosim.calibrate, files, holdout=holdout, **given), to)
 
 
@@ -257,6 +262,7 @@ class DetectorExportOptions(options.OptionGroup):
         "fmi2"
     )
     platforms: Platforms = "native"
+    plant: options.Inverter = None
     assignments: options.Assignments = None
     calibration: options.Calibration = None
 
@@ -274,12 +280,13 @@ def export_plant(
     *,
     format: Annotated[str, Option(metavar="A,B", help="fmi2, fmi3 or all.")] = "fmi2",
     platforms: Platforms = "native",
+    plant: options.Inverter = None,
     assignments: options.Assignments = None,
     to: options.Output,
 ) -> None:
     """Write the switching-level plant as an FMU."""
     changes = options.overrides(assignments)
     result = naim_cosim.export_plant(
-        scenario, format=format, platforms=platforms, overrides=changes, out=to.out
+        scenario, format=format, platforms=platforms, plant=plant, overrides=changes, out=to.out
     )
     print_result(result, to.as_json)

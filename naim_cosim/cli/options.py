@@ -28,7 +28,12 @@ _AMBIENTS = (
     "file or a folder). Default: the scenario's, or quiet."
 )
 _PLANT = "Take the plant and the detectors' settings from it. Default: the standard plant."
+_INVERTERS = (
+    "The inverter: regfm-a1, regfm-b1, vsm, bess-2500, lab-10, or a file with yours. --set wins "
+    "over it. Default: the scenario's."
+)
 
+Inverter = Annotated[str | None, Option("--plant", metavar="NAME|FILE.toml", help=_INVERTERS)]
 Plant = Annotated[str | None, Argument(metavar="SCENARIO|FILE.toml", help=_PLANT)]
 Detectors = Annotated[str | None, Option(metavar="A,B", help=_DETECTORS)]
 Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same result.")]
@@ -111,6 +116,7 @@ class Campaign(OptionGroup):
     action: Annotated[str | None, Option(metavar="none|trip|island", help=_ACTIONS)] = None
     seed: Seed = 0
     ambient: Annotated[str | None, Option(metavar="NAME|FILE", help=_AMBIENTS)] = None
+    plant: Inverter = None
     assignments: Assignments = None
     calibration: Calibration = None
     fmu: Annotated[
@@ -154,6 +160,7 @@ class RecordedPlant(OptionGroup):
     """The options that say which plant a recording is of."""
 
     scenario: Annotated[str | None, Option(metavar="SCENARIO|FILE.toml", help=_PLANT)] = None
+    plant: Inverter = None
     assignments: Assignments = None
 
 

@@ -47,6 +47,7 @@ CIRCUIT = (
     Variable("filter_r_pu", "pu", "resistance of the filter's inductor", low=0),
     Variable("filter_x_pu", "pu", "reactance of the filter's inductor", low=_TINY),
     Variable("filter_b_pu", "pu", "susceptance of the filter's capacitor", low=_TINY),
+    Variable("damping_r_pu", "pu", "resistor in series with that capacitor", low=0),
     Variable("transformer_r_pu", "pu", "resistance of the transformer", low=0),
     Variable("transformer_x_pu", "pu", "reactance of the transformer", low=_TINY),
     Variable("grid_r_pu", "pu", "resistance of the grid", low=0),

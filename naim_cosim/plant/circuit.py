@@ -62,7 +62,10 @@ class StandardCircuit:
             [0, 0, 0, 1, -inductor_r, 0, 0, 0, 0],
             [0, 0, 0, 1, 0, -grid.real, 0, -1, 0],
         ]
-        return Network(WIRING, inverter.omega_rad_s / np.array(masses), np.array(coupling, float))
+        network = Network(
+            WIRING, inverter.omega_rad_s / np.array(masses), np.array(coupling, float)
+        )
+        return network.with_damping_resistors([inverter])
 
 
 def size_circuit(

@@ -62,6 +62,20 @@ class Network:
             inverse_mass[sensors.output_current] = 0
         return replace(self, inverse_mass=inverse_mass)
 
+    def with_damping_resistors(self, inverters: Sequence[Inverter]) -> "Network":
+        """Return the network with each inverter's resistor in series with its filter capacitor.
+
+        The state is then the node's voltage v = vC + Rd·(i − io), which the inverter measures. So
+        its row gains Rd·B·(di/dt − dio/dt).
+        """
+        coupling = self.coupling.copy()
+        for sensors, each in zip(self.wiring.sensors, inverters, strict=True):
+            if each.damping_r_pu:
+                rising = coupling[sensors.bridge_current] / each.filter_x_pu
+                rising -= coupling[sensors.output_current] / each.transformer_x_pu
+                coupling[sensors.filter_voltage] += each.damping_r_pu * each.filter_b_pu * rising
+        return replace(self, coupling=coupling)
+
     def island(self) -> Bools:
         """Say of each state whether the open breaker cuts it off from the grid."""
         inside = np.zeros(len(self.inverse_mass), bool)

@@ -149,12 +149,14 @@ def _warn_of_overload(scenario: Scenario) -> None:
     lowest_hz = min(stretch.frequency_hz.min() for stretch in recording.stretches)
     highest_hz = max(stretch.frequency_hz.max() for stretch in recording.stretches)
     for off_hz in (lowest_hz, highest_hz):
-        asked_pu = (
-            inverter.p_ref_pu - off_hz / inverter.f_nominal_hz / droop.kp_pu
-            for inverter, droop in zip(scenario.inverters, scenario.droops, strict=True)
-        )
-        p_pu = (max if off_hz < 0 else min)(asked_pu)
-        if not scenario.control.p_min_pu < p_pu < scenario.control.p_max_pu:
+        units = zip(scenario.inverters, scenario.droops, scenario.controls, strict=True)
+        beyond_pu = []
+        for inverter, droop, control in units:
+            asked_pu = inverter.p_ref_pu - off_hz / inverter.f_nominal_hz / droop.kp_pu
+            if not control.p_min_pu < asked_pu < control.p_max_pu:
+                beyond_pu.append(asked_pu)
+        if beyond_pu:
+            p_pu = (max if off_hz < 0 else min)(beyond_pu)
             text = (
                 f"{recording.path} goes {off_hz:+.3g} Hz off nominal, where droop asks for "
                 f"{p_pu:.3g} pu of power. That is past the overload limit, so the plant leaves its "

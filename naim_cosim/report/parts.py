@@ -22,12 +22,20 @@ def subtitle(*parts: str) -> str:
     return " · ".join([*filter(None, parts), f"v{version()}"])
 
 
+def plant_names(scenario: Scenario) -> str:
+    """Return the kinds of inverter, such as "vsm + standard", or nothing if none has a name."""
+    names = dict.fromkeys(each.plant_name for each in scenario.inverters)
+    return " + ".join(name or "standard" for name in names) if any(names) else ""
+
+
 def plant_text(scenario: Scenario) -> str:
-    """Return the rating and the droop or, on a network, each inverter's rating."""
+    """Return the plant's name, rating and droop or, on a network, each inverter's rating."""
+    names = plant_names(scenario)
+    lead = f"{names}: " if names else ""
     if scenario.network:
         ratings = " + ".join(f"{each.rated_kva:,g}" for each in scenario.inverters)
-        return f"{ratings} kVA on a network, {scenario.inverter.f_nominal_hz:g} Hz"
-    return f"{rating_text(scenario.inverter)}, {percent_text(scenario.droop.kp_pu)} droop"
+        return f"{lead}{ratings} kVA on a network, {scenario.inverter.f_nominal_hz:g} Hz"
+    return f"{lead}{rating_text(scenario.inverter)}, {percent_text(scenario.droop.kp_pu)} droop"
 
 
 def ambient_name(scenario: Scenario) -> str:

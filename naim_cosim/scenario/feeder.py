@@ -1,14 +1,18 @@
 """The table [network] of a scenario."""
 
 import json
+from collections.abc import Mapping
+from copy import copy
 from numbers import Integral
+from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, create_model, field_validator, model_validator
 
 from naim_cosim.scenario.network_source import MAX_TEXT, is_net, locate_source, net_as_text
-from naim_cosim.scenario.parameters import Control, Inverter
+from naim_cosim.scenario.parameters import Control, Inverter, three_phases
+from naim_cosim.scenario.plants import SITE_KEYS, feeder_keys, load_plant
 from naim_cosim.settings import REQUIRED, Settings, parameter
 from naim_cosim.theory.droop import Droop
 
@@ -24,43 +28,98 @@ class _AtBuses(Settings):
         return bus
 
 
-class FeederInverter(_AtBuses):
+def _optional(*tables: type[Settings]) -> dict[str, Any]:
+    """Return the tables' keys as they are declared, but unset by default."""
+    keys = {}
+    for table in tables:
+        for name, field in table.model_fields.items():
+            unset = copy(field)
+            unset.default = None
+            keys[name] = (field.annotation | None, unset)  # type: ignore[operator]
+    return keys
+
+
+if TYPE_CHECKING:
+
+    class _OwnKeys(_AtBuses):
+        def __getattr__(self, key: str) -> Any: ...
+
+else:
+    _OwnKeys = create_model("_OwnKeys", __base__=_AtBuses, **_optional(Inverter, Droop))
+
+
+class FeederInverter(_OwnKeys):
     """One grid-forming inverter. What it leaves unset comes from [inverter] and [droop]."""
 
     bus: int | str = parameter(REQUIRED, "", "the bus's name or index")
     name: str | None = parameter(None, "", "its name in the results; its number if unset")
-    rated_kva: float | None = parameter(None, "kVA", "rated apparent power", 0.1, 1e6)
-    p_ref_pu: float | None = parameter(None, "pu", "active-power set-point P*", -1.2, 1.2)
-    q_ref_pu: float | None = parameter(None, "pu", "reactive-power set-point Q*", -1.2, 1.2)
-    kp_pu: float | None = parameter(None, "pu", "frequency droop kP", 1e-4, 0.5)
-    kq_pu: float | None = parameter(None, "pu", "voltage droop kQ", 0, 0.5)
-    omega_f_rad_s: float | None = parameter(None, "rad/s", "bandwidth ωf", 0.1, 1000)
-    omega_v_rad_s: float | None = parameter(None, "rad/s", "bandwidth ωv", 0.1, 1000)
-    damping_pu: float | None = parameter(None, "pu", "washout damping D2", 0, 1e4)
-    washout_rad_s: float | None = parameter(None, "rad/s", "its corner ωD", 0.01, 1e4)
+    plant: str | None = parameter(
+        None, "", "a preset or a plant file, in place of [inverter], [droop] and [control]"
+    )
+    plant_name: str | None = parameter(
+        None, "", "left by `plant`: it then shares only the set-points of those tables"
+    )
     reactor_r_pu: float = parameter(0.05, "pu", "resistance of its coupling reactor", 0, 0.3)
     reactor_x_pu: float = parameter(
         0.25, "pu", "that reactor's reactance, which keeps it stable on a stiff bus", 0, 1
     )
     control: Control | None = None  # the keys that it sets replace those of [control]
 
+    @model_validator(mode="before")
+    @classmethod
+    def _plant_becomes_its_keys(cls, given: Any) -> Any:
+        """So the stored scenario needs no other file."""
+        if not isinstance(given, Mapping) or not isinstance(given.get("plant"), str | PathLike):
+            return given
+        keys = feeder_keys(load_plant(given["plant"]))
+        own = {key: value for key, value in given.items() if value is not None}
+        for key in own:
+            for rival in (*Inverter.rivals(key), *Droop.rivals(key)):
+                keys.pop(rival, None)
+        control = own.get("control", {})
+        control = (
+            control.model_dump(exclude_unset=True) if isinstance(control, Control) else control
+        )
+        if isinstance(control, Mapping):
+            own["control"] = {**keys["control"], **control}
+        return keys | own | {"plant": None}
+
+    @field_validator("phases", mode="before")
+    @classmethod
+    def _has_three_phases(cls, phases: Any) -> Any:
+        return three_phases(phases)
+
     def inverter(self, shared: Inverter) -> Inverter:
-        """The reactor is in series with the transformer, and is counted with it."""
-        coupling = {
-            "transformer_r_pu": shared.transformer_r_pu + self.reactor_r_pu,
-            "transformer_x_pu": shared.transformer_x_pu + self.reactor_x_pu,
-        }
-        return shared.model_copy(update=self._own(Inverter) | coupling)
+        """Return it at the feeder's one carrier and frequency, which are those of `shared`.
+
+        The reactor is in series with the transformer, and is counted with it.
+        """
+        own = self.as_rated(shared).in_main_forms()
+        return own.model_copy(
+            update={
+                "transformer_r_pu": own.transformer_r_pu + self.reactor_r_pu,
+                "transformer_x_pu": own.transformer_x_pu + self.reactor_x_pu,
+                "carrier_hz": shared.carrier_hz,
+                "f_nominal_hz": shared.f_nominal_hz,
+            }
+        )
+
+    def as_rated(self, shared: Inverter) -> Inverter:
+        """Return it as its keys have it. What it takes from `shared` holds in per unit."""
+        if self.plant_name is not None:
+            shared = Inverter(**{key: getattr(shared, key) for key in SITE_KEYS})
+        return shared.in_main_forms().model_copy(update=self._own(Inverter))
 
     def droop(self, shared: Droop) -> Droop:
-        return shared.model_copy(update=self._own(Droop))
+        return (shared if self.plant_name is None else Droop()).model_copy(update=self._own(Droop))
 
     def own_control(self, shared: Control) -> Control:
         own = {} if self.control is None else self.control.model_dump(exclude_unset=True)
-        return shared.model_copy(update=own)
+        return (shared if self.plant_name is None else Control()).model_copy(update=own)
 
     def _own(self, table: type[Settings]) -> dict[str, Any]:
-        return {key: v for key, v in self if key in table.model_fields and v is not None}
+        keys = table.model_fields
+        return {key: v for key, v in self if key in keys and v is not None}
 
 
 class FeederSource(_AtBuses):

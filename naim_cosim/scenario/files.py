@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,13 +12,21 @@ import tomli_w
 from pydantic_core import to_jsonable_python
 
 from naim_cosim.detectors.registry import BUILT_IN, resolve, settings_for
-from naim_cosim.errors import InputError, refuse_newer, suggestion
+from naim_cosim.errors import InputError, NaimNote, refuse_newer, suggestion
 from naim_cosim.resources import resource
 from naim_cosim.scenario.network_source import locate_source
 from naim_cosim.scenario.overrides import apply_override, tables_of, tidy_scenario
-from naim_cosim.scenario.parameters import locate_ambient
+from naim_cosim.scenario.parameters import FORMAT, locate_ambient
+from naim_cosim.scenario.plants import (
+    SET_POINTS,
+    Plant,
+    PlantSpec,
+    load_plant,
+    locate_plant,
+    put_plant,
+)
 from naim_cosim.scenario.sampling import check_keys, extremes, sweep_points
-from naim_cosim.scenario.schema import FORMAT, Scenario
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.settings import validate
 from naim_cosim.text import read_toml
 
@@ -78,15 +87,24 @@ def _hint(name: str, built_in: Iterable[str]) -> str:
 
 
 def load_scenarios(
-    scenarios: ScenarioSpec | Iterable[ScenarioSpec], *, overrides: Mapping[str, Any] | None = None
+    scenarios: ScenarioSpec | Iterable[ScenarioSpec],
+    *,
+    plant: PlantSpec | None = None,
+    overrides: Mapping[str, Any] | None = None,
 ) -> list[Scenario]:
-    """Read suites, scenarios, files or folders: once each, overridden, with sweeps expanded."""
+    """Read suites, scenarios, files or folders: once each, overridden, with sweeps expanded.
+
+    `plant` names a preset or a file, whose inverter replaces each scenario's before the overrides.
+    """
     found: list[tuple[str, Scenario]] = []
     for spec in listed_specs(scenarios):
         if isinstance(spec, Scenario):
             found.append((spec.name, spec))
         else:
             found += [(str(path), _read(path)) for path in find_files(spec)]
+    if plant is not None:
+        loaded = load_plant(plant)
+        found = [(origin, _with_plant(one, loaded)) for origin, one in found]
     found = [(origin, override(one, as_overrides(overrides))) for origin, one in found]
     count = sum(math.prod(map(len, one.sweep.values())) for _, one in found)
     if count > MAX_SCENARIOS:
@@ -94,7 +112,16 @@ def load_scenarios(
     points = _distinct((origin, point) for origin, one in found for point in _points(one))
     for scenario in points:
         extremes(scenario, len(points))
+        for note in scenario.feeder_notes():
+            warnings.warn(note, NaimNote, stacklevel=2)
     return points
+
+
+def _with_plant(scenario: Scenario, plant: Plant) -> Scenario:
+    values = tables_of(scenario)
+    kept = scenario.inverter.model_dump(include=set(SET_POINTS), exclude_unset=True)
+    put_plant(values, plant, kept)
+    return _checked(values, f"{scenario.name} with {plant.inverter.plant_name}")
 
 
 def listed_specs(given: ScenarioSpec | Iterable[ScenarioSpec]) -> list[ScenarioSpec]:
@@ -154,6 +181,11 @@ def _locate_files(values: Mapping[str, Any], folder: Path) -> None:
             table = table.get(part) if isinstance(table, Mapping) else None
         if isinstance(table, dict) and isinstance(table.get(name), str):
             table[name] = locate(table[name], folder)
+    network = values.get("network")
+    inverters = network.get("inverters") if isinstance(network, Mapping) else None
+    for each in inverters if isinstance(inverters, list) else ():
+        if isinstance(each, dict) and isinstance(each.get("plant"), str):
+            each["plant"] = locate_plant(each["plant"], folder)
     sweep = values.get("sweep")
     if isinstance(sweep, dict) and isinstance(rows := sweep.get("network.source"), list):
         rows[:] = [locate_source(row, folder) if isinstance(row, str) else row for row in rows]

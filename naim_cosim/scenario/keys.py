@@ -9,8 +9,11 @@ import tomli_w
 from pydantic import BaseModel
 
 from naim_cosim.detectors.registry import BUILT_IN, resolve
+from naim_cosim.scenario.feeder import FeederInverter
+from naim_cosim.scenario.parameters import Inverter
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.settings import choices_in, declared, models_in, types_in
+from naim_cosim.theory.droop import Droop
 
 
 def toml_value(value: Any) -> str:
@@ -70,7 +73,11 @@ def _table(path: str, model: type[BaseModel], repeats: bool = False) -> Table:
 
 
 def _keys(model: type[BaseModel]) -> Iterator[Key]:
-    for name, field in model.model_fields.items():
+    fields = model.model_fields.items()
+    if model is FeederInverter:  # its own keys go before those of [inverter] and [droop]
+        shared = Inverter.model_fields | Droop.model_fields
+        fields = dict(sorted(fields, key=lambda item: item[0] in shared)).items()
+    for name, field in fields:
         is_table = get_origin(field.annotation) is dict or any(models_in(field.annotation))
         if name == "kind" or is_table:
             continue

@@ -10,10 +10,10 @@ from typing import Any, get_origin
 import numpy as np
 
 from naim_cosim.errors import InputError, suggestion
-from naim_cosim.scenario.parameters import DERIVED_KEYS
+from naim_cosim.scenario.plants import PLACEMENT, as_written
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.scenario.spelling import is_text, member, spelt, tidy
-from naim_cosim.scenario.variation import MAX_POINTS, Draw, keys_of, overlap, spread
+from naim_cosim.scenario.variation import MAX_POINTS, Draw, keys_of, overlap, rival_keys, spread
 from naim_cosim.settings import models_in
 
 _MAX_DEPTH = 20
@@ -66,11 +66,11 @@ def _value(text: str) -> Any:
 
 
 def tables_of(scenario: Scenario) -> dict[str, Any]:
-    """Return the scenario as its file would hold it: without the gains that are yet to derive."""
+    """Return the scenario as its file would hold it: without converted values or unset gains."""
     values = scenario.model_dump(mode="json", exclude_none=True)
-    for table, keys in DERIVED_KEYS.items():
-        for key in set(keys) - getattr(scenario, table).model_fields_set:
-            del values[table][key]
+    for table in ("inverter", "droop", "control"):
+        values[table] = as_written(getattr(scenario, table), table)
+    values["inverter"]["carrier_hz"] = scenario.shared_carrier_hz
     for index, each in enumerate(scenario.network.inverters if scenario.network else ()):
         if each.control is not None:
             own = each.control.model_dump(exclude_unset=True, exclude_none=True)
@@ -207,20 +207,29 @@ def _renumber(values: dict[str, Any], listed: str, removed: int) -> None:
 
 
 def assign(values: dict[str, Any], key: str, value: Any, where: str) -> None:
-    """Set one dotted key in a scenario's tables. None removes it, which restores its default."""
+    """Set one dotted key in a scenario's tables, in place of its other forms.
+
+    None removes it, which restores its default.
+    """
     node: Any = values
     annotation: Any = Scenario
-    parts = _parts(key)
+    parts, names = _parts(key), []
     for depth, part in enumerate(parts):
         owner = annotation
         name, annotation = member(owner, part, node)
         slot = _open_slot(node, name, f"{where}: cannot set '{key:.80}': {'.'.join(parts[:depth])}")
         parent, node = node, node[slot]
+        names.append(name)
     misspelt = annotation is Any and any(models_in(owner))  # kept, for validation to name it
     if value is None and not misspelt:
         del parent[slot]
     else:
         parent[slot] = copy.deepcopy(value)
+    for rival in rival_keys(".".join(names)):
+        parent.pop(rival.rpartition(".")[2], None)
+    if names[0] == "network" and slot == "plant" and "plant_name" in parent:
+        for stale in set(parent) - {"plant", *PLACEMENT}:  # or the last plant's keys would win
+            del parent[stale]
 
 
 def _open_slot(node: Any, part: str, refusal: str) -> int | str:

@@ -2,13 +2,16 @@
 
 import math
 import os
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Literal
+from typing import Any, ClassVar, Literal
 
 from pydantic import field_validator
 
+from naim_cosim.forms import WithForms
 from naim_cosim.settings import Settings, parameter
 
+FORMAT = 1  # of scenario and plant files
 # By table, the keys that a job derives unless the user has set them. See plant/tuning.py.
 DERIVED_KEYS = {
     "control": (
@@ -21,23 +24,80 @@ DERIVED_KEYS = {
 AMBIENT_MODELS = ("none", "quiet", "noisy", "ou")
 
 
-class Inverter(Settings):
-    """Rating, bridge, filter and transformer."""
+def three_phases(phases: Any) -> Any:
+    """Pass a number of phases on, unless it is that of a unit which is not modelled."""
+    if phases in (1, 2):
+        raise ValueError(
+            "single-phase and split-phase units are not modelled. The plant is a three-phase, "
+            "three-wire inverter."
+        )
+    return phases
 
+
+def _in_si(unit: str, meaning: str) -> Any:
+    """Its true range is that of its per-unit key."""
+    return parameter(None, unit, meaning, 0, 1e9)
+
+
+class Inverter(WithForms):
+    """Rating, bridge, filter and transformer. Give each element in per unit or in SI units."""
+
+    FORMS: ClassVar[Mapping[str, str]] = {
+        "filter_r_ohm": "filter_r_pu",
+        "filter_l_mh": "filter_x_pu",
+        "filter_c_uf": "filter_b_pu",
+        "filter_delta_c_uf": "filter_b_pu",
+        "damping_r_ohm": "damping_r_pu",
+        "transformer_r_ohm": "transformer_r_pu",
+        "transformer_l_mh": "transformer_x_pu",
+    }
+
+    plant_name: str | None = parameter(None, "", "what the reports call this kind of inverter")
+    phases: Literal[3] = parameter(3, "", "only three-phase inverters are modelled")
     rated_kva: float = parameter(100.0, "kVA", "rated apparent power", 0.1, 1e6)
     rated_v: float = parameter(400.0, "V", "rated voltage, line to line, rms", 50, 1e6)
     f_nominal_hz: float = parameter(50.0, "Hz", "nominal frequency", 40, 70)
     dc_v: float | None = parameter(None, "V", "DC link voltage; 1.875 × rated_v if unset", 50, 3e6)
     carrier_hz: float = parameter(
-        10e3, "Hz", "PWM carrier; the controller runs at both of its peaks", 2e3, 1e5
+        10e3, "Hz", "PWM carrier; the controller runs at both of its peaks", 1e3, 1e5
     )
     p_ref_pu: float = parameter(0.8, "pu", "active-power set-point P*", -1.2, 1.2)
     q_ref_pu: float = parameter(0.0, "pu", "reactive-power set-point Q*", -1.2, 1.2)
     filter_r_pu: float = parameter(0.005, "pu", "resistance of the filter inductor", 0, 0.2)
-    filter_x_pu: float = parameter(0.10, "pu", "reactance of the filter inductor", 0.01, 0.5)
-    filter_b_pu: float = parameter(0.05, "pu", "susceptance of the filter capacitor", 0.005, 0.5)
-    transformer_r_pu: float = parameter(0.01, "pu", "transformer resistance", 0, 0.2)
-    transformer_x_pu: float = parameter(0.06, "pu", "transformer reactance", 0.01, 0.5)
+    filter_x_pu: float = parameter(0.10, "pu", "reactance of the filter inductor", 0.005, 1)
+    filter_b_pu: float = parameter(0.05, "pu", "susceptance of the filter capacitor", 0.002, 1)
+    damping_r_pu: float = parameter(0.0, "pu", "resistor in series with that capacitor", 0, 10)
+    transformer_r_pu: float = parameter(
+        0.01, "pu", "resistance of the transformer or grid-side inductor", 0, 0.2
+    )
+    transformer_x_pu: float = parameter(0.06, "pu", "reactance of the same", 0.001, 1)
+    filter_r_ohm: float | None = _in_si("Ω", "in place of filter_r_pu")
+    filter_l_mh: float | None = _in_si("mH", "in place of filter_x_pu")
+    filter_c_uf: float | None = _in_si("µF", "in place of filter_b_pu: each capacitor of a star")
+    filter_delta_c_uf: float | None = _in_si("µF", "or each capacitor of a delta")
+    damping_r_ohm: float | None = _in_si("Ω", "in place of damping_r_pu: each resistor of a star")
+    transformer_r_ohm: float | None = _in_si("Ω", "in place of transformer_r_pu, at rated_v")
+    transformer_l_mh: float | None = _in_si("mH", "in place of transformer_x_pu, at rated_v")
+
+    @field_validator("phases", mode="before")
+    @classmethod
+    def _has_three_phases(cls, phases: Any) -> Any:
+        return three_phases(phases)
+
+    def main_value(self, key: str, value: float) -> float:
+        return value * self._pu_per_unit(key)
+
+    def form_value(self, key: str, main_value: float) -> float:
+        return main_value / self._pu_per_unit(key)
+
+    def base_text(self) -> str:
+        return f"on {self.rated_kva:g} kVA, {self.rated_v:g} V and {self.f_nominal_hz:g} Hz"
+
+    def _pu_per_unit(self, key: str) -> float:
+        base_ohm = self.rated_v**2 / (1e3 * self.rated_kva)
+        if key.endswith("_uf"):
+            return (3 if "delta" in key else 1) * 1e-6 * self.omega_rad_s * base_ohm
+        return (1e-3 * self.omega_rad_s if key.endswith("_mh") else 1) / base_ohm
 
     @property
     def peak_v(self) -> float:

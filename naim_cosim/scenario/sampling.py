@@ -48,7 +48,7 @@ def check_keys(scenario: Scenario, where: str) -> None:
     """Refuse a key that cannot be swept, or cannot be drawn."""
     for entry in [*scenario.sweep, *scenario.random]:
         for key in keys_of(entry):
-            if any(overlap(key, fixed) for fixed in _NEVER_VARIED):
+            if key.endswith(".plant") or any(overlap(key, fixed) for fixed in _NEVER_VARIED):
                 raise InputError(f"{where}: '{key}' cannot be swept or drawn.")
             shared = key.endswith(".kind") or any(overlap(key, k) for k in _NEVER_DRAWN)
             if entry in scenario.random and (shared or _rewires(key, entry, scenario)):

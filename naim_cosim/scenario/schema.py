@@ -5,13 +5,14 @@ from pathlib import Path
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_serializer, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_serializer, model_validator
 
 from naim_cosim.detectors.base import Site
 from naim_cosim.errors import NaimNote
 from naim_cosim.scenario.events import MAX_DURATION_S, Breaker, Event, FrequencyRamp, Reclose
 from naim_cosim.scenario.feeder import FeederSettings
 from naim_cosim.scenario.parameters import (
+    FORMAT,
     Ambient,
     Control,
     Grid,
@@ -20,11 +21,11 @@ from naim_cosim.scenario.parameters import (
     Nonideal,
     Protection,
 )
+from naim_cosim.scenario.plants import frequency_note
 from naim_cosim.scenario.variation import MAX_ENTRIES, Draw, check_variation
 from naim_cosim.settings import Settings, parameter
 from naim_cosim.theory.droop import Droop
 
-FORMAT = 1
 MAX_RUNS = 1_000_000
 MAX_FREQUENCY_SHIFT_HZ = 10.0
 LEAST_OPEN_CYCLES = 2  # the slip across the breaker is measured over so many
@@ -90,6 +91,7 @@ class Scenario(Settings):
     fmu: dict[str, Any] = Field(default_factory=dict)  # the engine fmu checks it
     sweep: dict[str, list[Any]] = Field(default_factory=dict, max_length=MAX_ENTRIES)
     random: dict[str, Draw] = Field(default_factory=dict, max_length=MAX_ENTRIES)
+    _carrier_hz: float | None = PrivateAttr(None)  # of [inverter], where a feeder has replaced it
 
     @field_validator("fmu")
     @classmethod
@@ -167,6 +169,20 @@ class Scenario(Settings):
         return self
 
     @model_validator(mode="after")
+    def _feeder_has_one_carrier(self) -> Self:
+        """The kernel steps at the carrier of [inverter], so that becomes the fastest one."""
+        for index, each in enumerate(self.network.inverters if self.network else ()):
+            try:
+                each.as_rated(self.inverter), each.droop(self.droop)
+            except ValueError as error:
+                raise ValueError(f"network.inverters.{index}: {error}") from None
+        fastest_hz = max(self.own_carriers_hz)
+        if fastest_hz != self.inverter.carrier_hz:
+            self._carrier_hz = self.shared_carrier_hz
+            self.__dict__["inverter"] = self.inverter.model_copy(update={"carrier_hz": fastest_hz})
+        return self
+
+    @model_validator(mode="after")
     def _dead_time_fits(self) -> Self:
         if self.nonideal.in_force().dead_time_s > self.inverter.period_s / 4:
             raise ValueError("nonideal.dead_time_s is over an eighth of the carrier's period.")
@@ -214,6 +230,40 @@ class Scenario(Settings):
         if self.network is None:
             return (self.inverter,)
         return tuple(each.inverter(self.inverter) for each in self.network.inverters)
+
+    @property
+    def shared_carrier_hz(self) -> float:
+        """The carrier as [inverter] gives it."""
+        return self._carrier_hz or self.inverter.carrier_hz
+
+    @property
+    def own_carriers_hz(self) -> list[float]:
+        """Each inverter's carrier as it was given. A feeder is stepped at the fastest."""
+        if self.network is None:
+            return [self.inverter.carrier_hz]
+        return [each.carrier_hz or self.shared_carrier_hz for each in self.network.inverters]
+
+    def feeder_notes(self) -> list[str]:
+        """Say which inverters run at another carrier or frequency than their own."""
+        if self.network is None:
+            return []
+        carrier_hz, nominal_hz = self.inverter.carrier_hz, self.inverter.f_nominal_hz
+        notes = [
+            frequency_note(f"Inverter {name}", each.f_nominal_hz, nominal_hz)
+            for name, each in zip(self.network.names, self.network.inverters, strict=True)
+            if each.f_nominal_hz not in (None, nominal_hz)
+        ]
+        slower = [
+            f"inverter {name} has {own_hz:g} Hz"
+            for name, own_hz in zip(self.network.names, self.own_carriers_hz, strict=True)
+            if own_hz != carrier_hz
+        ]
+        if slower:
+            notes.append(
+                f"A feeder has one carrier, so all its inverters switch at the fastest one's "
+                f"{carrier_hz:g} Hz, although {' and '.join(slower)}."
+            )
+        return notes
 
     @property
     def droops(self) -> tuple[Droop, ...]:

@@ -9,8 +9,9 @@ from typing import Any
 from naim_cosim.errors import InputError
 from naim_cosim.files import write_new
 from naim_cosim.scenario.keys import Key, Table, tables, toml_value
-from naim_cosim.scenario.parameters import Inverter
-from naim_cosim.scenario.schema import FORMAT, Scenario
+from naim_cosim.scenario.parameters import FORMAT, Inverter
+from naim_cosim.scenario.plants import OWN_KEYS, PlantSpec, as_written, load_plant
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.settings import choices_in, types_in, validate
 from naim_cosim.theory.droop import Droop
 
@@ -35,6 +36,14 @@ _VARIATION = """\
 # [fmu]
 # step_s = 0.001"""
 
+
+def _in_si_units(inverter: Inverter) -> dict[str, float]:
+    return {
+        key: float(f"{inverter.form_value(key, getattr(inverter, main)):.4g}")
+        for key, main in Inverter.FORMS.items()
+    }
+
+
 # The working scenario, by table and kind of event.
 _ISLAND: dict[tuple[str, str | None], dict[str, Any]] = {
     ("", None): {"format": FORMAT, "title": "Island, 20 % surplus", "duration_s": 8.0},
@@ -43,7 +52,7 @@ _ISLAND: dict[tuple[str, str | None], dict[str, Any]] = {
     ("expect", None): {"trip": True, "within_s": 2.0},
 }
 # Values to show where the default is no use. A key that is not here gets one from its range.
-_EXAMPLES = {
+_EXAMPLES: dict[str, Any] = {
     "at_s": 3.0,
     "every_s": 1.0,
     "duration_s": 0.2,
@@ -60,6 +69,9 @@ _EXAMPLES = {
     "runs": 200,
     "island_survives_s": 2.0,
     "dc_v": 750.0,
+    "plant_name": "my-inverter",
+    "inertia_s": 1.0,
+    **_in_si_units(Inverter()),
     "design_scr_min": 1.25,
     "design_scr_max": 50.0,
     "frequency_hz": 0.02,
@@ -75,8 +87,11 @@ _NETWORK_EXAMPLES: dict[str, dict[str, Any]] = {
         "load_bus": "Bus R1",
     },
     "network.inverters": {
-        **Inverter().model_dump(),
-        **Droop().model_dump(),
+        **Inverter().model_dump(exclude_none=True),
+        **Droop().model_dump(exclude_none=True),
+        **_in_si_units(Inverter(rated_kva=450.0)),
+        "plant": "bess-2500",
+        "plant_name": "bess-2500",
         "bus": "Bus R1",
         "name": "battery",
         "rated_kva": 450.0,
@@ -86,21 +101,28 @@ _NETWORK_EXAMPLES: dict[str, dict[str, Any]] = {
 _COMMENT_COLUMN = 30
 
 
-def new(name: str | os.PathLike[str]) -> Path:
-    """Write NAME.toml, a commented islanding scenario, and return its path. It never overwrites."""
+def new(name: str | os.PathLike[str], *, plant: PlantSpec | None = None) -> Path:
+    """Write NAME.toml, a commented islanding scenario, and return its path. It never overwrites.
+
+    With `plant`, a preset or a file, the scenario has that inverter.
+    """
     path = Path(name)
     if not path.name.strip(". "):
         raise InputError(f"'{name}' is no name for a scenario. Try: naim new my-site")
     if path.suffix.lower() != ".toml":
         path = path.with_name(f"{path.name}.toml")
-    write_new(path, scenario_template(path.stem))
+    write_new(path, scenario_template(path.stem, plant))
     return path
 
 
-def scenario_template(name: str) -> str:
+def scenario_template(name: str, plant: PlantSpec | None = None) -> str:
     """Return a working islanding scenario, followed by every other key as a comment."""
     validate(Scenario, {"name": name}, "the new scenario")
     island = {**_ISLAND, ("", None): {"name": name, **_ISLAND["", None]}}
+    if plant is not None:
+        for path, given in load_plant(plant):
+            keys = given.model_fields_set & set(OWN_KEYS.get(path, given.model_fields_set))
+            island[path, None] = {k: v for k, v in as_written(given, path).items() if k in keys}
     sections = [_INTRODUCTION]
     for table in sorted(tables(), key=_place):
         sections.append("\n".join(_section(table, island.get((table.path, table.kind), {}))))

@@ -6,7 +6,9 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
+from naim_cosim.scenario.parameters import Inverter
 from naim_cosim.settings import Settings
+from naim_cosim.theory.droop import Droop
 
 MAX_POINTS = 1000
 MAX_ENTRIES = 32
@@ -77,9 +79,19 @@ def is_number(value: Any) -> bool:
     return type(value) in (int, float) and abs(value) < 1e300
 
 
+def rival_keys(key: str) -> list[str]:
+    """Return the dotted keys that give the same quantity in another form."""
+    table, _, name = key.rpartition(".")
+    on_feeder = table.rpartition(".")[0] == "network.inverters"
+    rivals = Inverter.rivals(name) if on_feeder or table == "inverter" else []
+    rivals += Droop.rivals(name) if on_feeder or table == "droop" else []
+    return [f"{table}.{rival}" for rival in rivals]
+
+
 def overlap(key: str, other: str) -> bool:
-    """Say whether two dotted keys are the same, or one is a table that holds the other."""
-    return f"{key}.".startswith(f"{other}.") or f"{other}.".startswith(f"{key}.")
+    """Say whether two dotted keys give one quantity, or one is a table that holds the other."""
+    nested = f"{key}.".startswith(f"{other}.") or f"{other}.".startswith(f"{key}.")
+    return nested or other in rival_keys(key)
 
 
 def check_variation(sweep: Mapping[str, Sequence[Any]], random: Mapping[str, Draw]) -> None:

@@ -19,6 +19,7 @@ from naim_cosim.export.toolchain import Platform, platforms_named
 from naim_cosim.files import OutputFolder
 from naim_cosim.plant.plan import at_rest
 from naim_cosim.scenario.files import ScenarioSpec
+from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.settings import split_names
 from naim_cosim.studies.detector_set import DetectorSet
 from naim_cosim.studies.options import one_scenario
@@ -51,6 +52,7 @@ def export_detector(
     detectors: Names = "all",
     format: Names = "fmi2",
     platforms: Names = "native",
+    plant: PlantSpec | None = None,
     overrides: Mapping[str, Any] | None = None,
     calibration: CalibrationSpec | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -61,7 +63,7 @@ def export_detector(
     """
     names, kinds = _chosen("detector", detectors, EXPORTABLE), _chosen("format", format, FORMATS)
     targets = platforms_named(platforms)
-    site = one_scenario(scenario, None, overrides, calibration)
+    site = one_scenario(scenario, None, overrides, calibration, plant=plant)
     DetectorSet.of(names).check(site)
     return _write({name: detector_block(name, site) for name in names}, kinds, targets, out)
 
@@ -71,14 +73,15 @@ def export_plant(
     *,
     format: Names = "fmi2",
     platforms: Names = "native",
+    plant: PlantSpec | None = None,
     overrides: Mapping[str, Any] | None = None,
     out: str | os.PathLike[str] | None = None,
 ) -> ExportResult:
     """Write a scenario's switching-level plant as an FMU. The host gives the events, as inputs."""
     kinds, targets = _chosen("format", format, FMU_FORMATS), platforms_named(platforms)
-    plant = one_scenario(scenario, overrides=overrides)
-    EmtEngine.check([at_rest(plant)])
-    return _write({"plant": plant_block(plant)}, kinds, targets, out)
+    site = one_scenario(scenario, overrides=overrides, plant=plant)
+    EmtEngine.check([at_rest(site)])
+    return _write({"plant": plant_block(site)}, kinds, targets, out)
 
 
 def _chosen(what: str, names: Names, known: Sequence[str]) -> list[str]:

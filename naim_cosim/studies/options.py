@@ -13,6 +13,7 @@ from naim_cosim.engines.registry import engine_type
 from naim_cosim.errors import InputError, suggestion, whole_number
 from naim_cosim.scenario.files import ScenarioSpec, as_overrides
 from naim_cosim.scenario.parameters import Protection
+from naim_cosim.scenario.plants import Plant, PlantSpec, load_plant
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.settings import choices_in, split_names
 from naim_cosim.studies.calibrate.apply import load_calibrated
@@ -26,10 +27,12 @@ def prepare_scenarios(
     ambient: str | os.PathLike[str] | None,
     overrides: Mapping[str, Any] | None,
     calibration: CalibrationSpec | None = None,
+    plant: PlantSpec | None = None,
 ) -> list[Scenario]:
-    """Load one spec or several, with a job's ambient, overrides and calibration applied."""
+    """Load one spec or several, with a job's plant, ambient, overrides and calibration applied."""
     changes = {} if ambient is None else {"ambient.model": _text(ambient)}
-    if not (scenarios := load_calibrated(specs, changes | as_overrides(overrides), calibration)):
+    scenarios = load_calibrated(specs, changes | as_overrides(overrides), calibration, plant)
+    if not scenarios:
         raise InputError("no scenario was given.")
     return scenarios
 
@@ -44,10 +47,11 @@ def one_scenario(
     overrides: Mapping[str, Any] | None = None,
     calibration: CalibrationSpec | None = None,
     default_name: str = "scenario",
+    plant: PlantSpec | None = None,
 ) -> Scenario:
     """Load the plant of a study that takes neither a suite nor a sweep; by default the standard."""
     spec = Scenario(name=default_name) if spec is None else spec
-    first, *others = prepare_scenarios(spec, ambient, overrides, calibration)
+    first, *others = prepare_scenarios(spec, ambient, overrides, calibration, plant)
     if others:
         raise InputError(
             f"this job takes one scenario, and {first.name} is the first of {len(others) + 1} "
@@ -63,6 +67,7 @@ class StudyOptions:
     engines: tuple[str, ...]
     detectors: DetectorSet
     seed: int
+    plant: Plant | None
     overrides: Mapping[str, Any]  # with the ambient and the action, over which they win
     calibration: CalibrationSpec | None
     fmu: object  # a path, or a model loaded in PyFMI
@@ -88,6 +93,7 @@ class StudyOptions:
             engines=engines,
             detectors=DetectorSet.of(given["detectors"]),
             seed=whole_number("seed", given["seed"], 0, MAX_SEED),
+            plant=None if given["plant"] is None else load_plant(given["plant"]),
             overrides=implied | as_overrides(given["overrides"]),
             calibration=given["calibration"],
             fmu=fmu,
@@ -101,12 +107,12 @@ class StudyOptions:
 
     def scenarios(self, specs: ScenarioSpec | Iterable[ScenarioSpec]) -> list[Scenario]:
         """Load one spec or several under these options."""
-        return prepare_scenarios(specs, None, self.overrides, self.calibration)
+        return prepare_scenarios(specs, None, self.overrides, self.calibration, self.plant)
 
     def scenario(self, spec: ScenarioSpec | None, default_name: str, **pinned: Any) -> Scenario:
         """Load a study's one scenario, by default the standard plant. `pinned` keys come last."""
         return one_scenario(
-            spec, None, {**self.overrides, **pinned}, self.calibration, default_name
+            spec, None, {**self.overrides, **pinned}, self.calibration, default_name, self.plant
         )
 
     def fit(self, scenarios: Sequence[Scenario]) -> tuple[list[Scenario], dict[str, type[Engine]]]:

@@ -77,6 +77,8 @@ def group_droop(droops: Sequence[Droop], shares: Floats) -> Droop:
         mean = 1 / (weights / values).sum() if values.all() else 0.0
         return float(np.clip(mean, values.min(), values.max()))  # rounding may pass a limit
 
-    means = {key: harmonic_mean(key, shares) for key in Droop.model_fields}
+    means = {
+        key: harmonic_mean(key, shares) for key in Droop.model_fields if key not in Droop.FORMS
+    }
     inertial = harmonic_mean("omega_f_rad_s", frequency_weights(droops, shares))
     return Droop.model_validate(means | {"omega_f_rad_s": inertial})

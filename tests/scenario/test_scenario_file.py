@@ -76,7 +76,7 @@ FAULTS = [
     ("[load]\nimbalance_p_percent = 3", "Did you mean 'imbalance_p_pu'. Its unit is pu"),
     ("[droop]\nomega_f_hz = 3", "Did you mean 'omega_f_rad_s'. Its unit is rad/s"),
     ("[load]\nimbalance_p_pu = 20", "load.imbalance_p_pu = 20: .* from -2 to 2, in pu"),
-    ('[inverter]\ncarrier_hz = "10 kHz"', "plain number from 2000 to 100000, in Hz"),
+    ('[inverter]\ncarrier_hz = "10 kHz"', "plain number from 1000 to 100000, in Hz"),
     ("[load]\nscr = 3", "Did you mean 'grid.scr'"),
     ("[load]\nduration_s = 3", "belongs at the top"),
     ("[grid]\nscr = 3\nSCR = 4", "'scr' and 'SCR' are the same key"),

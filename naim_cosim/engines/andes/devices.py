@@ -20,7 +20,14 @@ DEVICE_MODELS = {Source: "NaimSource", Motor: "NaimMotor"}
 _CIRCUIT = ("filter_r_pu", "filter_x_pu", "filter_b_pu", "transformer_r_pu", "transformer_x_pu")
 # What the plant's controller has and NaimGFM lacks, by the key and the value that switches it off.
 NOT_MODELLED = {"damping_pu": 0, "inner_loop": "cascaded", "virtual_r_pu": 0, "virtual_x_pu": 0}
-_LEFT_OUT = (*NOT_MODELLED, "washout_rad_s", "damper_pu", "design_scr_min", "design_scr_max")
+_LEFT_OUT = (
+    *NOT_MODELLED,
+    *Droop.FORMS,
+    "washout_rad_s",
+    "damper_pu",
+    "design_scr_min",
+    "design_scr_max",
+)
 REGF, REGCV = ("REGF1", "REGF2", "REGF3"), ("REGCV1", "REGCV2")
 _UNFILTERED_RAD_S, _FASTEST_RAD_S, _SLOWEST_RAD_S = 1e4, 1e3, 0.1
 _TERMINAL = {"size": "v", "angle": "a"}

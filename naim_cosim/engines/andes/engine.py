@@ -110,6 +110,11 @@ def _check_balanced(scenario: Scenario) -> None:
 
 
 def _check_controller(scenario: Scenario) -> None:
+    if any(inverter.damping_r_pu for inverter in scenario.inverters):
+        raise InputError(
+            f"{scenario.name}: the engine andes has no damping resistor in its filter. Use the "
+            "engine emt, or --set inverter.damping_r_pu=0."
+        )
     for table, settings in (("droop", scenario.droops), ("control", scenario.controls)):
         for key, value in chain(*settings):
             if value != NOT_MODELLED.get(key, value):

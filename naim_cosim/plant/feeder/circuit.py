@@ -72,9 +72,10 @@ class FeederCircuit:
         for placed in self.feeder.devices:
             space.device(placed)
         try:
-            return space.network(breaker, model.breaker)
+            network = space.network(breaker, model.breaker)
         except InputError as error:
             raise InputError(f"{self.name}: {error}") from None
+        return network.with_damping_resistors([unit.inverter for unit in self.units])
 
     def _shunt(
         self, space: StateSpace, node: int, admittance: complex, step: Switching | None

@@ -116,7 +116,10 @@ def signal_figures(results: Sequence[ScenarioResult]) -> list[Figure]:
 
 
 def _passed_limit_pu(one: ScenarioResult, powers: Curves) -> float | None:
-    limit_pu = one.scenario.control.p_max_pu
+    limits_pu = {control.p_max_pu for control in one.scenario.controls}
+    if len(limits_pu) > 1:  # one line cannot show them
+        return None
+    (limit_pu,) = limits_pu
     held = one.plant.overloaded and one.plant.overloaded.count
     return limit_pu if held and any(p_pu.max() > limit_pu for _, p_pu in powers.values()) else None
 

@@ -43,6 +43,7 @@ def network_blocks(results: Sequence[ScenarioResult], drawn: bool) -> list[Block
     if scenario.network is None:
         return []
     blocks: list[Block] = [_network_figure(scenario)] if drawn else []
+    blocks += [Paragraph(note, quiet=True) for note in scenario.feeder_notes()]
     if inverter_names(scenario):
         blocks.append(Section("Each inverter", [_table(results), Paragraph(_RULE, quiet=True)]))
     return blocks
@@ -55,6 +56,8 @@ def _table(results: Sequence[ScenarioResult]) -> Table:
     pairs = zip(scenario.inverters, scenario.droops, strict=True)
     ratings = [f"{i.rated_kva:g} kVA, {100 * d.kp_pu:.3g} %" for i, d in pairs]
     rows: list[Sequence[str | Cell]] = [["Rating, droop kP", *ratings]]
+    if any(each.plant_name for each in scenario.inverters):
+        rows.insert(0, ["Plant", *(each.plant_name or "standard" for each in scenario.inverters)])
     for one in results:
         engine = one.engine if len(results) > 1 else ""
         ran = (row for row in one.detectors if row.inverters)

@@ -12,6 +12,7 @@ from naim_cosim.report.parts import (
     communication_note,
     filled_sections,
     peak_text,
+    plant_names,
     plant_text,
     repeat_section,
     subtitle,
@@ -151,6 +152,8 @@ def _subtitle(result: RunResult) -> str:
         count = len({one.scenario.name for one in result.scenarios})
         each = f"{count:,} scenarios, {sum(one.runs for one in result.scenarios):,} runs"
     plants = {plant_text(one.scenario) for one in result.scenarios}
+    if len(plants) > 1:  # the same kinds of inverter may still be in them all
+        plants = {plant_names(one.scenario) for one in result.scenarios}
     acting = ", ".join(
         filter(None, dict.fromkeys(action_text(one.scenario) for one in result.scenarios))
     )

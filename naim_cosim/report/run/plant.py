@@ -175,7 +175,7 @@ def _overload_text(one: ScenarioResult, drawn: Scenario, run_name: str) -> str:
 
 
 def _power_limit_text(unit: _InverterRun) -> str:
-    control, p_pu = unit.scenario.control, unit.signals.require("p_pu")
+    control, p_pu = unit.scenario.controls[unit.index], unit.signals.require("p_pu")
     if p_pu.max() > control.p_max_pu:
         key, limit_pu, peak_pu, sign = "p_max_pu", control.p_max_pu, float(p_pu.max()), 1
     elif p_pu.min() < control.p_min_pu:

@@ -6,6 +6,7 @@ from typing import Any
 from naim_cosim.detectors.calibration import Calibration, CalibrationSpec, load_calibration
 from naim_cosim.scenario.files import ScenarioSpec, listed_specs, load_scenarios
 from naim_cosim.scenario.overrides import declared_key
+from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.scenario.variation import keys_of
 from naim_cosim.theory.ou import minimum_window_s
@@ -17,14 +18,17 @@ def load_calibrated(
     specs: ScenarioSpec | Iterable[ScenarioSpec],
     overrides: Mapping[str, Any] | None,
     calibration: CalibrationSpec | None,
+    plant: PlantSpec | None = None,
 ) -> list[Scenario]:
     """Do as `load_scenarios` does. The scenarios hold the settings, and need the file no more."""
     if calibration is None:
-        return load_scenarios(specs, overrides=overrides)
+        return load_scenarios(specs, plant=plant, overrides=overrides)
     fitted = load_calibration(calibration)
     specs = listed_specs(specs)
-    asked_s = {_window_s(one) for one in load_scenarios(specs, overrides=overrides)}
-    scenarios = load_scenarios(specs, overrides=calibrated_overrides(fitted, overrides))
+    asked_s = {_window_s(one) for one in load_scenarios(specs, plant=plant, overrides=overrides)}
+    scenarios = load_scenarios(
+        specs, plant=plant, overrides=calibrated_overrides(fitted, overrides)
+    )
     remedy = f"Add --set inverter.f_nominal_hz={fitted.f_nominal_hz:g}."
     for one in scenarios:
         fitted.check_nominal(one.inverter.f_nominal_hz, one.name, remedy)

@@ -19,6 +19,7 @@ from naim_cosim.detectors.naim import NaimSettings
 from naim_cosim.errors import InputError, NaimError, NaimWarning, number_within
 from naim_cosim.recordings.choices import Choices
 from naim_cosim.scenario.files import ScenarioSpec
+from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.settings import validate
 from naim_cosim.studies.calibrate.data import Span, count_windows, duration_s, split
 from naim_cosim.studies.calibrate.model import ModelFit, fit_model
@@ -63,6 +64,7 @@ def calibrate(
     f_nominal_hz: float | None = None,
     v_nominal: float | None = None,
     scenario: ScenarioSpec | None = None,
+    plant: PlantSpec | None = None,
     overrides: Mapping[str, Any] | None = None,
 ) -> CalibrateResult:
     """Fit the reference point and the covariance to recordings or `Signals`, given oldest first.
@@ -72,12 +74,12 @@ def calibrate(
     """
     holdout = number_within("holdout", holdout, 0.05, 0.9)
     choices = Choices(frequency, voltage, f_nominal_hz=f_nominal_hz, v_nominal=v_nominal)
-    plant = one_scenario(scenario, overrides=overrides, default_name="calibrate")
-    given = NaimSettings.model_validate(plant.detectors.get("naim", {}))
+    assumed = one_scenario(scenario, overrides=overrides, default_name="calibrate", plant=plant)
+    given = NaimSettings.model_validate(assumed.detectors.get("naim", {}))
     try:
         with tempfile.TemporaryFile() as scratch:
             data = gather(files, choices, given.signals, scratch)
-            result = _calibrate(data, plant.site, given, holdout)
+            result = _calibrate(data, assumed.site, given, holdout)
     except OSError as error:
         raise NaimError(f"cannot keep the samples in a temporary file: {error}.") from None
     for text in result.warnings:

@@ -12,6 +12,7 @@ from typing import Any
 from naim_cosim.errors import InputError, NaimWarning
 from naim_cosim.scenario.files import ScenarioSpec, override
 from naim_cosim.scenario.parameters import Inverter
+from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.options import one_scenario
 
@@ -105,7 +106,10 @@ class Bases:
 
 
 def prepare(
-    spec: ScenarioSpec | None, named: Mapping[str, Any], overrides: Mapping[str, Any]
+    spec: ScenarioSpec | None,
+    named: Mapping[str, Any],
+    overrides: Mapping[str, Any],
+    plant: PlantSpec | None = None,
 ) -> Scenario:
     """Return the scenario with the named options and the overrides, both by key, applied."""
     given = {key: value for key, value in named.items() if value is not None}
@@ -114,7 +118,7 @@ def prepare(
             raise InputError(f"{key} is given twice: by its own option, and as a key.")
     changes = {**given, **overrides}
     ratings = _plain({key: changes.pop(key) for key in _RATINGS if key in changes}, _RATINGS)
-    rated = override(one_scenario(spec, default_name="design"), ratings)
+    rated = override(one_scenario(spec, default_name="design", plant=plant), ratings)
     scenario = override(rated, _plain(changes, Bases(rated.inverter).keys()))
     for key in overrides:
         if not key.lower().startswith(_KEYS_READ):

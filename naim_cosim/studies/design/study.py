@@ -12,6 +12,7 @@ from naim_cosim.detectors.naim import Naim
 from naim_cosim.detectors.registry import settings_for
 from naim_cosim.errors import InputError
 from naim_cosim.scenario.files import ScenarioSpec, as_overrides
+from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.design import inputs, results
 from naim_cosim.studies.design.inputs import FRACTION, RATE, Amount, bounded
@@ -42,6 +43,7 @@ def design(
     sync_rate: Amount = 1.0,
     separation: Amount = 5.0,
     max_squared_ratio: Amount | None = None,
+    plant: PlantSpec | None = None,
     overrides: Mapping[str, Any] | None = None,
 ) -> results.DesignResult:
     """Work out the NAIM test for a scenario's inverter, or for the default one.
@@ -64,7 +66,7 @@ def design(
         "inverter.rated_v": rated_v,
         "inverter.f_nominal_hz": f_nominal_hz,
     }
-    case = inputs.prepare(scenario, named, as_overrides(overrides))
+    case = inputs.prepare(scenario, named, as_overrides(overrides), plant)
     test, imbalance = _test_of(case), inputs.imbalance_pu(case, imbalance_p, imbalance_q)
     wanted = bounded("power", power, FRACTION, 0.01, 0.999999)
     rho = bounded("sync_rate", sync_rate, RATE, 0, 1000)

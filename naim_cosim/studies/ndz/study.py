@@ -17,6 +17,7 @@ from naim_cosim.detectors.registry import DetectorSpec
 from naim_cosim.engines.fmu.mapping import MappingSpec
 from naim_cosim.errors import NaimError, number_within, whole_number
 from naim_cosim.scenario.files import ScenarioSpec
+from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.scenario.schema import MAX_RUNS, Scenario
 from naim_cosim.studies.campaign import Job, check_jobs, simulate
 from naim_cosim.studies.ndz.islands import (
@@ -50,6 +51,7 @@ def ndz(
     action: str | None = None,
     seed: int = 0,
     ambient: str | os.PathLike[str] | None = None,
+    plant: PlantSpec | None = None,
     overrides: Mapping[str, Any] | None = None,
     calibration: CalibrationSpec | None = None,
     fmu: object = None,
@@ -68,9 +70,9 @@ def ndz(
     options = StudyOptions.among(locals())
     p_pu, q_pu = _axis("p_span_pu", p_span_pu, points), _axis("q_span_pu", q_span_pu, points)
     runs = 1 if runs is None else whole_number("runs", runs, 1, MAX_RUNS // points**2)
-    plant, kind = options.fit_one(base_scenario(scenario, options))
-    detector_set = options.detectors.with_joint([plant])
-    base = shortened(plant, detector_set, limit_s, lead_s)
+    given, kind = options.fit_one(base_scenario(scenario, options))
+    detector_set = options.detectors.with_joint([given])
+    base = shortened(given, detector_set, limit_s, lead_s)
     total = runs * points**2
     check_jobs([Job(island_at(base, 0, 0), kind, total, detector_set)])
     _check_corners(Job(base, kind, 1, detector_set), p_pu, q_pu)

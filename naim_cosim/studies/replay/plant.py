@@ -14,6 +14,7 @@ from naim_cosim.plant.feeder.checks import refuse_network
 from naim_cosim.recordings.choices import Choices
 from naim_cosim.scenario.files import ScenarioSpec, as_overrides, override
 from naim_cosim.scenario.overrides import declared_key
+from naim_cosim.scenario.plants import PlantSpec, as_written
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import Signals
 from naim_cosim.studies.calibrate.apply import calibrated_overrides
@@ -28,11 +29,14 @@ _LEAST_RATE_HZ = 100.0
 
 
 def plant_settings(
-    scenario: ScenarioSpec | None, overrides: Mapping[str, Any] | None, fitted: Calibration | None
+    scenario: ScenarioSpec | None,
+    overrides: Mapping[str, Any] | None,
+    fitted: Calibration | None,
+    plant: PlantSpec | None = None,
 ) -> dict[str, Any]:
     """Return dotted keys: the scenario's, under the calibration's, under the overrides."""
     given = {declared_key(key): value for key, value in as_overrides(overrides).items()}
-    own = {} if scenario is None else _keys_of(one_scenario(scenario))
+    own = _keys_of(one_scenario(scenario, plant=plant))
     merged = own | (calibrated_overrides(fitted, given) if fitted else given)
     return {key: value for key, value in merged.items() if value is not None or key in given}
 
@@ -41,6 +45,9 @@ def _keys_of(scenario: Scenario) -> dict[str, Any]:
     """Return those that differ from the default."""
     refuse_network(scenario, "replay")
     tables = scenario.model_dump(mode="json", include={"droop", "inverter"}, exclude_defaults=True)
+    for name, changed in tables.items():
+        written = as_written(getattr(scenario, name), name)
+        tables[name] = {key: value for key, value in changed.items() if key in written}
     tables |= {f"detectors.{name}": table for name, table in scenario.detectors.items()}
     return {f"{name}.{key}": x for name, table in tables.items() for key, x in table.items()}
 

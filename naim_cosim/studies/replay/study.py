@@ -20,6 +20,7 @@ from naim_cosim.recordings.choices import Choices
 from naim_cosim.recordings.measurement.file import measure
 from naim_cosim.recordings.measurement.result import Measurement, Stretch
 from naim_cosim.scenario.files import ScenarioSpec
+from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import Signals
 from naim_cosim.studies.detector_set import DetectorSet
@@ -51,6 +52,7 @@ def replay(
     s_base_kva: float | None = None,
     reverse_power: bool = False,
     scenario: ScenarioSpec | None = None,
+    plant: PlantSpec | None = None,
     overrides: Mapping[str, Any] | None = None,
     calibration: CalibrationSpec | None = None,
     workers: int | None = None,
@@ -58,8 +60,9 @@ def replay(
 ) -> ReplayResult:
     """Run detectors over each file. One that cannot be used is listed in the result's `refused`.
 
-    `frequency` to `q` name channels, by title or number. `scenario` and `overrides` give the keys
-    under `detectors`, `droop` and `inverter`. If no file can be used, an InputError is raised.
+    `frequency` to `q` name channels, by title or number. `scenario`, `plant` and `overrides` give
+    the keys under `detectors`, `droop` and `inverter`. If no file can be used, an InputError is
+    raised.
     """
     execution, detector_set = (
         Execution(workers=workers, progress=progress),
@@ -70,10 +73,10 @@ def replay(
     )
     names = _names(files)
     fitted = None if calibration is None else load_calibration(calibration)
-    settings = plant_settings(scenario, overrides, fitted)
-    plant = plant_of(settings, detector_set)
-    rated = with_ratings(choices, plant, settings)
-    tasks = [_Replay(name, rated, plant, detector_set, fitted) for name in names]
+    settings = plant_settings(scenario, overrides, fitted, plant)
+    assumed = plant_of(settings, detector_set)
+    rated = with_ratings(choices, assumed, settings)
+    tasks = [_Replay(name, rated, assumed, detector_set, fitted) for name in names]
     outcomes = execution.map(tasks, "Replaying")
     refused = tuple(each for each in outcomes if isinstance(each, RefusedFile))
     if len(refused) == len(names):

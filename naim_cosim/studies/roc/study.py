@@ -13,6 +13,7 @@ from naim_cosim.detectors.registry import DetectorSpec
 from naim_cosim.engines.fmu.mapping import MappingSpec
 from naim_cosim.errors import InputError, NaimWarning, number_within, whole_number
 from naim_cosim.scenario.files import ScenarioSpec
+from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.settings import split_names
 from naim_cosim.studies.campaign import MAX_SEED, Job, check_jobs
@@ -45,6 +46,7 @@ def roc(
     action: str | None = None,
     seed: int = 0,
     ambient: str | os.PathLike[str] | None = None,
+    plant: PlantSpec | None = None,
     overrides: Mapping[str, Any] | None = None,
     calibration: CalibrationSpec | None = None,
     fmu: object = None,
@@ -68,9 +70,9 @@ def roc(
     per_hour = number_within("false_trips_per_hour", false_trips_per_hour, 0, 3600)
     per_event = number_within("false_trips_per_event", false_trips_per_event, 0, 1)
     imbalances = _imbalances(imbalances_pu)
-    plant, kind = options.fit_one(base_scenario(scenario, options))
-    detector_set = options.detectors.with_joint([plant])
-    base = shortened(plant, detector_set, limit_s, lead_s)
+    given, kind = options.fit_one(base_scenario(scenario, options))
+    detector_set = options.detectors.with_joint([given])
+    base = shortened(given, detector_set, limit_s, lead_s)
     grid_events, _ = options.fit(options.scenarios(events))
     disturbances = _disturbances(grid_events, base)
     running, reasons = runnable(detector_set, kind, [base, *disturbances])

@@ -10,6 +10,7 @@ from naim_cosim.detectors.calibration import CalibrationSpec
 from naim_cosim.detectors.registry import DetectorSpec
 from naim_cosim.engines.fmu.mapping import MappingSpec
 from naim_cosim.scenario.files import ScenarioSpec
+from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.scenario.sampling import family_name
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.campaign import Job, check_jobs, simulate, usual_runs
@@ -40,6 +41,7 @@ def run(
     action: str | None = None,
     seed: int = 0,
     ambient: str | os.PathLike[str] | None = None,
+    plant: PlantSpec | None = None,
     overrides: Mapping[str, Any] | None = None,
     calibration: CalibrationSpec | None = None,
     fmu: object = None,
@@ -56,6 +58,7 @@ def run(
     `overrides` maps dotted keys, such as "grid.scr", to values. The engine `fmu` takes `fmu`, a
     path or a model loaded in PyFMI, and its `mapping`, a TOML file or the same as a dictionary.
     `action` is what a detector's flag does: "none", "trip" or "island"; by default the scenario's.
+    `plant` is a preset's name or a plant file, whose inverter replaces each scenario's.
     With `comtrade`, each result has its first run's waveforms as `record`, saved as COMTRADE.
     """
     options = StudyOptions.among(locals())

@@ -17,6 +17,7 @@ from naim_cosim.plant.ambient import levels_of
 from naim_cosim.plant.plan import make_plan
 from naim_cosim.plant.recorded_ambient import Recording, load_recording
 from naim_cosim.scenario.files import ScenarioSpec
+from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.scenario.run import Run, Span
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.campaign import Job, check_jobs, run_chunks
@@ -50,6 +51,7 @@ def soak(
     action: str | None = None,
     seed: int = 0,
     ambient: str | os.PathLike[str] | None = None,
+    plant: PlantSpec | None = None,
     overrides: Mapping[str, Any] | None = None,
     calibration: CalibrationSpec | None = None,
     fmu: object = None,
@@ -67,22 +69,22 @@ def soak(
     """
     options = StudyOptions.among(locals())
     hours = None if hours is None else number_within("hours", hours, 1e-3, MAX_HOURS)
-    plant, simulator = options.fit_one(_without_events(options.scenario(scenario, "soak")))
-    detector_set = options.detectors.with_joint([plant])
-    recording, created = _recording(plant), detector_set.create(plant)
-    reasons = {one.name: reason_not_offered(one, simulator, plant) for one in created}
+    base, simulator = options.fit_one(_without_events(options.scenario(scenario, "soak")))
+    detector_set = options.detectors.with_joint([base])
+    recording, created = _recording(base), detector_set.create(base)
+    reasons = {one.name: reason_not_offered(one, simulator, base) for one in created}
     running = detector_set.without(reasons)
-    cutter = _cutter(plant, [one for one in created if not reasons[one.name]], overlap_s)
-    briefest = plant.model_copy(update={"duration_s": cutter.shortest_run_s})
+    cutter = _cutter(base, [one for one in created if not reasons[one.name]], overlap_s)
+    briefest = base.model_copy(update={"duration_s": cutter.shortest_run_s})
     check_jobs([Job(briefest, simulator, 1, detector_set)])
     cut = cutter.recording(recording, hours) if recording else cutter.model(hours or _MODEL_HOURS)
-    segments = _startable(plant, cut) if recording else cut
-    chunks = _chunks(Job(plant, simulator, len(segments), running), segments, options.seed)
+    segments = _startable(base, cut) if recording else cut
+    chunks = _chunks(Job(base, simulator, len(segments), running), segments, options.seed)
     outcomes = Outcomes.join(run_chunks(chunks, options.execution, "Soaking"))
-    totals = _Totals(recording, segments, outcomes, plant.rate_hz)
+    totals = _Totals(recording, segments, outcomes, base.rate_hz)
     not_run = {name: reason for name, reason in reasons.items() if reason}
     return SoakResult(
-        scenario=plant,
+        scenario=base,
         engine=options.engines[0],
         seed=options.seed,
         hours_asked=hours,

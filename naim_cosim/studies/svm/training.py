@@ -20,6 +20,7 @@ from naim_cosim.engines.emt import EmtEngine
 from naim_cosim.errors import InputError, whole_number
 from naim_cosim.plant.feeder.checks import refuse_network
 from naim_cosim.scenario.files import ScenarioSpec
+from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.scenario.run import Run
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.settings import Settings, parameter, validate
@@ -120,6 +121,7 @@ def train_svm(
     least_scr: float = 1.5,
     most_scr: float = 6.0,
     seed: int = FIRST_SEED,
+    plant: PlantSpec | None = None,
     overrides: Mapping[str, Any] | None = None,
     workers: int | None = None,
     progress: bool = False,
@@ -131,13 +133,13 @@ def train_svm(
     """
     asked = {"islands": islands, "least_scr": least_scr, "most_scr": most_scr}
     recipe = validate(_Recipe, asked, "train_svm")
-    plant = one_scenario(scenario, overrides=overrides)
-    refuse_network(plant, "train_svm")
+    base = one_scenario(scenario, overrides=overrides, plant=plant)
+    refuse_network(base, "train_svm")
     seed = whole_number("seed", seed, FIRST_SEED, MAX_SEED)
     execution = Execution(workers=workers, progress=progress)
-    parts = execution.map(_batches(plant, recipe, seed), "Simulating")
+    parts = execution.map(_batches(base, recipe, seed), "Simulating")
     features, is_island = (np.concatenate(each) for each in zip(*parts, strict=True))
-    changes = plant.model_dump(mode="json", exclude=NOT_PLANT, exclude_defaults=True)
+    changes = base.model_dump(mode="json", exclude=NOT_PLANT, exclude_defaults=True)
     record = {**recipe.model_dump(), "seed": seed, "penalty": PENALTY, "plant": changes}
     return fit_model(features, is_island, record)
 
