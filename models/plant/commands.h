@@ -21,6 +21,7 @@ INLINE void stop_controller(inverter *inv, inverter_drive *drive, vec tripped)
     inv->voltage_ki_period *= running;
     inv->current_ki_period *= running;
     inv->damper *= running;
+    inv->trim_rate *= running;
     inv->admittance_gain = scale(running, inv->admittance_gain);
     inv->voltage_integral = scale(running, inv->voltage_integral);
     drive->frequency_noise *= running;

@@ -52,15 +52,19 @@ INLINE cvec voltage_loop(inverter *inv, cvec internal, cvec voltage, cvec output
     return reference;
 }
 
-/* The current is that of a virtual inductor, which `voltage_integral` holds, and of an RC damper. */
+/* The current is that of a virtual inductor, which `voltage_integral` holds, and of an RC damper.
+ * A slow trim makes up for the inductor's drop, so that the voltage ends on the user's droop. */
 INLINE cvec virtual_admittance(inverter *inv, cvec voltage, vec *limited)
 {
-    const cvec error = cx(inv->voltage - voltage.re, -voltage.im);
+    const cvec error = cx(inv->voltage + inv->voltage_trim - voltage.re, -voltage.im);
     const cvec fast_error = sub(error, inv->slow_error);
     inv->slow_error = add_scaled(inv->slow_error, inv->high_pass_rate, fast_error);
     inv->voltage_integral = add(mul(inv->admittance_pole, inv->voltage_integral), mul(inv->admittance_gain, error));
     const cvec wanted = add_scaled(inv->voltage_integral, inv->damper, fast_error);
-    return limit_current(inv, add_scaled(wanted, inv->filter_susceptance, times_j(voltage)), limited);
+    const cvec reference =
+        limit_current(inv, add_scaled(wanted, inv->filter_susceptance, times_j(voltage)), limited);
+    inv->voltage_trim += (1 - *limited) * inv->trim_rate * (inv->voltage - vsqrt(norm2(voltage)));
+    return reference;
 }
 
 /* Return the bridge voltage. The integrator stops beyond what the DC link can make. */

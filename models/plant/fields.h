@@ -30,14 +30,14 @@
     R(p_max) R(p_min) R(overload_kp) R(overload_rate) R(resync_gain)                            \
     R(inner_loop) /* one of NAIM_INNER_LOOPS, the same in every run of a batch */               \
     C(virtual_impedance) R(virtual_resistance) R(high_pass_rate)                                \
-    C(admittance_pole) C(admittance_gain) R(damper)                                             \
+    C(admittance_pole) C(admittance_gain) R(damper) R(trim_rate)                                \
     R(voltage_kp) R(voltage_ki_period) R(current_feedforward) R(filter_susceptance)             \
     R(current_limit) R(current_kp) R(current_ki_period) R(voltage_feedforward)                  \
     R(filter_reactance) C(angle_advance)                                                        \
     R(restore_rate) /* in one sample, not one period */                                         \
     /* State. */                                                                                \
     C(angle) C(power) R(droop_frequency) R(frequency) R(voltage)                                \
-    R(slow_frequency) C(slow_error)                                                             \
+    R(slow_frequency) C(slow_error) R(voltage_trim)                                             \
     R(overload_high) R(overload_low)                                                            \
     R(angle_offset)                     /* the part of the command that `angle` already holds */ \
     R(frequency_shift) R(voltage_shift) /* of omega* and V*, in island mode */                      \

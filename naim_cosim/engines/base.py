@@ -63,6 +63,11 @@ class Engine(ABC):
         return frozenset(SIGNAL_NAMES)
 
     @classmethod
+    def has_our_controller(cls, scenario: Scenario) -> bool:
+        """Say whether the gains under [control] are in use, and so must be derived if unset."""
+        return True
+
+    @classmethod
     def takes(cls, scenario: Scenario) -> frozenset[str]:
         """Return those of COMMANDS that it can carry out."""
         return frozenset()

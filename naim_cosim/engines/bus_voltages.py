@@ -9,6 +9,7 @@ from naim_cosim.plant.feeder.circuit import feeder_of
 from naim_cosim.plant.feeder.voltages import bus_voltages
 from naim_cosim.plant.plan import SETTLE_S, make_plan
 from naim_cosim.plant.stepping import Stepper
+from naim_cosim.plant.tuning import with_gains
 from naim_cosim.scenario.run import Run
 from naim_cosim.scenario.schema import Scenario
 
@@ -19,6 +20,7 @@ def final_bus_voltages_pu(scenario: Scenario) -> dict[int, float]:
         raise InputError(f"{scenario!r:.60} is no Scenario. `load_scenarios` reads one.")
     if scenario.network is None:
         raise InputError(f"{scenario.name}: has no [network], and so no buses.")
+    (scenario,) = with_gains([scenario])
     plan, inverter = make_plan(Run(scenario)), scenario.inverter
     cycle = round(scenario.rate_hz / inverter.f_nominal_hz)
     stepper = Stepper([plan], True, range(scenario.samples - cycle, scenario.samples))

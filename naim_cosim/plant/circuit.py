@@ -78,7 +78,7 @@ def size_circuit(
     inverter, droop = scenario.inverter, scenario.droop
     flow = complex(scenario.load.imbalance_p_pu, scenario.load.imbalance_q_pu)
     source = 1 - scenario.grid.impedance_pu * flow.conjugate()
-    virtual = scenario.control.virtual_pu
+    virtual = scenario.control.steady_virtual_pu
     v_ref = abs(
         1 + (inverter.transformer_pu + virtual) * complex(inverter.p_ref_pu, -inverter.q_ref_pu)
     )

@@ -11,7 +11,7 @@ INNER_LOOPS = ("cascaded", "admittance")  # as in fields.h
 # The controller's states, and the loop that each belongs to.
 LOOP_OF_STATE = {
     **dict.fromkeys(("angle", "frequency", "droop_frequency", "slow_frequency", "power"), "swing"),
-    "voltage": "voltage droop",
+    **dict.fromkeys(("voltage", "voltage_trim"), "voltage droop"),
     **dict.fromkeys(("voltage_integral", "slow_current", "slow_error"), "voltage loop"),
     **dict.fromkeys(("current_integral", "command"), "current loop"),
 }
@@ -32,7 +32,12 @@ def _admittance(unit: Unit) -> dict[str, Any]:
         -inverter.omega_rad_s * inverter.period_s * control.virtual_pu / control.virtual_x_pu
     )
     gain = (1 - pole) / control.virtual_pu
-    return {"admittance_pole": pole, "admittance_gain": gain, "damper": control.damper_pu}
+    return {
+        "admittance_pole": pole,
+        "admittance_gain": gain,
+        "damper": control.damper_pu,
+        "trim_rate": control.voltage_trim_per_s * inverter.period_s,
+    }
 
 
 def _gains(unit: Unit) -> dict[str, Any]:
@@ -73,7 +78,9 @@ def _state(plan: Plan, index: int, unit: Unit) -> dict[str, Any]:
     """Give each integrator the value that it has in the steady state."""
     sensors, start = plan.network.wiring.sensors[index], plan.start
     inverter, control, nonideal = unit.inverter, unit.control, plan.run.scenario.nonideal.in_force()
-    internal, angle_rad = cmath.polar(start.internal_voltage(sensors, control))
+    drop = control.virtual_pu * start.states[sensors.output_current]
+    internal, angle_rad = cmath.polar(start.states[sensors.filter_voltage] + drop)
+    held = abs(start.internal_voltage(sensors, control))
     frequency_pu = start.frequency_at(sensors.filter_voltage)
     to_dq = cmath.exp(-1j * angle_rad)
     current = complex(start.states[sensors.bridge_current]) * to_dq
@@ -89,7 +96,8 @@ def _state(plan: Plan, index: int, unit: Unit) -> dict[str, Any]:
         "angle": angle,
         "power": start.power(sensors),
         **dict.fromkeys(("droop_frequency", "slow_frequency", "frequency"), frequency_pu),
-        "voltage": internal,
+        "voltage": held,
+        "voltage_trim": internal - held,
         "slow_error": internal - voltage,
         "slow_current": output,
         "voltage_integral": current - fed_forward,

@@ -22,6 +22,7 @@ from naim_cosim.scenario.run import Run
 from naim_cosim.scenario.schema import Scenario
 
 GROWING_PER_S = 0.005  # a lossless branch has a mode at zero, give or take rounding
+ISLAND = Switching(breaker_closed=False)
 _STEP_PU = 1e-5
 _MOST_SLOTS = 2_000_000  # of the runs that are stepped at once
 _NO_LIMITS = {"p_max": 1e3, "p_min": -1e3, "current_limit": 1e3}
@@ -58,15 +59,25 @@ class _State(NamedTuple):
 
 
 def plan_at_rest(scenario: Scenario, switching: Switching | None = None) -> Plan | None:
-    """Return the ideal plant in its steady state after a switching, or None if it has none."""
+    """Return the ideal plant in its steady state after a switching.
+
+    That is None if it has no such state within its limits, as for an island that is overloaded.
+    """
     silent = {"nonideal": Nonideal(enabled=False), "ambient": Ambient(model="none"), "events": ()}
     every_period = {"sample_rate_hz": 2 * scenario.inverter.carrier_hz}
     plan = make_plan(Run(scenario.model_copy(update=silent | every_period)))
-    if switching is None:
+    if switching is None or switching == Switching():
         return plan
-    network = plan.circuit.network(switching)
-    start = steady_state(network, plan.circuit.units, Surroundings(plan.circuit.source_pu))
-    return None if start is None else replace(plan, network=network, start=start)
+    network, units = plan.circuit.network(switching), plan.circuit.units
+    start = steady_state(network, units, Surroundings(plan.circuit.source_pu))
+    if start is None:
+        return None
+    for unit, sensors in zip(units, network.wiring.sensors, strict=True):
+        control, p_pu = unit.control, start.power(sensors).real
+        limited = abs(start.states[sensors.bridge_current]) >= control.current_limit_pu
+        if limited or not control.p_min_pu < p_pu < control.p_max_pu:
+            return None
+    return replace(plan, network=network, start=start)
 
 
 class LinearPlant:
@@ -78,6 +89,7 @@ class LinearPlant:
         self._kernel, self._period_s = stepper.kernel, plan.run.scenario.inverter.period_s
         self._states = self._listed_states()
         self._slots = np.array([state.slot for state in self._states])
+        self.size = len(self._slots)
         fitting = _MOST_SLOTS // len(self._kernel.slots(0))
         self._runs = 8 * max(min(-(-len(self._slots) // 4), fitting // 8), 1)
         self._drive = np.repeat(stepper.drive(1, 2), self._runs, axis=1)

@@ -152,7 +152,7 @@ class SteadyState:
 
     def internal_voltage(self, sensors: Sensors, control: Control) -> complex:
         """Return the voltage that the outer law sets, behind the virtual impedance."""
-        drop = control.virtual_pu * self.states[sensors.output_current]
+        drop = control.steady_virtual_pu * self.states[sensors.output_current]
         return complex(self.states[sensors.filter_voltage] + drop)
 
     def power(self, sensors: Sensors) -> complex:
@@ -192,7 +192,7 @@ def steady_state(
     With `hold_q`, each inverter gives its Q* at whatever voltage.
     """
     wiring, count = network.wiring, len(units)
-    island, virtual_pu = network.island(), [unit.control.virtual_pu for unit in units]
+    island, virtual_pu = network.island(), [unit.control.steady_virtual_pu for unit in units]
     cut_off = island[[sensors.filter_voltage for sensors in wiring.sensors]]
     reference = int(cut_off.argmax()) if cut_off.any() else None
 

@@ -4,9 +4,9 @@ import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
-from pydantic import field_validator
+from pydantic import field_validator, model_validator
 
 from naim_cosim.forms import WithForms
 from naim_cosim.settings import Settings, parameter
@@ -15,9 +15,10 @@ FORMAT = 1  # of scenario and plant files
 # By table, the keys that a job derives unless the user has set them. See plant/tuning.py.
 DERIVED_KEYS = {
     "control": (
-        *("inner_loop", "virtual_r_pu", "virtual_x_pu", "damper_pu", "virtual_resistance_pu"),
-        *("voltage_kp_pu", "voltage_ki_per_s", "current_feedforward", "high_pass_rad_s"),
-        *("current_kp_pu", "current_ki_per_s"),
+        *("inner_loop", "virtual_r_pu", "virtual_x_pu", "damper_pu", "voltage_trim_per_s"),
+        *("voltage_kp_pu", "voltage_ki_per_s", "current_feedforward", "virtual_resistance_pu"),
+        *("high_pass_rad_s", "current_kp_pu", "current_ki_per_s"),
+        *("overload_kp_pu", "overload_ki_per_s"),
     ),
     "droop": ("damping_pu", "washout_rad_s"),
 }
@@ -133,6 +134,9 @@ class Control(Settings):
     virtual_r_pu: float = parameter(0.0, "pu", "resistance of the virtual impedance", 0, 1)
     virtual_x_pu: float = parameter(0.0, "pu", "its reactance", 0, 2)
     damper_pu: float = parameter(0.0, "pu", "admittance only: the damper's conductance", 0, 20)
+    voltage_trim_per_s: float = parameter(
+        0.0, "1/s", "admittance only: gain of an integrator that undoes its voltage drop", 0, 1e3
+    )
     voltage_kp_pu: float = parameter(0.5, "pu", "voltage loop's proportional gain", 0, 20)
     voltage_ki_per_s: float = parameter(30.0, "1/s", "voltage loop's integral gain", 0, 1e4)
     current_feedforward: float = parameter(0.99, "", "share of output current fed forward", 0, 1.2)
@@ -154,10 +158,24 @@ class Control(Settings):
         None, "", "derived gains also suit a grid as weak as this, whatever the job's", 0.5, 100
     )
     design_scr_max: float | None = parameter(None, "", "and one as strong as this", 0.5, 100)
+    derived: str = parameter("", "", "for the record: the keys that a job derived")
+
+    @model_validator(mode="after")
+    def _admittance_has_an_inductor(self) -> Self:
+        given = "virtual_x_pu" in self.model_fields_set
+        if self.inner_loop == "admittance" and given and self.virtual_x_pu < 0.01:
+            raise ValueError("a virtual admittance needs a virtual_x_pu of 0.01 or more.")
+        return self
 
     @property
     def virtual_pu(self) -> complex:
         return complex(self.virtual_r_pu, self.virtual_x_pu)
+
+    @property
+    def steady_virtual_pu(self) -> complex:
+        """What is left of it in a steady state, between the droop's voltage and the filter's."""
+        trimmed = self.inner_loop == "admittance" and self.voltage_trim_per_s
+        return 0j if trimmed else self.virtual_pu
 
 
 class Protection(Settings):

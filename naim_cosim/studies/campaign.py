@@ -1,12 +1,13 @@
 """Check a set of jobs, cut it into chunks, and give each job its outcomes back."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from naim_cosim.engines.base import Engine
 from naim_cosim.errors import InputError, whole_number
 from naim_cosim.plant.timeline import switchings
+from naim_cosim.plant.tuning import with_gains
 from naim_cosim.scenario.run import Run
 from naim_cosim.scenario.sampling import drawn_run, extremes
 from naim_cosim.scenario.schema import MAX_RUNS, Scenario
@@ -59,6 +60,13 @@ def usual_runs(scenario: Scenario, engine: type[Engine]) -> int:
     """Return how many runs to make when the job does not say."""
     runs = engine.usual_runs(scenario)
     return scenario.runs or (runs if scenario.network is None else min(runs, NETWORK_RUNS))
+
+
+def tuned(scenarios: Sequence[Scenario], engines: Iterable[type[Engine]]) -> list[Scenario]:
+    """Return a job's scenarios with their gains derived, unless a user's model has its own."""
+    if any(engine.has_our_controller(one) for engine in engines for one in scenarios):
+        return with_gains(scenarios)
+    return list(scenarios)
 
 
 def check_jobs(jobs: Sequence[Job]) -> None:

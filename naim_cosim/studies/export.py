@@ -18,6 +18,7 @@ from naim_cosim.export.plant import plant_block
 from naim_cosim.export.toolchain import Platform, platforms_named
 from naim_cosim.files import OutputFolder
 from naim_cosim.plant.plan import at_rest
+from naim_cosim.plant.tuning import with_gains
 from naim_cosim.scenario.files import ScenarioSpec
 from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.settings import split_names
@@ -79,7 +80,7 @@ def export_plant(
 ) -> ExportResult:
     """Write a scenario's switching-level plant as an FMU. The host gives the events, as inputs."""
     kinds, targets = _chosen("format", format, FMU_FORMATS), platforms_named(platforms)
-    site = one_scenario(scenario, overrides=overrides, plant=plant)
+    (site,) = with_gains([one_scenario(scenario, overrides=overrides, plant=plant)])
     EmtEngine.check([at_rest(site)])
     return _write({"plant": plant_block(site)}, kinds, targets, out)
 

@@ -61,7 +61,7 @@ def test_bad_input_is_refused_before_any_work(naim, arguments, words):
 
 
 def test_an_unstable_plant_has_status_3(naim):
-    naim("run", "S2.2", "--set", "grid.scr=50").refused("unstable", status=3)
+    naim("run", "S2.2", "--set", "control.current_kp_pu=40").refused("unstable", status=3)
 
 
 def test_help_imports_nothing_heavy():

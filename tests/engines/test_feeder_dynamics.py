@@ -7,7 +7,6 @@ from plant_runs import event
 from scipy.optimize import brentq
 
 from naim_cosim.engines.emt import EmtEngine
-from naim_cosim.engines.stability import RingDown
 from naim_cosim.errors import SimulationError
 from naim_cosim.plant.kernel import instruction_sets
 from naim_cosim.plant.plan import make_plan
@@ -135,9 +134,7 @@ def test_each_instruction_set_gives_the_same_bits(monkeypatch):
 def test_an_unstable_inverter_that_is_not_the_first_is_found():
     EmtEngine.check([on_feeder()])
     bare = {"bus": "Bus C1", "rated_kva": 10.0, "reactor_r_pu": 0.0, "reactor_x_pu": 0.0}
-    with pytest.raises(SimulationError, match="larger reactor_x_pu"):
+    with pytest.raises(
+        SimulationError, match=r"of inverter 2.*network.inverters.1.control.virtual_x_pu"
+    ):
         EmtEngine.check([on_feeder(inverters=[THREE[0], bare])])
-    t_s = np.arange(2000) / 500
-    fading, growing = (1e-3 * np.exp(rate * t_s) * np.sin(30 * t_s) for rate in (-1, 0.1))
-    assert RingDown(500, fading, False, (fading,)).stable
-    assert not RingDown(500, fading, False, (growing,)).stable

@@ -95,6 +95,51 @@ class Controller:
         return phases(command / to_dq * cmath.exp(1.5j * OMEGA * PERIOD_S))
 
 
+@dataclass
+class AdmittanceController:
+    """Euler steps of a virtual admittance of 0.05 + j0.25 with its damper and trim, under the swing
+    equation with H = 2.5 s and a washout of 40 pu at 3 rad/s."""
+
+    angle: float
+    inductor: complex
+    slow_error: complex
+    trim: float
+    current_integral: complex
+    power: complex = P_REF
+    speed: float = 1.0
+    slow_speed: float = 1.0
+    voltage: float = V_REF
+    IMPEDANCE = 0.05 + 0.25j
+
+    @classmethod
+    def at_rest(cls, state):
+        current, voltage, output = map(vector, state[:3])
+        size, angle = cmath.polar(voltage + cls.IMPEDANCE * output)
+        current, output = np.array([current, output]) * cmath.exp(-1j * angle)
+        return cls(angle, output, cls.IMPEDANCE * output, size - V_REF, FILTER.real * current)
+
+    def step(self, state):
+        to_dq = cmath.exp(-1j * self.angle)
+        current, voltage, output, pcc = (vector(row) * to_dq for row in state[:4])
+        error = self.voltage + self.trim - voltage
+        self.inductor += PERIOD_S * OMEGA / 0.25 * (error - self.IMPEDANCE * self.inductor)
+        wanted = self.inductor + 0.7 * (error - self.slow_error) + 1j * FILTER_B * voltage
+        command = (
+            2 * (wanted - current) + self.current_integral + voltage + 1j * FILTER.imag * current
+        )
+        self.slow_error += PERIOD_S * 100 * (error - self.slow_error)
+        self.trim += PERIOD_S * 10 * (self.voltage - abs(voltage))
+        self.current_integral += PERIOD_S * 100 * (wanted - current)
+        self.angle += PERIOD_S * OMEGA * self.speed
+        self.power += PERIOD_S * 300 * (pcc * output.conjugate() - self.power)
+        fast_speed = self.speed - self.slow_speed
+        surplus = P_REF - self.power.real - (self.speed - 1) / DROOP - 40 * fast_speed
+        self.speed += PERIOD_S * surplus / (2 * 2.5)
+        self.slow_speed += PERIOD_S * 3 * fast_speed
+        self.voltage -= PERIOD_S * 20 * (self.voltage - V_REF + DROOP * self.power.imag)
+        return phases(command / to_dq * cmath.exp(1.5j * OMEGA * PERIOD_S))
+
+
 class SlowPlant:
     """With `nonideal`: dead time, a distorted grid, and poles that open at current zeros."""
 

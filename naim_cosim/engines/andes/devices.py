@@ -25,6 +25,8 @@ _LEFT_OUT = (
     *Droop.FORMS,
     "washout_rad_s",
     "damper_pu",
+    "voltage_trim_per_s",
+    "derived",
     "design_scr_min",
     "design_scr_max",
 )

@@ -70,6 +70,10 @@ class FmuEngine(Engine):
         return offered_by(mapping) if mapping.names_variables else super().offers(scenario)
 
     @classmethod
+    def has_our_controller(cls, scenario: Scenario) -> bool:
+        return not scenario.fmu
+
+    @classmethod
     def takes(cls, scenario: Scenario) -> frozenset[str]:
         mapping = mapping_of(scenario)
         if not mapping.names_variables:

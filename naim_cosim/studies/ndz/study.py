@@ -19,7 +19,7 @@ from naim_cosim.errors import NaimError, number_within, whole_number
 from naim_cosim.scenario.files import ScenarioSpec
 from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.scenario.schema import MAX_RUNS, Scenario
-from naim_cosim.studies.campaign import Job, check_jobs, simulate
+from naim_cosim.studies.campaign import Job, check_jobs, simulate, tuned
 from naim_cosim.studies.ndz.islands import (
     base_scenario,
     island_at,
@@ -73,6 +73,8 @@ def ndz(
     given, kind = options.fit_one(base_scenario(scenario, options))
     detector_set = options.detectors.with_joint([given])
     base = shortened(given, detector_set, limit_s, lead_s)
+    corners = [island_at(base, p, q) for p, q in product(p_pu[[0, -1]], q_pu[[0, -1]])]
+    base = tuned([base, *corners], [kind])[0]
     total = runs * points**2
     check_jobs([Job(island_at(base, 0, 0), kind, total, detector_set)])
     _check_corners(Job(base, kind, 1, detector_set), p_pu, q_pu)

@@ -16,7 +16,7 @@ from naim_cosim.scenario.files import ScenarioSpec
 from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.settings import split_names
-from naim_cosim.studies.campaign import MAX_SEED, Job, check_jobs
+from naim_cosim.studies.campaign import MAX_SEED, Job, check_jobs, tuned
 from naim_cosim.studies.ndz.islands import base_scenario, found, island_at, runnable, shortened
 from naim_cosim.studies.options import StudyOptions
 from naim_cosim.studies.recorders import thresholds_around
@@ -74,7 +74,7 @@ def roc(
     detector_set = options.detectors.with_joint([given])
     base = shortened(given, detector_set, limit_s, lead_s)
     grid_events, _ = options.fit(options.scenarios(events))
-    disturbances = _disturbances(grid_events, base)
+    base, *disturbances = tuned([base, *_disturbances(grid_events, base)], [kind])
     running, reasons = runnable(detector_set, kind, [base, *disturbances])
     model = Job(base.without_action(), kind, 1, running)
 

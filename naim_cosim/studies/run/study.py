@@ -13,7 +13,7 @@ from naim_cosim.scenario.files import ScenarioSpec
 from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.scenario.sampling import family_name
 from naim_cosim.scenario.schema import Scenario
-from naim_cosim.studies.campaign import Job, check_jobs, simulate, usual_runs
+from naim_cosim.studies.campaign import Job, check_jobs, simulate, tuned, usual_runs
 from naim_cosim.studies.detector_set import DetectorSet
 from naim_cosim.studies.options import StudyOptions
 from naim_cosim.studies.records import Outcomes, RunTable
@@ -63,6 +63,7 @@ def run(
     """
     options = StudyOptions.among(locals())
     prepared, engines = options.fit(options.scenarios(scenarios))
+    prepared = tuned(prepared, engines.values())
     detector_set = options.detectors.with_joint(prepared)
     pairs, shown = [(s, name) for s in prepared for name in engines], _shown(prepared)
     jobs = [

@@ -20,7 +20,7 @@ from naim_cosim.scenario.files import ScenarioSpec
 from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.scenario.run import Run, Span
 from naim_cosim.scenario.schema import Scenario
-from naim_cosim.studies.campaign import Job, check_jobs, run_chunks
+from naim_cosim.studies.campaign import Job, check_jobs, run_chunks, tuned
 from naim_cosim.studies.detector_set import reason_not_offered
 from naim_cosim.studies.loop import Chunk
 from naim_cosim.studies.options import StudyOptions
@@ -70,6 +70,7 @@ def soak(
     options = StudyOptions.among(locals())
     hours = None if hours is None else number_within("hours", hours, 1e-3, MAX_HOURS)
     base, simulator = options.fit_one(_without_events(options.scenario(scenario, "soak")))
+    (base,) = tuned([base], [simulator])
     detector_set = options.detectors.with_joint([base])
     recording, created = _recording(base), detector_set.create(base)
     reasons = {one.name: reason_not_offered(one, simulator, base) for one in created}
