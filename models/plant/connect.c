@@ -15,9 +15,14 @@ enum { NAIM_GRID_FIELDS(REAL_SLOT, COMPLEX_SLOT) SLOT_END };
 /* States, inputs held constant, and the slope of the grid voltage. */
 static int augmented_size(const naim_shape *s) { return s->states + s->inverters + 2 + s->loads; }
 
+static size_t matrix_size(const naim_shape *s)
+{
+    return (size_t)s->states * (size_t)naim_columns(s->states, s->inverters, s->loads);
+}
+
 size_t naim_slots(const naim_shape *s)
 {
-    return naim_layout_of(s->states, s->inverters, s->loads).end + (size_t)s->devices * NAIM_DEVICE_SLOTS;
+    return naim_fault_slot(s) + (s->fault_current ? NAIM_FAULT_SLOTS + NAIM_POSITIONS * matrix_size(s) : 0);
 }
 
 size_t naim_scratch_size(const naim_shape *s)
@@ -124,22 +129,51 @@ static void conserve(double *state, double old_inverse_mass, double inverse_mass
     state[lanes] *= inverse_mass / old_inverse_mass;
 }
 
+static void store_masses(const naim_shape *s, double *own, const double *inverse_mass, int conserving)
+{
+    const naim_layout at = naim_layout_of(s->states, s->inverters, s->loads);
+    const size_t lanes = (size_t)s->lanes;
+    for (size_t i = 0; i < (size_t)s->states; i++) {
+        double *stored = own + (at.inverse_mass + i) * lanes;
+        if (conserving) conserve(own + (at.state + 2 * i) * lanes, *stored, inverse_mass[i], s->lanes);
+        *stored = inverse_mass[i];
+    }
+}
+
+static double *memory_of(const naim_shape *s, double *memory, int32_t run)
+{
+    return memory + (size_t)(run / s->lanes) * naim_slots(s) * (size_t)s->lanes + run % s->lanes;
+}
+
+void naim_connect_faulted(const naim_shape *s, double *memory, int32_t run, const double *inverse_mass,
+                          const double *coupling, int32_t positions, double *scratch)
+{
+    const size_t lanes = (size_t)s->lanes, first = naim_fault_slot(s) + NAIM_FAULT_SLOTS;
+    double *own = memory_of(s, memory, run), opened[NAIM_MAX_STATES];
+    for (int position = 0; position < NAIM_POSITIONS; position++) {
+        if (!(positions >> position & 1)) continue;
+        memcpy(opened, inverse_mass, sizeof(double) * (size_t)s->states);
+        if (position & NAIM_BREAKER_OPEN) opened[s->breaker_current] = 0;
+        if (position & NAIM_FAULT_OPEN) opened[s->fault_current] = 0;
+        transitions(s, opened, coupling, scratch);
+        write_step_matrix(s, scratch, own[SLOT_period_angle * lanes],
+                          own + (first + (size_t)position * matrix_size(s)) * lanes);
+    }
+    store_masses(s, own, inverse_mass, 1);
+}
+
 void naim_connect(const naim_shape *s, double *memory, int32_t run, const double *inverse_mass,
                   const double *coupling, int32_t opening_state, int32_t opening_periods,
                   double *scratch)
 {
     const naim_layout at = naim_layout_of(s->states, s->inverters, s->loads);
     const size_t lanes = (size_t)s->lanes;
-    double *own = memory + (size_t)(run / s->lanes) * naim_slots(s) * lanes + run % s->lanes;
+    double *own = memory_of(s, memory, run);
     const int at_once = opening_state < 0;
     transitions(s, inverse_mass, coupling, scratch);
     write_step_matrix(s, scratch, own[SLOT_period_angle * lanes],
                       own + (at_once ? at.matrix : at.next_matrix) * lanes);
-    for (size_t i = 0; i < (size_t)s->states; i++) {
-        double *stored = own + (at.inverse_mass + i) * lanes;
-        if (at_once) conserve(own + (at.state + 2 * i) * lanes, *stored, inverse_mass[i], s->lanes);
-        *stored = inverse_mass[i];
-    }
+    store_masses(s, own, inverse_mass, at_once);
     own[SLOT_open_poles * lanes] = own[SLOT_open_axis * lanes] = own[SLOT_open_axis_im * lanes] = 0;
     own[SLOT_opening_periods * lanes] = at_once ? 0 : opening_periods;
     if (at_once) return;

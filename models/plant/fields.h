@@ -50,6 +50,13 @@ enum NAIM_INNER_LOOPS { NAIM_CASCADED, NAIM_ADMITTANCE };
     C(command) R(pll_kp) R(pll_rate) R(least_voltage) R(magnitude) /* a source's */             \
     R(magnetising) R(torque) R(speed_rate)                         /* a motor's */
 
+/* Only a network with a fault's branch has these. See fault.h. */
+#define NAIM_FAULT_FIELDS(R, C)                                                                 \
+    C(axis) R(breaker_open) R(fault_open) /* along 0, 1 or 2 axes */                            \
+    R(breaker_periods) R(fault_periods)   /* left until an opening switch is forced open */     \
+    R(unbalanced)                         /* 1 if the two axes have different networks */       \
+    R(switched)                           /* 1 if the caller has changed any of this */
+
 #define NAIM_GRID_DRIVE(R, C) R(frequency) R(phase) R(voltage) C(negative_sequence)
 #define NAIM_INVERTER_DRIVE(R, C) R(p_ref) R(q_ref) R(frequency_noise) R(voltage_noise)
 
@@ -70,5 +77,6 @@ enum NAIM_INNER_LOOPS { NAIM_CASCADED, NAIM_ADMITTANCE };
 #define NAIM_GRID_SLOTS NAIM_COUNT(NAIM_GRID_FIELDS)
 #define NAIM_INVERTER_SLOTS NAIM_COUNT(NAIM_INVERTER_FIELDS)
 #define NAIM_DEVICE_SLOTS NAIM_COUNT(NAIM_DEVICE_FIELDS)
+#define NAIM_FAULT_SLOTS NAIM_COUNT(NAIM_FAULT_FIELDS)
 
 #endif

@@ -9,7 +9,7 @@
 NAIM_EXPORT const char *naim_field_names(void)
 {
     return "grid" NAMES(NAIM_GRID_FIELDS) "inverter" NAMES(NAIM_INVERTER_FIELDS)
-           "device" NAMES(NAIM_DEVICE_FIELDS)
+           "device" NAMES(NAIM_DEVICE_FIELDS) "fault" NAMES(NAIM_FAULT_FIELDS)
            "grid_drive" NAMES(NAIM_GRID_DRIVE) "inverter_drive" NAMES(NAIM_INVERTER_DRIVE)
            "grid_out" NAMES(NAIM_GRID_OUT) "inverter_out" NAMES(NAIM_INVERTER_OUT)
            "grid_command\n" "inverter_command" NAMES(NAIM_INVERTER_COMMAND)

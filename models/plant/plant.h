@@ -5,7 +5,7 @@
  *
  *     grid fields | inverter fields, per inverter | network state (alpha, beta per state) |
  *     inverse masses | step matrix in force | step matrix after the opening under way |
- *     device fields, per device
+ *     device fields, per device | with a fault's branch: fault fields, four step matrices
  *
  * Everything is in per unit and seconds. A space vector of length 1 is the rated peak.
  */
@@ -51,6 +51,7 @@ typedef struct {
     int32_t load_states[NAIM_MAX_LOADS]; /* a node's voltage, or a motor's current */
     int32_t devices;
     int32_t is_motor[NAIM_MAX_LOADS]; /* by device */
+    int32_t fault_current;            /* the state of a fault's branch, or 0 without one */
 } naim_shape;
 
 /* One stretch of samples. Each table but the trace is [channel][run][stride] and starts at the
@@ -72,10 +73,13 @@ static inline int naim_columns(int states, int inverters, int loads)
 }
 
 /* A trace row holds, at a period's start: the step matrix's inputs (alpha, beta each), then
- * per inverter three edge times in [-1, 1] and +1 for rising or -1 for falling edges. */
+ * per inverter three edge times in [-1, 1] and +1 for rising or -1 for falling edges. With a fault's
+ * branch, the first NAIM_POLE_COLUMNS slots of the fault fields follow. */
+#define NAIM_POLE_COLUMNS 4
 static inline int naim_trace_width(const naim_shape *s)
 {
-    return 2 * naim_columns(s->states, s->inverters, s->loads) + 4 * s->inverters;
+    return 2 * naim_columns(s->states, s->inverters, s->loads) + 4 * s->inverters
+         + (s->fault_current ? NAIM_POLE_COLUMNS : 0);
 }
 
 /* Where each part of a group starts, in slots. */
@@ -94,6 +98,14 @@ static inline naim_layout naim_layout_of(int states, int inverters, int loads)
     return at;
 }
 
+static inline size_t naim_fault_slot(const naim_shape *s)
+{
+    return naim_layout_of(s->states, s->inverters, s->loads).end + (size_t)s->devices * NAIM_DEVICE_SLOTS;
+}
+
+/* The sum of these numbers a position of the two switches, and its stored step matrix. */
+enum { NAIM_BREAKER_OPEN = 1, NAIM_FAULT_OPEN = 2, NAIM_POSITIONS = 4 };
+
 NAIM_EXPORT size_t naim_slots(const naim_shape *shape);
 
 /* Doubles of scratch space that naim_connect needs. */
@@ -107,6 +119,12 @@ NAIM_EXPORT size_t naim_scratch_size(const naim_shape *shape);
 NAIM_EXPORT void naim_connect(const naim_shape *shape, double *memory, int32_t run,
                               const double *inverse_mass, const double *coupling,
                               int32_t opening_state, int32_t opening_periods, double *scratch);
+
+/* The same for a network with a fault's branch, given with both switches closed. It stores the step
+ * matrix of each position whose bit is set in `positions`. The fault fields choose among them. */
+NAIM_EXPORT void naim_connect_faulted(const naim_shape *shape, double *memory, int32_t run,
+                                      const double *inverse_mass, const double *coupling,
+                                      int32_t positions, double *scratch);
 
 /* Advance every run through a stretch. There is one of these per compiled lane count. */
 typedef void naim_stepper(const naim_shape *shape, double *memory, const naim_stretch *stretch);

@@ -13,6 +13,7 @@
 typedef RECORD(NAIM_GRID_FIELDS) grid;
 typedef RECORD(NAIM_INVERTER_FIELDS) inverter;
 typedef RECORD(NAIM_DEVICE_FIELDS) device;
+typedef RECORD(NAIM_FAULT_FIELDS) fault;
 typedef RECORD(NAIM_GRID_DRIVE) grid_drive;
 typedef RECORD(NAIM_INVERTER_DRIVE) inverter_drive;
 typedef RECORD(NAIM_INVERTER_COMMAND) inverter_command;

@@ -4,12 +4,13 @@
 #include "commands.h"
 #include "control.h"
 #include "devices.h"
+#include "fault.h"
 #include "sensors.h"
 #include "source.h"
 
 #define MAX_COLUMNS (NAIM_MAX_STATES + NAIM_EDGE_DEGREE * NAIM_MAX_INVERTERS + 2 + NAIM_MAX_LOADS)
 
-typedef struct { int states, inverters, loads, devices; } sizes;
+typedef struct { int states, inverters, loads, devices, faulted; } sizes;
 
 /* One group of runs, and the drive and outputs of the sample under way. */
 typedef struct {
@@ -24,6 +25,8 @@ typedef struct {
     cvec source, source_turn;
     cvec inputs[MAX_COLUMNS];
     abc edges[NAIM_MAX_INVERTERS];
+    faulted_network faulted;
+    double first_poles[NAIM_POLE_COLUMNS]; /* the first lane's, at the period's start */
     const naim_shape *shape;
     vec *memory;
     int first_run;
@@ -78,6 +81,7 @@ static double *record(const group *w, sizes n, const grid *g, double *trace)
         for (int k = 0; k < 3; k++) *trace++ = LANE(w->edges[i].phase[k], 0);
         *trace++ = LANE(g->edge_direction, 0);
     }
+    for (int i = 0; n.faulted && i < NAIM_POLE_COLUMNS; i++) *trace++ = w->first_poles[i];
     return trace;
 }
 
@@ -112,6 +116,25 @@ static void step_opening(group *w, sizes n)
     blend_open_axes(g, state, open, n.states);
     advance_opening(g, state, w->memory + at.matrix, w->memory + at.next_matrix,
                     at.end - at.next_matrix);
+}
+
+static void begin_faulted(group *w)
+{
+    w->faulted = faulted_network_of(w->shape, w->memory);
+    for (int lane = 0; lane < NAIM_LANES; lane++)
+        if (LANE(w->faulted.poles->switched, lane) != 0) select_matrices(&w->faulted, lane);
+}
+
+static void step_faulted(group *w)
+{
+    const faulted_network *net = &w->faulted;
+    for (int i = 0; i < NAIM_POLE_COLUMNS; i++) w->first_poles[i] = LANE(((const vec *)net->poles)[i], 0);
+    if (any_unbalanced(net->poles)) {
+        cvec across[NAIM_MAX_STATES];
+        apply(net->across, w->inputs, across, net->states, net->columns);
+        blend_across(net, across);
+    }
+    open_switches(net, w->shape, w->inputs);
 }
 
 INLINE void step_period(group *restrict w, vec *restrict memory, sizes n)
@@ -232,6 +255,7 @@ INLINE void advance_group(group *w, sizes n, const naim_stretch *stretch, double
 {
     grid *g = (grid *)w->memory;
     const int metered = stretch->meter != NULL;
+    if (n.faulted) begin_faulted(w);
     for (int64_t sample = 0; sample < stretch->samples; sample++) {
         const int opening = any_opening(g);
         begin_sample(w, n, stretch->drive + sample, stretch->stride);
@@ -240,6 +264,7 @@ INLINE void advance_group(group *w, sizes n, const naim_stretch *stretch, double
         for (int period = 0; period < w->shape->periods_per_sample; period++) {
             step_period(w, w->memory, n);
             if (opening) step_opening(w, n);
+            if (n.faulted) step_faulted(w);
             if (metered) meter_period(w, n, g);
             if (trace) trace = record(w, n, g, trace);
             g->edge_direction = -g->edge_direction;
@@ -255,7 +280,8 @@ INLINE void advance_group(group *w, sizes n, const naim_stretch *stretch, double
 
 void ADVANCE(NAIM_LANES)(const naim_shape *shape, double *memory, const naim_stretch *stretch)
 {
-    const sizes n = {shape->states, shape->inverters, shape->loads, shape->devices}, single = {6, 1, 1, 0};
+    const sizes n = {shape->states, shape->inverters, shape->loads, shape->devices, shape->fault_current != 0};
+    const sizes single = {6, 1, 1, 0, 0};
     group w;
     w.shape = shape;
     w.memory = (vec *)memory;

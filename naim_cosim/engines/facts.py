@@ -75,6 +75,9 @@ class RecloseMonitor:
         self._recloses: Ints = event_samples(runs)[1]
         self._sums = np.zeros((2, 2, len(runs)), complex)  # by side, and by cycles before
         self._last_pu = np.full(len(runs), np.nan)
+        # Under a fault between two phases, a live voltage's length passes zero in each half cycle.
+        standing = [run.scenario.fault_since_s(run.scenario.reclose_s) is not None for run in runs]
+        self._last_samples = np.where(standing, self._cycle // 2, 1)[:, None]
         self._peaks_pu = np.full((2, len(runs)), np.nan)
 
     def watch_voltages(self, start: int, island_side: Complexes, grid_side: Complexes) -> None:
@@ -85,7 +88,9 @@ class RecloseMonitor:
             self._sums[:, cycle] += [
                 (side * within).sum(axis=1) for side in (island_side, grid_side)
             ]
-        self._last_pu[(before == 0).any(axis=1)] = np.abs(island_side[before == 0])
+        last = (before >= 0) & (before < self._last_samples)
+        highest_pu = np.fmax.reduce(np.where(last, np.abs(island_side), np.nan), axis=1)
+        self._last_pu = np.fmax(self._last_pu, highest_pu)
 
     def watch_currents(self, start: int, breaker_pu: Floats, inverter_pu: Floats) -> None:
         """Take each sample's highest current, in the breaker and in any inverter of the island."""

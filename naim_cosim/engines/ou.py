@@ -8,6 +8,7 @@ from naim_cosim.arrays import Floats
 from naim_cosim.engines.base import Engine, block_bounds
 from naim_cosim.errors import InputError, SimulationError
 from naim_cosim.plant.ambient import levels_of
+from naim_cosim.plant.faults import refuse_faults
 from naim_cosim.plant.feeder.checks import refuse_network
 from naim_cosim.plant.network import Surroundings, steady_state
 from naim_cosim.plant.plan import Plan, at_rest, make_plan
@@ -77,6 +78,7 @@ class OuEngine(Engine):
     def check(cls, scenarios: Sequence[Scenario]) -> None:
         for scenario in scenarios:
             refuse_network(scenario, "the engine ou")
+            refuse_faults(scenario, "the engine ou")
             if scenario.ambient.recorded:
                 levels_of(scenario.ambient)  # a misspelt name gets its own message
                 raise InputError(

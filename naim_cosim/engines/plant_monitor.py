@@ -7,11 +7,13 @@ import numpy as np
 from naim_cosim.arrays import Ints
 from naim_cosim.engines.facts import Facts, RecloseMonitor
 from naim_cosim.errors import SimulationError
+from naim_cosim.plant.kernel import Kernel
 from naim_cosim.plant.plan import Plan
 from naim_cosim.plant.stepping import Outputs
-from naim_cosim.plant.timeline import event_samples
+from naim_cosim.plant.timeline import event_samples, sample_at
 
 _DIVERGED_PU = 100.0
+_FAULT_POWER_PU = 1e9  # through the breaker; only the network's impedances limit it
 
 
 class PlantMonitor:
@@ -23,6 +25,10 @@ class PlantMonitor:
         self._sample_angle_rad = scenario.inverter.omega_rad_s / self._rate_hz
         self._cycle = round(self._rate_hz / scenario.inverter.f_nominal_hz)
         self._openings, self._recloses = event_samples([plan.run for plan in plans])
+        self._flow_ends = self._openings.copy()  # a fault's flow is not the island's imbalance
+        for run, each in enumerate(plan.run.scenario for plan in plans):
+            if (fault_s := each.fault_since_s(each.opening_s)) is not None:
+                self._flow_ends[run] = sample_at(fault_s, self._rate_hz)
         self._islanded = plans[0].islanded
         self._reclose = RecloseMonitor([plan.run for plan in plans])
         self._drift_rad = np.zeros((self._inverters, runs))
@@ -35,7 +41,7 @@ class PlantMonitor:
         """Take the next block, whose first sample is `start`."""
         self.check_bounded(start, out)
         samples = start + np.arange(out.values.shape[2])
-        openings = self._openings[:, None]
+        openings = self._flow_ends[:, None]
         if ((openings >= samples[0]) & (openings - self._cycle < samples[-1])).any():
             last_cycle = (samples <= openings) & (samples > openings - self._cycle)
             self._flow += (out.complex("breaker_power") * last_cycle).sum(axis=1) / self._cycle
@@ -51,7 +57,12 @@ class PlantMonitor:
         """Raise SimulationError if an output is NaN or far beyond any real value."""
         if out.values.max() < _DIVERGED_PU and out.values.min() > -_DIVERGED_PU:
             return
-        wild = ~(np.abs(out.values) < _DIVERGED_PU).all(axis=0)
+        limits_pu = np.full((len(out.values), 1, 1), _DIVERGED_PU)
+        if self._plans[0].run.scenario.faults:
+            limits_pu[Kernel.channel("out", "breaker_power") :][:2] = _FAULT_POWER_PU
+        wild = ~(np.abs(out.values) < limits_pu).all(axis=0)
+        if not wild.any():
+            return
         sample, lane = np.argwhere(wild.T)[0]
         run, time_s = self._plans[lane].run, (start + sample) / self._rate_hz
         raise SimulationError(

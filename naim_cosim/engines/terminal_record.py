@@ -11,6 +11,7 @@ from naim_cosim.arrays import Complexes, Floats
 from naim_cosim.engines.base import block_bounds
 from naim_cosim.engines.waveforms import rebuild, to_phases
 from naim_cosim.errors import SimulationError
+from naim_cosim.plant.faults import UnbalancedNetwork
 from naim_cosim.plant.network import Network
 from naim_cosim.plant.plan import SETTLE_S, Plan, make_plan
 from naim_cosim.plant.stepping import Stepper
@@ -22,6 +23,7 @@ _RATE_HZ = 10_000.0
 _LEAST_POINTS, _LEAST_DENSE_HZ = 4, 80_000.0  # of the waveform that goes into the filter
 _HALF_LENGTH, _CUTOFF, _KAISER_BETA = 14, 0.4, 8.0  # flat to 0.3 of the rate, −80 dB from 0.5
 _PERIODS_AT_ONCE = 4096
+_AnyNetwork = Network | UnbalancedNetwork
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +60,8 @@ def _dense(stepper: Stepper, points: int) -> Iterator[Complexes]:
     plan = stepper.plans[0]
     scenario, sample = plan.run.scenario, stepper.traced.start
     changes = [(sample_at(at_s, scenario.rate_hz) + 1, to) for at_s, to in switchings(scenario)]
+    if scenario.faults:
+        changes = []  # its traces are cut at each pole already
     settling = (1 - round(SETTLE_S * scenario.rate_hz), 0)
     for bounds in [settling, *block_bounds(0, stepper.traced.stop)]:
         stepper.advance(*bounds)
@@ -72,8 +76,8 @@ def _dense(stepper: Stepper, points: int) -> Iterator[Complexes]:
 
 
 def _by_network(
-    plan: Plan, trace: Floats, network: Network, switching: Switching | None
-) -> list[tuple[Floats, Network]]:
+    plan: Plan, trace: Floats, network: _AnyNetwork, switching: Switching | None
+) -> list[tuple[Floats, _AnyNetwork]]:
     """A trace comes with the network from before the poles parted. Tell when the last one has."""
     if switching is None or switching.breaker_closed:
         return [(trace, network)]
@@ -84,7 +88,7 @@ def _by_network(
     return [part for part in parts if len(part[0])]
 
 
-def _terminal(plan: Plan, trace: Floats, network: Network, points: int) -> Complexes:
+def _terminal(plan: Plan, trace: Floats, network: _AnyNetwork, points: int) -> Complexes:
     units, sensors = plan.circuit.units, plan.network.wiring.sensors[0]
     dc_pu = np.array([unit.inverter.dc_pu for unit in units])
     states = rebuild(trace, network, units[0].inverter.period_s, dc_pu, points)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from naim_cosim.arrays import Complexes, Floats
+from naim_cosim.plant.faults import UnbalancedNetwork
 from naim_cosim.plant.kernel import EDGE_DEGREE
 from naim_cosim.plant.network import Network
 
@@ -27,13 +28,19 @@ def to_phases(space_vector: Complexes) -> Floats:
 
 
 def rebuild(
-    trace: Floats, network: Network, period_s: float, dc_pu: Floats, points: int
+    trace: Floats, network: Network | UnbalancedNetwork, period_s: float, dc_pu: Floats, points: int
 ) -> Complexes:
     """Return the states at `points` instants of each traced period, as (samples, states).
 
     Each period starts from the kernel's own state and follows its edges through the network's
     modes, in closed form.
     """
+    if isinstance(network, UnbalancedNetwork):
+        along, across = (
+            rebuild(trace, each, period_s, dc_pu, points) / network.axis
+            for each in (network.along, network.across)
+        )
+        return np.asarray((along.real + 1j * across.imag) * network.axis)
     states, inverters = len(network.inverse_mass), len(dc_pu)
     inputs = np.ascontiguousarray(trace[:, : -4 * inverters]).view(complex)
     edges = trace[:, -4 * inverters :].reshape(len(trace), inverters, 4)

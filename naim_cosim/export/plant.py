@@ -26,6 +26,7 @@ from naim_cosim.export.fmu import fmu_bytes
 from naim_cosim.export.toolchain import cache_folder, this_platform
 from naim_cosim.files import write_atomic
 from naim_cosim.plant.circuit import StandardCircuit
+from naim_cosim.plant.faults import refuse_faults
 from naim_cosim.plant.feeder.checks import refuse_network
 from naim_cosim.plant.kernel import fields
 from naim_cosim.plant.loading import opening_periods
@@ -134,6 +135,7 @@ class PlantFeed:
                 f"{self._scenario.name}: the plant FMU holds one inverter with its load and grid, "
                 "not a larger network."
             )
+        refuse_faults(self._scenario, "the plant FMU")
         self._circuit, self._switched = plan.circuit, switched
         self._stepper = Stepper([plan], switched)  # loaded, and never advanced
         self._switchings = switchings(self._scenario)

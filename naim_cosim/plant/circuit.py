@@ -8,6 +8,7 @@ import numpy as np
 
 from naim_cosim.arrays import Floats
 from naim_cosim.errors import InputError
+from naim_cosim.plant.faults import with_fault_branch
 from naim_cosim.plant.network import Network, Sensors, Unit, Wiring, newton
 from naim_cosim.scenario.events import Switching
 from naim_cosim.scenario.schema import Scenario
@@ -65,7 +66,11 @@ class StandardCircuit:
         network = Network(
             WIRING, inverter.omega_rad_s / np.array(masses), np.array(coupling, float)
         )
-        return network.with_damping_resistors([inverter])
+        network = network.with_damping_resistors([inverter])
+        if not self.scenario.faults:
+            return network
+        distances = sorted(fault.distance for fault in self.scenario.faults)
+        return with_fault_branch(network, grid, distances, switching.fault, inverter.omega_rad_s)
 
 
 def size_circuit(

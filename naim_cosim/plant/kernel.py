@@ -2,7 +2,7 @@
 
 import ctypes
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import Any
 
@@ -14,6 +14,7 @@ from naim_cosim.plant.network import Network, Wiring
 from naim_cosim.resources import resource
 
 MAX_STATES, MAX_INVERTERS, MAX_LOADS, EDGE_DEGREE = 256, 16, 64, 4  # as in plant.h
+POLE_COLUMNS = 4  # likewise
 INSTRUCTION_SETS = {"avx512": 8, "avx2": 4, "portable": 2, "scalar": 1}  # runs side by side
 TABLES = ("drive", "command", "out", "meter")  # as in naim_stretch
 
@@ -28,6 +29,7 @@ class Shape(ctypes.Structure):
         ("load_states", ctypes.c_int32 * MAX_LOADS),
         ("devices", ctypes.c_int32),
         ("is_motor", ctypes.c_int32 * MAX_LOADS),
+        ("fault_current", ctypes.c_int32),
     )
 
 
@@ -46,6 +48,8 @@ def _library() -> ctypes.CDLL:
     library.naim_slots.restype = library.naim_scratch_size.restype = ctypes.c_size_t
     library.naim_connect.restype = library.naim_advance.restype = None
     library.naim_connect.argtypes = (pointer, pointer, integer) * 2 + (integer, pointer)
+    library.naim_connect_faulted.restype = None
+    library.naim_connect_faulted.argtypes = (pointer, pointer, integer) * 2 + (pointer,)
     return library
 
 
@@ -87,6 +91,7 @@ def make_shape(network: Network, period_s: float, periods_per_sample: int, switc
         switched=switched,
         breaker_current=wiring.breaker_current,
         breaker_voltage=wiring.breaker_voltage,
+        fault_current=wiring.fault_current or 0,
     )
     source_column = shape.states + EDGE_DEGREE * shape.inverters
     shape.grid_side = source_column if wiring.grid_side is None else wiring.grid_side
@@ -123,6 +128,7 @@ class Kernel:
         self._scratch = np.empty(_library().naim_scratch_size(ctypes.byref(shape)))
         self.columns = shape.states + EDGE_DEGREE * shape.inverters + 2 + shape.loads
         self.trace_width = 2 * self.columns + 4 * shape.inverters
+        self.trace_width += POLE_COLUMNS if shape.fault_current else 0
         self._channels = {table: self.channel(table, None, shape.inverters) for table in TABLES}
         self._channels["drive"] += shape.loads - shape.devices
 
@@ -165,8 +171,7 @@ class Kernel:
             return self._inverter_slot(self.shape.inverters) + 2 * index
         if table == "inverter":
             return self._inverter_slot(index) + fields(table)[str(name)]
-        first = self._memory.shape[1] + (index - self.shape.devices) * len(fields(table))
-        return int(first + fields(table)[str(name)])
+        return self._device_slot(index) + fields(table)[str(name)]
 
     def write(self, run: int, values: dict[str, Any], inverter: int | None = None) -> None:
         """Set named fields of the grid or of one inverter."""
@@ -180,8 +185,18 @@ class Kernel:
         return self._memory[:, slot].flatten()[: self.shape.runs]
 
     def write_device(self, run: int, values: dict[str, Any], device: int) -> None:
-        names = fields("device")
-        _store(self.slots(run)[(device - self.shape.devices) * len(names) :], names, values)
+        _store(self.slots(run)[self._device_slot(device) :], fields("device"), values)
+
+    def write_poles(self, run: int, values: dict[str, Any]) -> None:
+        """Set named fault fields, which only a network with a fault's branch has."""
+        _store(self.slots(run)[self._device_slot(self.shape.devices) :], fields("fault"), values)
+
+    def read_poles(self, run: int) -> dict[str, float]:
+        own = self.slots(run)[self._device_slot(self.shape.devices) :]
+        return {name: float(own[slot]) for name, slot in fields("fault").items()}
+
+    def clear_fault_current(self, run: int) -> None:
+        self.slots(run)[self.slot("state", self.shape.fault_current) :][:2] = 0
 
     def write_states(self, run: int, states: Any) -> None:
         start = self._inverter_slot(self.shape.inverters)
@@ -189,6 +204,10 @@ class Kernel:
 
     def _inverter_slot(self, inverter: int) -> int:
         return len(fields("grid")) + inverter * len(fields("inverter"))
+
+    def _device_slot(self, device: int) -> int:
+        network = self.shape.states * (3 + 2 * self.columns)  # states, masses and two matrices
+        return int(self.slot("state", 0) + network + device * len(fields("device")))
 
     def connect(self, run: int, network: Network, opening_periods: int = 0) -> None:
         """Give a run a network: at once, or pole by pole within `opening_periods`."""
@@ -202,6 +221,22 @@ class Kernel:
             coupling.ctypes.data,
             network.wiring.breaker_current if opening_periods else -1,
             opening_periods,
+            self._scratch.ctypes.data,
+        )
+
+    def connect_faulted(
+        self, run: int, network: Network, positions: Iterable[tuple[bool, ...]]
+    ) -> None:
+        """Give a run a network in each position: whether the breaker and the fault are open."""
+        inverse_mass = np.ascontiguousarray(network.inverse_mass, float)
+        coupling = np.ascontiguousarray(network.coupling, float)
+        _library().naim_connect_faulted(
+            ctypes.addressof(self.shape),
+            self._memory.ctypes.data,
+            run,
+            inverse_mass.ctypes.data,
+            coupling.ctypes.data,
+            sum(1 << (breaker + 2 * fault) for breaker, fault in positions),
             self._scratch.ctypes.data,
         )
 

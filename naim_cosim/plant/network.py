@@ -11,6 +11,9 @@ from naim_cosim.plant.devices import Device
 from naim_cosim.scenario.parameters import Control, Inverter
 from naim_cosim.theory.droop import Droop
 
+# A node needs a capacitor to be a state. With these, its own mode dies within a control period.
+STRAY_PU = 1e-4 + 1e-7j
+
 
 class Sensors(NamedTuple):
     """The states that one inverter measures, in the kernel's order."""
@@ -40,6 +43,7 @@ class Wiring:
     ports: tuple[Port, ...] = ()
     grid_side: int | None = None  # the voltage beyond the breaker; the grid source's if None
     breaker_ratio: float = 1.0  # turns that voltage to the island's side
+    fault_current: int | None = None  # of a scenario with faults, which share this one branch
 
 
 @dataclass(frozen=True)

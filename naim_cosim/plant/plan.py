@@ -12,6 +12,7 @@ from naim_cosim.errors import InputError, NaimNote, NaimWarning
 from naim_cosim.plant.ambient import SETTLE_S as SETTLE_S
 from naim_cosim.plant.circuit import size_circuit
 from naim_cosim.plant.devices import Source
+from naim_cosim.plant.faults import warn_of_idle_distance
 from naim_cosim.plant.feeder.checks import check_feeder
 from naim_cosim.plant.feeder.circuit import FeederCircuit, size_feeder
 from naim_cosim.plant.network import Network, SteadyState, Surroundings, Unit, steady_state
@@ -126,6 +127,7 @@ def check_operating_point(scenario: Scenario) -> None:
     plan = make_plan(Run(at_rest(scenario)))
     if isinstance(plan.circuit, FeederCircuit):
         check_feeder(scenario, plan.circuit)
+    warn_of_idle_distance(scenario)
     for _, switching in switchings(scenario):
         plan.circuit.network(switching)
     for index, unit in enumerate(plan.circuit.units):

@@ -8,12 +8,13 @@ from itertools import pairwise
 import numpy as np
 
 from naim_cosim.arrays import Complexes, Floats
+from naim_cosim.plant.faults import FaultSwitches, UnbalancedNetwork
 from naim_cosim.plant.kernel import Kernel
 from naim_cosim.plant.loading import load_kernel, opening_periods
 from naim_cosim.plant.network import Network
 from naim_cosim.plant.plan import Plan
 from naim_cosim.plant.timeline import sample_at, switchings
-from naim_cosim.scenario.events import Switching
+from naim_cosim.scenario.events import ShortCircuit, Switching
 from naim_cosim.scenario.run import Stream
 from naim_cosim.signals.command import InverterCommand
 
@@ -44,11 +45,17 @@ class Stepper:
     def __init__(self, plans: Sequence[Plan], switched: bool, traced: range = range(0)) -> None:
         self.plans, self.kernel = plans, load_kernel(plans, switched)
         self.traced = traced
-        self.traces: list[tuple[Floats, Network]] = []  # of the first run
+        self.traces: list[tuple[Floats, Network | UnbalancedNetwork]] = []  # of the first run
         self._rate_hz = plans[0].run.scenario.rate_hz
         self._first_network = plans[0].network
         self._metered = any(plan.run.scenario.reclose_s is not None for plan in plans)
         self._switching = [Switching()] * len(plans)
+        self._fault_switches = [
+            FaultSwitches(self.kernel, run, plan.run.scenario, plan.network)
+            for run, plan in enumerate(plans)
+            if self.kernel.shape.fault_current
+        ]
+        self._last_faults: list[ShortCircuit | None] = [None] * len(plans)
         self._tripped = np.zeros((len(plans), self.kernel.shape.inverters), bool)
         self._changes: dict[int, list[tuple[int, Switching]]] = defaultdict(list)
         for run, plan in enumerate(plans):
@@ -92,8 +99,11 @@ class Stepper:
             if first in self.traced:
                 periods = (last - first) * self.kernel.shape.periods_per_sample
                 trace = np.empty((periods, self.kernel.trace_width))
-                self.traces.append((trace, self._first_network))
             self.kernel.advance(out.tables, slice(first - out.start, last - out.start), trace)
+            if trace is not None and self._fault_switches:
+                self.traces += self._fault_switches[0].pieces(trace)
+            elif trace is not None:
+                self.traces.append((trace, self._first_network))
 
     def _take(
         self, commands: Sequence[InverterCommand], out: Outputs, start: int, stop: int
@@ -112,6 +122,15 @@ class Stepper:
 
     def _switch(self, run: int, switching: Switching) -> None:
         plan, tripped = self.plans[run], np.flatnonzero(self._tripped[run]).tolist()
+        connect = self._connect_faulted if self._fault_switches else self._connect
+        connect(run, switching, tripped)
+        self._switching[run] = switching
+        if not switching.breaker_closed and self._tripped[run, list(plan.islanded)].all():
+            for device in plan.island_sources:  # nothing is left that forms a voltage to follow
+                self.kernel.write_device(run, {"command": 0j}, device)
+
+    def _connect(self, run: int, switching: Switching, tripped: list[int]) -> None:
+        plan = self.plans[run]
         network = at_once = plan.circuit.network(switching).without(tripped)
         opens = self._switching[run].breaker_closed and not switching.breaker_closed
         periods = opening_periods(plan) if opens else 0
@@ -119,12 +138,16 @@ class Stepper:
             at_once = plan.circuit.network(replace(switching, breaker_closed=True)).without(tripped)
             self.kernel.connect(run, at_once)
         self.kernel.connect(run, network, periods)
-        self._switching[run] = switching
         if run == 0:
             self._first_network = at_once
-        if not switching.breaker_closed and self._tripped[run, list(plan.islanded)].all():
-            for device in plan.island_sources:  # nothing is left that forms a voltage to follow
-                self.kernel.write_device(run, {"command": 0j}, device)
+
+    def _connect_faulted(self, run: int, switching: Switching, tripped: list[int]) -> None:
+        plan = self.plans[run]
+        # A fault that has ended keeps its branch, which conducts until its current's zero.
+        self._last_faults[run] = switching.fault or self._last_faults[run]
+        closed = replace(switching, breaker_closed=True, fault=self._last_faults[run])
+        network = plan.circuit.network(closed).without(tripped)
+        self._fault_switches[run].switch(network, switching, opening_periods(plan))
 
     def drive(self, start: int, stop: int) -> Floats:
         """Return the kernel's drive for those samples, as (channels, runs, samples)."""

@@ -2,17 +2,20 @@
 
 import cmath
 import math
+import re
 from dataclasses import dataclass
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from naim_cosim.arrays import Complexes, Floats
+from naim_cosim.scenario.feeder import AtBuses
 from naim_cosim.settings import REQUIRED, Settings, parameter
 
 MAX_DURATION_S = 1e7
 _PHASE_AXES = {phase: cmath.exp(2j * math.pi * k / 3) for k, phase in enumerate("abc")}
+_BOLTED_PU = 1e-5 + 1e-7j  # the least resistance and reactance of a fault
 
 
 @dataclass
@@ -29,6 +32,17 @@ class Drive:
 
 
 @dataclass(frozen=True)
+class ShortCircuit:
+    """A `Fault` without its times."""
+
+    impedance_pu: complex  # in each faulted phase
+    healthy_axis: complex | None  # of the third phase, if the fault is between two
+    side: str | None
+    distance: float
+    bus: int | str | None
+
+
+@dataclass(frozen=True)
 class Switching:
     """What changes the network itself. The default is the network at the start."""
 
@@ -36,6 +50,7 @@ class Switching:
     load_p_pu: float = 0.0
     load_q_pu: float = 0.0
     impedance_factor: float = 1.0
+    fault: ShortCircuit | None = None
 
     def then(self, other: "Switching") -> "Switching":
         return Switching(
@@ -43,6 +58,7 @@ class Switching:
             self.load_p_pu + other.load_p_pu,
             self.load_q_pu + other.load_q_pu,
             self.impedance_factor * other.impedance_factor,
+            self.fault or other.fault,
         )
 
 
@@ -170,6 +186,54 @@ class Sag(LastingEvent):
         return f"{100 * abs(self.depth_pu):.3g} % {word}{where}"
 
 
+class Fault(LastingEvent, AtBuses):
+    """A short circuit through an impedance, of three phases or between two."""
+
+    kind: Literal["fault"] = "fault"
+    phases: Literal["abc", "ab", "bc", "ca"] = parameter("abc", "", "which phases")
+    r_pu: float = parameter(0.05, "pu", "resistance in each faulted phase", 0, 1000)
+    x_pu: float = parameter(0.0, "pu", "reactance in each faulted phase", 0, 1000)
+    side: Literal["grid", "island"] | None = parameter(
+        None, "", "side of the breaker; the grid's, unless a bus is given"
+    )
+    distance: float = parameter(
+        0.0, "", "share of the grid's impedance between the breaker and a fault beyond it", 0, 0.99
+    )
+    bus: int | str | None = parameter(None, "", "on a network: the bus, by its name or its index")
+
+    @field_validator("phases", mode="before")
+    @classmethod
+    def _not_to_earth(cls, phases: Any) -> Any:
+        if isinstance(phases, str) and re.fullmatch(
+            r"[abc]|[abc]{1,3}[-_ ]?([egn]|earth|ground)", phases.lower()
+        ):
+            raise ValueError(
+                f"'{phases}' is a fault to earth, but the network has three wires and no zero "
+                'sequence. Use "abc", "ab", "bc" or "ca", or a sag on one phase.'
+            )
+        return phases
+
+    def switching(self) -> Switching:
+        impedance = complex(max(self.r_pu, _BOLTED_PU.real), max(self.x_pu, _BOLTED_PU.imag))
+        axis = next((axis for name, axis in _PHASE_AXES.items() if name not in self.phases), None)
+        return Switching(fault=ShortCircuit(impedance, axis, self.side, self.distance, self.bus))
+
+    def summary(self) -> str:
+        what = (
+            "three-phase fault"
+            if self.phases == "abc"
+            else f"fault between {' and '.join(self.phases)}"
+        )
+        if self.bus is not None:
+            where = f"at bus {self.bus!r}"
+        elif self.distance and self.side != "island":
+            where = f"{100 * self.distance:.3g} % into the grid's impedance"
+        else:
+            where = f"on the {self.side or 'grid'}'s side"
+        reactance = f" + j{self.x_pu:.3g}" if self.x_pu else ""
+        return f"{what} {where}, through {self.r_pu:.3g}{reactance} pu"
+
+
 class FrequencyRamp(LastingEvent):
     """The grid's frequency ramps, and then holds the value that it reached."""
 
@@ -243,6 +307,7 @@ AnyEvent = (
     | LoadStep
     | GridImpedance
     | Sag
+    | Fault
     | FrequencyRamp
     | Oscillation
     | PhaseJump

@@ -19,7 +19,9 @@ from naim_cosim.theory.droop import Droop
 MAX_INVERTERS = 16
 
 
-class _AtBuses(Settings):
+class AtBuses(Settings):
+    """A table that names a bus."""
+
     @field_validator("bus", "load_bus", mode="before", check_fields=False)
     @classmethod
     def _is_name_or_index(cls, bus: Any) -> Any:
@@ -41,11 +43,11 @@ def _optional(*tables: type[Settings]) -> dict[str, Any]:
 
 if TYPE_CHECKING:
 
-    class _OwnKeys(_AtBuses):
+    class _OwnKeys(AtBuses):
         def __getattr__(self, key: str) -> Any: ...
 
 else:
-    _OwnKeys = create_model("_OwnKeys", __base__=_AtBuses, **_optional(Inverter, Droop))
+    _OwnKeys = create_model("_OwnKeys", __base__=AtBuses, **_optional(Inverter, Droop))
 
 
 class FeederInverter(_OwnKeys):
@@ -122,7 +124,7 @@ class FeederInverter(_OwnKeys):
         return {key: v for key, v in self if key in keys and v is not None}
 
 
-class FeederSource(_AtBuses):
+class FeederSource(AtBuses):
     """A grid-following generator, such as PV, beside those that the network has."""
 
     bus: int | str = parameter(REQUIRED, "", "the bus's name or index")
@@ -130,7 +132,7 @@ class FeederSource(_AtBuses):
     q_kvar: float = parameter(0.0, "kvar", "reactive power that it delivers", -1e6, 1e6)
 
 
-class FeederSettings(_AtBuses):
+class FeederSettings(AtBuses):
     """A pandapower network in place of the standard load and grid."""
 
     source: str = Field(

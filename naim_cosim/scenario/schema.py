@@ -1,6 +1,7 @@
 """The scenario schema: a plant, its events, and what is expected of a detector."""
 
 import warnings
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -9,7 +10,7 @@ from pydantic import Field, PrivateAttr, field_validator, model_serializer, mode
 
 from naim_cosim.detectors.base import Site
 from naim_cosim.errors import NaimNote
-from naim_cosim.scenario.events import MAX_DURATION_S, Breaker, Event, FrequencyRamp, Reclose
+from naim_cosim.scenario.events import MAX_DURATION_S, Breaker, Event, Fault, FrequencyRamp, Reclose
 from naim_cosim.scenario.feeder import FeederSettings
 from naim_cosim.scenario.parameters import (
     FORMAT,
@@ -29,6 +30,8 @@ from naim_cosim.theory.droop import Droop
 MAX_RUNS = 1_000_000
 MAX_FREQUENCY_SHIFT_HZ = 10.0
 LEAST_OPEN_CYCLES = 2  # the slip across the breaker is measured over so many
+MAX_FAULTS = 8  # each is a node of the standard circuit
+FAULT_GAP_CYCLES = 2  # for the last fault's currents to find their zeros
 
 
 class Expectation(Settings):
@@ -183,6 +186,28 @@ class Scenario(Settings):
         return self
 
     @model_validator(mode="after")
+    def _faults_fit(self) -> Self:
+        if len(self.faults) > MAX_FAULTS:
+            raise ValueError(f"there are over {MAX_FAULTS} fault events. One can have a repeat.")
+        spans = []
+        for index, event in enumerate(self.events):
+            if not isinstance(event, Fault):
+                continue
+            if event.bus is not None and self.network is None:
+                raise ValueError(f"events.{index} has a bus, but there is no [network]. Use side.")
+            if event.distance and self.network is not None:
+                raise ValueError(f"events.{index}: on a [network], give a bus and no distance.")
+            spans += [(start_s, start_s + event.lasts_s, index) for start_s in event.starts_s()]
+        gap_s = FAULT_GAP_CYCLES / self.inverter.f_nominal_hz
+        for (_, end_s, earlier), (start_s, _, index) in pairwise(sorted(spans)):
+            if start_s < end_s + gap_s - 1e-9:
+                raise ValueError(
+                    f"events.{index} is a fault at {start_s:g} s, but there can be only one at a "
+                    f"time. The duration_s of events.{earlier} must end {gap_s:.3g} s before it."
+                )
+        return self
+
+    @model_validator(mode="after")
     def _dead_time_fits(self) -> Self:
         if self.nonideal.in_force().dead_time_s > self.inverter.period_s / 4:
             raise ValueError("nonideal.dead_time_s is over an eighth of the carrier's period.")
@@ -211,6 +236,20 @@ class Scenario(Settings):
     @property
     def reclose_s(self) -> float | None:
         return next((event.at_s for event in self.events if isinstance(event, Reclose)), None)
+
+    @property
+    def faults(self) -> tuple[Fault, ...]:
+        return tuple(event for event in self.events if isinstance(event, Fault))
+
+    def fault_since_s(self, time_s: float | None) -> float | None:
+        """Return when the fault began that stands at this time, or that ended just before it."""
+        if time_s is None:
+            return None
+        lingers_s = FAULT_GAP_CYCLES / self.inverter.f_nominal_hz
+        spans = ((at_s, fault.lasts_s) for fault in self.faults for at_s in fault.starts_s())
+        return next(
+            (at_s for at_s, lasts_s in spans if 0 < time_s - at_s < lasts_s + lingers_s), None
+        )
 
     @property
     def periods_per_sample(self) -> int:

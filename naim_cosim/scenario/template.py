@@ -97,6 +97,7 @@ _NETWORK_EXAMPLES: dict[str, dict[str, Any]] = {
         "rated_kva": 450.0,
     },
     "network.sources": {"bus": "Bus R16", "p_kw": 40.0},
+    "events": {"bus": "Bus R0"},
 }
 _COMMENT_COLUMN = 30
 

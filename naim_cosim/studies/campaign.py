@@ -42,7 +42,7 @@ class Job:
         if self.scenario.network is None:
             return most
         # Runs that draw their own network may differ in their states and their sites.
-        drawn = any("network." in entry for entry in self.scenario.random)
+        drawn = any("network." in entry or ".bus" in entry for entry in self.scenario.random)
         return 1 if drawn else min(most, _NETWORK_RUNS_PER_CHUNK)
 
     @property
@@ -53,7 +53,8 @@ class Job:
         settings = repr(scenario.detectors), scenario.protection, self.runs_per_chunk
         events = scenario.opening_s is None, scenario.reclose_s is None
         loops = tuple(control.inner_loop for control in scenario.controls)
-        return self.engine, self.detectors, loops, shape, settings, events
+        faults = tuple(fault.bus for fault in scenario.faults)  # each keeps a node
+        return self.engine, self.detectors, loops, shape, settings, events, faults
 
 
 def usual_runs(scenario: Scenario, engine: type[Engine]) -> int:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.optimize import fsolve
 
 OMEGA, PERIOD_S, DC = 100 * math.pi, 50e-6, 750 / (400 * math.sqrt(2 / 3))
@@ -66,9 +67,17 @@ def phases(space_vector):
     return (space_vector * AXES.conj()).real
 
 
+def star(closed):
+    """Return the projection onto the currents that these phases of a floating star can carry."""
+    through, one = np.zeros((3, 3)), np.eye(3)
+    for a, b in combinations(closed, 2):
+        through += np.outer(one[a] - one[b], one[a] - one[b]) / len(closed)
+    return through
+
+
 @dataclass
 class Controller:
-    """Euler steps of the control equations. No limit is reached, so none is written."""
+    """Euler steps of the control equations. It has no limits unless they are set."""
 
     angle: float
     slow_current: complex
@@ -77,21 +86,35 @@ class Controller:
     power: complex = P_REF
     speed: float = 1.0
     voltage: float = V_REF
+    current_limit: float = math.inf
+    power_limit: float = 1e9
+    shift: float = 0.0  # of the speed, by the overload and resync terms
+    overload_high: float = 0.0
+    overload_low: float = 0.0
 
     def step(self, state):
         to_dq = cmath.exp(-1j * self.angle)
         current, voltage, output, pcc = (vector(row) * to_dq for row in state[:4])
         voltage_error = self.voltage - voltage - 0.05 * (output - self.slow_current)
         wanted = 0.5 * voltage_error + self.voltage_integral + 0.99 * output
-        current_error = wanted + 1j * FILTER_B * voltage - current
+        wanted += 1j * FILTER_B * voltage
+        limited = abs(wanted) > self.current_limit
+        current_error = (self.current_limit * wanted / abs(wanted) if limited else wanted) - current
         command = 2 * current_error + self.current_integral + voltage + 1j * FILTER.imag * current
         self.slow_current += PERIOD_S * 60 * (output - self.slow_current)
-        self.voltage_integral += PERIOD_S * 30 * voltage_error
-        self.current_integral += PERIOD_S * 100 * current_error
-        self.angle += PERIOD_S * OMEGA * self.speed
+        self.voltage_integral += 0 if limited else PERIOD_S * 30 * voltage_error
+        self.current_integral += PERIOD_S * 100 * current_error if abs(command) < 2 * DC / 3 else 0
+        self.angle += PERIOD_S * OMEGA * (self.speed + self.shift)
         self.power += PERIOD_S * 300 * (pcc * output.conjugate() - self.power)
         self.speed -= PERIOD_S * 10 * (self.speed - 1 + DROOP * (self.power.real - P_REF))
         self.voltage -= PERIOD_S * 20 * (self.voltage - V_REF + DROOP * self.power.imag)
+        high, low = self.power_limit - self.power.real, -self.power_limit - self.power.real
+        self.overload_high = min(self.overload_high + PERIOD_S * 0.3 * high, 0)
+        self.overload_low = max(self.overload_low + PERIOD_S * 0.3 * low, 0)
+        self.shift = min(self.overload_high + 0.03 * high, 0) + max(
+            self.overload_low + 0.03 * low, 0
+        )
+        self.shift += 0.1 * voltage.imag if limited else 0
         return phases(command / to_dq * cmath.exp(1.5j * OMEGA * PERIOD_S))
 
 
@@ -159,9 +182,7 @@ class SlowPlant:
     def set_poles(self, closed):
         """Write Kirchhoff's laws for these poles. Floating stars make currents sum to zero."""
         self.closed, (conductance, inductive, capacitive) = closed, self.load
-        through, floating, one = np.zeros((3, 3)), np.eye(3) - 1 / 3, np.eye(3)
-        for a, b in combinations(closed, 2):
-            through += np.outer(one[a] - one[b], one[a] - one[b]) / len(closed)
+        through, floating = star(closed), np.eye(3) - 1 / 3
         i, v, out, pcc, coil, line, legs, source = np.eye(24).reshape(8, 3, 24)
         self.slopes = OMEGA * np.vstack(
             [
@@ -186,17 +207,18 @@ class SlowPlant:
     def integrate(self, legs, span_s):
         """One classical Runge-Kutta step, between two edges."""
         times_s = self.t_s + span_s * np.array([[0], [0.5], [1]])
-        forcing = self.grid_voltage(times_s) @ self.slopes[:, 21:].T + self.slopes[:, 18:21] @ legs
-        system, x = self.slopes[:, :18], self.state.ravel()
+        forcing = self.grid_voltage(times_s) @ self.slopes[:, -3:].T + self.slopes[:, -6:-3] @ legs
+        system, x = self.slopes[:, :-6], self.state.ravel()
         k1 = system @ x + forcing[0]
         k2 = system @ (x + span_s / 2 * k1) + forcing[1]
         k3 = system @ (x + span_s / 2 * k2) + forcing[1]
         k4 = system @ (x + span_s * k3) + forcing[2]
-        self.state = (x + span_s / 6 * (k1 + 2 * (k2 + k3) + k4)).reshape(6, 3)
+        self.state = (x + span_s / 6 * (k1 + 2 * (k2 + k3) + k4)).reshape(-1, 3)
         self.t_s += span_s
 
     def period(self):
         duty = 0.5 + (self.command - (self.command.max() + self.command.min()) / 2) / DC
+        duty = np.clip(duty, 0, 1)
         self.command = self.control.step(self.state)
         start_s, sign = self.t_s, 1 if self.rising else -1
         edges_s = start_s + PERIOD_S * (1 - duty if self.rising else duty)
@@ -227,3 +249,61 @@ class SlowPlant:
             rows.append((self.t_s, control.speed, control.voltage, power.real, power.imag))
             states.append(self.state)
         return np.array(rows), np.array(states)
+
+
+class FaultedPlant(SlowPlant):
+    """The ideal plant with a fault's currents as a seventh row, written as loops with no node.
+
+    The fault is at the PCC, or at `distance` into the grid's impedance.
+    """
+
+    def __init__(self, surplus, start_s, impedance, distance=None):
+        self.impedance, self.distance, self.shorted = impedance, distance, []
+        super().__init__(surplus, False, start_s)
+        self.control.current_limit, self.control.power_limit = 1.5, 1.1
+
+    def set_poles(self, closed):
+        flows = np.r_[self.state[5], self.state[6] if len(self.state) > 6 else np.zeros(3)]
+        self.state = self.state[:6]
+        super().set_poles(closed)
+        slopes = np.insert(self.slopes[:15], [18] * 3, 0, axis=1)
+        *_, pcc, _, line, fault, _, source = np.eye(27).reshape(9, 3, 27)
+        if self.distance is None:
+            slopes[9:12] -= OMEGA * fault / self.load[2]
+            loops, voltages = np.diag([GRID, self.impedance]), np.vstack([pcc - source, pcc])
+        else:
+            far = (1 - self.distance) * GRID
+            loops = np.array([[GRID, -far], [-far, far + self.impedance]])
+            voltages = np.vstack([pcc - source, source])
+        loops, free = np.kron(loops, np.eye(3)), block_diag(star(closed), star(self.shorted))
+        inverse = free @ np.linalg.pinv(free @ loops.imag @ free, 1e-10) @ free
+        drops = voltages - loops.real @ np.vstack([line, fault])
+        self.slopes = np.vstack([slopes, OMEGA * inverse @ drops])
+        # The loops that stay closed keep their flux.
+        self.state = np.vstack([self.state[:5], (inverse @ loops.imag @ flows).reshape(2, 3)])
+
+    def short(self, shorted):
+        self.shorted = shorted
+        self.set_poles(self.closed)
+
+    def run_faulted(self, until_s, opening=False, ending=False, first_pole=None):
+        """Return the state at the end of each period, while poles open at their currents' zeros.
+
+        The breaker's others wait for `first_pole`, if there is one.
+        """
+        states = []
+        for _ in range(round((until_s - self.t_s) / PERIOD_S)):
+            before = self.state
+            self.period()
+            same_sign = before * self.state > 0
+            closed, shorted = self.closed, self.shorted
+            if opening:
+                may = [first_pole] if first_pole in closed else closed
+                closed = [k for k in closed if same_sign[5, k] or k not in may]
+            if ending:
+                shorted = [k for k in shorted if same_sign[6, k]]
+            if (closed, shorted) != (self.closed, self.shorted):
+                self.closed = closed
+                self.short(shorted)
+            states.append(self.state)
+        return np.array(states)

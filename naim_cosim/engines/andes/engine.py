@@ -20,6 +20,7 @@ from naim_cosim.engines.base import Engine, Request
 from naim_cosim.engines.facts import Facts, RecloseMonitor
 from naim_cosim.engines.stability import check_stable
 from naim_cosim.errors import InputError, NaimWarning, SimulationError
+from naim_cosim.plant.faults import refuse_faults
 from naim_cosim.plant.feeder.circuit import feeder_of
 from naim_cosim.plant.plan import make_plan
 from naim_cosim.scenario.events import Sag, Switching
@@ -45,6 +46,7 @@ class AndesEngine(Engine):
         private.import_andes()
         for scenario in scenarios:
             _check_balanced(scenario)
+            refuse_faults(scenario, "the engine andes")
             _check_controller(scenario)
         super().check(scenarios)
         check_stable(scenarios)  # a phasor network would hide what the real one undamps

@@ -13,8 +13,7 @@ from naim_cosim.plant.circuit import LOAD_CURRENT, PCC_VOLTAGE
 from naim_cosim.plant.devices import Device
 from naim_cosim.plant.feeder import model as solved
 from naim_cosim.plant.feeder.circuit import FeederCircuit
-from naim_cosim.plant.feeder.state_space import STRAY_PU
-from naim_cosim.plant.network import Unit
+from naim_cosim.plant.network import STRAY_PU, Unit
 from naim_cosim.plant.plan import Plan
 from naim_cosim.scenario.events import Switching
 

@@ -22,6 +22,7 @@ from naim_cosim.engines.fmu.quantities import (
 )
 from naim_cosim.errors import InputError, suggestion
 from naim_cosim.plant.ambient import levels_of
+from naim_cosim.plant.faults import refuse_faults
 from naim_cosim.scenario.events import BaseEvent, Drive, Switching
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.settings import Settings, parameter, validate
@@ -182,6 +183,7 @@ _NOT_FOR_THE_FMU = (
 
 
 def check_reach(scenario: Scenario, mapping: Mapping) -> None:
+    refuse_faults(scenario, "the engine fmu")
     for index, event in enumerate(scenario.events):
         needed = [name for field in _changed_by(event) for name in _CARRIERS.get(field, (field,))]
         if missing := _missing(needed, mapping):
@@ -232,6 +234,7 @@ def _changed_by(event: BaseEvent) -> Iterator[str]:
     event.act(drive := Drive(**tried), since_s)
     before = rest | vars(Switching())
     after = vars(drive) | vars(event.switching() or Switching())
+    del after["fault"]  # no input carries one
     return (name for name in after if not np.allclose(after[name], before[name], 0, 1e-12))
 
 

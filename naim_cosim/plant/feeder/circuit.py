@@ -8,13 +8,14 @@ import numpy as np
 
 from naim_cosim.errors import InputError, NaimNote
 from naim_cosim.plant.devices import Motor, Source
-from naim_cosim.plant.feeder.loader import revision
+from naim_cosim.plant.feeder.elements import find_bus
+from naim_cosim.plant.feeder.loader import load_net, revision
 from naim_cosim.plant.feeder.model import FeederModel
 from naim_cosim.plant.feeder.power_flow import solve_feeder
 from naim_cosim.plant.feeder.reduction import Reduced, reduce_feeder
 from naim_cosim.plant.feeder.state_space import Placed, StateSpace
 from naim_cosim.plant.network import Network, SteadyState, Surroundings, Unit, steady_state
-from naim_cosim.scenario.events import Switching
+from naim_cosim.scenario.events import Fault, Switching
 from naim_cosim.scenario.feeder import FeederSettings
 from naim_cosim.scenario.parameters import Inverter
 from naim_cosim.scenario.schema import Scenario
@@ -23,6 +24,7 @@ POWER_FLOW_TOLERANCE_PU = 1e-3
 _INDUCTOR_X_OVER_R = 30.0
 _LEAST_INDUCTIVE_PU = 1e-6
 _SIZING_PU, _SIZING_STEPS = 1e-5, 60
+_Place = tuple[str | None, int | str | None]  # a fault's side and bus
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,7 @@ class Feeder:
     devices: tuple[Placed, ...]
     loads_pu: dict[int, complex]  # the island's admittances, by node
     shunts_pu: dict[int, complex]
+    fault_nodes: dict[_Place, int]
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,10 @@ class FeederCircuit:
         space.grid_and_load_noise(model.grid_node, impedance, model.load_node)
         for placed in self.feeder.devices:
             space.device(placed)
+        if fault := switching.fault:
+            space.fault(self.feeder.fault_nodes[fault.side, fault.bus], fault.impedance_pu)
+        elif self.feeder.fault_nodes:
+            space.fault(None)
         try:
             network = space.network(breaker, model.breaker)
         except InputError as error:
@@ -105,18 +112,52 @@ class FeederCircuit:
 def feeder_of(scenario: Scenario) -> Feeder:
     """Return the scenario's network, solved and reduced once for each process."""
     assert scenario.network is not None
+    faults = tuple(
+        (index, (event.side, event.bus))
+        for index, event in enumerate(scenario.events)
+        if isinstance(event, Fault)
+    )
     try:
-        return _feeder(scenario.network, scenario.inverter, revision(scenario.network.source))
+        return _feeder(
+            scenario.network, scenario.inverter, revision(scenario.network.source), faults
+        )
     except InputError as error:
         raise InputError(f"{scenario.name}: {error}") from None
 
 
 @lru_cache(maxsize=256)
-def _feeder(settings: FeederSettings, shared: Inverter, _revision: object) -> Feeder:
+def _model(settings: FeederSettings, shared: Inverter, _revision: object) -> FeederModel:
     model = solve_feeder(settings, [each.inverter(shared) for each in settings.inverters])
     if model.notes:
         warnings.warn(" ".join(model.notes), NaimNote, stacklevel=2)
-    reduced, omega_rad_s = reduce_feeder(model), shared.omega_rad_s
+    return model
+
+
+def _fault_node(model: FeederModel, source: str, place: _Place, key: str) -> int:
+    side, bus = place
+    if bus is None:
+        return model.breaker.start if side == "island" else model.breaker.end
+    node = model.node_of_bus.get(find_bus(load_net(source), bus, f"{key}.bus"))
+    if node is None:
+        raise InputError(f"{key} is at bus '{bus}', which has no supply.")
+    if side is not None and (side == "island") != (node in model.island):
+        raise InputError(f"{key}: bus '{bus}' is not on the {side}'s side. Leave side unset.")
+    return node
+
+
+@lru_cache(maxsize=256)
+def _feeder(
+    settings: FeederSettings,
+    shared: Inverter,
+    saved: object,
+    faults: tuple[tuple[int, _Place], ...],
+) -> Feeder:
+    model = _model(settings, shared, saved)
+    fault_nodes = {
+        place: _fault_node(model, settings.source, place, f"events.{index}")
+        for index, place in faults
+    }
+    reduced, omega_rad_s = reduce_feeder(model, fault_nodes.values()), shared.omega_rad_s
     shunts = dict(reduced.shunts_pu)
     devices = [
         Placed(
@@ -132,7 +173,7 @@ def _feeder(settings: FeederSettings, shared: Inverter, _revision: object) -> Fe
         # A capacitor or an inductor beside it keeps the power flow's Q.
         shunts[each.node] += 1j * (each.power_pu.imag / voltage**2 - rating * admittance.imag)
     loads = {n: complex(model.loads_pu[n]) for n in sorted(model.island) if model.loads_pu[n]}
-    return Feeder(model, reduced, tuple(devices), loads, shunts)
+    return Feeder(model, reduced, tuple(devices), loads, shunts, fault_nodes)
 
 
 def size_feeder(

@@ -1,6 +1,7 @@
 """Take out the nodes that the switched model can do without. It is exact at nominal frequency."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from naim_cosim.plant.feeder.model import Branch, FeederModel
@@ -13,12 +14,12 @@ class Reduced:
     branches: tuple[Branch, ...]  # all but the breaker's
 
 
-def reduce_feeder(model: FeederModel) -> Reduced:
+def reduce_feeder(model: FeederModel, faulted: Iterable[int] = ()) -> Reduced:
     """Fold passive dead ends into their neighbours, and join branches in series.
 
-    Every load of the island keeps its own node.
+    Every load of the island keeps its own node, and the `faulted` nodes stay.
     """
-    kept = {model.grid_node, model.load_node, model.breaker.start, model.breaker.end}
+    kept = {model.grid_node, model.load_node, model.breaker.start, model.breaker.end, *faulted}
     kept |= {*model.inverter_nodes, *(each.node for each in (*model.sources, *model.motors))}
     kept |= {node for node in model.island if model.loads_pu[node]}
     shunts = {

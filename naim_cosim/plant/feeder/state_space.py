@@ -10,11 +10,8 @@ from naim_cosim.errors import InputError
 from naim_cosim.plant.devices import CURRENT_LOOP_RAD_S, STATOR_PU, Device, Motor
 from naim_cosim.plant.feeder.model import Branch
 from naim_cosim.plant.kernel import MAX_LOADS, MAX_STATES
-from naim_cosim.plant.network import Network, Port, Sensors, Wiring
+from naim_cosim.plant.network import STRAY_PU, Network, Port, Sensors, Wiring
 from naim_cosim.scenario.parameters import Inverter
-
-# A node needs a capacitor to be a state. With these, its own mode dies within a control period.
-STRAY_PU = 1e-4 + 1e-7j
 
 
 @dataclass(frozen=True)
@@ -37,6 +34,7 @@ class StateSpace:
         self._sensors: list[Sensors] = []
         self._ports: list[Port] = []
         self._devices: list[Device] = []
+        self._fault_current: int | None = None
 
     def shunt(self, node: int, conductance: float, capacitive: float) -> None:
         state = self.state_of[node]
@@ -55,6 +53,12 @@ class StateSpace:
         if not closed:
             self._masses[state] = math.inf
         return state
+
+    def fault(self, node: int | None, impedance: complex = complex(0, math.inf)) -> None:
+        """Add the branch of a three-phase fault. Without a node it is open."""
+        self._fault_current = (
+            self._new(impedance) if node is None else self.leaving(node, impedance)
+        )
 
     # Inputs are numbered as they are added: inverters, the grid, the load's noise, devices.
 
@@ -97,6 +101,7 @@ class StateSpace:
             grid_side=self.state_of[breaker.end],
             breaker_ratio=breaker.ratio,
             ports=tuple(self._ports),
+            fault_current=self._fault_current,
         )
         inverse_mass = self._omega_rad_s / np.array(self._masses)
         return Network(wiring, inverse_mass, coupling, tuple(self._devices))
