@@ -51,12 +51,15 @@ def load_kernel(plans: Sequence[Plan], switched: bool) -> Kernel:
 
 
 def reference_offset_pu(plan: Plan, index: int, switched: bool) -> float:
-    """Return what a feeder's V* must be raised by, for the switched plant to meet its power flow.
+    """Return what V* must be raised by, for the switched plant to meet its power flow.
+
+    A single inverter with gains of its own goes without: it is what its user has entered.
 
     At the carrier's peaks the filter voltage is on the crest of its ripple. A leg modulated by m
     then reads V_dc·T²·m(1 − m²)/(192·LC) above its mean, for the carrier's period T.
     """
-    if not switched or plan.run.scenario.network is None:
+    scenario = plan.run.scenario
+    if not switched or not (scenario.network or scenario.control.derived):
         return 0.0
     inverter = plan.circuit.units[index].inverter
     cosines = np.cos(np.linspace(0, 2 * np.pi, 90, endpoint=False))
