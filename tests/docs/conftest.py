@@ -31,7 +31,8 @@ def small_studies(monkeypatch):
 def shrunk(study, sizes):
     def small(*arguments, **options):
         if "andes" in options.get("engine", ""):  # it is slower than real time
-            options["overrides"] |= {"events.0.at_s": 0.2, "duration_s": 0.5}
+            brief = {"events.0.at_s": 0.2, "duration_s": 0.5}
+            options["overrides"] = options.get("overrides", {}) | brief
         return study(*map(last_of_a_suite, arguments), **options | sizes | {"workers": 1})
 
     return small
