@@ -11,7 +11,7 @@ from naim_cosim.plant.control import controller_fields
 from naim_cosim.plant.kernel import Kernel, make_shape
 from naim_cosim.plant.network import Unit
 from naim_cosim.plant.plan import Plan
-from naim_cosim.scenario.parameters import Nonideal
+from naim_cosim.scenario.parameters import Inverter, Nonideal
 from naim_cosim.scenario.run import Stream
 
 _SENSOR_RANGE_PU = 4.0
@@ -56,7 +56,8 @@ def reference_offset_pu(plan: Plan, index: int, switched: bool) -> float:
     A single inverter with gains of its own goes without: it is what its user has entered.
 
     At the carrier's peaks the filter voltage is on the crest of its ripple. A leg modulated by m
-    then reads V_dc·T²·m(1 − m²)/(192·LC) above its mean, for the carrier's period T.
+    then reads V_dc·T²·m(1 − m²)/(192·LC) above its mean, for the carrier's period T. A damping
+    resistor scales that by what it does to the ripple's in-phase part.
     """
     scenario = plan.run.scenario
     if not switched or not (scenario.network or scenario.control.derived):
@@ -69,7 +70,16 @@ def reference_offset_pu(plan: Plan, index: int, switched: bool) -> float:
     fundamental = 2 * float(np.mean(depth * (1 - depth**2) * cosines))
     carrier_rad = inverter.omega_rad_s / inverter.carrier_hz
     filter_pu = inverter.filter_x_pu * inverter.filter_b_pu
-    return inverter.dc_pu * carrier_rad**2 * fundamental / (192 * filter_pu)
+    damped = _ripple_gain(inverter, inverter.damping_r_pu) / _ripple_gain(inverter, 0.0)
+    return inverter.dc_pu * carrier_rad**2 * fundamental / (192 * filter_pu) * damped
+
+
+def _ripple_gain(inverter: Inverter, damping_r_pu: float) -> float:
+    """Return the real part of the filter voltage over the bridge's, at the carrier."""
+    s = 1j * inverter.carrier_hz / inverter.f_nominal_hz
+    capacitor = damping_r_pu + 1 / (s * inverter.filter_b_pu)
+    admittance = 1 / capacitor + 1 / (s * inverter.transformer_x_pu)
+    return (1 / (1 + s * inverter.filter_x_pu * admittance)).real
 
 
 def opening_periods(plan: Plan) -> int:

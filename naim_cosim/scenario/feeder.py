@@ -51,7 +51,7 @@ else:
 
 
 class FeederInverter(_OwnKeys):
-    """One grid-forming inverter. What it leaves unset comes from [inverter] and [droop]."""
+    """One grid-forming inverter. Unset keys come from its plant, or [inverter] and [droop]."""
 
     bus: int | str = parameter(REQUIRED, "", "the bus's name or index")
     name: str | None = parameter(None, "", "its name in the results; its number if unset")

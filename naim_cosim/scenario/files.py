@@ -112,9 +112,22 @@ def load_scenarios(
     points = _distinct((origin, point) for origin, one in found for point in _points(one))
     for scenario in points:
         extremes(scenario, len(points))
-        for note in scenario.feeder_notes():
+        for note in [*scenario.feeder_notes(), *_inertia_notes(scenario)]:
             warnings.warn(note, NaimNote, stacklevel=2)
     return points
+
+
+def _inertia_notes(scenario: Scenario) -> list[str]:
+    return [
+        f"With inertia_s = {droop.inertia_s:g} the power filter is the droop's main lag, but naim "
+        "takes its window and threshold from ωf, and may trip on noise. The same law with the lags "
+        f"exchanged is omega_f_rad_s = {droop.power_filter_rad_s:g} and power_filter_rad_s = "
+        f"{droop.omega_f_rad_s:g}."
+        for droop in scenario.droops
+        if droop.inertia_s is not None
+        and droop.omega_f_rad_s > droop.power_filter_rad_s
+        and not droop.damping_pu
+    ]
 
 
 def _with_plant(scenario: Scenario, plant: Plant) -> Scenario:

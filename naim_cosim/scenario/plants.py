@@ -152,12 +152,13 @@ def frequency_note(name: str | None, rated_hz: float, network_hz: float) -> str:
 
 def feeder_keys(plant: Plant) -> dict[str, Any]:
     """Return the plant as an entry of [[network.inverters]], in per unit to fit any rating."""
-    if shared := [
+    shared = [
         f"{table}.{key}"
         for table, keys in OWN_KEYS.items()
         for key in keys
         if key in getattr(plant, table).model_fields_set
-    ]:
+    ]
+    if shared:
         text = (
             f"{plant.inverter.plant_name}: a feeder's inverters share {', '.join(shared)}, so the "
             "scenario's values count and not the plant's."

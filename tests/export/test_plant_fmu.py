@@ -44,6 +44,7 @@ def host(tmp_path):
     [
         ({"ambient": {"model": "none"}}, True),
         ({"ambient": {"model": "noisy"}, "inverter": {"f_nominal_hz": 60}}, True),
+        ({"ambient": {"model": "none"}, "inverter": {"damping_r_ohm": 0.5}}, True),
         ({"ambient": {"model": "ou"}, "sample_rate_hz": 2000.0}, False),
     ],
 )

@@ -43,7 +43,7 @@ def test_a_name_that_would_not_load_is_refused(name):
         scenario_template(name)
 
 
-@pytest.mark.filterwarnings("ignore:grid.scr has no effect")
+@pytest.mark.filterwarnings("ignore:.* has no effect")
 def test_it_loads_with_every_line_uncommented_and_shows_true_defaults(tmp_path):
     scenario = load(tmp_path, uncommented(scenario_template("mine")))
     assert {type(event) for event in scenario.events} == set(get_args(AnyEvent))

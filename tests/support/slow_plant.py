@@ -164,9 +164,13 @@ class AdmittanceController:
 
 
 class SlowPlant:
-    """With `nonideal`: dead time, a distorted grid, and poles that open at current zeros."""
+    """With `nonideal`: dead time, a distorted grid, and poles that open at current zeros.
 
-    def __init__(self, surplus, nonideal, start_s):
+    `damping` is a resistor in series with the filter capacitor.
+    """
+
+    def __init__(self, surplus, nonideal, start_s, damping=0.0):
+        self.damping = damping
         self.load, self.source = size_load(complex(surplus)), 1 - GRID * surplus
         self.nonideal, self.t_s, self.rising = nonideal, start_s, True
         at_filter = 1 + TRANSFORMER * P_REF
@@ -184,6 +188,7 @@ class SlowPlant:
         self.closed, (conductance, inductive, capacitive) = closed, self.load
         through, floating = star(closed), np.eye(3) - 1 / 3
         i, v, out, pcc, coil, line, legs, source = np.eye(24).reshape(8, 3, 24)
+        v = v + self.damping * (i - out)
         self.slopes = OMEGA * np.vstack(
             [
                 floating @ (legs - v - FILTER.real * i) / FILTER.imag,
@@ -219,7 +224,9 @@ class SlowPlant:
     def period(self):
         duty = 0.5 + (self.command - (self.command.max() + self.command.min()) / 2) / DC
         duty = np.clip(duty, 0, 1)
-        self.command = self.control.step(self.state)
+        sensed = self.state.copy()
+        sensed[1] += self.damping * (sensed[0] - sensed[2])
+        self.command = self.control.step(sensed)
         start_s, sign = self.t_s, 1 if self.rising else -1
         edges_s = start_s + PERIOD_S * (1 - duty if self.rising else duty)
         pending = [(edge_s, leg, self.nonideal) for leg, edge_s in enumerate(edges_s)]

@@ -5,6 +5,9 @@ import warnings
 from naim_cosim.errors import InputError, NaimWarning
 from naim_cosim.plant.ambient import levels_of
 from naim_cosim.plant.feeder.circuit import FeederCircuit
+from naim_cosim.scenario.overrides import tables_of
+from naim_cosim.scenario.parameters import Inverter
+from naim_cosim.scenario.plants import SITE_KEYS
 from naim_cosim.scenario.schema import Scenario
 
 _LOAD_OVER_NOISE = 5  # with less, the noise would turn the bus's conductance negative
@@ -41,7 +44,18 @@ def _idle_keys(scenario: Scenario) -> dict[str, str]:
     if not scenario.network.size_loads:
         imbalance = "load.imbalance_p_pu", "load.imbalance_q_pu"
         reasons |= dict.fromkeys(imbalance, "set network.size_loads = true")
+    if all(each.plant_name for each in scenario.network.inverters):
+        reasons |= dict.fromkeys(_hardware_and_gains(scenario), "each inverter has its own plant")
     return {key: reason for key, reason in reasons.items() if _is_changed(scenario, key)}
+
+
+def _hardware_and_gains(scenario: Scenario) -> list[str]:
+    """Return the keys of the shared tables that an inverter with its own plant does not take."""
+    written, taken = tables_of(scenario), set(SITE_KEYS)
+    if scenario.shared_carrier_hz == Inverter().carrier_hz:  # only the feeder has changed it
+        taken.add("carrier_hz")
+    tables = ("inverter", "droop", "control")
+    return [f"{table}.{key}" for table in tables for key in written[table] if key not in taken]
 
 
 def _is_changed(scenario: Scenario, key: str) -> bool:
