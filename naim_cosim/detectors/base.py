@@ -1,7 +1,7 @@
 """The protocol that every detector follows."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from enum import IntEnum
 from typing import Any, ClassVar
@@ -98,6 +98,15 @@ class Detector(ABC):
     @abstractmethod
     def update(self, block: Signals) -> Decision:
         """Take the next block and answer for each of its samples."""
+
+    def caveats(self, plant: Mapping[str, Any]) -> Iterable[str]:
+        """Return short sentences to show beside its verdict, such as "untested on this plant".
+
+        `plant` has a scenario's values at this inverter by dotted key, such as "grid.scr", from
+        the tables inverter, droop, control, nonideal, ambient, load, and grid or network. It is
+        empty where only `self.site` is known: for a recording, a user's FMU and `Observer`.
+        """
+        return ()
 
 
 class ActiveDetector(Detector):

@@ -1,7 +1,7 @@
 """Run detectors, users' own among them, so that a fault is an error and never "no trip"."""
 
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
@@ -62,6 +62,16 @@ def checked_update(detector: Detector, block: Signals, tripped: Bools | None = N
             decision = decision.silenced(tripped)
         _check_values(decision, block)
     return decision
+
+
+def checked_caveats(detector: Detector, plant: Mapping[str, Any]) -> tuple[str, ...]:
+    """Return the detector's caveats on this plant, or raise one NaimError that names it."""
+    with _blamed_on(type(detector)):
+        given = detector.caveats(plant) or ()
+        caveats = (given,) if isinstance(given, str) else tuple(given)
+        if not all(isinstance(caveat, str) for caveat in caveats):
+            raise InputError(f"caveats() must return sentences, not {caveats!r:.60}.")
+    return caveats
 
 
 def exchange_samples(detector: ActiveDetector) -> int:

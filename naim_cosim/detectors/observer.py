@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from naim_cosim.arrays import Floats
 from naim_cosim.detectors.base import ActiveDetector, Detector, Label, Site
 from naim_cosim.detectors.checked import (
+    checked_caveats,
     checked_command,
     checked_create,
     checked_update,
@@ -93,6 +94,7 @@ class Observer:
         self._finders = {name: TripFinder(self.site.rate_hz) for name in self.detectors}
         self._trips: list[Trip] = []
         self._not_run: dict[str, str] = {}
+        self._source_caveats: dict[str, None] = {}
         self._waiting: list[dict[str, Any]] = []
         self._latest_s = self._due_s = -math.inf
         self._seen = 0
@@ -138,6 +140,21 @@ class Observer:
         self.flush()
         unread = self._active if self._seen and not self._senders else ()
         return dict.fromkeys(unread, _NEVER_READ) | self._not_run
+
+    @property
+    def caveats(self) -> dict[str, tuple[str, ...]]:
+        """What to read beside the trips, for each detector that runs and has any such sentence."""
+        not_run = self.not_run
+        found = {
+            name: (*checked_caveats(detector, {}), *self._source_caveats)
+            for name, detector in self.detectors.items()
+            if name not in not_run
+        }
+        return {name: caveats for name, caveats in found.items() if caveats}
+
+    def add_caveat(self, sentence: str) -> None:
+        """Record a guess about the signals that could change any detector's verdict."""
+        self._source_caveats[sentence] = None
 
     def push(
         self,

@@ -45,6 +45,15 @@ class Engine(ABC):
         self.facts = Facts()
         self.clearing = ClearingMonitor(runs)  # an engine that takes a trip feeds it
         self.waveforms: Waveforms | None = None
+        self.caveats: list[dict[str, None]] = [{} for _ in runs]  # each run's, in order and once
+
+    def add_caveat(self, sentence: str, row: int | None = None) -> None:
+        """Show a guess that could change a verdict beside it, for one of `runs` or for all.
+
+        Runs with the same cause should give the same words, so that it is shown once.
+        """
+        for caveats in self.caveats if row is None else [self.caveats[row]]:
+            caveats[sentence] = None
 
     @classmethod
     def usual_runs(cls, scenario: Scenario) -> int:

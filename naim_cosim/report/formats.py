@@ -129,7 +129,7 @@ def count_json(name: str, share: Share | None) -> dict[str, Any]:
 
 def with_not_run(rows: Sequence[Mapping[str, Any]], reasons: Mapping[str, str]) -> list[Any]:
     """Give every row the key `not_run`, and add a row of nulls for each detector that was not."""
-    absent = [dict.fromkeys(rows[0]) | {"detector": name} for name in reasons]
+    absent = [dict.fromkeys(rows[0]) | {"detector": name, "caveats": []} for name in reasons]
     return [{**row, "not_run": reasons.get(row["detector"])} for row in (*rows, *absent)]
 
 
@@ -162,7 +162,9 @@ def records_csv(records: Iterable[Mapping[str, Any]]) -> str:
 def _flattened(record: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     for key, value in record.items():
         name = key.removesuffix("_interval")
-        if name == key:
+        if key == "caveats":
+            yield key, " ".join(value or ())
+        elif name == key:
             yield key, value
         else:
             yield from zip((f"{name}_low", f"{name}_high"), value or (None, None), strict=True)

@@ -21,6 +21,7 @@ from naim_cosim.report.formats import (
 )
 from naim_cosim.report.parts import (
     action_note,
+    caveat_notes,
     communication_note,
     not_run_notes,
     plant_subtitle,
@@ -70,7 +71,8 @@ _CSV_COLUMNS = ("detector", "p_pu", "q_pu", "found", "missed", "early", "delay_s
 
 def ndz_report(result: NdzResult) -> Report:
     """Return the summary, the page and the files of a result."""
-    verdict = Section("Verdict", [_verdict(result), _table(result), *_notes(result)])
+    caveats = caveat_notes(result.detectors)
+    verdict = Section("Verdict", [_verdict(result), *caveats, _table(result), *_notes(result)])
     maps = [Section(zone.detector, _zone_blocks(zone, result)) for zone in result.detectors]
     return Report.titled(
         _TITLE,
@@ -316,4 +318,5 @@ def _zone_json(zone: Zone) -> dict[str, Any]:
         "clearing_max_s": zone.clearing_max_s,
         "ellipse": ellipse and asdict(ellipse) | {"area_pu2": ellipse.area_pu2},
         "map": {"found_share": zone.found_share, "delay_s": zone.delay_s},
+        "caveats": zone.caveats,
     }

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import PurePath
+from typing import Protocol
 
 from naim_cosim.detectors.joint import JOINT
 from naim_cosim.report.document import Block, Cell, Code, Paragraph, Section
 from naim_cosim.report.formats import (
     count_text,
     interval_text,
+    listed,
     number_text,
     percent_text,
     rating_text,
@@ -15,6 +17,8 @@ from naim_cosim.report.formats import (
 from naim_cosim.resources import version
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.rates import Share
+
+_MOST_PLACES = 3
 
 
 def subtitle(*parts: str) -> str:
@@ -97,6 +101,38 @@ def detector_notes(remarks: Mapping[str, str | None], what: str = "") -> list[Bl
             names.setdefault(remark, []).append(detector)
     leads = {remark: f"{', '.join(each)} {what}".rstrip() for remark, each in names.items()}
     return [Paragraph(f"{lead}: {remark}.", quiet=True) for remark, lead in leads.items()]
+
+
+class Caveated(Protocol):
+    """A row of any study's result."""
+
+    @property
+    def detector(self) -> str: ...
+
+    @property
+    def caveats(self) -> tuple[str, ...]: ...
+
+
+def caveat_notes(rows: Iterable[Caveated]) -> list[Block]:
+    """Say each caveat once, after the detectors that it holds for."""
+    return caveat_notes_by_place([("", list(rows))])
+
+
+def caveat_notes_by_place(places: Sequence[tuple[str, Sequence[Caveated]]]) -> list[Block]:
+    """Take the rows of each scenario or file, and name those unless a caveat holds in all."""
+    detectors: dict[str, dict[str, None]] = {}
+    where: dict[str, dict[str, None]] = {}
+    for place, rows in places:
+        for row in rows:
+            for caveat in row.caveats:
+                detectors.setdefault(caveat, {})[row.detector] = None
+                where.setdefault(caveat, {})[place] = None
+    notes: list[Block] = []
+    for caveat, names in detectors.items():
+        everywhere = len(where[caveat]) == len(dict(places))
+        place = "" if everywhere else f" in {listed(list(where[caveat]), _MOST_PLACES)}"
+        notes.append(Paragraph(f"Caveat on {listed(list(names))}{place}: {caveat}"))
+    return notes
 
 
 def not_run_notes(reasons: Mapping[str, str | None]) -> list[Block]:

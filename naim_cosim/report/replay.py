@@ -12,7 +12,7 @@ from naim_cosim.report import style
 from naim_cosim.report.document import Block, Figure, Paragraph, Section, Table, Tone, Verdict
 from naim_cosim.report.formats import MISSING, counted, jsonable, listed, number_text, records_csv
 from naim_cosim.report.parts import (
-    detector_notes,
+    caveat_notes_by_place,
     filled_sections,
     not_run_notes,
     peak_text,
@@ -38,6 +38,7 @@ def replay_report(result: ReplayResult) -> Report:
     """Return the summary, the page and the files of a result."""
     named = list(zip(_short_names(result.recordings), result.recordings, strict=True))
     verdicts: list[Block] = [_verdict(name, file) for name, file in named]
+    verdicts += caveat_notes_by_place([(name, file.detectors) for name, file in named])
     refused = f", and {len(result.refused)} refused" if result.refused else ""
     return Report.titled(
         _TITLE,
@@ -120,8 +121,7 @@ def _findings(file: ReplayedFile) -> list[Block]:
         text += f"; nominal {file.f_nominal_hz:g} Hz, median {file.f_median_hz:.3f} Hz"
     rows = [_cells(row) for row in _ran(file)]
     tables = [Table(_COLUMNS, rows)] if rows else []
-    caveats = detector_notes({row.detector: row.caveat for row in file.detectors})
-    return [Paragraph(f"{text}."), *tables, *caveats]
+    return [Paragraph(f"{text}."), *tables]
 
 
 def _not_run(file: ReplayedFile) -> list[Block]:
@@ -225,4 +225,5 @@ def _row(file: str, row: ReplayRow) -> dict[str, Any]:
         "statistic_label": row.statistic_label,
         "not_run": row.not_run,
         "caveat": row.caveat,
+        "caveats": row.caveats,
     }

@@ -20,6 +20,7 @@ from naim_cosim.report.formats import (
 )
 from naim_cosim.report.parts import (
     action_note,
+    caveat_notes,
     communication_note,
     detector_notes,
     not_run_notes,
@@ -110,7 +111,8 @@ def _verdict_blocks(result: RocResult) -> list[Block]:
     verdict = _verdict(_points(result, "at_both_budgets"))
     joint = communication_note(one.detector for one in result.detectors)
     notes = [*action_note(result.scenario, _ACTIONS), *_probe_notes(result)]
-    return [verdict, Paragraph(method, quiet=True), *notes, *not_run_notes(result.not_run), *joint]
+    notes += not_run_notes(result.not_run)
+    return [verdict, *caveat_notes(result.detectors), Paragraph(method, quiet=True), *notes, *joint]
 
 
 def _probe_notes(result: RocResult) -> list[Block]:
@@ -289,6 +291,7 @@ def _detector_json(one: RocDetector) -> dict[str, Any]:
         "statistic_label": one.statistic_label,
         **{name: point and vars(point) for name, point in _settings(one).items()},
         "curve": _curve_json(one.curve.points()),
+        "caveats": one.caveats,
     }
 
 

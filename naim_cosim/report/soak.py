@@ -12,6 +12,7 @@ from naim_cosim.report.document import Block, Cell, Figure, Paragraph, Section, 
 from naim_cosim.report.formats import MISSING, listed, number_text, ranged_text, records_csv
 from naim_cosim.report.parts import (
     action_note,
+    caveat_notes,
     communication_note,
     filled_sections,
     not_run_notes,
@@ -60,7 +61,8 @@ def soak_report(result: SoakResult) -> Report:
     """Return the summary, the page and the files of a result."""
     table = Table(_COLUMNS, [_cells(row) for row in result.detectors], _KEY)
     joint = communication_note(row.detector for row in result.detectors)
-    findings = Section("Verdict", [_verdict(result), table, *_notes(result), *joint])
+    caveats = caveat_notes(result.detectors)
+    findings = Section("Verdict", [_verdict(result), *caveats, table, *_notes(result), *joint])
     summary = [findings, *_first_trips(result, _TRIPS_IN_TERMINAL)]
     summary.append(timing_section(result.simulated_s, result.elapsed_s))
     figures = [Figure(r.detector, partial(_draw, r)) for r in result.detectors if not r.not_run]
@@ -211,4 +213,5 @@ def _row(row: SoakRow) -> dict[str, Any]:
         "statistic_label": row.statistic_label or None,
         "met": row.met,
         "not_run": row.not_run,
+        "caveats": row.caveats,
     }

@@ -105,7 +105,8 @@ class Chunk:
 
         counters = [each for each in recorders if isinstance(each, EventRecorder)]
         kept = first_run.example(engine, counters) if example else None
-        outcomes = Outcomes(plant.records(engine), example=kept)
+        caveats = tuple(map(tuple, engine.caveats))
+        outcomes = Outcomes(plant.records(engine), example=kept, caveats=caveats)
         for recorder in recorders:
             for table, records in recorder.tables(engine).items():
                 getattr(outcomes, table)[recorder.group.name] = records
@@ -158,6 +159,10 @@ def _with_own(shared: Outcomes, name: str, own: Outcomes, rows: Ints) -> Outcome
         if name in getattr(own, table):
             records = getattr(own, table)[name]
             getattr(shared, table).setdefault(name, records)[rows] = records
+    caveats = list(shared.caveats)
+    for row, more in zip(rows, own.caveats, strict=True):
+        caveats[row] = tuple(dict.fromkeys(caveats[row] + more))
+    shared = replace(shared, caveats=tuple(caveats))
     if shared.example is None or own.example is None:
         return shared
     first, *others = (

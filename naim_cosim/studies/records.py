@@ -92,6 +92,7 @@ class Outcomes:
     crossings: dict[str, Records] = field(default_factory=dict)  # (runs, thresholds): the trips
     example: Example | None = None
     names: tuple[RunName, ...] = ()
+    caveats: tuple[tuple[str, ...], ...] = ()  # the engine's, for each run
 
     def part(self, rows: slice) -> "Outcomes":
         """Return the outcomes of some of the runs."""
@@ -100,7 +101,8 @@ class Outcomes:
             for table in BY_DETECTOR
         }
         example = None if rows.start else self.example
-        return Outcomes(self.plant[rows], **tables, example=example, names=self.names[rows])
+        names, caveats = self.names[rows], self.caveats[rows]
+        return Outcomes(self.plant[rows], **tables, example=example, names=names, caveats=caveats)
 
     @staticmethod
     def join(parts: Sequence["Outcomes"]) -> "Outcomes":
@@ -108,7 +110,8 @@ class Outcomes:
         tables: dict[str, Any] = {t: _joined([getattr(p, t) for p in parts]) for t in BY_DETECTOR}
         plant = _concatenated([part.plant for part in parts])
         names = tuple(name for part in parts for name in part.names)
-        return Outcomes(plant, **tables, example=parts[0].example, names=names)
+        caveats = tuple(run for part in parts for run in part.caveats)
+        return Outcomes(plant, **tables, example=parts[0].example, names=names, caveats=caveats)
 
 
 BY_DETECTOR = ("detectors", "by_inverter", "own_plants", "crossings")

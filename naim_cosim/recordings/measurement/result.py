@@ -35,3 +35,4 @@ class Measurement:
     power_left_out: bool = False  # a note says why, and how to get P and Q
     breaks: Breaks = field(default_factory=Breaks)
     notes: tuple[str, ...] = ()  # for the user: what was chosen, assumed, bridged and left out
+    caveats: tuple[str, ...] = ()  # guesses that could change a verdict, shown beside each

@@ -222,6 +222,7 @@ def _row(one: ScenarioResult, row: DetectorResult) -> dict[str, Any]:
         "final_v_pu": row.final_v_pu,
         "reclose": row.reclose and _reclose_keys(row.reclose),
         "inverters": [_inverter_row(each) for each in row.inverters],
+        "caveats": row.caveats,
     }
 
 

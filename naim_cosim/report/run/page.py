@@ -9,6 +9,7 @@ from naim_cosim.report.formats import count_text, interval_text, number_text, sh
 from naim_cosim.report.parts import (
     action_text,
     ambient_name,
+    caveat_notes_by_place,
     communication_note,
     filled_sections,
     peak_text,
@@ -76,7 +77,9 @@ def _summary(result: RunResult, cases: Sequence[Case]) -> list[Section]:
 
 def _headlines(result: RunResult) -> list[Block]:
     clearing = actions.clearing_verdicts(result.scenarios) if _is_large(result) else []
-    return overview.headlines(result.scenarios) + clearing
+    rows = [one.detectors for one in result.scenarios]
+    caveats = caveat_notes_by_place(list(zip(_names(result), rows, strict=True)))
+    return overview.headlines(result.scenarios) + clearing + caveats
 
 
 def _communication(result: RunResult) -> list[Block]:

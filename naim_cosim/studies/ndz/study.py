@@ -20,6 +20,7 @@ from naim_cosim.scenario.files import ScenarioSpec
 from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.scenario.schema import MAX_RUNS, Scenario
 from naim_cosim.studies.campaign import Job, check_jobs, simulate, tuned
+from naim_cosim.studies.caveats import caveats_of
 from naim_cosim.studies.ndz.islands import (
     base_scenario,
     island_at,
@@ -82,6 +83,12 @@ def ndz(
     jobs = [Job(island_at(base, p, q), kind, runs, running) for q in q_pu for p in p_pu]
     outcomes = Outcomes.join(simulate(jobs, seed, options.execution))
     records, action = outcomes.detectors, base.protection.action
+    zones = []
+    for group in running.groups(base):
+        zone = Zone.of(
+            group.name, (p_pu, q_pu), records[group.name], _ellipse(group.lead, base), action
+        )
+        zones.append(replace(zone, caveats=caveats_of(group, kind, base, [outcomes])))
     return NdzResult(
         scenario=base,
         engine=options.engines[0],
@@ -90,10 +97,7 @@ def ndz(
         limit_s=float(limit_s),
         p_pu=p_pu,
         q_pu=q_pu,
-        detectors=tuple(
-            Zone.of(one.name, (p_pu, q_pu), records[one.name], _ellipse(one, base), action)
-            for one in running.create(base)
-        ),
+        detectors=tuple(zones),
         not_run=reasons,
         detector_specs=detector_set.specs,
         simulated_s=total * base.duration_s,

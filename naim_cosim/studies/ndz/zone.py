@@ -37,6 +37,7 @@ class Zone(Readable):
     # Under the action `trip`: the median and the slowest over all the islands that are found.
     clearing_s: float | None = None
     clearing_max_s: float | None = None
+    caveats: tuple[str, ...] = ()  # sentences to read beside the verdict
 
     @staticmethod
     def of(

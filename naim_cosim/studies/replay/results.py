@@ -23,8 +23,9 @@ class ReplayRow(Readable):
     statistic_label: str | None = None
     watched_s: float = 0.0  # the time in which it could have tripped
     not_run: str | None = None
-    caveat: str | None = None
+    caveat: str | None = None  # what an absent signal means for it; also one of `caveats`
     curve: Curve | None = None
+    caveats: tuple[str, ...] = ()  # sentences to read beside the verdict
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -7,7 +7,7 @@ import numpy as np
 
 from naim_cosim.arrays import Floats
 from naim_cosim.detectors.base import Detector, Label
-from naim_cosim.detectors.checked import checked_update
+from naim_cosim.detectors.checked import checked_caveats, checked_update
 from naim_cosim.detectors.registry import why_not_run
 from naim_cosim.detectors.trips import TripFinder
 from naim_cosim.recordings.measurement.result import STAND_INS, Measurement
@@ -135,12 +135,17 @@ class DetectorWatch:
             watched_s=round(self._watched_s, 6),
             curve=self._envelope.curve,
         )
-        absent = self._file.absent
-        if not self._lacks(self._latest):
-            return row
-        if self._name in _WHOLE_WITHOUT[absent]:
-            return replace(row, caveat="with no voltage, nothing blocks it in a dip")
-        return replace(row, caveat=f"with no {absent}, it may have tripped earlier or more often")
+        lack = self._effect_of_lack(self._latest)
+        caveats = [f"{lack.capitalize()}."] if lack else []
+        caveats += [*checked_caveats(self._latest, {}), *self._file.caveats]
+        return replace(row, caveat=lack, caveats=tuple(caveats))
+
+    def _effect_of_lack(self, detector: Detector) -> str | None:
+        if not self._lacks(detector):
+            return None
+        if self._name in _WHOLE_WITHOUT[self._file.absent]:
+            return "with no voltage, nothing blocks it in a dip"
+        return f"with no {self._file.absent}, it may have tripped earlier or more often"
 
     def _lacks(self, detector: Detector) -> bool:
         return bool(detector.needs & set(STAND_INS.get(self._file.absent, ())))

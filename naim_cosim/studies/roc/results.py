@@ -19,6 +19,7 @@ class RocDetector(Readable):
     shipped: OperatingPoint
     at_ambient_budget: OperatingPoint | None  # None if no threshold keeps the budget
     at_both_budgets: OperatingPoint | None
+    caveats: tuple[str, ...] = ()  # sentences to read beside the verdict
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.settings import split_names
 from naim_cosim.studies.campaign import MAX_SEED, Job, check_jobs, tuned
+from naim_cosim.studies.caveats import caveats_of
 from naim_cosim.studies.ndz.islands import base_scenario, found, island_at, runnable, shortened
 from naim_cosim.studies.options import StudyOptions
 from naim_cosim.studies.recorders import thresholds_around
@@ -90,6 +92,10 @@ def roc(
     check_jobs(trial.jobs)
     tuning, tuning_runs = trial.evidence(seed, options, reasons)
     scoring, scoring_runs = trial.evidence(seed + 1, options, reasons)
+    outcomes, rows = [part.outcomes for part in (*tuning_runs, *scoring_runs)], []
+    for group in running.groups(base):
+        row = _judge(group.lead, tuning[group.name], scoring[group.name], (per_hour, per_event))
+        rows.append(replace(row, caveats=caveats_of(group, kind, base, outcomes)))
     return RocResult(
         scenario=base,
         engine=options.engines[0],
@@ -101,10 +107,7 @@ def roc(
         hours=float(hours),
         per_hour=per_hour,
         per_event=per_event,
-        detectors=tuple(
-            _judge(detector, tuning[detector.name], scoring[detector.name], (per_hour, per_event))
-            for detector in running.create(base)
-        ),
+        detectors=tuple(rows),
         not_run=reasons,
         detector_specs=detector_set.specs,
         simulated_s=2 * sum(job.simulated_s for job in trial.jobs),

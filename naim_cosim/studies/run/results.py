@@ -96,6 +96,7 @@ class DetectorResult(Readable):
     final_f_hz: float | None = None
     final_v_pu: float | None = None
     reclose: RecloseResult | None = None  # in its own simulation, if it probes or acts
+    caveats: tuple[str, ...] = ()  # sentences to read beside the verdict
 
     @property
     def early_trips(self) -> Share | None:

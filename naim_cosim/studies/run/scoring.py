@@ -11,6 +11,7 @@ from naim_cosim.detectors.base import Detector, Label
 from naim_cosim.detectors.joint import JointDetector
 from naim_cosim.scenario.schema import Expectation, Scenario
 from naim_cosim.studies.campaign import Job
+from naim_cosim.studies.caveats import caveats_of
 from naim_cosim.studies.detector_set import DetectorGroup, islanded, reason_not_run, why_untimed
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.records import Outcomes, Records, ScoredRuns
@@ -137,7 +138,8 @@ def score_detectors(job: Job, outcomes: Outcomes) -> tuple[DetectorResult, ...]:
                 row = _with_action(row, scenario, outcomes)
             if name in outcomes.by_inverter:
                 row = _with_inverters(row, group, scenario, outcomes.by_inverter[name])
-            row = replace(row, reason=reason(row, expect, plant, detector))
+            caveats = caveats_of(group, job.engine, scenario, [outcomes])
+            row = replace(row, reason=reason(row, expect, plant, detector), caveats=caveats)
             if why := why_untimed(job.engine, scenario):
                 row = _without_clearing(row, expected_of(scenario, name), why)
         rows.append(replace(row, needs_communication=joint))

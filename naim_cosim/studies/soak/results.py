@@ -34,6 +34,7 @@ class SoakRow(Readable):
     first_trips: tuple[Moment, ...] = ()
     segment_ends_h: Floats = field(default_factory=lambda: np.empty(0), compare=False, repr=False)
     segment_peaks: Floats = field(default_factory=lambda: np.empty(0), compare=False, repr=False)
+    caveats: tuple[str, ...] = ()  # sentences to read beside the verdict
 
     @property
     def upper_bound_per_hour(self) -> float | None:

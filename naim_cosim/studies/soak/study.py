@@ -21,6 +21,7 @@ from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.scenario.run import Run, Span
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.campaign import Job, check_jobs, run_chunks, tuned
+from naim_cosim.studies.caveats import caveats_of
 from naim_cosim.studies.detector_set import reason_not_offered
 from naim_cosim.studies.loop import Chunk
 from naim_cosim.studies.options import StudyOptions
@@ -84,6 +85,8 @@ def soak(
     outcomes = Outcomes.join(run_chunks(chunks, options.execution, "Soaking"))
     totals = _Totals(recording, segments, outcomes, base.rate_hz)
     not_run = {name: reason for name, reason in reasons.items() if reason}
+    caveats = {g.name: caveats_of(g, simulator, base, [outcomes]) for g in running.groups(base)}
+    rows = (totals.row(one, reasons[one.name]) for one in created)
     return SoakResult(
         scenario=base,
         engine=options.engines[0],
@@ -91,7 +94,7 @@ def soak(
         hours_asked=hours,
         overlap_s=cutter.overlap_s,
         segments=len(segments),
-        detectors=tuple(totals.row(one, reasons[one.name]) for one in created),
+        detectors=tuple(replace(row, caveats=caveats.get(row.detector, ())) for row in rows),
         detector_specs=detector_set.specs,
         limits=totals.limits(),
         recording=_use(recording, cutter, cut, segments) if recording else None,
