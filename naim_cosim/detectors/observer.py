@@ -1,6 +1,7 @@
 """Watch a simulation of your own with the detectors."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -20,14 +21,24 @@ from naim_cosim.detectors.checked import (
 from naim_cosim.detectors.registry import DetectorSpec, choose, settings_for, why_not_run
 from naim_cosim.detectors.resampler import Resampler
 from naim_cosim.detectors.trips import TripFinder
-from naim_cosim.errors import InputError, number_within, suggestion
+from naim_cosim.errors import InputError, NaimWarning, number_within, suggestion
 from naim_cosim.settings import split_names
 from naim_cosim.signals import Signals
 from naim_cosim.signals.command import OFFSETS, Command
+from naim_cosim.signals.plausibility import Finding, PlausibilityCheck
 
 _SCALARS = (float, int, np.number)
 _MOST_WAITING = 10_000
 _NEVER_READ = "sends a command, and Observer.command was never read"
+_HOLE_S, _HOLE_STEPS = 0.5, 10  # a solver lengthens its step tenfold at most
+_REMEDIES = {
+    "frequency_base": "give f_hz in Hz, and set Site.f_nominal_hz",
+    "voltage_base": "give v_pu on the inverter's rated voltage",
+    "power_base": "give p_pu and q_pu on the inverter's rating",
+    "power_sign": "count p_pu out of the inverter",
+    "droop": "set Site.droop",
+    "start_up": "begin to push after it",
+}
 
 
 @dataclass(frozen=True)
@@ -74,6 +85,9 @@ class Observer:
 
     An active detector runs once the host reads `command`. `takes` names the offsets that the host
     can apply; a detector that sends another is not run.
+
+    Signals that look wrong, as with a wrong base or sign, are listed in `caveats`. Each kind also
+    gives one NaimWarning, when `trips` is read or `on_trip` is called.
     """
 
     def __init__(
@@ -102,6 +116,10 @@ class Observer:
         self._active = {n: d for n, d in self.detectors.items() if isinstance(d, ActiveDetector)}
         self._senders: dict[str, _Sender] = {}
         self._starts = dict.fromkeys(self.detectors.keys() - self._active.keys(), 0)
+        self._check = PlausibilityCheck(self.site.f_nominal_hz, self.site.droop.kp_pu)
+        self._warned: set[str] = set()
+        self._checked = self._trips_read = 0
+        self._last_times_s: Floats = np.empty(0)
 
     @property
     def command(self) -> Command:
@@ -132,7 +150,16 @@ class Observer:
     def trips(self) -> list[Trip]:
         """Every trip in what has been pushed, in order of time."""
         self.flush()
+        if self._seen >= self._checked + self.site.rate_hz or self._trips[self._trips_read :]:
+            self._warn()
+        self._trips_read = len(self._trips)
         return list(self._trips)
+
+    @property
+    def caveats(self) -> list[str]:
+        """What looks wrong in the signals so far, and could change a verdict."""
+        self.flush()
+        return [finding.advised(_REMEDIES) for finding in self._findings()]
 
     @property
     def not_run(self) -> dict[str, str]:
@@ -212,15 +239,41 @@ class Observer:
         required = {name: given.get(name) for name in ("t_s", "f_hz", "v_pu")}
         present = {name: values for name, values in given.items() if values is not None}
         blocks = self._resampler.update(required | present)
+        self._note_holes(given["t_s"])
         found = [trip for block in blocks for trip in self._watch(block)]
         found.sort(key=lambda trip: trip.time_s)
         self._trips += found
-        if self._on_trip:
+        if self._on_trip and found:
+            self._warn()
             for trip in found:
                 self._on_trip(trip)
 
+    def _note_holes(self, new_s: ArrayLike) -> None:
+        """The detectors see a straight line where the host has left out samples."""
+        t_s = np.append(self._last_times_s, new_s)
+        if len(t_s) > 2 and t_s[-1] - t_s[0] > _HOLE_S:
+            t_s = np.unique(t_s)
+            steps_s = np.diff(t_s)
+            holes = steps_s[1:] > np.maximum(_HOLE_S, _HOLE_STEPS * steps_s[:-1])
+            for at in np.flatnonzero(holes):
+                self._check.skip(float(t_s[at + 1]), float(t_s[at + 2]))
+        self._last_times_s = t_s[-2:]
+
+    def _findings(self) -> list[Finding]:
+        running = [each for name, each in self.detectors.items() if name not in self._not_run]
+        needs = frozenset(name for detector in running for name in detector.needs)
+        return [finding for finding in self._check.findings() if finding.concerns(needs)]
+
+    def _warn(self) -> None:
+        self._checked = self._seen
+        for finding in self._findings():
+            if finding.kind not in self._warned:
+                self._warned.add(finding.kind)
+                warnings.warn(f"Observer: {finding.advised(_REMEDIES)}.", NaimWarning, stacklevel=3)
+
     def _watch(self, block: Signals) -> Iterator[Trip]:
         start, self._seen = self._seen, self._seen + block.samples
+        self._check.update(block)
         for name, detector in self.detectors.items():
             if not start and (reason := why_not_run(detector, block.available, self._takes)):
                 self._not_run[name] = reason
