@@ -156,12 +156,6 @@ class Observer:
         return list(self._trips)
 
     @property
-    def caveats(self) -> list[str]:
-        """What looks wrong in the signals so far, and could change a verdict."""
-        self.flush()
-        return [finding.advised(_REMEDIES) for finding in self._findings()]
-
-    @property
     def not_run(self) -> dict[str, str]:
         """The detectors that cannot work on what has been pushed, each with the reason."""
         self.flush()
@@ -171,9 +165,13 @@ class Observer:
     @property
     def caveats(self) -> dict[str, tuple[str, ...]]:
         """What to read beside the trips, for each detector that runs and has any such sentence."""
-        not_run = self.not_run
+        not_run, findings = self.not_run, self._check.findings()
         found = {
-            name: (*checked_caveats(detector, {}), *self._source_caveats)
+            name: (
+                *checked_caveats(detector, {}),
+                *self._source_caveats,
+                *(each.advised(_REMEDIES) for each in findings if each.concerns(detector.needs)),
+            )
             for name, detector in self.detectors.items()
             if name not in not_run
         }
@@ -269,7 +267,7 @@ class Observer:
         for finding in self._findings():
             if finding.kind not in self._warned:
                 self._warned.add(finding.kind)
-                warnings.warn(f"Observer: {finding.advised(_REMEDIES)}.", NaimWarning, stacklevel=3)
+                warnings.warn(f"Observer: {finding.advised(_REMEDIES)}", NaimWarning, stacklevel=3)
 
     def _watch(self, block: Signals) -> Iterator[Trip]:
         start, self._seen = self._seen, self._seen + block.samples

@@ -41,7 +41,7 @@ _LEAST_STEP_P_PU, _LEAST_STEP_F_PU, _DROOP_FACTOR = 0.02, 5e-4, 1.8
 
 @dataclass(frozen=True)
 class Finding:
-    """One doubt. `text` is a clause with no full stop, and `value` the figure that it names."""
+    """One doubt. `text` is a sentence without its full stop, and `value` the figure that it names."""
 
     kind: Kind
     text: str
@@ -53,10 +53,12 @@ class Finding:
         return bool(needs & POWER_SIGNALS) or not of_power
 
     def advised(self, remedies: Mapping[str, str]) -> str:
-        """Return the text, and after it the source's remedy for this kind, if it has one."""
-        if self.kind not in remedies:
-            return self.text
-        return f"{self.text}; {remedies[self.kind].format(value=self.value)}"
+        """Return a caveat: one sentence, with the source's remedy for this kind if it has one.
+
+        A remedy is a clause, in which `{value}` stands for the finding's.
+        """
+        remedy = remedies.get(self.kind, "").format(value=self.value)
+        return "; ".join(filter(None, [self.text, remedy])) + "."
 
 
 @dataclass(frozen=True)
@@ -164,7 +166,7 @@ class PlausibilityCheck:
 
     def _levels(self, rest: Rest) -> Iterator[Finding]:
         if abs(rest.f_hz / self._nominal_hz - 1) > _NORMAL_F_PU:
-            text = f"f starts at {rest.f_hz:.4g} Hz, far from the nominal {self._nominal_hz:g} Hz"
+            text = f"The frequency starts at {rest.f_hz:.4g} Hz, far from {self._nominal_hz:g} Hz"
             yield Finding("frequency_base", text, rest.f_hz)
         if not NORMAL_V_PU[0] <= rest.v_pu <= NORMAL_V_PU[1]:
             text = f"V rests at {rest.v_pu:.3g} pu, so its base may be wrong"
@@ -177,16 +179,16 @@ class PlausibilityCheck:
         size_pu, droop_pu = math.hypot(rest.p_pu, rest.q_pu), self._course.droop_pu
         off_set_point = self._off_set_point(rest)
         if size_pu > MOST_POWER_PU:
-            text = f"power rests at {size_pu:.3g} pu, above the rating, so its base may be wrong"
+            text = f"The power rests at {size_pu:.3g} pu, so its base may be wrong"
             yield Finding("power_base", text, size_pu)
         elif droop_pu is not None and droop_pu < 0:
-            text = "f rises with P, where a droop lowers it, so P's sign may be reversed"
+            text = "The frequency rises with P, against the droop, so P's sign may be reversed"
             yield Finding("power_sign", text, droop_pu)
         elif off_set_point:
             yield off_set_point
         elif droop_pu and self._kp_pu and _factor(droop_pu, self._kp_pu) > _DROOP_FACTOR:
             text = (
-                f"f follows P with a droop of {100 * droop_pu:.2g} %, where "
+                f"The frequency follows P with a droop of {100 * droop_pu:.2g} %, where "
                 f"{100 * self._kp_pu:.2g} % is assumed, so that or P's base may be wrong"
             )
             yield Finding("droop", text, droop_pu)
@@ -205,12 +207,12 @@ class PlausibilityCheck:
 
     def _events(self, rest: Rest) -> Iterator[Finding]:
         if rest.settled_s is not None:
-            text = f"the signals start up from zero until {rest.settled_s:g} s, which is no event"
+            text = f"The signals start up from zero until {rest.settled_s:g} s, which is no event"
             yield Finding("start_up", text, rest.settled_s)
         dead_s = self._course.first_dead_s
         if dead_s is not None:
             text = (
-                f"the line is dead from about {dead_s:.1f} s (V below {DEAD_PU:g} pu), "
+                f"The line is dead from about {dead_s:.1f} s (V below {DEAD_PU:g} pu), "
                 "which is no island, and f means nothing there"
             )
             yield Finding("dead_line", text, dead_s)

@@ -93,11 +93,11 @@ def test_the_observer_warns_once_and_names_the_remedy():
         assert observer.trips == []
     with warnings.catch_warnings(action="error"):
         observer.push(7.5, f_hz=50.25, v_pu=1, p_pu=-0.7, q_pu=0.1)
-        assert "1.501 s of 7.501 s are not watched" in observer.caveats[1]
+        assert "1.501 s of 7.501 s are not watched" in observer.caveats["naim-sync"][-1]
 
 
 def test_the_observer_is_silent_on_sound_signals_and_on_those_that_nothing_needs():
     for detector, sign in (("naim-sync", 1), ("naim", -1)):
         observer, columns = Observer(detector), island()
         observer.push(T_S, **columns | {"p_pu": sign * columns["p_pu"]})
-        assert observer.caveats == []
+        assert observer.caveats == {}
