@@ -1,7 +1,8 @@
 """What users may rely on, as it is today and as it was promised.
 
-Each list in tests/promises/ has lines of `subject: words`. To promise what is new as well, run
-`python tests/support/promises.py`. It only ever adds: a word is removed by hand, or not at all.
+Each list in tests/promises/ has lines of `subject: words`. Those of the first release are never
+edited, and what was promised later is in `later/`. To promise what is new as well, run
+`python tests/support/promises.py`. It only ever adds.
 """
 
 import contextlib
@@ -35,7 +36,7 @@ from naim_cosim.plant.keys import tables
 from naim_cosim.plant.scenario_file import suites
 
 FOLDER = Path(__file__).resolve().parents[1] / "promises"
-STORED = FOLDER / "stored"
+STORED, LATER = FOLDER / "stored", FOLDER / "later"
 MODULES = [import_module(f"naim_cosim{part}") for part in ("", ".theory", ".andes")]
 _ONLY_RETURNED = Trip | Watch | theory.Ellipse | theory.Mismatch | theory.Objectives
 _INTERNAL = ("_", "model_", "kernel_", "SCALE", "group_signals", "periods_per_sample")
@@ -56,7 +57,12 @@ JOBS = {
 
 
 def promised(name):
-    lines = (FOLDER / f"{name}.txt").read_text("utf-8").splitlines()
+    first, later = _read(FOLDER / f"{name}.txt"), _read(LATER / f"{name}.txt")
+    return {s: first.get(s, []) + later.get(s, []) for s in first | later}
+
+
+def _read(path):
+    lines = path.read_text("utf-8").splitlines() if path.exists() else []
     return {subject: words.split() for subject, _, words in (x.partition(":") for x in lines)}
 
 
@@ -175,10 +181,14 @@ def _write_inputs():
 
 
 def _extend(name, today):
-    path = FOLDER / f"{name}.txt"
-    before = promised(name) if path.exists() else {}
-    merged = {s: dict.fromkeys(before.get(s, []) + today.get(s, [])) for s in before | today}
-    path.write_text("".join(" ".join([f"{s}:", *w]) + "\n" for s, w in merged.items()), "utf-8")
+    path, known = LATER / f"{name}.txt", promised(name)
+    later = _read(path)
+    for subject, words in today.items():
+        new = [word for word in dict.fromkeys(words) if word not in known.get(subject, [])]
+        if new or subject not in known:
+            later.setdefault(subject, []).extend(new)
+    LATER.mkdir(exist_ok=True)
+    path.write_text("".join(" ".join([f"{s}:", *w]) + "\n" for s, w in later.items()), "utf-8")
 
 
 if __name__ == "__main__":
