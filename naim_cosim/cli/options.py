@@ -24,8 +24,8 @@ _ACTIONS = (
     "Default: the scenario's, or none."
 )
 _AMBIENTS = (
-    "The grid's own noise: none, quiet, noisy, ou, or a recording of its frequency and voltage (a "
-    "file or a folder). Default: the scenario's, or quiet."
+    "The noise of grid and load: none, quiet, noisy, busy, ou, or a recording (a file or a folder) "
+    "of the grid's frequency or of a load. Default: the scenario's, or quiet."
 )
 _PLANT = "Take the plant and the detectors' settings from it. Default: the standard plant."
 _INVERTERS = (

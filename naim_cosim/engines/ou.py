@@ -79,7 +79,7 @@ class OuEngine(Engine):
         for scenario in scenarios:
             refuse_network(scenario, "the engine ou")
             refuse_faults(scenario, "the engine ou")
-            if scenario.ambient.recorded:
+            if scenario.ambient.recorded or scenario.ambient.load_recording:
                 levels_of(scenario.ambient)  # a misspelt name gets its own message
                 raise InputError(
                     "the engine ou has no grid for a recording to drive. Use emt or averaged."

@@ -1,18 +1,20 @@
 """Ambient noise: what the grid and the load do when nothing happens."""
 
 import math
-import os
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from naim_cosim.arrays import Floats
-from naim_cosim.errors import InputError, suggestion
+from naim_cosim.plant.busy_load import RMS as BUSY_RMS
+from naim_cosim.plant.busy_load import BusyLoad
+from naim_cosim.plant.recorded_ambient import SETTLE_S as SETTLE_S
+from naim_cosim.plant.recorded_ambient import grid_recording
+from naim_cosim.plant.recorded_load import RecordedLoad, load_path
 from naim_cosim.scenario.parameters import Ambient
+from naim_cosim.scenario.run import Run, Stream
 from naim_cosim.theory.recursion import first_order
 
-SETTLE_S = 1.0  # unrecorded, for harmonics and noise to reach their steady state too
 START_S = -2.0  # runs settle before t = 0
 _STEP_S = 0.01
 _PIECE = 2000
@@ -31,31 +33,62 @@ MODELS = {
     "none": Levels(0, 0, 0),
     "quiet": Levels(0.02, 0.001, 0.002),
     "noisy": Levels(0.06, 0.003, 0.005),
+    "busy": Levels(0.02, 0.001, BUSY_RMS),
     "ou": Levels(0, 0, 0),
 }
 
 
 def levels_of(ambient: Ambient) -> Levels:
-    """Return the modelled wander. Under a recording, that is the load's alone."""
-    if ambient.recorded and not os.path.exists(ambient.model):  # noqa: PTH110
-        if Path(ambient.model).is_absolute():
-            raise InputError(f"{ambient.model:.300}: there is no such recording for the ambient.")
-        hint = suggestion(ambient.model, MODELS)
-        raise InputError(f"unknown ambient '{ambient.model:.200}': no model, and no file. {hint}")
-    levels = MODELS.get(ambient.model, Levels(0, 0, MODELS["quiet"].load_pu))
+    """Return the modelled wander, of what no recording gives."""
+    levels = MODELS.get(ambient.model, MODELS["quiet"])
+    if grid_recording(ambient):
+        levels = levels._replace(frequency_hz=0, voltage_pu=0)
+    if load_path(ambient):
+        levels = levels._replace(load_pu=0)
     chosen = {name: getattr(ambient, name) for name in Levels._fields}
     return levels._replace(**{k: v for k, v in chosen.items() if v is not None})
 
 
-class Wander:
-    """Three stationary OU processes as functions of time. Memory does not grow with time."""
+def wander_of(run: Run) -> "Wander":
+    """Return all of a run's ambient but a recorded grid."""
+    scenario, ambient = run.scenario, run.scenario.ambient
+    levels, seed = levels_of(ambient), run.seed_for(Stream.AMBIENT)
+    load_pu = max(scenario.inverter.p_ref_pu - scenario.load.imbalance_p_pu, 0.0)
+    if load_path(ambient):
+        played = RecordedLoad(ambient, scenario.duration_s, run.random(Stream.LOAD))
+        return Wander(levels, seed, played, load_pu)
+    if ambient.model != "busy":
+        return Wander(levels, seed)
+    if ambient.load_pu is not None:
+        load_pu = ambient.load_pu / BUSY_RMS
+    return Wander(levels._replace(load_pu=0), seed, BusyLoad(run.seed_for(Stream.LOAD)), load_pu)
 
-    def __init__(self, levels: Levels, seed: np.random.SeedSequence) -> None:
+
+class Wander:
+    """Three stationary OU processes as functions of time. Memory does not grow with time.
+
+    `load` adds its deviations, which are shares of `mean_load_pu`.
+    """
+
+    def __init__(
+        self,
+        levels: Levels,
+        seed: np.random.SeedSequence,
+        load: BusyLoad | RecordedLoad | None = None,
+        mean_load_pu: float = 0.0,
+    ) -> None:
         self._levels, self._seed = levels, seed
+        self._load, self._mean_load_pu = load, mean_load_pu
         self._rewind()
 
     def at(self, t_s: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the deviations of frequency (Hz), voltage and load at ascending times."""
+        frequency_hz, voltage_pu, load_pu = self._processes(t_s)
+        if self._load:
+            load_pu = load_pu + self._mean_load_pu * self._load.at(t_s)
+        return frequency_hz, voltage_pu, load_pu
+
+    def _processes(self, t_s: Floats) -> tuple[Floats, Floats, Floats]:
         if not any(self._levels):
             return np.zeros_like(t_s), np.zeros_like(t_s), np.zeros_like(t_s)
         if t_s[0] < self._t_s[0]:

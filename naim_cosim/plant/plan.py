@@ -16,9 +16,11 @@ from naim_cosim.plant.faults import warn_of_idle_distance
 from naim_cosim.plant.feeder.checks import check_feeder
 from naim_cosim.plant.feeder.circuit import FeederCircuit, size_feeder
 from naim_cosim.plant.network import Network, SteadyState, Surroundings, Unit, steady_state
-from naim_cosim.plant.recorded_ambient import Playback, load_recording
+from naim_cosim.plant.recorded_ambient import Playback, grid_recording, load_recording
+from naim_cosim.plant.recorded_load import tell_of_load
 from naim_cosim.plant.timeline import Timeline, switchings
 from naim_cosim.scenario.events import Switching
+from naim_cosim.scenario.parameters import Ambient
 from naim_cosim.scenario.run import Run, Stream
 from naim_cosim.scenario.schema import Scenario
 
@@ -117,8 +119,8 @@ def _plan(run: Run, timeline: Timeline) -> Plan:
 
 def at_rest(scenario: Scenario) -> Scenario:
     """Return the scenario without ambient noise."""
-    silent = {"model": "none", "frequency_hz": None, "voltage_pu": None, "load_pu": None}
-    return scenario.model_copy(update={"ambient": scenario.ambient.model_copy(update=silent)})
+    silent = Ambient(model="none", sigma_pu=scenario.ambient.sigma_pu)
+    return scenario.model_copy(update={"ambient": silent})
 
 
 def check_operating_point(scenario: Scenario) -> None:
@@ -134,7 +136,8 @@ def check_operating_point(scenario: Scenario) -> None:
         if problem := _beyond_limits(plan, index, unit):
             which = f" for inverter {scenario.network.names[index]}" if scenario.network else ""
             raise InputError(f"{scenario.name}: no operating point{which}: {problem}.")
-    if scenario.ambient.recorded:
+    tell_of_load(scenario.ambient, scenario.duration_s)
+    if grid_recording(scenario.ambient):
         _tell_of_reading(scenario.ambient.model)
         _warn_of_overload(scenario)
 

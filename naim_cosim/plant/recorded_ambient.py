@@ -1,15 +1,23 @@
 """A recording of a real grid's frequency and voltage as the ambient."""
 
+import os
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from naim_cosim.arrays import Floats
-from naim_cosim.errors import InputError
-from naim_cosim.plant.ambient import SETTLE_S, Wander
+from naim_cosim.errors import InputError, suggestion
+from naim_cosim.scenario.parameters import AMBIENT_MODELS, Ambient
 from naim_cosim.scenario.run import Place
+
+if TYPE_CHECKING:
+    from naim_cosim.plant.ambient import Wander
+
+SETTLE_S = 1.0  # unrecorded, for harmonics and noise to reach their steady state too
+Version = tuple[tuple[str, int, int], ...]  # each file's name, size and time of change
 
 
 @dataclass(frozen=True)
@@ -57,7 +65,7 @@ class Recording:
 class Playback:
     """A stretch from one place on, with a model's wander on top of it."""
 
-    def __init__(self, recording: Recording, place: Place, wander: Wander) -> None:
+    def __init__(self, recording: Recording, place: Place, wander: "Wander") -> None:
         self._stretch, self._start_s = recording.stretches[place.stretch], place.start_s
         self._wander = wander
         self.where = f"{place.start_s:.1f} s into '{self._stretch.name}' of {recording.path}"
@@ -75,24 +83,51 @@ class Playback:
         )
 
 
+def grid_recording(ambient: Ambient) -> Recording | None:
+    """Return the recording that drives the grid: none for a model, or a file of a load alone."""
+    if not ambient.recorded:
+        return None
+    if not os.path.exists(ambient.model):  # noqa: PTH110
+        if Path(ambient.model).is_absolute():
+            raise InputError(f"{ambient.model:.300}: there is no such recording for the ambient.")
+        hint = suggestion(ambient.model, AMBIENT_MODELS)
+        raise InputError(f"unknown ambient '{ambient.model:.200}': no model, and no file. {hint}")
+    recording = load_recording(ambient.model)
+    return recording if recording.stretches else None
+
+
 def load_recording(path: str) -> Recording:
     """Return a file's or a folder's stretches. It is read again only if it has changed."""
+    return _read(path, version_of(path))
+
+
+def version_of(path: str) -> Version:
+    """Return what changes when a file or a folder does."""
     root = Path(path)
     try:
         files = sorted(root.iterdir()) if root.is_dir() else [root]
         states = [(file.name, file.stat()) for file in files if file.exists()]
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-    return _read(path, tuple((name, state.st_size, state.st_mtime_ns) for name, state in states))
+    return tuple((name, state.st_size, state.st_mtime_ns) for name, state in states)
 
 
 @lru_cache(maxsize=16)
-def _read(path: str, _version: tuple[tuple[str, int, int], ...]) -> Recording:
-    from naim_cosim.recordings.ambient import read_trends
+def _read(path: str, _version: Version) -> Recording:
+    from naim_cosim.recordings.ambient import NoFrequencyError, read_trends
+    from naim_cosim.recordings.load import holds_load
 
+    try:
+        trends = read_trends(Path(path))
+    except NoFrequencyError as error:
+        if not holds_load(Path(path)):
+            raise
+        if error.has_voltage:
+            raise InputError(f"{error} For its load alone, set ambient.load_recording.") from None
+        return Recording(path, ())
     stretches = []
     notes: dict[str, None] = {}
-    for trend in read_trends(Path(path)):
+    for trend in trends:
         voltage = np.ones_like(trend.t_s) if trend.v_pu is None else trend.v_pu
         if not (np.isfinite([trend.f_hz, voltage]).all() and (median := np.median(voltage)) > 0):
             raise InputError(f"{path}: '{trend.name}' has no usable frequency and voltage.")

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from naim_cosim.arrays import Floats, Ints
-from naim_cosim.plant.ambient import Wander, levels_of
-from naim_cosim.plant.recorded_ambient import Playback, load_recording
+from naim_cosim.plant.ambient import Wander, wander_of
+from naim_cosim.plant.recorded_ambient import Playback, grid_recording
 from naim_cosim.scenario.events import BaseEvent, Breaker, Drive, Switching
 from naim_cosim.scenario.run import Run, Stream
 from naim_cosim.scenario.schema import Scenario
@@ -44,10 +44,9 @@ class Timeline:
 
 def _ambient_of(run: Run) -> Wander | Playback:
     scenario = run.scenario
-    wander = Wander(levels_of(scenario.ambient), run.seed_for(Stream.AMBIENT))
-    if not scenario.ambient.recorded:
+    wander, recording = wander_of(run), grid_recording(scenario.ambient)
+    if recording is None:
         return wander
-    recording = load_recording(scenario.ambient.model)
     random = run.random(Stream.PLACE_IN_RECORDING)
     place = run.place or recording.random_place(scenario.duration_s, random)
     return Playback(recording, place, wander)

@@ -20,6 +20,14 @@ from naim_cosim.recordings.timing.gaps import Breaks, ambient_gaps, between_samp
 _MEAN_S, _LIVE_PU = 0.1, 0.5
 
 
+class NoFrequencyError(InputError):
+    """Nothing in the file is a frequency. `has_voltage` tells whether something is a voltage."""
+
+    def __init__(self, message: str, has_voltage: bool = False) -> None:
+        super().__init__(message)
+        self.has_voltage = has_voltage
+
+
 @dataclass(frozen=True, eq=False)
 class Trend:
     """One unbroken stretch. Time counts from 0 and ascends, not always evenly; all is finite."""
@@ -40,9 +48,10 @@ def read_trends(path: Path, choices: Choices | None = None) -> list[Trend]:
         return waves
     found = [each for part in whole.separate() if (each := _trends(part, choices or Choices()))]
     if not found:
-        raise InputError(
+        raise NoFrequencyError(
             f"{path}: holds no frequency among {titles(whole.channels)}. A frequency needs a "
-            "filled column with a name such as 'f_hz'; if another file has it, give their folder."
+            "filled column with a name such as 'f_hz'; if another file has it, give their folder.",
+            has_voltage=bool(measuring(whole, "voltage")),
         )
     if not (trends := [trend for some, _ in found for trend in some]):
         raise InputError(f"{path}: has no two usable samples in a row.")

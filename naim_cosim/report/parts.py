@@ -44,7 +44,11 @@ def plant_text(scenario: Scenario) -> str:
 
 def ambient_name(scenario: Scenario) -> str:
     """Name a recorded ambient without its folders."""
-    return PurePath(scenario.ambient.model).name or scenario.ambient.model
+    ambient = scenario.ambient
+    name = PurePath(ambient.model).name or ambient.model
+    if ambient.load_recording:
+        name += f" with the load of {PurePath(ambient.load_recording).name}"
+    return name
 
 
 def plant_subtitle(scenario: Scenario, engine: str, *parts: str) -> str:

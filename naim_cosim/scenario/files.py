@@ -32,6 +32,7 @@ from naim_cosim.text import read_toml
 
 _FILE_KEYS = {
     **dict.fromkeys(("ambient.model", "detectors.svm.model", "fmu.file"), locate_ambient),
+    "ambient.load_recording": locate_ambient,
     "network.source": locate_source,
 }
 _OTHER_FILES = {

@@ -22,7 +22,7 @@ DERIVED_KEYS = {
     ),
     "droop": ("damping_pu", "washout_rad_s"),
 }
-AMBIENT_MODELS = ("none", "quiet", "noisy", "ou")
+AMBIENT_MODELS = ("none", "quiet", "noisy", "busy", "ou")
 
 
 def three_phases(phases: Any) -> Any:
@@ -232,7 +232,7 @@ class Nonideal(Settings):
 class Ambient(Settings):
     """The noise that the grid and the load make when nothing happens."""
 
-    model: str = parameter("quiet", "", "none, quiet, noisy, ou, or the path of a recording")
+    model: str = parameter("quiet", "", "none, quiet, noisy, busy, ou, or a recording's path")
     frequency_hz: float | None = parameter(
         None, "Hz", "rms wander of grid frequency; the model's if unset", 0, 0.5
     )
@@ -243,12 +243,22 @@ class Ambient(Settings):
         None, "pu", "rms wander of the load; the model's if unset", 0, 0.1
     )
     sigma_pu: float = parameter(0.02, "pu/√s", "σ of the model ou and of the engine ou", 1e-6, 0.2)
+    load_recording: str | None = parameter(
+        None, "", "path of a recorded current or power, which the load follows"
+    )
+    load_channel: str | None = parameter(
+        None, "", "its channel, by name or number; the power or the current if unset"
+    )
+    load_from_s: float | None = parameter(
+        None, "s", "start of the span that is played, from its first sample", 0, 1e9
+    )
+    load_to_s: float | None = parameter(None, "s", "end of that span", 0, 1e9)
 
-    @field_validator("model")
+    @field_validator("model", "load_recording")
     @classmethod
-    def _findable_from_anywhere(cls, model: str) -> str:
+    def _findable_from_anywhere(cls, model: str | None) -> str | None:
         """A stored scenario must find its recording from the results folder too."""
-        return locate_ambient(model, Path())
+        return model and locate_ambient(model, Path())
 
     @property
     def recorded(self) -> bool:

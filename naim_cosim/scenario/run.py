@@ -34,6 +34,7 @@ class Stream(IntEnum):
     POINT_ON_WAVE = 3
     PARAMETERS = 4
     PLACE_IN_RECORDING = 5
+    LOAD = 6
 
 
 @dataclass(frozen=True)

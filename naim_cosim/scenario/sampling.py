@@ -35,6 +35,7 @@ _NEVER_VARIED = ("format", "name", "sweep", "random")
 _NEVER_DRAWN = (
     *("title", "preprint_claim", "runs", "duration_s", "sample_rate_hz", "island_survives_s"),
     *("droop", "protection", "detectors", "expect", "ambient.model"),
+    *(f"ambient.load_{key}" for key in ("recording", "channel", "from_s", "to_s")),
     *(f"inverter.{key}" for key in ("rated_kva", "rated_v", "f_nominal_hz", "carrier_hz")),
 )
 # Of a network, these alone leave its wiring and what its detectors know as they are.

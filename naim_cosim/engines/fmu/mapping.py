@@ -23,6 +23,8 @@ from naim_cosim.engines.fmu.quantities import (
 from naim_cosim.errors import InputError, suggestion
 from naim_cosim.plant.ambient import levels_of
 from naim_cosim.plant.faults import refuse_faults
+from naim_cosim.plant.recorded_ambient import grid_recording
+from naim_cosim.plant.recorded_load import load_path
 from naim_cosim.scenario.events import BaseEvent, Drive, Switching
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.settings import Settings, parameter, validate
@@ -214,8 +216,9 @@ def _check_ambient(scenario: Scenario, mapping: Mapping) -> None:
 
 
 def ambient_inputs(scenario: Scenario) -> list[str]:
-    levels, recorded = levels_of(scenario.ambient), scenario.ambient.recorded
-    moving = (levels.frequency_hz or recorded, levels.voltage_pu or recorded, levels.load_pu)
+    levels, recorded = levels_of(scenario.ambient), grid_recording(scenario.ambient)
+    load_moves = levels.load_pu or load_path(scenario.ambient)
+    moving = (levels.frequency_hz or recorded, levels.voltage_pu or recorded, load_moves)
     names = ("grid_frequency", "grid_voltage", "load_p")
     return [name for name, moves in zip(names, moving, strict=True) if moves]
 

@@ -13,9 +13,9 @@ from naim_cosim.detectors.calibration import CalibrationSpec
 from naim_cosim.detectors.registry import DetectorSpec
 from naim_cosim.engines.fmu.mapping import MappingSpec
 from naim_cosim.errors import InputError, NaimWarning, number_within
-from naim_cosim.plant.ambient import levels_of
 from naim_cosim.plant.plan import make_plan
-from naim_cosim.plant.recorded_ambient import Recording, load_recording
+from naim_cosim.plant.recorded_ambient import Recording, grid_recording
+from naim_cosim.plant.recorded_load import load_path, recorded_load_s
 from naim_cosim.scenario.files import ScenarioSpec
 from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.scenario.run import Run, Span
@@ -73,7 +73,7 @@ def soak(
     base, simulator = options.fit_one(_without_events(options.scenario(scenario, "soak")))
     (base,) = tuned([base], [simulator])
     detector_set = options.detectors.with_joint([base])
-    recording, created = _recording(base), detector_set.create(base)
+    recording, created = grid_recording(base.ambient), detector_set.create(base)
     reasons = {one.name: reason_not_offered(one, simulator, base) for one in created}
     running = detector_set.without(reasons)
     cutter = _cutter(base, [one for one in created if not reasons[one.name]], overlap_s)
@@ -81,6 +81,7 @@ def soak(
     check_jobs([Job(briefest, simulator, 1, detector_set)])
     cut = cutter.recording(recording, hours) if recording else cutter.model(hours or _MODEL_HOURS)
     segments = _startable(base, cut) if recording else cut
+    _warn_of_repeated_load(base, segments)
     chunks = _chunks(Job(base, simulator, len(segments), running), segments, options.seed)
     outcomes = Outcomes.join(run_chunks(chunks, options.execution, "Soaking"))
     totals = _Totals(recording, segments, outcomes, base.rate_hz)
@@ -112,9 +113,15 @@ def _without_events(scenario: Scenario) -> Scenario:
     return scenario.model_copy(update={key: getattr(plain, key) for key in _DROPPED})
 
 
-def _recording(plant: Scenario) -> Recording | None:
-    levels_of(plant.ambient)  # refuses what is neither a model nor a file
-    return load_recording(plant.ambient.model) if plant.ambient.recorded else None
+def _warn_of_repeated_load(plant: Scenario, segments: Sequence[Segment]) -> None:
+    path = load_path(plant.ambient)
+    watched_s = sum(each.stop - each.first for each in segments) / plant.rate_hz
+    if path and watched_s > recorded_load_s(plant.ambient):
+        text = (
+            f"{path}: its {recorded_load_s(plant.ambient):.4g} s of load are played again and "
+            "again, so the hours are not independent and the intervals are too narrow."
+        )
+        warnings.warn(text, NaimWarning, stacklevel=3)
 
 
 def _cutter(plant: Scenario, detectors: Sequence[Detector], overlap_s: float | None) -> Cutter:
