@@ -22,7 +22,7 @@ from naim_cosim.engines.andes.devices import (
 from naim_cosim.engines.andes.watch import Response, Watch
 from naim_cosim.errors import InputError, suggestion
 from naim_cosim.scenario.parameters import Control, Inverter, Protection
-from naim_cosim.settings import validate
+from naim_cosim.settings import Settings, validate
 from naim_cosim.theory.droop import Droop
 
 __all__ = ["Watch", "add_inverter", "attach"]
@@ -35,12 +35,13 @@ def add_inverter(
     gen: Any,
     *,
     idx: Any = None,
-    parameters: Mapping[str, float] | None = None,
+    parameters: Mapping[str, float | str] | None = None,
 ) -> Any:
     """Put the model NaimGFM in the place of a PV or Slack generator, and return its idx.
 
     Call it before `system.setup()`. The inverter takes that generator's bus, rating and power flow.
-    `parameters` has the model's own names, such as "kp_pu" or "filter_x_pu", on that rating.
+    `parameters` has a scenario's names, such as "kp_pu", "inner_loop" or "filter_x_pu", on that
+    rating. No gain is derived: one that is not given is the standard plant's.
     """
     _check_system(system)
     if system.is_setup:
@@ -153,14 +154,26 @@ def _site(device: Device, droop: Droop) -> Site:
     )
 
 
-def _checked(given: Mapping[str, float]) -> dict[str, float]:
-    """Hold the parameters to the ranges that the plant declares."""
+def _checked(given: Mapping[str, Any]) -> dict[str, float]:
+    """Hold the parameters to the ranges that the plant declares, and return all of the model's."""
     defaults = model_parameters(Inverter(), Droop(), Control())
+    known = [*(name for name in defaults if name != "admittance"), "inner_loop", *Droop.FORMS]
     for name, value in given.items():
-        if name not in defaults:
-            raise InputError(f"{MODEL} has no parameter '{name}'. {suggestion(name, defaults)}")
-        if name in ("Sn", "dc_pu") and not (isinstance(value, Real) and 0 < value < math.inf):
+        if name not in known:
+            raise InputError(f"{MODEL} has no parameter '{name}'. {suggestion(name, known)}")
+        if name in ("Sn", "dc_pu") and not (
+            isinstance(value, Real) and 0 < float(value) < math.inf
+        ):
             raise InputError(f"{MODEL}: {name} = {value!r}: it must be a number above 0.")
-    for table in (Inverter, Droop, Control):
-        validate(table, {k: v for k, v in given.items() if k in table.model_fields}, MODEL)
-    return defaults | dict(given)
+
+    def part(table: type[Settings]) -> dict[str, Any]:
+        return {name: value for name, value in given.items() if name in table.model_fields}
+
+    inverter, droop = validate(Inverter, part(Inverter), MODEL), validate(Droop, part(Droop), MODEL)
+    control = validate(Control, part(Control), MODEL)
+    if control.inner_loop == "admittance" and not control.virtual_x_pu:
+        raise InputError(f"{MODEL}: inner_loop = 'admittance' needs a virtual_x_pu.")
+    if control.inner_loop == "cascaded" and (control.damper_pu or control.voltage_trim_per_s):
+        warn(f"{MODEL}: damper_pu and voltage_trim_per_s act only with inner_loop = 'admittance'.")
+    own = {name: given[name] for name in ("Sn", "dc_pu") if name in given}
+    return model_parameters(inverter, droop, control) | own

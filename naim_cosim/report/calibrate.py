@@ -11,6 +11,7 @@ import numpy as np
 from naim_cosim.arrays import Floats
 from naim_cosim.detectors.calibration import FILE_NAME
 from naim_cosim.report import style
+from naim_cosim.report.controller import left_out_verdicts
 from naim_cosim.report.document import (
     Block,
     Code,
@@ -30,6 +31,7 @@ from naim_cosim.studies.calibrate.model import TOLERANCE, ModelFit
 from naim_cosim.studies.calibrate.score import BATCHES, LEVELS, Score
 from naim_cosim.studies.calibrate.study import CalibrateResult
 from naim_cosim.studies.rates import CONFIDENCE
+from naim_cosim.theory import washout
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -58,7 +60,8 @@ def calibrate_report(result: CalibrateResult) -> Report:
     fit: list[Block] = [Paragraph(line) for line in (_data_text(result), _window_text(result))]
     scored: list[Block] = [_score_table(result), _key(result)]
     model: list[Block] = [_model_table(result)]
-    opening = Section("Verdict", [_share_verdict(result), _band_verdict(result), verdict])
+    findings = [_share_verdict(result), _band_verdict(result), verdict]
+    opening = Section("Verdict", [*findings, *left_out_verdicts(_left_out(result))])
     notes = [Paragraph(note, quiet=True) for note in result.notes]
     use = Paragraph(f"Use it with --calibration and the file {FILE_NAME}, beside the report.")
     summary = [
@@ -84,6 +87,11 @@ def calibrate_report(result: CalibrateResult) -> Report:
         data=_json(result, f"{verdict.headline} {verdict.reason}"),
         files={FILE_NAME: text},
     )
+
+
+def _left_out(result: CalibrateResult) -> tuple[str, ...]:
+    subject = 'the OU model, the default window and the score "before", though not of the data'
+    return washout.left_out(result.site.droop, subject)
 
 
 def _subtitle(result: CalibrateResult) -> str:
@@ -308,6 +316,7 @@ def _json(result: CalibrateResult, verdict: str) -> dict[str, Any]:
         "first_disturbances": [asdict(each) for each in result.survey.first_disturbances],
         "notes": result.notes,
         "warnings": result.warnings,
+        "left_out": _left_out(result),
     }
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, get_args
 import numpy as np
 
 from naim_cosim import theory
+from naim_cosim.report.controller import left_out_verdicts
 from naim_cosim.report.document import Block, Document, Figure, Paragraph, Section, Table, Verdict
 from naim_cosim.report.formats import number_text, percent_text
 from naim_cosim.report.parts import plant_text, subtitle
@@ -22,8 +23,10 @@ from naim_cosim.report.style import (
     make_logarithmic,
     trace,
 )
+from naim_cosim.scenario.parameters import Inverter
 from naim_cosim.studies.design.results import DesignResult
-from naim_cosim.theory import Ellipse
+from naim_cosim.theory import Ellipse, washout
+from naim_cosim.theory.budget import MERGE_S
 from naim_cosim.theory.power import Normalisation
 
 if TYPE_CHECKING:
@@ -33,6 +36,11 @@ _SCOPE = (
     "Every number here is of the OU model, which describes an island better than a "
     "grid-connected inverter. Check a design on the switched plant with naim run."
 )
+_MAY_BE_ADDED = (
+    "Any washout damping that a study derives for this hardware is left out here. If naim run "
+    "says that it added some, give naim design the scenario file that it stored."
+)
+_NOT_HARDWARE = {"rated_kva", "rated_v", "f_nominal_hz", "dc_v", "p_ref_pu", "q_ref_pu"}
 _PAIR = ("Quantity", "Value")
 _SIZE_IN = (4.0, 2.7)
 
@@ -46,8 +54,10 @@ def design_report(result: DesignResult) -> Report:
 def _document(result: DesignResult) -> Document:
     figures = _figures(result)
     scored = [Section("Observations", [_observations_table(result)])]
+    scope = [*left_out_verdicts(_left_out(result)), Paragraph(_SCOPE, quiet=True)]
     sections = [
-        Section("Verdict", [*_findings(result), Paragraph(_SCOPE, quiet=True), *figures]),
+        Section("Verdict", [*_findings(result), *scope, *figures]),
+        *_washout_sections(result),
         *(scored if result.observations else []),
         Section("Inputs", [_inputs_table(result)]),
         Section("Dynamics", [_dynamics_table(result)]),
@@ -66,7 +76,7 @@ def _findings(result: DesignResult) -> list[Block]:
     in_q = f"±{percent_text(zone.q_half_axis_pu)}" if math.isfinite(zone.q_half_axis_pu) else "any"
     return [
         Verdict(
-            f"False trips: {_hourly(alarms.trips_per_hour)}.",
+            f"False trips: {_false_trips_text(result)}.",
             f"α is per window: {percent_text(alarms.share)} of {result.test.window_s:.3g} s "
             "windows fire on noise alone, and the window slides.",
         ),
@@ -83,6 +93,37 @@ def _findings(result: DesignResult) -> list[Block]:
             else f"No window gives a power of {percent_text(found.wanted_power)}.",
         ),
     ]
+
+
+def _false_trips_text(result: DesignResult) -> str:
+    """Flags that follow one another count as one trip, so a flag that never rests makes few."""
+    alarms, longest_s = result.false_alarms, 10 * (result.test.window_s + MERGE_S)
+    if alarms.share > 1e-6 and 3600 * alarms.share > alarms.trips_per_hour * longest_s:
+        return "all the time, as the flag hardly rests"
+    return _hourly(alarms.trips_per_hour)
+
+
+def _left_out(result: DesignResult) -> tuple[str, ...]:
+    """A design derives no gains, so it cannot know of a washout that a study would add."""
+    droop, inverter = result.scenario.droop, result.scenario.inverter
+    own, standard = (each.model_dump(exclude=_NOT_HARDWARE) for each in (inverter, Inverter()))
+    if own != standard and "damping_pu" not in droop.model_fields_set:
+        return (_MAY_BE_ADDED,)
+    return washout.left_out(droop, "the OU model's noise, false trips and delays")
+
+
+def _washout_sections(result: DesignResult) -> list[Section]:
+    found = result.washout
+    if found is None:
+        return []
+    times_s = {
+        "Frequency at 90 % of its shift": (found.rise_time_s, found.rise_time_without_s),
+        "Delay of naim, without noise": (found.delay_s, found.delay_without_s),
+    }
+    rows = [(name, *map(_seconds, pair)) for name, pair in times_s.items()]
+    caption = f"For {_imbalance_text(result)}. A washout does not change where an island settles, "
+    caption += "so the steady non-detection zone holds."
+    return [Section("The washout", [Table(("Quantity", "With it", "Without it"), rows, caption)])]
 
 
 def _json(result: DesignResult) -> dict[str, Any]:
@@ -108,6 +149,8 @@ def _json(result: DesignResult) -> dict[str, Any]:
         "mismatch": asdict(result.mismatch),
         "codesign": asdict(result.codesign),
         "observations": [asdict(one) for one in result.observations],
+        "washout": result.washout and asdict(result.washout),
+        "left_out": _left_out(result),
     }
 
 
@@ -207,7 +250,7 @@ def _false_alarms_table(result: DesignResult) -> Table:
         ("Threshold, −2 ln α", f"{result.test.threshold:.3f}"),
         ("Steady offset that reaches it", f"±{hertz} Hz, or ±{volts} V"),
         ("Windows that fire, exactly", percent_text(found.share)),
-        ("False trips of the sliding test", _hourly(found.trips_per_hour)),
+        ("False trips of the sliding test", _false_trips_text(result)),
     ]
     return Table(_PAIR, rows)
 

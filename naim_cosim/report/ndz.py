@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from naim_cosim.arrays import Floats
+from naim_cosim.report.controller import controller_notes, controller_sections
 from naim_cosim.report.document import Block, Cell, Figure, Paragraph, Section, Table, Verdict
 from naim_cosim.report.formats import (
     MISSING,
@@ -71,8 +72,10 @@ _CSV_COLUMNS = ("detector", "p_pu", "q_pu", "found", "missed", "early", "delay_s
 
 def ndz_report(result: NdzResult) -> Report:
     """Return the summary, the page and the files of a result."""
+    simulated = [(result.scenario, result.engine)]
     caveats = caveat_notes(result.detectors)
-    verdict = Section("Verdict", [_verdict(result), *caveats, _table(result), *_notes(result)])
+    notes = [*_notes(result), *controller_notes(simulated)]
+    verdict = Section("Verdict", [_verdict(result), *caveats, _table(result), *notes])
     maps = [Section(zone.detector, _zone_blocks(zone, result)) for zone in result.detectors]
     return Report.titled(
         _TITLE,
@@ -81,6 +84,7 @@ def ndz_report(result: NdzResult) -> Report:
         page=[
             verdict,
             Section("Maps", [Paragraph(_FIGURE_KEY), *maps]),
+            *controller_sections(simulated),
             repeat_section(_command(result)),
         ],
         data=_json(result),

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from naim_cosim.errors import InputError
 from naim_cosim.files import OutputFolder
 from naim_cosim.report import publish, terminal
+from naim_cosim.report.controller import left_out_verdicts
 from naim_cosim.report.document import Code, Section
 from naim_cosim.report.formats import jsonable
 
@@ -60,7 +61,7 @@ def export_report(result: "ExportResult") -> publish.Report:
         f"{one.model}: {one.path} ({', '.join(one.platforms) or 'source only'})"
         for one in result.exports
     ]
-    listing = [Section("", [Code("\n".join(lines))])]
+    listing = [Section("", [Code("\n".join(lines)), *left_out_verdicts(result.left_out)])]
     data = publish.file_header() | asdict(result)
     return publish.Report.titled("Exported", "", summary=listing, page=listing, data=data)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from naim_cosim.files import FORMAT, OutputFolder
+from naim_cosim.report.controller import controller_json
 from naim_cosim.report.document import Document, Section
 from naim_cosim.report.formats import csv_pieces, json_text
 from naim_cosim.report.html import render_html
@@ -99,6 +100,7 @@ def plant_header(result: "PlantStudy") -> dict[str, Any]:
         "engine": result.engine,
         "ambient": scenario.ambient.model,
         **action_json(scenario),
+        **controller_json(scenario, result.engine),
     }
 
 

@@ -6,6 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from naim_cosim.files import safe_name
+from naim_cosim.report.controller import controller_notes, controller_sections
 from naim_cosim.report.document import Block, Cell, Figure, Paragraph, Section, Table, Verdict
 from naim_cosim.report.formats import (
     MISSING,
@@ -76,7 +77,9 @@ _CSV_COLUMNS = (
 
 def roc_report(result: RocResult) -> Report:
     """Return the summary, the page and the files of a result."""
-    sections = [Section("Verdict", _verdict_blocks(result)), *_table_sections(result)]
+    simulated = [(result.scenario, result.engine)]
+    verdict = Section("Verdict", [*_verdict_blocks(result), *controller_notes(simulated)])
+    sections = [verdict, *_table_sections(result)]
     curves = [
         Section(one.detector, _curve_figures(one, result.detectors)) for one in result.detectors
     ]
@@ -88,6 +91,7 @@ def roc_report(result: RocResult) -> Report:
         page=[
             *sections,
             Section("Curves", [Paragraph(_FIGURE_KEY), *curves]),
+            *controller_sections(simulated),
             repeat_section(_command(result)),
         ],
         data=_json(result),

@@ -8,6 +8,7 @@ import numpy as np
 
 from naim_cosim.files import safe_name
 from naim_cosim.report import style
+from naim_cosim.report.controller import controller_notes, controller_sections
 from naim_cosim.report.document import Block, Cell, Figure, Paragraph, Section, Table, Tone, Verdict
 from naim_cosim.report.formats import MISSING, listed, number_text, ranged_text, records_csv
 from naim_cosim.report.parts import (
@@ -59,10 +60,12 @@ _TRIPS_IN_TERMINAL = 3
 
 def soak_report(result: SoakResult) -> Report:
     """Return the summary, the page and the files of a result."""
+    simulated = [(result.scenario, result.engine)]
     table = Table(_COLUMNS, [_cells(row) for row in result.detectors], _KEY)
     joint = communication_note(row.detector for row in result.detectors)
     caveats = caveat_notes(result.detectors)
-    findings = Section("Verdict", [_verdict(result), *caveats, table, *_notes(result), *joint])
+    notes = [*_notes(result), *joint, *controller_notes(simulated)]
+    findings = Section("Verdict", [_verdict(result), *caveats, table, *notes])
     summary = [findings, *_first_trips(result, _TRIPS_IN_TERMINAL)]
     summary.append(timing_section(result.simulated_s, result.elapsed_s))
     figures = [Figure(r.detector, partial(_draw, r)) for r in result.detectors if not r.not_run]
@@ -71,6 +74,7 @@ def soak_report(result: SoakResult) -> Report:
         findings,
         Section("Peak of each segment", [*figures, key]),
         *_first_trips(result, None),
+        *controller_sections(simulated),
         repeat_section(_command(result)),
     ]
     return Report.titled(

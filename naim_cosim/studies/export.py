@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +24,7 @@ from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.settings import split_names
 from naim_cosim.studies.detector_set import DetectorSet
 from naim_cosim.studies.options import one_scenario
+from naim_cosim.theory import washout
 
 Names = str | Iterable[str]
 FMU_FORMATS = ("fmi2", "fmi3")
@@ -45,6 +46,7 @@ class Exported:
 class ExportResult:
     folder: Path
     exports: tuple[Exported, ...]
+    left_out: tuple[str, ...] = ()  # what the models lack of the inverter's law, in words
 
 
 def export_detector(
@@ -66,7 +68,8 @@ def export_detector(
     targets = platforms_named(platforms)
     site = one_scenario(scenario, None, overrides, calibration, plant=plant)
     DetectorSet.of(names).check(site)
-    return _write({name: detector_block(name, site) for name in names}, kinds, targets, out)
+    written = _write({name: detector_block(name, site) for name in names}, kinds, targets, out)
+    return replace(written, left_out=washout.left_out(site.droop, "the exported detectors"))
 
 
 def export_plant(

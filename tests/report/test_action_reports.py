@@ -54,6 +54,20 @@ def test_the_files_hold_the_clearing_time_the_reclose_and_the_detectors_own_run(
     assert file["naim"].trip_times_s[0] == pytest.approx(first_s, abs=0.002)
 
 
+def test_with_two_engines_each_clearing_time_has_one_line():
+    result = run(action="trip", engine="averaged,emt", runs=1, detectors="vector-surge")
+    lines = printed(report_of(result).summary).splitlines()
+    for engine in ("averaged", "emt"):
+        heading, _, row = lines[lines.index(f"Clearing the island ({engine})") + 1 :][:3]
+        assert heading.endswith("Slowest") and row.startswith("vector-surge")
+
+
+def test_the_flow_is_said_to_be_under_the_probe_only_if_every_detector_probes():
+    for detectors, probed in (([PROBE], True), ([PROBE, "rocof"], False)):
+        page = unwrapped(printed(report_of(run(detectors=detectors, runs=1)).document))
+        assert ("as it opened, under that probe" in page) == probed
+
+
 def test_the_csv_has_the_same_columns_with_no_action(tripped):
     tables = (report_of(result).files["results.csv"] for result in (tripped, run()))
     assert len({table.partition("\n")[0] for table in tables}) == 1

@@ -17,19 +17,11 @@ from naim_cosim.theory.droop import Droop
 
 MODEL = "NaimGFM"
 DEVICE_MODELS = {Source: "NaimSource", Motor: "NaimMotor"}
-_CIRCUIT = ("filter_r_pu", "filter_x_pu", "filter_b_pu", "transformer_r_pu", "transformer_x_pu")
-# What the plant's controller has and NaimGFM lacks, by the key and the value that switches it off.
-NOT_MODELLED = {"damping_pu": 0, "inner_loop": "cascaded", "virtual_r_pu": 0, "virtual_x_pu": 0}
-_LEFT_OUT = (
-    *NOT_MODELLED,
-    *Droop.FORMS,
-    "washout_rad_s",
-    "damper_pu",
-    "voltage_trim_per_s",
-    "derived",
-    "design_scr_min",
-    "design_scr_max",
+_CIRCUIT = (
+    *("filter_r_pu", "filter_x_pu", "filter_b_pu", "damping_r_pu"),
+    *("transformer_r_pu", "transformer_x_pu"),
 )
+_LEFT_OUT = (*Droop.FORMS, "inner_loop", "derived", "design_scr_min", "design_scr_max")
 REGF, REGCV = ("REGF1", "REGF2", "REGF3"), ("REGCV1", "REGCV2")
 _UNFILTERED_RAD_S, _FASTEST_RAD_S, _SLOWEST_RAD_S = 1e4, 1e3, 0.1
 _TERMINAL = {"size": "v", "angle": "a"}
@@ -37,9 +29,13 @@ _POWER = _TERMINAL | {"p_out": "Pe", "q_out": "Qe"}
 
 
 def model_parameters(inverter: Inverter, droop: Droop, control: Control) -> dict[str, float]:
-    """Return the plant's parameters as those of NaimGFM, which has the same names."""
+    """Return the plant's parameters as those of NaimGFM, which has the same names.
+
+    ANDES's parameters are numbers, so `inner_loop` becomes `admittance`, 1 or 0.
+    """
     circuit = {name: getattr(inverter, name) for name in (*_CIRCUIT, "dc_pu")}
     gains = {name: value for name, value in (*droop, *control) if name not in _LEFT_OUT}
+    gains["admittance"] = float(control.inner_loop == "admittance")
     return {"Sn": inverter.rated_kva / 1e3, **circuit, **gains}
 
 

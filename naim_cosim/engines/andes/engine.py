@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Iterator, Sequence
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from naim_cosim.arrays import Complexes, Floats
 from naim_cosim.engines.andes import private
 from naim_cosim.engines.andes.actuator import Offsets
-from naim_cosim.engines.andes.devices import DEVICE_MODELS, NOT_MODELLED
+from naim_cosim.engines.andes.devices import DEVICE_MODELS
 from naim_cosim.engines.andes.feeder import STOCK_MODELS, Feeder, network_feeder, standard_feeder
 from naim_cosim.engines.andes.sampler import Sampler, Trace
 from naim_cosim.engines.andes.schedule import SAME_TIME_S, Schedule, Step
@@ -47,7 +46,6 @@ class AndesEngine(Engine):
         for scenario in scenarios:
             _check_balanced(scenario)
             refuse_faults(scenario, "the engine andes")
-            _check_controller(scenario)
         super().check(scenarios)
         check_stable(scenarios)  # a phasor network would hide what the real one undamps
         models = sorted({model for scenario in scenarios for model in _device_models(scenario)})
@@ -109,21 +107,6 @@ def _check_balanced(scenario: Scenario) -> None:
     ):
         text = "the engine andes has none of the non-idealities, so [nonideal] has no effect on it."
         warnings.warn(text, NaimWarning, stacklevel=2)
-
-
-def _check_controller(scenario: Scenario) -> None:
-    if any(inverter.damping_r_pu for inverter in scenario.inverters):
-        raise InputError(
-            f"{scenario.name}: the engine andes has no damping resistor in its filter. Use the "
-            "engine emt, or --set inverter.damping_r_pu=0."
-        )
-    for table, settings in (("droop", scenario.droops), ("control", scenario.controls)):
-        for key, value in chain(*settings):
-            if value != NOT_MODELLED.get(key, value):
-                raise InputError(
-                    f"{scenario.name}: the engine andes cannot run {table}.{key} = {value!r}: its "
-                    "inverter has plain droop and cascaded loops only. Use the engine emt."
-                )
 
 
 def _device_models(scenario: Scenario) -> list[str]:

@@ -30,6 +30,10 @@ from naim_cosim.scenario.parameters import Control, Inverter
 from naim_cosim.theory.droop import Droop
 
 _STOP_RAD_S = 300  # how fast an overload integrator comes to rest at its bound
+_VIRTUAL_DROP = {
+    "d": "(virtual_r_pu * iod - virtual_x_pu * ioq)",
+    "q": "(virtual_r_pu * ioq + virtual_x_pu * iod)",
+}
 
 
 def _above(a: str, b: str) -> str:
@@ -84,7 +88,11 @@ class Injector(ModelData, Model):  # type: ignore[misc]
 
 
 class NaimGFM(Injector):
-    """Droop grid-forming inverter with LC filter, transformer, inner loops and limits."""
+    """Grid-forming inverter with LC filter, transformer, inner loops and limits.
+
+    `vd` and `vq` are the capacitor's voltage. The controller measures `vfd` and `vfq`, across the
+    capacitor and its damping resistor together. `admittance` is 1 for that inner loop, else 0.
+    """
 
     def __init__(self, system: Any, config: Any) -> None:
         super().__init__(system, config, model_parameters(Inverter(), Droop(), Control()))
@@ -98,53 +106,78 @@ class NaimGFM(Injector):
 
     def norton(self, position: int) -> tuple[complex, complex]:
         admittance = self._phasor("gt", "bt", position).conjugate()
-        voltage = self._phasor("vd", "vq", position) * cmath.rect(1, self.delta.v[position])
-        return admittance, admittance * voltage
+        voltage = self._phasor("vd", "vq", position)
+        voltage += self.damping_r_pu.v[position] * self._phasor("Id", "Iq", position)
+        return admittance, admittance * voltage * cmath.rect(1, self.delta.v[position])
 
     def _operating_point(self) -> None:
         """Start at rest, with the power of the static generator that it replaces."""
+        series_r = "(transformer_r_pu + damping_r_pu)"
         constants = {
-            "along": "v + (transformer_r_pu * p0 + transformer_x_pu * q0) / v",
-            "across": "(transformer_x_pu * p0 - transformer_r_pu * q0) / v",
-            "vref": "sqrt(along**2 + across**2)",
-            "lead": "atan2(across, along)",
-            "iod0": "(p0 * cos(lead) - q0 * sin(lead)) / v",
-            "ioq0": "-(p0 * sin(lead) + q0 * cos(lead)) / v",
-            "iq0": "ioq0 + filter_b_pu * vref",
-            "ud0": "vref + filter_r_pu * iod0 - filter_x_pu * iq0",
-            "uq0": "filter_r_pu * iq0 + filter_x_pu * iod0",
-            "gt": "transformer_r_pu / (transformer_r_pu**2 + transformer_x_pu**2)",
-            "bt": "transformer_x_pu / (transformer_r_pu**2 + transformer_x_pu**2)",
+            "cascaded": "1 - admittance",
+            "gt": f"{series_r} / ({series_r}**2 + transformer_x_pu**2)",
+            "bt": f"transformer_x_pu / ({series_r}**2 + transformer_x_pu**2)",
+            "bc": "filter_b_pu / (1 + (filter_b_pu * damping_r_pu)**2)",
+            "gc": "bc * filter_b_pu * damping_r_pu",
             "inductance": "filter_x_pu / w0",
             "capacitance": "filter_b_pu / w0",
+            "virtual_rate": "admittance * w0 / (virtual_x_pu + cascaded)",
             "noise_w": "0",  # added to the two droop equations, in pu/s
             "noise_v": "0",
+            # Along (x) and across (y) the bus's voltage; `iv` flows in the virtual impedance.
+            "iox": "p0 / v",
+            "ioy": "-q0 / v",
+            "vfx": "v + transformer_r_pu * iox - transformer_x_pu * ioy",
+            "vfy": "transformer_r_pu * ioy + transformer_x_pu * iox",
+            "Ix": "iox + gc * vfx - bc * vfy",
+            "Iy": "ioy + gc * vfy + bc * vfx",
+            "ivx": "cascaded * iox + admittance * (Ix + filter_b_pu * vfy)",
+            "ivy": "cascaded * ioy + admittance * (Iy - filter_b_pu * vfx)",
+            "along": "vfx + virtual_r_pu * ivx - virtual_x_pu * ivy",
+            "across": "vfy + virtual_r_pu * ivy + virtual_x_pu * ivx",
+            "lead": "atan2(across, along)",
+            "internal0": "sqrt(along**2 + across**2)",
+            "trimmed": "admittance * Indicator(voltage_trim_per_s > 0)",
+            "trim0": "trimmed * (internal0 - sqrt(vfx**2 + vfy**2))",
+            "vref": "internal0 - trim0",
         }
+        for name in ("io", "vf", "I"):
+            constants[f"{name}d0"] = f"{name}x * cos(lead) + {name}y * sin(lead)"
+            constants[f"{name}q0"] = f"{name}y * cos(lead) - {name}x * sin(lead)"
+        constants["ud0"] = "vfd0 + filter_r_pu * Id0 - filter_x_pu * Iq0"
+        constants["uq0"] = "vfq0 + filter_r_pu * Iq0 + filter_x_pu * Id0"
         self._constants(constants)
 
     def _droop(self) -> None:
         self._state("Pf", "power_filter_rad_s * (Pe / share - Pf)", "p0")
         self._state("Qf", "power_filter_rad_s * (Qe / share - Qf)", "q0")
-        self._state("dw", "noise_w - omega_f_rad_s * (dw + kp_pu * (Pf - Pref / share))", "0")
+        power = "Pf - Pref / share + damping_pu * (dw - slow_w)"
+        self._state("dw", f"noise_w - omega_f_rad_s * (dw + kp_pu * ({power}))", "0")
+        self._state("slow_w", "washout_rad_s * (dw - slow_w)", "0")
         voltage_error = "Vc - vref + kq_pu * (Qf - Qref / share)"
         self._state("Vc", f"noise_v - omega_v_rad_s * ({voltage_error})", "vref")
-        self._defined("omega", "1 + dw + overload + limited * resync_gain_pu * vq", "1")
+        resync = f"limited * resync_gain_pu * (vfq + {_VIRTUAL_DROP['q']})"
+        self._defined("omega", f"1 + dw + overload + {resync}", "1")
         self._state("delta", "w0 * (omega - 1)", "a + lead")
 
     def _circuit(self) -> None:
         """The filter is dynamic. The transformer is a phasor branch, like the network."""
         self._defined("vtd", "v * cos(a - delta)", "v * cos(lead)")
         self._defined("vtq", "v * sin(a - delta)", "-v * sin(lead)")
-        self._defined("iod", "ue * (gt * (vd - vtd) + bt * (vq - vtq))", "iod0")
-        self._defined("ioq", "ue * (gt * (vq - vtq) - bt * (vd - vtd))", "ioq0")
+        across_d, across_q = (f"(v{x} + damping_r_pu * I{x} - vt{x})" for x in "dq")
+        self._defined("iod", f"ue * (gt * {across_d} + bt * {across_q})", "iod0")
+        self._defined("ioq", f"ue * (gt * {across_q} - bt * {across_d})", "ioq0")
         self._defined("Pe", "share * (vtd * iod + vtq * ioq)", "Pref")
         self._defined("Qe", "share * (vtq * iod - vtd * ioq)", "Qref")
-        self._state("vd", "Id - iod + omega * filter_b_pu * vq", "vref", self.capacitance)
-        self._state("vq", "Iq - ioq - omega * filter_b_pu * vd", "0", self.capacitance)
+        for x, turned in (("d", "vq"), ("q", "-vd")):
+            self._defined(f"vf{x}", f"v{x} + damping_r_pu * (I{x} - io{x})", f"vf{x}0")
+            rate = f"I{x} - io{x} + omega * filter_b_pu * ({turned})"
+            at_rest = f"vf{x}0 - damping_r_pu * (I{x}0 - io{x}0)"
+            self._state(f"v{x}", rate, at_rest, self.capacitance)
         drop_d = "filter_r_pu * Id - omega * filter_x_pu * Iq"
         drop_q = "filter_r_pu * Iq + omega * filter_x_pu * Id"
-        self._state("Id", f"u_scale * ud - vd - ({drop_d})", "iod0", self.inductance)
-        self._state("Iq", f"u_scale * uq - vq - ({drop_q})", "iq0", self.inductance)
+        self._state("Id", f"u_scale * ud - vfd - ({drop_d})", "Id0", self.inductance)
+        self._state("Iq", f"u_scale * uq - vfq - ({drop_q})", "Iq0", self.inductance)
 
     def _overload(self) -> None:
         shifts = []
@@ -155,14 +188,26 @@ class NaimGFM(Injector):
         self._defined("overload", " + ".join(shifts), "0")
 
     def _voltage_loop(self) -> None:
-        axes = (("d", "Vc - vd", "-vq", "iod0"), ("q", "-vq", "vd", "iq0"))
-        for x, difference, turned, start in axes:
-            self._state(f"slow_{x}", f"high_pass_rad_s * (io{x} - slow_{x})", f"io{x}0")
-            error = f"({difference} - virtual_resistance_pu * (io{x} - slow_{x}))"
-            at_rest = f"(1 - current_feedforward) * io{x}0"
-            self._state(f"xv{x}", f"(1 - limited) * voltage_ki_per_s * {error}", at_rest)
-            forward = f"current_feedforward * io{x} + filter_b_pu * ({turned})"
-            self._defined(f"want_{x}", f"xv{x} + voltage_kp_pu * {error} + {forward}", start)
+        """Either inner loop. `xv` is the PI's integral, or the virtual inductor's current."""
+        trimming = "voltage_trim_per_s * (Vc - sqrt(vfd**2 + vfq**2 + 1e-12))"
+        self._state("trim", f"admittance * (1 - limited) * {trimming}", "trim0")
+        axes = (
+            ("d", "(Vc + trim - vfd)", "(internal0 - vfd0)", "-vfq", "-xvq"),
+            ("q", "(-vfq)", "(-vfq0)", "vfd", "xvd"),
+        )
+        for x, difference, difference0, turned, turned_xv in axes:
+            fast = f"(cascaded * io{x} + admittance * {difference} - slow_{x})"
+            at_rest = f"cascaded * io{x}0 + admittance * {difference0}"
+            self._state(f"slow_{x}", f"high_pass_rad_s * {fast}", at_rest)
+            error = f"({difference} - {_VIRTUAL_DROP[x]} - virtual_resistance_pu * {fast})"
+            integral = f"cascaded * (1 - limited) * voltage_ki_per_s * {error}"
+            inductor = f"{difference} - virtual_r_pu * xv{x} - virtual_x_pu * ({turned_xv})"
+            forward = f"cascaded * current_feedforward * io{x}"
+            at_rest = f"I{x}0 - {forward}0 - filter_b_pu * ({turned}0)"
+            self._state(f"xv{x}", f"{integral} + virtual_rate * ({inductor})", at_rest)
+            direct = f"cascaded * voltage_kp_pu * {error} + admittance * damper_pu * {fast}"
+            wanted = f"xv{x} + {direct} + {forward} + filter_b_pu * ({turned})"
+            self._defined(f"want_{x}", wanted, f"I{x}0")
         size = "sqrt(want_d**2 + want_q**2 + 1e-12)"
         self._defined("limited", _above(size, "current_limit_pu"), _above(size, "current_limit_pu"))
         scale = f"current_limit_pu / ({larger(size, 'current_limit_pu', 1e-4)})"
@@ -171,11 +216,11 @@ class NaimGFM(Injector):
     def _current_loop(self) -> None:
         size = "sqrt(ud**2 + uq**2 + 1e-12)"
         running = f"(1 - {_above(size, '2 * dc_pu / 3')})"
-        for x, turned, start in (("d", "-Iq", "iod0"), ("q", "Id", "iq0")):
+        for x, turned in (("d", "-Iq"), ("q", "Id")):
             error = f"(i_scale * want_{x} - I{x})"
-            at_rest = f"filter_r_pu * {start}"
+            at_rest = f"filter_r_pu * I{x}0"
             self._state(f"xi{x}", f"{running} * current_ki_per_s * {error}", at_rest)
-            command = f"xi{x} + current_kp_pu * {error} + v{x} + filter_x_pu * ({turned})"
+            command = f"xi{x} + current_kp_pu * {error} + vf{x} + filter_x_pu * ({turned})"
             self._defined(f"u{x}", command, f"u{x}0")
         reach = "dc_pu * 0.5773502691896258"  # 1/√3: the circle inside the bridge's hexagon
         self._defined("u_scale", f"{reach} / ({larger(size, reach, 1e-4)})", "1")

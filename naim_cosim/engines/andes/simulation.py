@@ -49,7 +49,7 @@ class Simulation:
             inverters.Qref.v[index] = unit.inverter.q_ref_pu * share
             inverters.vref.v[index] = unit.v_ref_pu
         self._start_followers(feeder, frequency_pu)
-        system.dae.x[inverters.dw.a] = frequency_pu
+        system.dae.x[[inverters.dw.a, inverters.slow_w.a]] = frequency_pu
         system.dae.y[inverters.omega.a] = 1 + frequency_pu
         system.vars_to_models()
         self._source = cmath.polar(feeder.buses[feeder.source_bus])

@@ -177,10 +177,14 @@ def _clearing_matrix(groups: Sequence[Family], narrow: bool) -> list[Block]:
 def scenario_blocks(results: Sequence[ScenarioResult]) -> list[Block]:
     """Return what the action and the reclose did in one scenario, on each engine."""
     first, blocks = results[0], list[Block]()
-    if by_detector(results) and trips_island(first):
-        blocks.append(Section("Clearing the island", _clearing_blocks(results)))
-    if by_detector(results) and first.scenario.protection.action == "island":
-        blocks.append(Section("In island mode", [_final_table(results)]))
+    ran = [one for one in results if by_detector([one])]
+    for one in ran:
+        if trips_island(one):
+            title = with_engine("Clearing the island", one.engine, results)
+            blocks.append(Section(title, _clearing_blocks(one, keyed=one is ran[-1])))
+        if one.scenario.protection.action == "island":
+            title = with_engine("In island mode", one.engine, results)
+            blocks.append(Section(title, [_final_table(one)]))
     if first.scenario.reclose_s is not None:
         for one in results:
             title = with_engine("The reclose", one.engine, results)
@@ -188,26 +192,25 @@ def scenario_blocks(results: Sequence[ScenarioResult]) -> list[Block]:
     return blocks
 
 
-def _clearing_blocks(results: Sequence[ScenarioResult]) -> list[Block]:
+def _clearing_blocks(one: ScenarioResult, keyed: bool) -> list[Block]:
     rows: list[Sequence[str | Cell]] = []
     unknown = {}
-    for engine, row in by_detector(results):
-        own = [one for one in results if engine in ("", one.engine)]
-        cells = _Clearing.of(own, row.detector).cells(row.clearing_s)
-        rows.append([Cell(row.detector, detail=engine), number_text(row.delay_s, "s"), *cells])
+    for _, row in by_detector([one]):
+        cells = _Clearing.of([one], row.detector).cells(row.clearing_s)
+        rows.append([row.detector, number_text(row.delay_s, "s"), *cells])
         if row.cleared is None:  # its reason then starts with why
             why = row.reason.partition(". ")[0]
-            unknown[with_engine(row.detector, engine, results)] = why[:1].lower() + why[1:]
-    columns = ["Detector", "Delay", "Cleared", *_CLEARING_COLUMNS[1:]]
-    return [Table(columns, rows, _clearing_key(results)), *detector_notes(unknown)]
+            unknown[row.detector] = why[:1].lower() + why[1:]
+    columns = ["Detector", "Delay", "Cleared", "95 % interval", "Median", "Slowest"]
+    return [Table(columns, rows, _clearing_key([one]) if keyed else ""), *detector_notes(unknown)]
 
 
-def _final_table(results: Sequence[ScenarioResult]) -> Table:
-    rows: list[list[str | Cell]] = [
-        [Cell(row.detector, detail=engine), number_text(row.delay_s, "s"), *_final_cells(row)]
-        for engine, row in by_detector(results)
+def _final_table(one: ScenarioResult) -> Table:
+    rows = [
+        [row.detector, number_text(row.delay_s, "s"), *_final_cells(row)]
+        for _, row in by_detector([one])
     ]
-    reclosed = "" if results[0].scenario.reclose_s is None else " By then the grid is back."
+    reclosed = "" if one.scenario.reclose_s is None else " By then the grid is back."
     columns = ["Detector", "Delay", "Final frequency", "Final voltage"]
     return Table(columns, rows, _FINAL_KEY + reclosed)
 

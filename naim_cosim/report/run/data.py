@@ -13,6 +13,7 @@ import numpy as np
 from naim_cosim.arrays import Floats
 from naim_cosim.files import safe_name
 from naim_cosim.recordings.formats.comtrade.writer import Header, Trace, config_bytes, data_bytes
+from naim_cosim.report.controller import controller_json
 from naim_cosim.report.formats import count_json, records_csv
 from naim_cosim.report.publish import (
     Content,
@@ -249,6 +250,7 @@ def _scenario(case: Case, one: ScenarioResult) -> dict[str, Any]:
         "comtrade_file": f"{case.stem_of(one)}.cfg" if isinstance(one, RecordedResult) else None,
         "first_run_trip_times_s": _first_trips(one, one.example),
         "inverters": _inverters(case, one),
+        **controller_json(one.scenario, one.engine, compared=one.comparison is not None),
         "swept": swept_values(one.scenario),
         "random": {k: d.model_dump(exclude_none=True) for k, d in one.scenario.random.items()},
         "misses": {name: list(map(_by_field, runs)) for name, runs in one.misses.items()},

@@ -3,7 +3,9 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
+from naim_cosim.report import controller
 from naim_cosim.report.document import Block, Cell, Paragraph, Section, Table, Tone
 from naim_cosim.report.formats import count_text, interval_text, number_text, share_text
 from naim_cosim.report.parts import (
@@ -99,7 +101,18 @@ def _page(result: RunResult, cases: Sequence[Case]) -> list[Section]:
     detailed = [c for c in cases if c.stem in drawn or not (brief and c.results[0].scenario.sweep)]
     details = [_case_section(case, case.stem in drawn, result) for case in detailed]
     repeat = repeat_section(repeat_command(result, cases))
-    return [Section("Verdict", opening), *_sweep_sections(result), *details, repeat]
+    chosen = controller.controller_sections(_simulated(result))
+    return [Section("Verdict", opening), *chosen, *_sweep_sections(result), *details, repeat]
+
+
+def _simulated(result: RunResult) -> list[controller.Simulated]:
+    return [(one.scenario, one.engine) for one in result.scenarios]
+
+
+def _comparison_scope(results: Sequence[ScenarioResult]) -> list[Block]:
+    compared = (one for one in results if one.comparison)
+    texts = (controller.left_out(one.scenario, one.engine, compared=True) for one in compared)
+    return controller.left_out_verdicts(chain.from_iterable(texts))
 
 
 def _overview(result: RunResult, cases: Sequence[Case]) -> list[Block]:
@@ -168,7 +181,9 @@ def _findings(result: RunResult) -> list[Section]:
     named = zip(_names(result), result.scenarios, strict=True)
     claims: list[Block] = [v for name, one in named for v in verdicts.claim_verdicts(name, one)]
     claims += verdicts.claim_scope(result.scenarios) if claims else []
-    notes = plant.survival_verdicts(result.scenarios)
+    claims += _comparison_scope(result.scenarios)
+    notes = controller.controller_notes(_simulated(result))
+    notes += plant.survival_verdicts(result.scenarios)
     notes += plant.limit_notes(overview.families(result.scenarios), result.seed)
     return filled_sections({"Notes on the plant": notes, "The preprint's claims": claims})
 
@@ -249,7 +264,9 @@ def _case_section(case: Case, drawn: bool, result: RunResult) -> Section:
         Paragraph(" ".join([plant.setting_text(first), *verdicts.expectations(case.results)]))
     ]
     blocks += verdicts.variation_blocks([first])
-    blocks += [Paragraph(plant.response_text(one)) for one in case.results]
+    for one in case.results:
+        probe = plant.lone_probe([one, *result.scenarios], one.engine)
+        blocks.append(Paragraph(plant.response_text(one, probe)))
     if len(case.results) < len(result.scenarios):  # or the verdict has just said the same
         blocks += plant.limit_notes(overview.families(case.results), result.seed)
     blocks += verdicts.detector_tables(case.results)
@@ -284,10 +301,9 @@ def _outcomes(one: ScenarioResult, result: RunResult) -> Outcomes | None:
 
 
 def _figure_key(one: ScenarioResult) -> str:
-    example = one.example
-    if example and example.signals.command is not None:
-        first = next(iter(example.closed_loop))
-        return f"{_FIGURE_KEY} Signals and waveforms are those under the probe of {first}."
+    example, probe = one.example, plant.lone_probe([one], one.engine)
+    if probe:
+        return f"{_FIGURE_KEY} Signals and waveforms are those under the probe of {probe}."
     return f"{_FIGURE_KEY} {_NOTHING_ACTS}" if example and example.closed_loop else _FIGURE_KEY
 
 
@@ -307,7 +323,7 @@ def _comparison_sections(one: ScenarioResult, drawn: bool) -> list[Section]:
     if one.comparison is None:
         return []
     blocks: list[Block] = [*verdicts.claim_verdicts(one.scenario.name, one)]
-    blocks.append(verdicts.comparison_table(one.comparison, one.engine))
+    blocks += [verdicts.comparison_table(one.comparison, one.engine), *_comparison_scope([one])]
     if drawn:
         blocks.append(figures.comparison_figure(one, one.comparison))
     return [Section(f"The preprint, its OU model and the plant on {one.engine}", blocks)]

@@ -60,13 +60,22 @@ def setting_text(one: ScenarioResult) -> str:
     return " ".join([start, *events])
 
 
-def response_text(one: ScenarioResult) -> str:
+def lone_probe(results: Sequence[ScenarioResult], engine: str) -> str:
+    """Name the detector whose runs stand for the plant's on this engine, where all probe."""
+    example = next((one.example for one in results if one.example and one.engine == engine), None)
+    probed = example and example.signals.command is not None
+    return next(iter(example.closed_loop)) if example and probed else ""
+
+
+def response_text(one: ScenarioResult, probe: str) -> str:
     """Say where the frequency ended, and what flowed through the breaker as it opened."""
     plant, shift_hz = one.plant, one.plant.frequency_shift_hz
     moved = f"{abs(shift_hz):.3f} Hz {'above' if shift_hz > 0 else 'below'}"
     if abs(shift_hz) < _LEAST_SHIFT_HZ:
         moved = f"within {_LEAST_SHIFT_HZ:g} Hz of"
     setting = [f"On {one.engine}"]
+    if probe:
+        setting.append(f"under the probe of {probe}")
     if one.scenario.protection.action != "none":
         setting.append("with nothing acting")
     if one.scenario.reclose_s is not None:
@@ -77,7 +86,8 @@ def response_text(one: ScenarioResult) -> str:
     parts = [f"{name} {_flow_text(flow)}" for name, flow in flows.items() if flow]
     if parts:
         rating = "the islanded inverters' rating" if one.scenario.network else "the rating"
-        text += f" Flow through the breaker as it opened, on {rating}: {', '.join(parts)}."
+        when = "as it opened, under that probe" if probe else "as it opened"
+        text += f" Flow through the breaker {when}, on {rating}: {', '.join(parts)}."
     return text
 
 

@@ -1,4 +1,4 @@
-"""What the design calculator finds. Every number is of the OU model, in closed form."""
+"""What the design calculator finds. Every number but those of `Washout` is of the OU model."""
 
 from dataclasses import dataclass
 
@@ -56,6 +56,19 @@ class Detection:
 
 
 @dataclass(frozen=True)
+class Washout:
+    """The same island without noise, under the droop's washout damping and as the OU model has it.
+
+    A rise time is that to 90 % of the frequency's shift. A delay is infinite if it never trips.
+    """
+
+    rise_time_s: float
+    rise_time_without_s: float
+    delay_s: float
+    delay_without_s: float
+
+
+@dataclass(frozen=True)
 class Codesign:
     separation: float
     max_squared_ratio: float
@@ -90,3 +103,4 @@ class DesignResult(Readable):
     mismatch: Mismatch
     codesign: Codesign
     observations: tuple[Observation, ...]
+    washout: Washout | None = None  # None for a droop that has none

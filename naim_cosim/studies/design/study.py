@@ -16,7 +16,7 @@ from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.design import inputs, results
 from naim_cosim.studies.design.inputs import FRACTION, RATE, Amount, bounded
-from naim_cosim.theory import WindowTest
+from naim_cosim.theory import WindowTest, washout
 from naim_cosim.theory.statistic import dominance
 
 
@@ -94,6 +94,7 @@ def design(
         ),
         codesign=results.Codesign(gamma, ratio, present, optimum),
         observations=tuple(_score(test, mean) for mean in means),
+        washout=_washout(test, imbalance),
     )
 
 
@@ -174,6 +175,19 @@ def _detection(
         asymptotic_delay_s=theory.asymptotic_delay_s(test, shift, power=wanted),
         delay_with_rise_s=theory.delay_with_rise_s(test, shift, power=wanted),
         sliding_delay_s=theory.sliding_delay_s(test, shift, power=wanted),
+    )
+
+
+def _washout(test: WindowTest, imbalance: tuple[float, float]) -> results.Washout | None:
+    if not test.droop.damping_pu:
+        return None
+    shift = theory.imbalance_shift(test.droop, *imbalance)
+    lagged = replace(test, droop=washout.without_washout(test.droop))
+    return results.Washout(
+        rise_time_s=washout.rise_time_s(test.droop),
+        rise_time_without_s=washout.rise_time_s(lagged.droop),
+        delay_s=washout.noiseless_delay_s(test, shift),
+        delay_without_s=washout.noiseless_delay_s(lagged, shift),
     )
 
 

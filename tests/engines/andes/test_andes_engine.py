@@ -92,11 +92,6 @@ def test_an_unbalanced_sag_is_refused(naim):
     naim("run", "unbal-short", "--engine", "andes").refused("unbal-short", "positive sequence")
 
 
-@pytest.mark.parametrize("key", ["droop.damping_pu", "control.virtual_x_pu"])
-def test_a_controller_that_the_model_lacks_is_refused(naim, key):
-    naim("run", "S2.4", "--engine", "andes", "--set", f"{key}=0.2").refused(key, "engine emt")
-
-
 def test_a_changed_non_ideality_is_said_to_have_no_effect():
     scenarios = prepare_scenarios("S2.4", None, {"nonideal.unbalance_pu": 0.02})
     with pytest.warns(naim_cosim.NaimWarning, match="no effect"):
