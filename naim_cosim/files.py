@@ -51,6 +51,14 @@ def write_new(path: Path, data: str | bytes) -> None:
         draft.replace(path)
 
 
+def check_new(path: Path) -> None:
+    """Refuse now, before any work, what `write_new` would refuse after it."""
+    with _explained(path):
+        if os.path.lexists(path):
+            raise InputError(f"{path} exists already. Choose another name.")
+        _check_writable(path.parent)
+
+
 class OutputFolder:
     """The folder of one job: checked at once, and created by the first write.
 

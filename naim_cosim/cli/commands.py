@@ -9,7 +9,7 @@ from typer import Argument, Exit, Option
 
 import naim_cosim
 from naim_cosim.cli import options
-from naim_cosim.cli.delivery import deliver, deliver_campaign, print_result
+from naim_cosim.cli.delivery import deliver, deliver_campaign, deliver_model, print_result
 from naim_cosim.errors import InputError
 
 _IMBALANCES = "The islands' imbalances of P. Default: twelve, from -0.2 to 0.2."
@@ -253,6 +253,39 @@ def calibrate(
     """
     given = channels.keywords() | assumed.keywords()
     deliver("calibrate", partial(naim_cosim.calibrate, files, holdout=holdout, **given), to)
+
+
+@dataclass(frozen=True)
+class TrainingOptions(options.OptionGroup):
+    plant: options.Inverter = None
+    assignments: options.Assignments = None
+    islands: Annotated[
+        int, Option(metavar="N", help="Islands to simulate, with three grid events for each.")
+    ] = 700
+    least_scr: Annotated[float, Option(metavar="SCR", help="The weakest grid.")] = 1.5
+    most_scr: Annotated[float, Option(metavar="SCR", help="The strongest grid.")] = 6.0
+    seed: Annotated[
+        int, Option(metavar="N", help="10000 or more, which keeps lower seeds for scoring.")
+    ] = 10_000
+    workers: options.Workers = None
+
+
+def train_svm(
+    scenario: options.Plant = None,
+    *,
+    own: TrainingOptions,
+    out: Annotated[
+        Path | None,
+        Option(metavar="FILE.json|DIR", help="Where the model goes. Default: in naim-results/."),
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Train the detector svm for your plant or feeder.
+
+    The scenario's events, SCR, set-point and imbalance are replaced by random ones.
+    """
+    study = partial(naim_cosim.train_svm, scenario, **own.keywords(), progress=True)
+    deliver_model(study, options.Output(out, as_json))
 
 
 @dataclass(frozen=True)

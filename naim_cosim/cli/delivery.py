@@ -1,5 +1,6 @@
 """What every study's command does around its one call to the API."""
 
+import shlex
 import sys
 from collections.abc import Callable
 from contextlib import redirect_stdout
@@ -9,9 +10,11 @@ from typing import TYPE_CHECKING, TypeVar
 from naim_cosim.cli.options import Campaign, Output
 
 if TYPE_CHECKING:
+    from naim_cosim.detectors.svm_model import SvmModel
     from naim_cosim.report.publish import Report
 
 Result = TypeVar("Result")
+_MODEL_FILE = "svm.json"
 
 
 def deliver(
@@ -50,6 +53,27 @@ def deliver_campaign(
         raise
     checkpoints.clear()
     return result
+
+
+def deliver_model(train: Callable[[], "SvmModel"], to: Output) -> None:
+    """Check the place, train `svm`, write its model and say how to use it."""
+    from naim_cosim.files import OutputFolder, check_new
+    from naim_cosim.report import formats, publish
+
+    if to.out is not None and to.out.suffix.lower() == ".json":
+        path = to.out
+        check_new(path)
+        model = train()
+        model.save(path)
+    else:
+        folder = OutputFolder(to.out, "train-svm", [_MODEL_FILE])
+        model = train()
+        path = folder.write(_MODEL_FILE, model.to_json())
+    if to.as_json:
+        data = publish.file_header() | {"model": path, "recipe": model.recipe}
+        sys.stdout.write(formats.json_text(data))
+    else:
+        print(f"Wrote {path}. To use it, add: --set {shlex.quote(f'detectors.svm.model={path}')}")
 
 
 def print_result(result: object, as_json: bool) -> None:

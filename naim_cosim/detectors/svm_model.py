@@ -83,11 +83,15 @@ class SvmModel(Settings):
             raise ValueError(f"each weight needs one centre of {FEATURES} numbers.")
         return self
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a new file, for `detectors.svm.model`."""
+    def to_json(self) -> str:
+        """Return the text of its file, with one centre a line."""
         head = json.dumps(self.model_dump(exclude={"centres"}))[:-1]
         rows = ",\n".join(json.dumps(centre) for centre in self.centres)
-        write_new(Path(path).expanduser(), f'{head},\n"centres": [\n{rows}\n]}}\n')
+        return f'{head},\n"centres": [\n{rows}\n]}}\n'
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a new file, for `detectors.svm.model`."""
+        write_new(Path(path).expanduser(), self.to_json())
 
 
 class Margin:
@@ -118,10 +122,12 @@ def read_model(path: str | os.PathLike[str]) -> SvmModel:
     try:
         values = json.loads(content)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: it is not the JSON that train_svm saves: {error}.") from None
+        raise InputError(
+            f"{path}: it is not the JSON that naim train-svm writes: {error}."
+        ) from None
     refuse_newer(values if isinstance(values, dict) else {}, 1, path)
     if not isinstance(values, dict) or values.get("format") != 1:
-        raise InputError(f"{path}: it is no model of format 1. Train one with train_svm.")
+        raise InputError(f"{path}: it is no model of format 1. Train one with naim train-svm.")
     return validate(SvmModel, values, str(path))
 
 

@@ -248,7 +248,6 @@ def test_what_has_the_standard_circuit_alone_refuses_a_network(tmp_path):
         lambda scenario: OuEngine.check([scenario]),
         lambda scenario: FmuEngine.check([scenario]),
         lambda scenario: naim_cosim.export_plant(scenario, out=tmp_path),
-        naim_cosim.train_svm,
     ):
         with pytest.raises(InputError, match=r"cannot take a \[network\]"):
             job(on_feeder())

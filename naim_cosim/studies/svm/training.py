@@ -1,7 +1,8 @@
 """Train `svm` on random islands and grid events around one plant."""
 
-import math
-from collections.abc import Callable, Mapping
+import warnings
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,16 +10,18 @@ import numpy as np
 
 from naim_cosim.arrays import Bools, Floats
 from naim_cosim.detectors.svm_model import (
+    FEATURES,
     FRAMES,
     SvmModel,
     WindowFeatures,
     frame_columns,
     frame_means,
 )
+from naim_cosim.detectors.svm_plant import plant_record
 from naim_cosim.engines.base import Request
 from naim_cosim.engines.emt import EmtEngine
-from naim_cosim.errors import InputError, whole_number
-from naim_cosim.plant.feeder.checks import refuse_network
+from naim_cosim.errors import InputError, NaimNote, NaimWarning, whole_number
+from naim_cosim.plant.plan import check_operating_point, make_plan
 from naim_cosim.scenario.files import ScenarioSpec
 from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.scenario.run import Run
@@ -26,86 +29,18 @@ from naim_cosim.scenario.schema import Scenario
 from naim_cosim.settings import Settings, parameter, validate
 from naim_cosim.signals import Signals
 from naim_cosim.studies.campaign import MAX_SEED
+from naim_cosim.studies.caveats import plant_keys
+from naim_cosim.studies.detector_set import islanded
 from naim_cosim.studies.execution.parallel import Execution
 from naim_cosim.studies.options import one_scenario
+from naim_cosim.studies.svm.cases import NOT_PLANT, draw_event, training_plant
 
-EVENT_S, DURATION_S = 1.5, 3.5
-NOT_PLANT = {"name", "title", "preprint_claim", "duration_s", "events", "expect", "detectors"}
-NOT_PLANT |= {"runs", "island_survives_s", "sweep", "random"}
-_Table = dict[str, Any]
 FIRST_SEED = 10_000  # lower seeds are kept for scoring
 GAMMA, PENALTY, CENTRES = 1.0, 10.0, 96
 ISLAND_AGES_S = (0.28, 0.48)  # an island's windows are those that end this long after it began
 _GRID_RUNS_PER_ISLAND = 3
+_LEAST_USABLE = 0.5  # of the islands, and of the grid events
 _DECIMALS = 5
-
-
-class _Dice:
-    def __init__(self, seed: int, index: int) -> None:
-        self._rng = np.random.default_rng([seed, index])
-
-    def between(self, low: float, high: float) -> float:
-        return float(self._rng.uniform(low, high))
-
-    def size(self, low: float, high: float) -> float:
-        """Draw evenly on a logarithmic scale."""
-        return math.exp(self.between(math.log(low), math.log(high)))
-
-    def signed(self, low: float, high: float) -> float:
-        return self.size(low, high) * (1 if self._rng.random() < 0.5 else -1)
-
-    def one_of(self, *choices: Any) -> Any:
-        return choices[self._rng.integers(len(choices))]
-
-
-def _ramp(dice: _Dice) -> _Table:
-    rate_hz_s = dice.signed(0.1, 3)
-    lasts_s = dice.between(0.1, 1) / abs(rate_hz_s)
-    return {"kind": "frequency-ramp", "rate_hz_s": rate_hz_s, "duration_s": lasts_s}
-
-
-def _load_step(dice: _Dice) -> _Table:
-    step = {"p_pu": dice.signed(0.01, 0.2), "q_pu": dice.one_of(0.0, 0.0, dice.signed(0.01, 0.2))}
-    return {"kind": "load", "duration_s": dice.between(0.3, 3), **step}
-
-
-def _sag(dice: _Dice) -> _Table:
-    size = {"depth_pu": dice.size(0.01, 0.5), "duration_s": dice.size(0.05, 2)}
-    return {"kind": "sag", "phases": dice.one_of("abc", "abc", "a", "bc"), **size}
-
-
-def _oscillation(dice: _Dice) -> _Table:
-    swing = {"amplitude_hz": dice.signed(0.01, 0.2), "frequency_hz": dice.size(0.2, 2)}
-    return {"kind": "oscillation", **swing}
-
-
-_GRID_EVENTS: tuple[Callable[[_Dice], _Table], ...] = (
-    _ramp,
-    _load_step,
-    _sag,
-    _oscillation,
-    lambda dice: {"kind": "phase-jump", "angle_deg": dice.signed(0.5, 20)},
-    lambda dice: {"kind": "grid-impedance", "factor": dice.size(0.6, 1.5)},
-    lambda dice: {"kind": "set-point", dice.one_of("p_pu", "q_pu"): dice.signed(0.01, 0.2)},
-)
-
-
-def draw_event(
-    plant: Scenario, scr: tuple[float, float], seed: int, index: int, island: bool
-) -> Scenario:
-    """Return the plant at a random operating point, with an island or a grid event."""
-    dice = _Dice(seed, 2 * index + island)
-    event = {"kind": "breaker"} if island else _GRID_EVENTS[index % len(_GRID_EVENTS)](dice)
-    values = plant.model_dump(exclude=NOT_PLANT)
-    values["name"] = f"svm-training-{event['kind']}-{index}"
-    values["duration_s"] = DURATION_S
-    values["events"] = [{**event, "at_s": EVENT_S + dice.between(0, 0.1)}]
-    values["grid"]["scr"] = dice.size(*scr)
-    values["inverter"]["p_ref_pu"] = dice.between(0.45, 0.9)
-    values["load"]["imbalance_p_pu"] = dice.signed(0.01, 0.2)
-    values["load"]["imbalance_q_pu"] = dice.one_of(0.0, dice.between(-0.05, 0.05))
-    values["ambient"]["model"] = dice.one_of(plant.ambient.model, plant.ambient.model, "noisy")
-    return Scenario.model_validate(values)
 
 
 class _Recipe(Settings):
@@ -126,22 +61,72 @@ def train_svm(
     workers: int | None = None,
     progress: bool = False,
 ) -> SvmModel:
-    """Train `svm` for a scenario's plant, or the default one. Keep the result with `.save(path)`.
+    """Train `svm` for one plant or feeder. Keep the result with `.save(path)`.
 
-    The scenario's events, SCR, P* and imbalance are replaced by random ones. There are three grid
-    events for each island.
+    Parameters
+    ----------
+    scenario : name, path or Scenario, optional
+        Gives the plant; by default the standard one. Its events, SCR, P* and imbalance are
+        replaced by random ones, and the gains that it leaves unset are derived.
+    islands : int
+        Islands to simulate. There are three grid events for each.
+    least_scr, most_scr : float
+        The range of grids. A network has its own grid.
+    seed : int
+        10,000 or more, which keeps lower seeds for scoring.
+    plant : name, path or Scenario, optional
+        A preset or a plant file, whose inverter replaces the scenario's.
+    overrides : mapping, optional
+        Values by dotted key, such as "droop.kp_pu".
+    workers : int, optional
+        Processes; by default one for each core.
+    progress : bool
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    SvmModel
+        For the key `detectors.svm.model`.
     """
     asked = {"islands": islands, "least_scr": least_scr, "most_scr": most_scr}
     recipe = validate(_Recipe, asked, "train_svm")
-    base = one_scenario(scenario, overrides=overrides, plant=plant)
-    refuse_network(base, "train_svm")
+    if recipe.least_scr > recipe.most_scr:
+        raise InputError("train_svm: least_scr is above most_scr.")
     seed = whole_number("seed", seed, FIRST_SEED, MAX_SEED)
     execution = Execution(workers=workers, progress=progress)
+    given = one_scenario(scenario, overrides=overrides, default_name="svm", plant=plant)
+    base = training_plant(given, (recipe.least_scr, recipe.most_scr))
+    _check_use(given, base, recipe)
     parts = execution.map(_batches(base, recipe, seed), "Simulating")
-    features, is_island = (np.concatenate(each) for each in zip(*parts, strict=True))
-    changes = base.model_dump(mode="json", exclude=NOT_PLANT, exclude_defaults=True)
+    _check_refusals(parts, recipe)
+    features = np.concatenate([part.features for part in parts])
+    is_island = np.concatenate([part.is_island for part in parts])
+    changes = given.model_dump(mode="json", exclude=NOT_PLANT | {"network"}, exclude_defaults=True)
     record = {**recipe.model_dump(), "seed": seed, "penalty": PENALTY, "plant": changes}
+    record["inverters"] = [plant_record(keys) for keys in plant_keys(base)]
     return fit_model(features, is_island, record)
+
+
+def _check_use(given: Scenario, base: Scenario, recipe: _Recipe) -> None:
+    if given.fmu:
+        raise InputError(f"{given.name}: svm is trained on our plant, and cannot take an [fmu].")
+    if not any(islanded(base)):
+        raise InputError(
+            f"{given.name}: network.opens cuts off no inverter, so there is no island."
+        )
+    if base.network and recipe != _Recipe(islands=recipe.islands):
+        text = "least_scr and most_scr have no effect on a [network], which has its own grid."
+        warnings.warn(text, NaimWarning, stacklevel=3)
+
+
+@dataclass(frozen=True)
+class _Windows:
+    """What a batch gives to learn from."""
+
+    features: Floats  # (windows, FEATURES)
+    is_island: Bools
+    refusals: tuple[str, ...]  # of the cases that have no operating point
+    of_islands: bool
 
 
 @dataclass(frozen=True)
@@ -152,33 +137,66 @@ class _Batch:
 
     @property
     def cost(self) -> float:
-        return len(self.runs) * DURATION_S
+        return len(self.runs) * self.runs[0].scenario.duration_s
 
-    def __call__(self) -> tuple[Floats, Bools]:
-        """Return the windows to learn from, one a row, and whether each is an island's."""
-        first = self.runs[0].scenario
-        EmtEngine.check([run.scenario for run in self.runs])
-        blocks = EmtEngine(self.runs, Request(frozenset())).blocks()
-        signals = Signals.join([block for block, *_ in blocks])
-        means, ends = frame_means(first.site).update(frame_columns(signals))
-        features = WindowFeatures(first.site).update(means).transpose(1, 2, 0)
-        age_s = signals.t_s[ends] - np.array([[run.scenario.event_start_s] for run in self.runs])
-        if first.opening_s is None:
-            chosen = (age_s > -0.1) & (np.arange(len(ends)) >= FRAMES - 1)
-        else:
+    def __call__(self) -> _Windows:
+        layouts: dict[Hashable, list[Run]] = defaultdict(list)
+        refusals = []
+        for run in self.runs:
+            try:
+                with warnings.catch_warnings(action="ignore", category=NaimWarning):
+                    check_operating_point(run.scenario)  # the plant itself gave its warnings
+                layouts[make_plan(run).kernel_layout].append(run)
+            except InputError as error:
+                refusals.append(str(error))
+        parts = [part for runs in layouts.values() for part in _simulate(runs)]
+        return _Windows(
+            features=np.concatenate([np.empty((0, FEATURES)), *(rows for rows, _ in parts)]),
+            is_island=np.array([label for rows, label in parts for _ in rows], bool),
+            refusals=tuple(refusals),
+            of_islands=self.runs[0].scenario.opening_s is not None,
+        )
+
+
+def _simulate(runs: list[Run]) -> list[tuple[Floats, bool]]:
+    """Return each inverter's windows to learn from, one a row, and whether it is islanded."""
+    first, parts = runs[0].scenario, []
+    starts_s = np.array([[run.scenario.event_start_s] for run in runs])
+    by_inverter = zip(*EmtEngine(runs, Request(frozenset())).blocks(), strict=True)
+    for blocks, site, cut_off in zip(by_inverter, first.sites, islanded(first), strict=True):
+        signals = Signals.join(blocks)
+        means, ends = frame_means(site).update(frame_columns(signals))
+        features = WindowFeatures(site).update(means).transpose(1, 2, 0)
+        age_s = signals.t_s[ends] - starts_s
+        if cut_off:
             chosen = (age_s > ISLAND_AGES_S[0]) & (age_s <= ISLAND_AGES_S[1])
-        return features[chosen], np.full(chosen.sum(), first.opening_s is not None)
+        else:
+            chosen = (age_s > -0.1) & (np.arange(len(ends)) >= FRAMES - 1)
+        parts.append((features[chosen], cut_off))
+    return parts
 
 
 def _batches(plant: Scenario, recipe: _Recipe, seed: int) -> list[_Batch]:
-    if recipe.least_scr > recipe.most_scr:
-        raise InputError("train_svm: least_scr is above most_scr.")
     scr, size = (recipe.least_scr, recipe.most_scr), EmtEngine.runs_per_chunk
     batches = []
     for island, count in ((True, recipe.islands), (False, _GRID_RUNS_PER_ISLAND * recipe.islands)):
         runs = [Run(draw_event(plant, scr, seed, k, island), seed, k) for k in range(count)]
         batches += [_Batch(tuple(runs[k : k + size])) for k in range(0, count, size)]
     return batches
+
+
+def _check_refusals(parts: Sequence[_Windows], recipe: _Recipe) -> None:
+    """A plant may lack the room for some drawn cases, but must run most of each kind."""
+    kinds = {True: recipe.islands, False: _GRID_RUNS_PER_ISLAND * recipe.islands}
+    for of_islands, count in kinds.items():
+        refusals = [x for part in parts if part.of_islands == of_islands for x in part.refusals]
+        if not refusals:
+            continue
+        what = "islands" if of_islands else "grid events"
+        text = f"{len(refusals):,} of the {count:,} {what} cannot run. The first: {refusals[0]}"
+        if count - len(refusals) < _LEAST_USABLE * count:
+            raise InputError(text)
+        warnings.warn(f"{text} They are left out.", NaimNote, stacklevel=3)
 
 
 def fit_model(features: Floats, is_island: Bools, recipe: Mapping[str, Any]) -> SvmModel:
