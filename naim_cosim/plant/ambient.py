@@ -53,7 +53,8 @@ def wander_of(run: Run) -> "Wander":
     """Return all of a run's ambient but a recorded grid."""
     scenario, ambient = run.scenario, run.scenario.ambient
     levels, seed = levels_of(ambient), run.seed_for(Stream.AMBIENT)
-    load_pu = max(scenario.inverter.p_ref_pu - scenario.load.imbalance_p_pu, 0.0)
+    supplied_pu = scenario.inverter.p_ref_pu + scenario.load.pv_pu
+    load_pu = max(supplied_pu - scenario.load.imbalance_p_pu, 0.0)
     if load_path(ambient):
         played = RecordedLoad(ambient, scenario.duration_s, run.random(Stream.LOAD))
         return Wander(levels, seed, played, load_pu)

@@ -2,14 +2,15 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from naim_cosim.arrays import Floats
 from naim_cosim.errors import InputError
+from naim_cosim.plant.devices import CURRENT_LOOP_RAD_S, Source
 from naim_cosim.plant.faults import with_fault_branch
-from naim_cosim.plant.network import Network, Sensors, Unit, Wiring, newton
+from naim_cosim.plant.network import Network, Port, Sensors, Unit, Wiring, newton
 from naim_cosim.scenario.events import Switching
 from naim_cosim.scenario.schema import Scenario
 
@@ -67,10 +68,23 @@ class StandardCircuit:
             WIRING, inverter.omega_rad_s / np.array(masses), np.array(coupling, float)
         )
         network = network.with_damping_resistors([inverter])
+        if self.scenario.load.pv_pu:
+            network = _with_pv(network, self.scenario.load.pv_pu, inverter.omega_rad_s)
         if not self.scenario.faults:
             return network
         distances = sorted(fault.distance for fault in self.scenario.faults)
         return with_fault_branch(network, grid, distances, switching.fault, inverter.omega_rad_s)
+
+
+def _with_pv(network: Network, power_pu: float, omega_rad_s: float) -> Network:
+    """Add the PV's current, on its own rating, as the last state, and its command as an input."""
+    state = len(network.inverse_mass)
+    coupling = np.pad(np.insert(network.coupling, state, 0, axis=1), (0, 1))
+    coupling[state, [state, -1]] = -1, 1
+    coupling[PCC_VOLTAGE, state] = power_pu
+    wiring = replace(network.wiring, ports=(Port(PCC_VOLTAGE, state, is_motor=False),))
+    inverse_mass = np.r_[network.inverse_mass, CURRENT_LOOP_RAD_S]
+    return Network(wiring, inverse_mass, coupling, (Source(1 + 0j, omega_rad_s),))
 
 
 def size_circuit(
@@ -107,7 +121,8 @@ def size_circuit(
             f"{scenario.name}: no operating point: a grid of SCR {scenario.grid.scr:.3g} cannot "
             f"carry {flow.real:g} pu P and {flow.imag:g} pu Q."
         )
-    admittance = (complex(p_pu, root[1]) - flow).conjugate() / root[0] ** 2 - load_pu
+    supplied = complex(p_pu + scenario.load.pv_pu, root[1])
+    admittance = (supplied - flow).conjugate() / root[0] ** 2 - load_pu
     unit = Unit(inverter, droop, scenario.control, v_ref)
     return StandardCircuit(scenario, _rlc_load(scenario, admittance, speed), source, (unit,))
 

@@ -21,6 +21,11 @@ _CLOSED, _HALF_OPEN, _OPEN = 0, 1, 2  # the axes along which a switch is open
 
 
 def refuse_faults(scenario: Scenario, what: str) -> None:
+    """Refuse what only the kernel's circuit has: faults, and PV beside the standard load."""
+    if scenario.load.pv_pu and scenario.network is None:
+        raise InputError(
+            f"{scenario.name}: {what} cannot take load.pv_pu. Use the engine emt or averaged."
+        )
     for index, event in enumerate(scenario.events):
         if isinstance(event, Fault):
             raise InputError(

@@ -60,7 +60,7 @@ class Plan:
     def island_sources(self) -> list[int]:
         """The devices in the island that follow its voltage: PV and constant-power loads."""
         if not isinstance(self.circuit, FeederCircuit):
-            return []
+            return list(range(len(self.network.devices)))
         feeder = self.circuit.feeder
         return [
             index

@@ -208,6 +208,7 @@ class Load(Settings):
     imbalance_q_pu: float = parameter(0.0, "pu", "Q into the grid", -2, 2)
     quality_factor: float = parameter(1.0, "", "√(Q_L·Q_C)/P", 0.05, 5)
     inductor_x_over_r: float = parameter(100.0, "", "X/R of the load's inductor", 5, 1e9)
+    pv_pu: float = parameter(0.0, "pu", "grid-following PV; the load grows by as much", 0, 3)
 
 
 class Nonideal(Settings):

@@ -61,9 +61,11 @@ def check_keys(scenario: Scenario, where: str) -> None:
 
 def _rewires(key: str, entry: str, scenario: Scenario) -> bool:
     """A source or a share of zero has no state, so that runs with and without it differ."""
-    if not overlap(key, "network"):
+    if not overlap(key, "network") and key != "load.pv_pu":
         return False
     choices = [row_values(entry, row)[key] for row in scenario.random[entry].choice or []]
+    if key == "load.pv_pu":
+        return 0 in choices
     vanishes = 0 in choices and key.endswith(("_share", "p_kw", "q_kvar"))
     return vanishes or not _DRAWN_IN_NETWORK.fullmatch(key)
 

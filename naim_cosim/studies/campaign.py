@@ -54,7 +54,8 @@ class Job:
         events = scenario.opening_s is None, scenario.reclose_s is None
         loops = tuple(control.inner_loop for control in scenario.controls)
         faults = tuple(fault.bus for fault in scenario.faults)  # each keeps a node
-        return self.engine, self.detectors, loops, shape, settings, events, faults
+        has_pv = scenario.load.pv_pu > 0 or any("load.pv_pu" in entry for entry in scenario.random)
+        return self.engine, self.detectors, loops, shape, settings, events, faults, has_pv
 
 
 def usual_runs(scenario: Scenario, engine: type[Engine]) -> int:

@@ -9,7 +9,7 @@ from manual import ROOT
 import naim_cosim
 from naim_cosim.report import html
 
-SUITES = ("s2", "ride-through", "iec62116", "feeder")
+SUITES = ("s2", "ride-through", "iec62116", "feeder", "field")
 SMALL = {
     "run": {"runs": 1},
     "ndz": {"runs": 1, "points": 2},

@@ -40,6 +40,7 @@ def _idle_keys(scenario: Scenario) -> dict[str, str]:
     reasons = {
         **dict.fromkeys(("grid.scr", "grid.x_over_r"), "its ext_grid gives the grid's strength"),
         **dict.fromkeys(("load.quality_factor", "load.inductor_x_over_r"), "it has its own loads"),
+        "load.pv_pu": "give its PV under [[network.sources]]",
     }
     if not scenario.network.size_loads:
         imbalance = "load.imbalance_p_pu", "load.imbalance_q_pu"
