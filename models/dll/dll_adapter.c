@@ -11,7 +11,7 @@
 typedef struct {
     block_state block;
     double start_s, calls;
-    int32_t warned;
+    int32_t warned, inputs_read;
 } dll_state;
 
 /* Word 0 says where the state begins: at word 1 or 2, whichever is aligned for a double. */
@@ -20,7 +20,8 @@ typedef struct {
 static const cigre_model model = {
     {1, 1, 0, 0}, BLOCK_NAME, DLL_VERSION, DLL_DESCRIPTION, DLL_DESCRIPTION, "", "naim-cosim",
     "", "naim-cosim", "", "", DLL_STEP_S, CIGRE_EMT_AND_RMS,
-    BLOCK_INPUTS, dll_inputs, BLOCK_OUTPUTS, dll_outputs, BLOCK_PARAMETERS, dll_parameters,
+    BLOCK_INPUTS, dll_inputs, BLOCK_OUTPUTS, dll_outputs,
+    sizeof dll_parameters / sizeof *dll_parameters, dll_parameters,
     STATE_WORDS, 0, 0,
 };
 
@@ -50,22 +51,45 @@ static int32_t report(cigre_instance *instance, const char *error)
     return error ? CIGRE_ERROR : CIGRE_OK;
 }
 
+/* A parameter after the block's own says whether the host's array has the optional inputs. */
+static int32_t inputs_to_read(const cigre_instance *instance)
+{
+    double all = 1;
+    if (DLL_OPTIONAL_INPUTS)
+        memcpy(&all, (const char *)instance->parameters + sizeof(block_parameters), sizeof all);
+    return all > 0.5 ? BLOCK_INPUTS : BLOCK_INPUTS - DLL_OPTIONAL_INPUTS;
+}
+
 /* The host's arrays are copied, since it may not have aligned them. */
-static const char *start(dll_state *state, const cigre_instance *instance)
+static const char *start(dll_state *state, const cigre_instance *instance, double time_s)
 {
     block_parameters parameters;
     memcpy(&parameters, instance->parameters, sizeof parameters);
-    state->start_s = instance->time_s;
-    return block_init(&state->block, &parameters);
+    state->inputs_read = inputs_to_read(instance);
+    const char *error = block_init(&state->block, &parameters);
+    block_set_time(&state->block, time_s);
+    (void)time_s;
+    return error;
 }
 
 static const char *step(dll_state *state, const cigre_instance *instance, double step_s)
 {
-    block_inputs inputs;
+    block_inputs inputs = BLOCK_INPUTS_START;
     block_outputs outputs;
-    memcpy(&inputs, instance->inputs, sizeof inputs);
+    memcpy(&inputs, instance->inputs, (size_t)state->inputs_read * sizeof(double));
     const char *error = block_step(&state->block, step_s, &inputs, &outputs);
     memcpy(instance->outputs, &outputs, sizeof outputs);
+    return error;
+}
+
+/* A host holds a model through its start-up by calling Model_Initialize before each Model_Outputs.
+ * So the first call may belong to a hold. If its inputs are bad, the block starts one step later.
+ */
+static const char *first_step(dll_state *state, const cigre_instance *instance)
+{
+    if (!step(state, instance, DLL_STEP_S)) return NULL;
+    const char *error = start(state, instance, state->start_s + DLL_STEP_S);
+    step(state, instance, 0);
     return error;
 }
 
@@ -97,7 +121,8 @@ CIGRE_EXPORT int32_t CIGRE_CALL Model_Initialize(cigre_instance *instance)
 {
     if (!instance->int_states) return report(instance, "the host gave no integer state array.");
     dll_state *state = new_state(instance->int_states);
-    const char *error = start(state, instance);
+    state->start_s = instance->time_s;
+    const char *error = start(state, instance, state->start_s);
     const char *later = step(state, instance, 0);
     return report(instance, error ? error : later);
 }
@@ -106,7 +131,8 @@ CIGRE_EXPORT int32_t CIGRE_CALL Model_Outputs(cigre_instance *instance)
 {
     dll_state *state = instance->int_states ? kept_state(instance->int_states) : NULL;
     if (!state) return report(instance, "Model_Initialize has not been called.");
-    const int32_t status = report(instance, step(state, instance, DLL_STEP_S));
+    const char *error = state->calls ? step(state, instance, DLL_STEP_S) : first_step(state, instance);
+    const int32_t status = report(instance, error);
     state->calls++;
     if (status != CIGRE_OK || state->warned || !is_off_pace(state, instance->time_s)) return status;
     state->warned = 1;

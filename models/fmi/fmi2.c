@@ -1,4 +1,5 @@
 /* Any block as an FMI 2.0 co-simulation FMU. */
+#include "fmu_prefix.h" /* generated: it must come first */
 #include "fmi2Functions.h"
 #include "instance.h"
 

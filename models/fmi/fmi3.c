@@ -1,4 +1,5 @@
 /* Any block as an FMI 3.0 co-simulation FMU. */
+#include "fmu_prefix.h" /* generated: it must come first */
 #include "fmi3Functions.h"
 #include "instance.h"
 

@@ -70,6 +70,7 @@ static const char *start_block(instance *it)
     block_parameters parameters;
     memcpy(&parameters, it->live.values, sizeof parameters);
     const char *problem = block_init(&it->live.state, &parameters);
+    block_set_time(&it->live.state, it->live.values[TIME]);
     if (!problem) problem = run_block(it, 0);
     it->live.outputs_stale = problem != NULL;
     return problem;
@@ -80,6 +81,7 @@ static const char *set_start_time(instance *it, double time_s)
     if (it->live.now != INSTANTIATED) return WRONG_PHASE;
     if (!isfinite(time_s)) return "the start time is not finite";
     it->live.values[TIME] = time_s;
+    it->live.outputs_stale = 1;
     return NULL;
 }
 

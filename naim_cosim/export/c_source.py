@@ -26,7 +26,9 @@ Both calls return NULL, or a message that says what is wrong.
 
 def c_files(block: Block) -> dict[str, str]:
     """Return all that the block needs to compile, and a README, as file name to text."""
-    use = _USE.format(name=block.name, macro=block.name.upper())
+    use = _USE.format(name=block.prefix, macro=block.prefix.upper())
+    if block.variant:
+        use += f"`{block.name}.h` has the same calls without the additions of `{block.prefix}.h`.\n"
     return {**block.files(), "README.md": readme(block, use)}
 
 

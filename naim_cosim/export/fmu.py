@@ -36,7 +36,8 @@ def fmu_bytes(block: Block, fmi: int, platforms: Iterable[Platform]) -> bytes:
     texts["sources/buildDescription.xml"] = build_description(block, c_files)
     texts["modelDescription.xml"] = model_description(block, fmi, token, c_files)
     files = {name: text.encode() for name, text in texts.items()}
-    compiled = sources | standard_headers(fmi)
+    # A shared library exports the standard's plain names.
+    compiled = sources | standard_headers(fmi) | {"fmu_prefix.h": _GENERATED}
     libraries = {one: compile_library(compiled, block.name, one) for one in platforms}
     return _zipped(files | placed(libraries, block.name, fmi))
 
@@ -182,6 +183,7 @@ def fmu_sources(block: Block, fmi: int) -> tuple[dict[str, str], str]:
     sources = block.files_for_adapter() | {name: ours[name] for name in (adapter, "instance.h")}
     content = repr((sorted(sources.items()), block.variables))
     token = f"{{{uuid.UUID(bytes=hashlib.sha256(content.encode()).digest()[:16])}}}"
+    sources["fmu_prefix.h"] = _prefix(block, fmi)
     sources["fmu_table.h"] = _table(block, token)
     sources["fmu_unsupported.h"] = _unsupported(fmi, ours[adapter])
     return sources, token
@@ -196,6 +198,16 @@ def standard_headers(fmi: int) -> dict[str, str]:
     if not paths:
         raise InputError(f"this release of FMPy has no FMI {fmi} headers. Install FMPy 0.3.32.")
     return {path.name: path.read_text("utf-8", errors="replace") for path in paths}
+
+
+def _prefix(block: Block, fmi: int) -> str:
+    """The standard has a source FMU prefix its functions, so that several can be linked."""
+    macro, override = f"FMI{fmi}_FUNCTION_PREFIX", f"FMI{fmi}_OVERRIDE_FUNCTION_PREFIX"
+    return (
+        f"{_GENERATED}/* For a shared library, which has no prefix, define {override}. */\n"
+        f"#if !defined({macro}) && !defined({override}) && !defined(DISABLE_PREFIX)\n"
+        f"#define {macro} {block.name}_\n#endif\n"
+    )
 
 
 def _table(block: Block, token: str) -> str:

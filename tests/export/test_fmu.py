@@ -12,9 +12,12 @@ import pytest
 
 from naim_cosim.errors import InputError, NaimError
 from naim_cosim.export import toolchain
+from naim_cosim.export.arming import armed
 from naim_cosim.export.block import Block, Variable
+from naim_cosim.export.detector import detector_block
 from naim_cosim.export.fmu import fmu_bytes, fmu_sources, placed, standard_headers
 from naim_cosim.export.toolchain import PLATFORMS, compile_library, platforms_named, this_platform
+from naim_cosim.scenario.schema import Scenario
 
 fmpy = pytest.importorskip("fmpy")
 from fmpy.fmi1 import FMICallException  # noqa: E402
@@ -155,6 +158,26 @@ def test_the_sources_are_clean_c99(fmi, tmp_path):
         (tmp_path / name).write_text(text, "utf-8")
     flags = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-fsyntax-only"]
     subprocess.run(["cc", *flags, f"fmi{fmi}.c"], cwd=tmp_path, check=True)
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="no system C compiler")
+@pytest.mark.parametrize("fmi", [2, 3])
+def test_two_source_fmus_link_into_one_program(fmi, tmp_path):
+    headers = standard_headers(fmi)
+    if fmi == 2:  # FMPy took the prefix out of its copy of this header
+        prefix = "JOIN(FMI2_FUNCTION_PREFIX, name)\n#define JOIN(a, b) GLUE(a, b)\n"
+        standard = f"fmi2FullName(name) {prefix}#define GLUE(a, b) a##b"
+        headers = {n: t.replace("fmi2FullName(name) name", standard) for n, t in headers.items()}
+    for block in (armed(detector_block(name, Scenario())) for name in ("naim", "naim-sync")):
+        (tmp_path / block.name).mkdir()
+        for name, text in (fmu_sources(block, fmi)[0] | headers).items():
+            (tmp_path / block.name / name).write_text(text, "utf-8")
+    calls = [f"{name}_fmi{fmi}GetVersion" for name in ("naim", "naim_sync")]
+    main = f"const char *{calls[0]}(void), *{calls[1]}(void);\n"
+    main += f"int main(void) {{ return *{calls[0]}() + *{calls[1]}() != 2 * '{fmi}'; }}\n"
+    (tmp_path / "main.c").write_text(main, "utf-8")
+    subprocess.run(["cc", *tmp_path.rglob("*.c"), "-lm", "-o", tmp_path / "both"], check=True)
+    subprocess.run([tmp_path / "both"], check=True)
 
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="no system C compiler")
