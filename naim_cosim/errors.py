@@ -44,7 +44,13 @@ def how_to_install(extra: str) -> str:
 
 def refuse_newer(values: Mapping[str, object], newest: int, where: object) -> None:
     """Refuse a file by its format number, before its keys can be found unknown."""
-    if isinstance(version := values.get("format"), int) and newest < version < 10**18:
+    version = values.get("format")
+    if isinstance(version, str) and version.strip().isdecimal():
+        raise InputError(
+            f'{where}: format = "{version.strip():.20}": the quotes make it text. Write the number '
+            "without them."
+        )
+    if isinstance(version, int) and newest < version < 10**18:
         raise InputError(f"{where}: has format {version}, which needs a newer naim-cosim.")
 
 

@@ -7,13 +7,15 @@ import re
 import tempfile
 import uuid
 import warnings
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import BinaryIO
 
 from naim_cosim.errors import InputError, NaimError, NaimWarning
+from naim_cosim.locking import locked
 
 RESULTS_ROOT = Path("naim-results")
 MANIFEST = ".naim-manifest.json"
@@ -63,24 +65,59 @@ class OutputFolder:
     """The folder of one job: checked at once, and created by the first write.
 
     With no `path` it is a fresh `naim-results/<job>-001`, -002 and so on. `names` are the files
-    known to be coming, so that a clash is refused before any work.
+    known to be coming, so that a clash is refused before any work. Jobs that share a folder
+    write to it in turn.
     """
 
     def __init__(self, path: Path | None, job: str, names: Iterable[str] = USUAL_NAMES) -> None:
         self._job = job
         self._needs_number = path is None
         self._written: set[str] = set()
+        self._entries: dict[str, dict[str, str]] = {}
+        self._held = False
         with _explained(path or RESULTS_ROOT):
             self.path = self._next_free() if path is None else Path(path)
             _check_writable(self.path)
-            self._entries = _read_manifest(self.path / MANIFEST)
         self.expect(names)
 
     def expect(self, names: Iterable[str]) -> None:
         """Refuse now if one of these files could not be written under its name."""
+        if self._needs_number or not self.path.is_dir():
+            return
+        with self.held():
+            for name in names:
+                if self._is_taken(name):
+                    raise InputError(f"{self._clash(name)}. Move it, or choose another --out.")
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Create the folder, and keep other jobs out of it until the block ends."""
+        if self._held:
+            yield
+            return
+        self._create()
+        with locked(self.path):
+            with _explained(self.path):
+                self._entries = _read_manifest(self.path / MANIFEST)
+            self._held = True
+            try:
+                yield
+            finally:
+                self._held = False
+
+    def other_names(self, names: Iterable[str]) -> dict[str, str]:
+        """Return a free name for each of these files that is taken, or for its folder.
+
+        Files of one stem move together, as the two of a COMTRADE record must. A folder moves if it
+        holds anything of the user's, since a command that names it would read that too.
+        """
+        groups: dict[tuple[str, bool], dict[str, None]] = defaultdict(dict)
         for name in names:
-            if self._is_taken(name):
-                raise InputError(f"{self._clash(name)}. Move it, or choose another --out.")
+            first, slash, _ = name.partition("/")
+            groups[Path(first).stem, bool(slash)][first] = None
+        with self.held():
+            moves = (self._moved(list(group), folder) for (_, folder), group in groups.items())
+            return {old: new for move in moves for old, new in move.items()}
 
     def write(self, name: str, data: str | bytes) -> Path:
         """Write one file and return where it went."""
@@ -91,21 +128,24 @@ class OutputFolder:
     @contextmanager
     def open(self, name: str) -> Iterator[BinaryIO]:
         """Stream one file. It appears when the block ends without an error."""
-        self._create()
-        with _draft(self._inside(name)) as draft:
+        with self.held(), _draft(self._inside(name)) as draft:
             with draft.open("wb") as file:
                 yield file
-            name = self._free_name(name)
+            name = self._moved([name]).get(name, name)
             self._entries[name] = {"sha256": _digest(draft), "job": self._job}
             self._last_written = draft.replace(self.path / name)
-        self._written.add(name)
-        self._save_manifest()
+            self._written.add(name)
+            self._save_manifest()
 
     def finish(self) -> None:
         """Remove the unchanged files of an earlier job of this kind that this one did not write.
 
         Those of other kinds stay: a replay may have been given the signals of a run as its input.
         """
+        with self.held():
+            self._remove_stale()
+
+    def _remove_stale(self) -> None:
         stale = [name for name, entry in self._entries.items() if entry["job"] == self._job]
         for name in set(stale) - self._written:
             with _explained(self.path / name):
@@ -129,6 +169,7 @@ class OutputFolder:
                 with suppress(FileExistsError):
                     self.path.mkdir()
                     self._needs_number = False
+            self.path.mkdir(parents=True, exist_ok=True)
 
     def _inside(self, name: str) -> Path:
         path = self.path / name
@@ -153,18 +194,34 @@ class OutputFolder:
         why = "was changed after naim wrote it" if name in self._entries else "is not naim's file"
         return f"{self.path / name} {why}, and will not be overwritten"
 
-    def _free_name(self, name: str) -> str:
+    def _holds_others(self, name: str) -> bool:
+        folder = self.path / name
+        if folder.is_symlink() or not folder.is_dir():
+            return os.path.lexists(folder)
+        with _explained(folder):
+            shown = [path.name for path in folder.iterdir() if not path.name.startswith(".")]
+        return any(self._is_taken(f"{name}/{each}") for each in shown)
+
+    def _moved(self, names: Sequence[str], folders: bool = False) -> dict[str, str]:
         """The work is done by now, so a clash moves the result aside and does not lose it."""
-        if not self._is_taken(name):
-            return name
-        others = (Path(name).with_stem(f"{Path(name).stem}.new{n}").as_posix() for n in count(1))
-        other = next(other for other in others if not self._is_taken(other))
-        warnings.warn(f"{self._clash(name)}. The new one is {other}.", NaimWarning, stacklevel=2)
-        return other
+        is_taken = self._holds_others if folders else self._is_taken
+        taken = list(filter(is_taken, names))
+        if not taken:
+            return {}
+        choices = ({name: _numbered(name, number) for name in names} for number in count(1))
+        moved = next(each for each in choices if not any(map(is_taken, each.values())))
+        for name in taken:
+            clash = f"{self.path / name} holds files of yours" if folders else self._clash(name)
+            warnings.warn(f"{clash}. The new one is {moved[name]}.", NaimWarning, stacklevel=2)
+        return moved
 
     def _save_manifest(self) -> None:
         manifest = {"format": FORMAT, "files": self._entries}
         write_atomic(self.path / MANIFEST, json.dumps(manifest, indent=1, sort_keys=True) + "\n")
+
+
+def _numbered(name: str, number: int) -> str:
+    return Path(name).with_stem(f"{Path(name).stem}.new{number}").as_posix()
 
 
 def _read_manifest(path: Path) -> dict[str, dict[str, str]]:

@@ -1,17 +1,19 @@
 """Declare a parameter once, and check users' values against that declaration."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from types import UnionType
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, Union, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from naim_cosim.errors import InputError, suggestion
 
 Model = TypeVar("Model", bound=BaseModel)
 REQUIRED: Any = ...
+_DEEPEST = 6  # tables and lists within each other
 
 
 class Settings(BaseModel):
@@ -25,6 +27,11 @@ class Settings(BaseModel):
         str_max_length=10_000,  # any limit also refuses undecodable bytes from a command line
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _numpy_values_are_plain(cls, values: Any) -> Any:
+        return without_numpy(values)
+
     if not TYPE_CHECKING:  # a type checker must go on seeing each table's own keys
 
         def __init__(self, /, **values: Any) -> None:
@@ -32,6 +39,21 @@ class Settings(BaseModel):
                 super().__init__(**values)
 
         __init__.__pydantic_base_init__ = True  # or nested tables would lose their place in errors
+
+
+def without_numpy(value: Any, depth: int = _DEEPEST) -> Any:
+    """Return the value with Python's own numbers, texts and lists in place of NumPy's."""
+    kind = type(value)
+    if kind is dict and depth:
+        return {key: without_numpy(item, depth - 1) for key, item in value.items()}
+    if kind in (list, tuple) and depth:
+        return kind([without_numpy(item, depth - 1) for item in value])
+    if kind.__module__ != "numpy" or not hasattr(value, "tolist"):
+        return value
+    if value.ndim:
+        return without_numpy(list(value), depth)
+    # Through its text, a float32 of 0.05 stays 0.05.
+    return float(str(value)) if value.dtype.kind == "f" else value.item()
 
 
 def parameter(
@@ -168,10 +190,16 @@ def _unit_hint(owner: type[BaseModel], name: str) -> str | None:
     return None
 
 
+def _is_quoted_number(value: Any) -> bool:
+    return isinstance(value, str) and bool(re.fullmatch(r"[-+]?\d+(\.\d+)?([eE][-+]?\d+)?", value))
+
+
 def _value_hint(owner: type[BaseModel], name: str, error: ErrorDetails) -> str:
     facts = declared(owner, name) if name in owner.model_fields else {}
     if error["type"] == "string_type":
         return "it must be text, in quotes."
+    if error["type"] in ("int_type", "float_type") and _is_quoted_number(error["input"]):
+        return "the quotes make it text. Write the number without them."
     if error["type"] in ("bool_type", "bool_parsing"):
         return "it must be true or false."
     if error["type"] in ("tuple_type", "list_type"):

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from pathlib import Path
 
 from naim_cosim.errors import InputError
@@ -15,6 +16,7 @@ _MARKS = (
 )
 FIELD_PADDING = r"(?<=[^\d.\x00])\x00++(?=[,;\t\r\n])"  # that devices leave after a name
 _TOML_LIMIT_BYTES = 1_000_000
+_LOOKALIKE = re.compile(r"[^\S \t]|[\u00ad\u200b-\u200f\u2060\ufeff“”„‘’−–—‑＝]")
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*+[\w"'-]++[ \t]*+){40}""")  # the parser is quadratic in these
 
 
@@ -88,12 +90,17 @@ def read_toml(path: Path) -> dict[str, object]:
 def _toml_fault(message: str, text: str) -> str:
     """Add the line itself and the likely remedy to the parser's message."""
     place = re.search(r"at line (\d+), column \d+\)$", message)
-    line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()
+    line = text.split("\n")[int(place[1]) - 1 if place else -1].strip(" \t")
+    lookalike = _LOOKALIKE.search(line.partition("#")[0])
     quoted = f", in {line[:80]!r}" if line else ""
     if message.startswith(("Cannot overwrite", "Cannot declare", "Duplicate")):
         return f"{message:.200}{quoted}. Give each key and each [table] once."
-    if re.search(r"[^\S \t]|[\u200b\ufeff“”‘’−–]", line.partition("#")[0]):
-        return f"{message:.200}{quoted}. Retype its spaces, quotes and minus signs as plain ones."
+    if lookalike:
+        name = unicodedata.name(lookalike[0], "control character").lower()
+        return (
+            f"{message:.200}{quoted}. The line has a {name} (U+{ord(lookalike[0]):04X}), as pasted "
+            "text may. Retype its spaces, quotes and minus signs as plain ones."
+        )
     if "\\" in line:
         return f"{message:.200}{quoted}. Put text with a backslash in 'single quotes'."
     return (

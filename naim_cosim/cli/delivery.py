@@ -29,7 +29,9 @@ def deliver(
         result = study()
     report = output.report_of(result)
     try:
-        page = publish.save(report, folder, workers)
+        with folder.held():
+            report = publish.placed(report, folder)  # so that what is printed names the same files
+            page = publish.save(report, folder, workers)
     finally:  # a full disk must not cost the numbers too
         _print(report, to.as_json)
     print(f"Report: {page}", file=sys.stderr if to.as_json else sys.stdout)

@@ -10,10 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from naim_cosim.arrays import Bools, Floats
-from naim_cosim.settings import Settings
+from naim_cosim.errors import InputError, number_within
+from naim_cosim.settings import Settings, without_numpy
 from naim_cosim.signals import Signals
 from naim_cosim.signals.command import OFFSETS, Command
 from naim_cosim.theory.droop import Droop
+
+_SITE_RANGES = {
+    "rate_hz": (1e-9, 1e9),
+    "f_nominal_hz": (1e-6, 1e6),
+    "rated_kva": (1e-6, 1e9),
+    "rated_v": (1e-6, 1e9),
+}
 
 
 class Label(IntEnum):
@@ -35,6 +43,14 @@ class Site:
     droop: Droop = field(default_factory=Droop)
     rated_kva: float = 100.0
     rated_v: float = 400.0
+
+    def __post_init__(self) -> None:
+        for name, (low, high) in _SITE_RANGES.items():
+            value = without_numpy(getattr(self, name))
+            number_within(f"Site: {name}", value, low, high)
+            object.__setattr__(self, name, value)
+        if not isinstance(self.droop, Droop):
+            raise InputError(f"Site: droop = {self.droop!r:.60}: it must be a Droop.")
 
 
 @dataclass(frozen=True)

@@ -78,7 +78,9 @@ def _findings(result: DesignResult) -> list[Block]:
         Verdict(
             f"False trips: {_false_trips_text(result)}.",
             f"α is per window: {percent_text(alarms.share)} of {result.test.window_s:.3g} s "
-            "windows fire on noise alone, and the window slides.",
+            "windows fire on noise alone, and the window slides. That noise is the OU model's, "
+            f"σ = {result.test.sigma_pu:.4g} pu/√s. naim soak assumes a grid's ambient in its "
+            "place, and may count far fewer.",
         ),
         Verdict(
             f"Non-detection zone: ±{percent_text(zone.p_half_axis_pu)} in P, {in_q} in Q.",

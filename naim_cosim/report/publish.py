@@ -11,6 +11,7 @@ from naim_cosim.report.controller import controller_json
 from naim_cosim.report.document import Document, Section
 from naim_cosim.report.formats import csv_pieces, json_text
 from naim_cosim.report.html import render_html
+from naim_cosim.report.renaming import renamed
 from naim_cosim.resources import version
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.rates import CONFIDENCE
@@ -57,8 +58,18 @@ class Report:
         )
 
 
+def placed(report: Report, folder: OutputFolder) -> Report:
+    """Return the report under names that are free in the folder, also in its command."""
+    return renamed(report, folder.other_names(report.files))
+
+
 def save(report: Report, folder: OutputFolder, workers: int | None = 1) -> Path:
     """Write every file of a report, and return the path of its page."""
+    with folder.held():
+        return _write(placed(report, folder), folder, workers)
+
+
+def _write(report: Report, folder: OutputFolder, workers: int | None) -> Path:
     folder.write("results.json", json_text(report.data))  # the numbers first: they cost the most
     for name, content in report.files.items():
         pieces = content() if callable(content) else [content]

@@ -13,6 +13,7 @@ from naim_cosim.report.document import Block, Cell, Figure, Paragraph, Section, 
 from naim_cosim.report.formats import MISSING, listed, number_text, ranged_text, records_csv
 from naim_cosim.report.parts import (
     action_note,
+    ambient_name,
     caveat_notes,
     communication_note,
     filled_sections,
@@ -117,7 +118,8 @@ def _cells(row: SoakRow) -> list[str | Cell]:
 
 
 def _notes(result: SoakResult) -> list[Block]:
-    notes = action_note(result.scenario, _ACTIONS)
+    notes: list[Block] = [Paragraph(_noise_text(result))]
+    notes += action_note(result.scenario, _ACTIONS)
     notes += not_run_notes({row.detector: row.not_run for row in result.detectors})
     notes += [Paragraph(_use_text(result.recording))] if result.recording else []
     for name, limit in result.limits.items():
@@ -127,6 +129,22 @@ def _notes(result: SoakResult) -> list[Block]:
             reason = f"That is outside its linear region. The first such segment starts at {first}."
             notes.append(Verdict(f"{headline} segments.", reason))
     return notes
+
+
+def _noise_text(result: SoakResult) -> str:
+    """Say which noise the rates hold for, since `naim design` predicts them for another."""
+    ambient = result.scenario.ambient
+    model = f"the OU model's noise, σ = {ambient.sigma_pu:g} pu/√s"
+    if result.engine == "ou" and ambient.model != "none":
+        return f"These rates hold for {model}, which naim design assumes too."
+    if ambient.model == "ou":
+        text = f"These rates hold for the plant on its grid, driven by {model}."
+    else:
+        text = f"These rates hold for the ambient {ambient_name(result.scenario)}."
+    if any(row.detector == "naim" and not row.not_run for row in result.detectors):
+        text += " naim design assumes the OU model and its noise in place of the plant, as"
+        text += " --engine ou does, and may predict far more trips of naim."
+    return text
 
 
 def _use_text(use: RecordingUse) -> str:

@@ -11,7 +11,7 @@ from naim_cosim.detectors.registry import BUILT_IN, resolve
 from naim_cosim.errors import InputError
 from naim_cosim.scenario.network_source import is_net
 from naim_cosim.scenario.variation import Draw
-from naim_cosim.settings import choices_in, models_in, types_in
+from naim_cosim.settings import choices_in, models_in, types_in, without_numpy
 
 _VARYING = (dict[str, list[Any]], dict[str, Draw])
 
@@ -68,8 +68,7 @@ def _fields_of(models: tuple[type[BaseModel], ...], kind: str) -> dict[str, Any]
 
 def tidy(value: Any, annotation: Any, where: str) -> Any:
     """Return the value with its keys and choices spelt as declared."""
-    if isinstance(value, np.generic):  # as from a sweep over np.arange
-        value = value.item()
+    value = without_numpy(value, depth=0) if isinstance(value, np.generic) else value
     if annotation is Any or annotation in _VARYING or is_net(value):
         return value
     if isinstance(value, list | tuple):

@@ -108,12 +108,13 @@ def _write(
     fmus = [place for place in places.values() if place.endswith(".fmu")]
     folder = OutputFolder(None if out is None else Path(out), "export", fmus)
     contents = {(model, kind): _content(blocks[model], kind, platforms) for model, kind in places}
-    folder.expect(name for files in contents.values() for name in files)
     exports = []
-    for (model, kind), files in contents.items():
-        written = tuple(folder.write(name, content) for name, content in files.items())
-        built = () if kind == "c" else tuple(platform.name for platform in platforms)
-        exports.append(Exported(model, kind, folder.path / places[model, kind], built, written))
+    with folder.held():
+        folder.expect(name for files in contents.values() for name in files)
+        for (model, kind), files in contents.items():
+            written = tuple(folder.write(name, content) for name, content in files.items())
+            built = () if kind == "c" else tuple(platform.name for platform in platforms)
+            exports.append(Exported(model, kind, folder.path / places[model, kind], built, written))
     return ExportResult(folder.path, tuple(exports))
 
 

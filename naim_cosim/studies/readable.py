@@ -29,14 +29,17 @@ class Rows(Readable, ABC, Generic[Row]):
     def _by_name(self) -> Mapping[str, Row]: ...
 
     def __getitem__(self, name: str) -> Row:
-        if name not in (rows := self._by_name()):
-            why = getattr(self, "not_run", {}).get(name)
+        rows = self._by_name()
+        if not isinstance(name, str) or name not in rows:
+            why = getattr(self, "not_run", {}).get(str(name))
             hint = f"It was not run: it {why}." if why else suggestion(str(name), rows)
             raise KeyError(f"there is no result for {name!r}. {hint}")
         return rows[name]
 
-    def __contains__(self, name: object) -> bool:
-        return name in self._by_name()
+    def __contains__(self, item: object) -> bool:
+        """Say whether it has a row of this name, or this very row."""
+        rows = self._by_name()
+        return item in rows if isinstance(item, str) else any(item is r for r in rows.values())
 
     def __len__(self) -> int:
         return len(self._by_name())

@@ -337,11 +337,12 @@ class ThresholdRecorder(DetectorRecorder):
 
 
 class PlantRecorder:
-    """The engine's facts, and the island's frequency and voltage before and after the event."""
+    """The engine's facts, and the island's frequency and voltage before and after all events."""
 
     def __init__(self, batch: Batch) -> None:
         scenario, self._action = batch.scenario, batch.action
-        events = np.array([_event_sample(run.scenario) for run in batch.runs])
+        firsts_s = [run.scenario.first_event_s or 0.0 for run in batch.runs]
+        events = np.array([sample_at(first_s, scenario.rate_hz) for first_s in firsts_s])
         self._inverter = int(np.argmax(islanded(scenario)))
         self._restores = scenario.protection.action == "island"
         self._ends = np.array([events, np.full_like(events, scenario.samples - 1)])

@@ -68,7 +68,7 @@ def test_every_study_shows_both_kinds(study, guessing, tmp_path, capsys):
     result = STUDIES[study](detectors=[Modest], **QUICK)
     text, page, rows = shown(result, tmp_path, capsys)
     own = "Untested at 100 kVA and SCR 2.5."
-    assert rows[0]["caveats"] == [own, GUESS]
+    assert rows[0]["caveats"][:2] == [own, GUESS]
     assert f"Caveat on modest: {own} Caveat on modest: {GUESS}" in text
     assert "Caveat on modest: The base was &lt;guessed&gt;." in page
 

@@ -30,6 +30,13 @@ _RIPPLE_S = 1e-3  # ten carrier periods at 10 kHz
 _MOST_EVENT_LINES = 40
 _LEGEND_LETTERS, _HANDLE_LETTERS = 44, 6  # what fits in one row above a panel
 _TIME = "time (s)"
+# The controller's voltage is a reference, which stays up in a fault while the terminal falls.
+_SIGNALS = {
+    "f_hz": style.SIGNALS["f_hz"],
+    "v_pu": ("Controller's voltage", "V (pu)"),
+    "terminal_v_pu": ("Terminal voltage", "V (pu)"),
+    **{name: style.SIGNALS[name] for name in ("p_pu", "q_pu")},
+}
 
 Curves = Mapping[str, tuple[Floats, Floats]]  # x and y, by the name in the legend
 Events = Mapping[float, str]  # the word to write at each one's time, if any
@@ -100,9 +107,9 @@ def _event_times(one: ScenarioResult) -> Events:
 
 
 def signal_figures(results: Sequence[ScenarioResult]) -> list[Figure]:
-    """Frequency, voltage, P and Q. Several engines or inverters are laid over each other."""
+    """f, both voltages, P and Q. Several engines or inverters are laid over each other."""
     figures = []
-    for name, (title, y_label) in style.SIGNALS.items():
+    for name, (title, y_label) in _SIGNALS.items():
         curves = _signal_curves(results, name)
         if curves:
             styles = style.SERIES if len(curves) > 1 else [(style.INK, "-")]

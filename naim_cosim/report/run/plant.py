@@ -80,7 +80,8 @@ def response_text(one: ScenarioResult, probe: str) -> str:
         setting.append("with nothing acting")
     if one.scenario.reclose_s is not None:
         setting.append("back on the grid after the reclose")
-    text = f"{', '.join(setting)}, the frequency ended {moved} its value before the event"
+    first = "first " if len(one.scenario.events) > 1 else ""
+    text = f"{', '.join(setting)}, the frequency ended {moved} its value before the {first}event"
     text += " (median)." if one.runs > 1 else "."
     flows = {"P": plant.imbalance_p_pu, "Q": plant.imbalance_q_pu}
     parts = [f"{name} {_flow_text(flow)}" for name, flow in flows.items() if flow]

@@ -32,6 +32,7 @@ from naim_cosim.theory.ou import minimum_window_s
 
 LEAST_FITTED, LEAST_HELD = 30, BATCHES  # windows
 _LEAST_INDEPENDENT, _MOST_WIDENING = 30, 2.0
+_LEAST_TRIPS, _LEAST_HOURS = 10, 1.0
 _NORMAL_F_PU, _NORMAL_V_PU = 0.02, 0.2
 _CARRIED_KEYS = ("alpha", "false_trips_per_hour")
 
@@ -98,6 +99,7 @@ def _calibrate(data: SiteData, plant: Site, given: NaimSettings, holdout: float)
     kept = before.model_dump(exclude=set(NOISE_MODEL_KEYS))
     after = validate(NaimSettings, kept | estimate.settings, data.title)
     model = fit_model(fitted, site, estimate)
+    scores = score(held, site, before), score(held, site, after)
     return CalibrateResult(
         calibration=_calibration(data, estimate, given),
         files=data.files,
@@ -109,11 +111,11 @@ def _calibrate(data: SiteData, plant: Site, given: NaimSettings, holdout: float)
         fitted_share=count_windows(fitted, window) / count_windows(data.spans, window),
         alpha=None if given.false_trips_per_hour else given.alpha,
         model=model,
-        before=score(held, site, before),
-        after=score(held, site, after),
+        before=scores[0],
+        after=scores[1],
         survey=seen,
         notes=data.notes,
-        warnings=_doubts(seen, model),
+        warnings=(*_doubts(seen, model), *_too_few(scores[1])),
     )
 
 
@@ -161,6 +163,18 @@ def _refuse_disturbed(data: SiteData, seen: Survey) -> None:
 def _calibration(data: SiteData, estimate: NoiseEstimate, given: NaimSettings) -> Calibration:
     carried = given.model_dump(include=set(_CARRIED_KEYS), exclude_defaults=True)
     return Calibration(data.f_nominal_hz, estimate.settings | {"signals": data.signals} | carried)
+
+
+def _too_few(after: Score) -> list[str]:
+    """Few trips in a long time still bound the rate usefully. In a short time they do not."""
+    if after.trips >= _LEAST_TRIPS or after.hours >= _LEAST_HOURS:
+        return []
+    low, high = after.trips_interval
+    trips = "1 trip" if after.trips == 1 else f"{after.trips} trips"
+    return [
+        f"The data are too few for a rate of false trips: {trips} in {3600 * after.hours:.0f} s "
+        f"held out may mean {low:.2g} to {high:.0f} an hour. Record for longer."
+    ]
 
 
 def _doubts(seen: Survey, model: ModelFit) -> tuple[str, ...]:

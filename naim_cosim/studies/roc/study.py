@@ -1,5 +1,6 @@
 """Detection against false trips as each detector's threshold varies."""
 
+import math
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -29,6 +30,7 @@ from naim_cosim.studies.roc.trial import Trial, ambient_job, jobs_of
 
 IMBALANCES_PU = (-0.2, -0.1, -0.05, -0.03, -0.02, -0.01, 0.01, 0.02, 0.03, 0.05, 0.1, 0.2)
 _ISLANDS = _EVENTS = 200  # at least, on each seed, unless `runs` is given
+_ONE_TRIP = 1 - 1e-9
 _PLANT_TABLES = ("network", "inverter", "droop", "control", "grid", "load")
 
 
@@ -95,7 +97,9 @@ def roc(
     outcomes, rows = [part.outcomes for part in (*tuning_runs, *scoring_runs)], []
     for group in running.groups(base):
         row = _judge(group.lead, tuning[group.name], scoring[group.name], (per_hour, per_event))
-        rows.append(replace(row, caveats=caveats_of(group, kind, base, outcomes)))
+        caveats = [*caveats_of(group, kind, base, outcomes), *_unbounded(row)]
+        caveats += _too_few(tuning[group.name], float(hours), per_hour, per_event)
+        rows.append(replace(row, caveats=tuple(caveats)))
     return RocResult(
         scenario=base,
         engine=options.engines[0],
@@ -152,6 +156,29 @@ def on_network_of(base: Scenario, scenario: Scenario) -> Scenario:
     plant = {key: getattr(base, key) for key in _PLANT_TABLES}
     drawn = {k: v for k, v in scenario.random.items() if not k.startswith(_PLANT_TABLES)}
     return scenario.model_copy(update=plant | {"random": drawn})
+
+
+def _too_few(tuning: Evidence, hours: float, per_hour: float, per_event: float) -> list[str]:
+    """Runs in which the budget allows less than one false trip cannot tell whether it is kept."""
+    needs = []
+    if 0 < per_hour * hours < _ONE_TRIP:
+        needs.append(f"{1 / per_hour:.3g} h of ambient, not {hours:g} (--hours)")
+    if 0 < per_event * len(tuning.events) < _ONE_TRIP:
+        least = math.ceil(_ONE_TRIP / per_event)
+        needs.append(f"{least:,} grid events, not {len(tuning.events):,} (--runs)")
+    if not needs:
+        return []
+    return [f"The data are too few for this budget, which takes at least {' and '.join(needs)}."]
+
+
+def _unbounded(row: RocDetector) -> list[str]:
+    chosen = filter(None, (row.at_ambient_budget, row.at_both_budgets))
+    if not any(point.threshold <= 0 < row.shipped.threshold for point in chosen):
+        return []
+    return [
+        "A threshold of 0 or less was chosen, because the false trips were too few to rule it out. "
+        "Do not use it as a setting."
+    ]
 
 
 def _judge(
