@@ -40,5 +40,7 @@ first_s = {trip.detector: trip.time_s for trip in reversed(watch.trips)}
 for name in watch.observer.detectors:
     answer = f"trips after {first_s[name] - OPENS_S:.3f} s" if name in first_s else "no trip"
     print(f"{name:13} {watch.not_run.get(name, answer)}")
+for caveat in dict.fromkeys(text for texts in watch.caveats.values() for text in texts):
+    print(f"Caveat: {caveat}")
 if relay.disconnected_s is not None:
     print(f"The inverter is off {relay.disconnected_s - OPENS_S:.3f} s after the line opened.")

@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Any, Literal
 
 from naim_cosim.detectors.base import Site
-from naim_cosim.detectors.observer import Observer, Trip
+from naim_cosim.detectors.observer import Trip
 from naim_cosim.detectors.registry import DetectorSpec, choose
 from naim_cosim.engines.andes import private
 from naim_cosim.engines.andes.actuator import Actuator
@@ -16,10 +16,10 @@ from naim_cosim.engines.andes.devices import (
     REGCV,
     Device,
     model_parameters,
-    read_droop,
     warn,
 )
-from naim_cosim.engines.andes.watch import Response, Watch
+from naim_cosim.engines.andes.droops import DroopReading
+from naim_cosim.engines.andes.watch import DeviceObserver, Response, Watch
 from naim_cosim.errors import InputError, suggestion
 from naim_cosim.scenario.parameters import Control, Inverter, Protection
 from naim_cosim.settings import Settings, validate
@@ -104,11 +104,19 @@ def attach(
     takes = Actuator(device).takes
     if action == "island":
         _check_island_mode(device, takes)
-    site = _site(device, droop or read_droop(device))
+    caveats = _frequency_caveats(device)
+    if droop is None:
+        reading = _read_droop(device)
+        droop, caveats = reading.droop, caveats + reading.caveats
+    elif not isinstance(droop, Droop):
+        raise InputError(
+            f"attach: droop = {droop!r:.60}: it must be a Droop, as Droop(kp_pu=0.04)."
+        )
+    site = _site(device, droop)
     classes = list(choose(detectors))
     response = Response(trip, on_trip, float(evaluate_every_s), protection)
-    observe = partial(Observer, classes, site=site, settings=settings, takes=takes)
-    return Watch(device, observe, response)
+    observe = partial(DeviceObserver, classes, site=site, settings=settings, takes=takes)
+    return Watch(device, observe, response, caveats)
 
 
 def _protection(
@@ -140,12 +148,26 @@ def _check_system(system: Any) -> None:
         raise InputError(f"an andes.System is needed, not {system!r:.60}.")
 
 
+def _read_droop(device: Device) -> DroopReading:
+    reading = DroopReading(device)
+    for text in reading.warnings:
+        warn(text)
+    return reading
+
+
+def _frequency_caveats(device: Device) -> list[str]:
+    system_hz = device.system.config.freq
+    if device.f_nominal_hz == system_hz:
+        return []
+    text = (
+        f"{device} has fn = {device.f_nominal_hz:g} Hz and the system {system_hz:g} Hz. "
+        "The detectors take the device's."
+    )
+    warn(text)
+    return [text]
+
+
 def _site(device: Device, droop: Droop) -> Site:
-    if device.f_nominal_hz != (system_hz := device.system.config.freq):
-        warn(
-            f"{device} has fn = {device.f_nominal_hz:g} Hz and the system {system_hz:g} Hz. "
-            "The detectors take the device's."
-        )
     return Site(
         f_nominal_hz=device.f_nominal_hz,
         droop=droop,

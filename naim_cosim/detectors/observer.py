@@ -90,6 +90,9 @@ class Observer:
     gives one NaimWarning, when `trips` is read or `on_trip` is called.
     """
 
+    _source = "Observer"
+    _remedies: Mapping[str, str] = _REMEDIES
+
     def __init__(
         self,
         detectors: DetectorSpec | Iterable[DetectorSpec] | None = None,
@@ -170,7 +173,7 @@ class Observer:
             name: (
                 *checked_caveats(detector, {}),
                 *self._source_caveats,
-                *(each.advised(_REMEDIES) for each in findings if each.concerns(detector.needs)),
+                *(one.advised(self._remedies) for one in findings if one.concerns(detector.needs)),
             )
             for name, detector in self.detectors.items()
             if name not in not_run
@@ -267,7 +270,8 @@ class Observer:
         for finding in self._findings():
             if finding.kind not in self._warned:
                 self._warned.add(finding.kind)
-                warnings.warn(f"Observer: {finding.advised(_REMEDIES)}", NaimWarning, stacklevel=3)
+                text = f"{self._source}: {finding.advised(self._remedies)}"
+                warnings.warn(text, NaimWarning, stacklevel=3)
 
     def _watch(self, block: Signals) -> Iterator[Trip]:
         start, self._seen = self._seen, self._seen + block.samples

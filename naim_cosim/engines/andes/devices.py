@@ -1,4 +1,4 @@
-"""What each kind of ANDES device can measure, and the droop that its parameters amount to."""
+"""What each kind of ANDES device can measure."""
 
 import math
 import warnings
@@ -6,13 +6,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from naim_cosim.arrays import Floats
 from naim_cosim.errors import InputError, NaimWarning, suggestion
 from naim_cosim.plant.devices import Motor, Source
 from naim_cosim.scenario.parameters import Control, Inverter
-from naim_cosim.settings import validate
 from naim_cosim.theory.droop import Droop
 
 MODEL = "NaimGFM"
@@ -23,7 +20,6 @@ _CIRCUIT = (
 )
 _LEFT_OUT = (*Droop.FORMS, "inner_loop", "derived", "design_scr_min", "design_scr_max")
 REGF, REGCV = ("REGF1", "REGF2", "REGF3"), ("REGCV1", "REGCV2")
-_UNFILTERED_RAD_S, _FASTEST_RAD_S, _SLOWEST_RAD_S = 1e4, 1e3, 0.1
 _TERMINAL = {"size": "v", "angle": "a"}
 _POWER = _TERMINAL | {"p_out": "Pe", "q_out": "Qe"}
 
@@ -49,8 +45,12 @@ class Device:
 
     @staticmethod
     def find(system: Any, model: str, idx: Any) -> "Device":
-        known = [MODEL, *REGF, *REGCV, *system.SynGen.models, "Bus"]
+        machines = [name for name, each in system.SynGen.models.items() if "M" in each.params]
+        known = [MODEL, *REGF, *REGCV, *machines, "Bus"]
         if model not in known:
+            if isinstance(model, str) and model in system.models:
+                why = _why_not_watched(system.models[model], idx, known)
+                raise InputError(f"a {model} cannot be watched: {why}")
             raise InputError(f"a {model} cannot be watched. {suggestion(str(model), known)}")
         present = list(system.models[model].idx.v) if model in system.models else []
         if idx not in present:
@@ -122,27 +122,8 @@ class Device:
         return columns
 
 
-def read_droop(device: Device) -> Droop:
-    """Return the droop on the device's rating. If it has none, warn and return the default."""
-    if device.kind == "Bus":
-        return Droop()
-    if device.kind == MODEL:
-        values = {name: device[name] for name in Droop.model_fields if name not in _LEFT_OUT}
-    else:
-        read = _regf if device.kind in REGF else _regcv if device.kind in REGCV else _machine
-        if not (values := read(device)):
-            warn(f"{device} has no frequency droop, so detectors assume 5 %. Pass droop= instead.")
-            return Droop()
-        values["power_filter_rad_s"] = _UNFILTERED_RAD_S
-    return validate(Droop, values, f"the droop of {device}, on its own rating (or pass droop=)")
-
-
 def warn(text: str) -> None:
     warnings.warn(text, NaimWarning, stacklevel=4)
-
-
-def _bandwidth(lag_s: float) -> float:
-    return float(np.clip(1 / max(lag_s, 1e-9), _SLOWEST_RAD_S, _FASTEST_RAD_S))
 
 
 def steepening(device: Device) -> tuple[float, float]:
@@ -150,54 +131,14 @@ def steepening(device: Device) -> tuple[float, float]:
     return 1 + device["KIplim"] * device["Tpm"], 1 + device["KIqlim"] * device["Tpm"]
 
 
-def _regf(device: Device) -> dict[str, float]:
-    """ANDES applies wdrp and Qdrp to power on the system's base, whatever Sn is."""
-    steeper_p, steeper_q = steepening(device)
-    if steeper_p > 1:
-        warn(
-            f"{device}: its power limiter's KIplim makes the droop {steeper_p:.3g} times as steep "
-            "as wdrp, and the detectors are told so. Set KIplim = 0 for plain droop."
-        )
-    inertia_s = device["mf"] * device["wdrp"] if device.kind == "REGF2" else 0.0
-    return {
-        "kp_pu": device["wdrp"] * device.share * steeper_p,
-        "kq_pu": device["Qdrp"] * device.share * steeper_q,
-        "omega_f_rad_s": _bandwidth(device["Tr"] + inertia_s),
-        "omega_v_rad_s": _bandwidth(device["Tr"]),
-    }
-
-
-def _regcv(device: Device) -> dict[str, float]:
-    voltage = {"kq_pu": device["kv"] * device.share, "omega_v_rad_s": _FASTEST_RAD_S}
-    swing = _swing(device, device["kw"] + device["D"])
-    return swing and swing | voltage
-
-
-def _machine(device: Device) -> dict[str, float]:
-    gains = [
-        1 / droop
-        for governor in device.system.TurbineGov.models.values()
-        if governor.n and "R" in governor.params and _acts(governor, device)
-        for machine, droop, on in zip(governor.syn.v, governor.R.v, governor.u.v, strict=True)
-        if machine == device.idx and droop > 0 and on
-    ]
-    return _swing(device, device["D"] + sum(gains)) if gains else {}
-
-
-def _acts(governor: Any, device: Device) -> bool:
-    """With its dead band off, as by default, ANDES's TG2 takes every speed to be inside it."""
-    if governor.class_name != "TG2" or governor.w_db.enable:
-        return True
-    if device.idx in governor.syn.v:
-        warn(
-            f"the TG2 of {device} does not act, so its R is not counted as droop. ANDES needs "
-            "config_option=['TG2.deadband=1'] when the case is loaded."
-        )
-    return False
-
-
-def _swing(device: Device, damping: float) -> dict[str, float]:
-    """M ω̇ = −ΔP − damping · δω is a droop of 1/damping behind a lag of M/damping."""
-    if damping <= 0:
-        return {}
-    return {"kp_pu": device.share / damping, "omega_f_rad_s": _bandwidth(device["M"] / damping)}
+def _why_not_watched(model: Any, idx: Any, known: list[str]) -> str:
+    """Name the cause, and the device to watch instead."""
+    cause = {
+        "SynGen": "it has no rotor whose speed answers its power",
+        "StaticGen": "it belongs to the power flow, and has no dynamics",
+        **dict.fromkeys(("RenGen", "DG"), "it follows the grid, and forms no frequency of its own"),
+    }.get(model.group, "it is no machine and no grid-forming inverter")
+    present = idx in list(model.idx.v) if "idx" in model.params else False
+    if present and "bus" in model.params:
+        return f"{cause}. Watch its bus: attach(system, 'Bus', {model.get('bus', idx)!r})."
+    return f"{cause}. Choose from: {', '.join(known)}."

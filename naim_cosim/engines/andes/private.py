@@ -234,12 +234,23 @@ def reaches_slack(system: System, bus: Any) -> bool:
     return any(system.Bus.idx2uid(each) in island for each in system.Slack.bus.v)
 
 
-def around_run(system: System, before: Callable[[], None], after: Callable[[bool], None]) -> None:
+def around_run(
+    system: System,
+    before: Callable[[], None],
+    after: Callable[[bool], None],
+    on_error: Callable[[], None],
+) -> None:
+    """Call back around `TDS.run()`. If it raises, as another watch may, `on_error` comes last."""
     earlier = system.TDS.run
 
     def run(*arguments: Any, **options: Any) -> bool:
         before()
-        after(succeeded := bool(earlier(*arguments, **options)))
+        try:
+            succeeded = bool(earlier(*arguments, **options))
+            after(succeeded)
+        except Exception:
+            on_error()
+            raise
         return succeeded
 
     system.TDS.run = run

@@ -1,12 +1,15 @@
 """Detectors on one device of a running ANDES system."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
+from naim_cosim.arrays import Floats
 from naim_cosim.detectors.base import ActiveDetector
 from naim_cosim.detectors.observer import Observer, Trip
 from naim_cosim.engines.andes import private
@@ -18,6 +21,22 @@ from naim_cosim.scenario.parameters import Protection
 from naim_cosim.signals import Signals
 
 _DIVERGED_V_PU, _DIVERGED_F_PU = 3.0, 0.5
+_RESTLESS = "ANDES did not start at rest, and detectors may take its settling for an event."
+
+
+class DeviceObserver(Observer):
+    """An Observer whose advice names what a user of ANDES can change."""
+
+    _source = "attach"
+    _remedies = MappingProxyType(
+        {
+            "frequency_base": "check the device's fn",
+            "voltage_base": "check the power flow, and the bus's Vn",
+            "power_base": "check the device's Sn",
+            "power_sign": "ANDES's sign is right, so look for a set-point that moved",
+            "droop": "look for a limit or a slow governor, or pass droop=",
+        }
+    )
 
 
 @dataclass(frozen=True)
@@ -50,14 +69,21 @@ class Watch:
     clearing_s: float | None
     dead_buses: list[Any]
 
-    def __init__(self, device: Device, observe: Callable[[], Observer], response: Response) -> None:
+    def __init__(
+        self,
+        device: Device,
+        observe: Callable[[], Observer],
+        response: Response,
+        caveats: Sequence[str] = (),
+    ) -> None:
+        self._lasting_caveats = caveats
         self._device, self._observe, self._response = device, observe, response
         self._system = system = device.system
         self._position = device.model.idx2uid(device.idx)
         self._reset()
         private.allow_islands(system)
         private.after_each_step(system, self._after_step)
-        private.around_run(system, self._before_run, self._after_run)
+        private.around_run(system, self._before_run, self._after_run, self._after_error)
         private.after_each_connectivity_check(system, self._time_island)
 
     @property
@@ -69,6 +95,12 @@ class Watch:
     def not_run(self) -> dict[str, str]:
         """The detectors that lack a signal or a command on this device, each with the reason."""
         return self.observer.not_run
+
+    @property
+    def caveats(self) -> dict[str, tuple[str, ...]]:
+        """What to read beside the trips, for each detector that runs and has any such sentence."""
+        found = self.observer.caveats
+        return found | {name: (*found.get(name, ()), text) for name, text in self._coarse.items()}
 
     def disconnect(self) -> None:
         """Switch the device off now, with its island if that has no other source."""
@@ -83,6 +115,8 @@ class Watch:
 
     def _reset(self) -> None:
         self.observer = self._observe()
+        for sentence in self._lasting_caveats:
+            self.observer.add_caveat(sentence)
         self.disconnected_s = self.island_mode_s = self.clearing_s = None
         self._opened_s: float | None = None
         self._on_grid = private.reaches_slack(self._system, self._device.bus)
@@ -99,7 +133,11 @@ class Watch:
         self._acts_s = math.inf
         self._latest_s = self._due_s = -math.inf
         self._ended, self._handled = False, 0
-        self._warned: set[str] = set()
+        self._coarse: dict[str, str] = {}  # the warning on the step, by detector
+
+    def _doubt(self, sentence: str) -> None:
+        self.observer.add_caveat(sentence)
+        warn(sentence)
 
     def _before_run(self) -> None:
         if float(self._system.dae.t) < self._latest_s:  # after TDS.reinit()
@@ -117,7 +155,7 @@ class Watch:
         self._sampler.trace.record(t_s)
         if not self._device.model.ue.v[self._position]:
             self._ended = True
-            warn(f"{self._device} is out of service at {t_s:.3f} s, so its detectors stop there.")
+            self._doubt(f"{self._device} is out of service at {t_s:.3f} s, so its detectors stop.")
         if t_s >= self._due_s or self._ended or self._probes:
             self._due_s = t_s + self._response.evaluate_every_s - 1e-9
             self._evaluate()
@@ -155,7 +193,7 @@ class Watch:
         self._evaluate()
         tds = self._system.TDS
         if tds.test_ok is False:
-            warn("ANDES did not start at rest, and detectors may take its settling for an event.")
+            self._doubt(_RESTLESS)
         if not succeeded:
             cause = tds.err_msg if self._system.PFlow.converged else "The power flow is not solved."
             if self._system.PQ.config.p2p > 0:
@@ -165,13 +203,26 @@ class Watch:
                 f"{self._device} saw no more. {' '.join(cause.split())}"
             )
 
+    def _after_error(self) -> None:
+        """Keep the trips that came before, whichever watch or callback has stopped the run."""
+        with suppress(SimulationError):
+            self._evaluate()
+        self.observer.add_caveat(
+            f"The run failed at {max(self._latest_s, 0):.3f} s. Nothing later was watched, and "
+            "the last trips may come of that failure."
+        )
+
     def _evaluate(self) -> None:
         step_s = self._sampler.trace.longest_step_s
         if (block := self._sampler.take()) is None:
             return
-        self._check_bounded(block)
+        v_pu, off_pu = np.abs(block.v_pu[0]), self._off_frequency_pu(block)
+        bounded = np.logical_and.accumulate((v_pu < _DIVERGED_V_PU) & (off_pu < _DIVERGED_F_PU))
+        if bounded[0]:
+            columns = {name: getattr(block, name)[0, bounded] for name in block.available}
+            self.observer.push(block.t_s[bounded], **columns)
+        self._check_bounded(np.abs(np.r_[v_pu, self._system.Bus.v.v]).max(), off_pu.max())
         self._check_alive()
-        self.observer.push(block.t_s, **{n: getattr(block, n)[0] for n in block.available})
         self._check_step(step_s)
         trips = self.observer.trips
         fresh, self._handled = trips[self._handled :], len(trips)
@@ -184,12 +235,13 @@ class Watch:
             if self._response.trip:
                 self.disconnect()
 
-    def _check_bounded(self, block: Signals) -> None:
-        """ANDES calls any run a success whose steps converge, even at 68 pu."""
-        v_pu = np.abs(np.r_[block.v_pu[0], self._system.Bus.v.v]).max()
+    def _off_frequency_pu(self, block: Signals) -> Floats:
         # A bus's frequency is an estimate, which a jump in its angle throws anywhere.
         own_hz = block.f_ref_hz if self._device.kind == "Bus" else block.f_hz
-        off_pu = np.abs(np.asarray(own_hz) / self.observer.site.f_nominal_hz - 1).max()
+        return np.asarray(abs(np.asarray(own_hz)[0] / self.observer.site.f_nominal_hz - 1), float)
+
+    def _check_bounded(self, v_pu: float, off_pu: float) -> None:
+        """ANDES calls any run a success whose steps converge, even at 68 pu."""
         if not (v_pu < _DIVERGED_V_PU and off_pu < _DIVERGED_F_PU):
             raise SimulationError(
                 f"ANDES has diverged by {self._latest_s:.3f} s: a voltage is {v_pu:.3g} pu, and "
@@ -207,13 +259,13 @@ class Watch:
             )
 
     def _check_step(self, step_s: float) -> None:
-        silent = self._warned | set(self.not_run)
+        silent = {*self._coarse, *self.not_run}
         for name, detector in self.observer.detectors.items():
             # A waveform is rebuilt at any rate, from a phasor that is needed twice a cycle.
             least_hz = min(detector.min_rate_hz, 2 * self.observer.site.f_nominal_hz)
             if step_s * least_hz > 1.001 and name not in silent:
-                self._warned.add(name)
-                warn(
+                self._coarse[name] = (
                     f"ANDES's step of {step_s:.3g} s is too coarse for {name} on {self._device}. "
                     f"Set TDS.config.tstep to {1 / least_hz:.3g} or less, with fixt = 1."
                 )
+                warn(self._coarse[name])

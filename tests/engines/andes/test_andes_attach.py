@@ -25,6 +25,8 @@ from naim_cosim.andes import add_inverter, attach
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "andes_island.py"
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*no voltage droop")
+
 
 class Probe(Detector):
     """Keeps the latest block, and flags 0.3 Hz above 60 Hz."""
@@ -63,7 +65,8 @@ def test_a_single_bus_island_does_not_freeze_and_the_bus_shows_it_too():
 
 @pytest.mark.parametrize("model", ["REGF1", "REGF2"])
 def test_the_droop_of_a_regf_is_read_on_its_own_rating(model):
-    system = ready(model, PLAIN_REGF, mva=80, more=["PLL2"] * (model == "REGF2"))
+    feedback = {"dd": 3} if model == "REGF2" else {}  # which steepens the droop by 11 %
+    system = ready(model, PLAIN_REGF | feedback, mva=80, more=["PLL2"] * (model == "REGF2"))
     watch = attach(system, model, "dut", detectors=Probe)
     simulate(system, 1.0)
     assert_on_its_droop(watch)
