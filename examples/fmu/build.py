@@ -63,7 +63,9 @@ def description(fmi: int) -> str:
         states = "".join(f'<ContinuousStateDerivative valueReference="{r}"/>' for r in (3, 4, 5))
         phases = len(VARIABLES) + 1  # after the time
         variables += f'<Float64 name="v" valueReference="{phases}" causality="output" unit="V">'
-        variables += '<Dimension start="3"/></Float64>'
+        variables += f'<Dimension valueReference="{phases + 1}"/></Float64>'
+        variables += f'<UInt64 name="width" valueReference="{phases + 1}" start="3"'
+        variables += ' causality="structuralParameter" variability="fixed"/>'
     return f"""<?xml version="1.0" encoding="UTF-8"?>
 <fmiModelDescription fmiVersion="{fmi}.0" modelName="droop" {identity} numberOfEventIndicators="0">
 <ModelExchange modelIdentifier="droop"/><CoSimulation modelIdentifier="droop"/>
@@ -75,7 +77,7 @@ def library() -> bytes:
     """Compile droop.c, with a function that does nothing for each one that it leaves out."""
     source, headers = SOURCE.read_text(), Path(fmpy.__file__).parent / "c-code"
     declared = "".join((headers / f"fmi{fmi}Functions.h").read_text() for fmi in (2, 3))
-    written = re.findall(r"(fmi\d\w+)\(", source)
+    written = re.findall(r"fmi\d\w+", source)
     written += [f"fmi{fmi}{name}" for name in re.findall(r"BOTH\((\w+)", source) for fmi in (2, 3)]
     for name in sorted(set(re.findall(r"TYPE\s+(fmi\d\w+);", declared)) - set(written)):
         source += f"int {name}(void) {{ return OK; }}\n"

@@ -29,7 +29,9 @@ NOT_RUN = {
     "reproduce all": "it is slow at any size; tests/studies runs each protocol",
     "andes_island.py": "it is slow; tests/engines/andes runs it",
     "case.xlsx": "it needs the reader's case; andes_island.py makes the same calls",
-    "import pyfmi": "PyFMI is no dependency",
+    "conda install": "it installs, as .ci/run does",
+    "inverter.mos": "it needs OpenModelica; tests/engines/test_modelica.py runs it",
+    "Inverter.fmu": "it needs OpenModelica; tests/engines/test_modelica.py runs it",
 }
 EXTRAS = {
     "andes.md": ["andes", "pandapower"],

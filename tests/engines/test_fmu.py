@@ -1,5 +1,6 @@
 """The engine fmu, on the example's FMU, whose island has a closed form."""
 
+import ctypes
 import runpy
 import shlex
 import shutil
@@ -16,7 +17,7 @@ import naim_cosim
 from naim_cosim import ActiveDetector, Command, Decision, Detector
 from naim_cosim.errors import InputError, NaimWarning
 
-pytest.importorskip("fmpy")
+fmpy = pytest.importorskip("fmpy")
 EXAMPLE = Path(__file__).parents[2] / "examples" / "fmu"
 ISLAND = {"duration_s": 1.0, "events.0.at_s": 0.3, "load.imbalance_p_pu": 0.1}
 SHORT = [word for key, value in ISLAND.items() for word in ("--set", f"{key}={value}")]
@@ -149,7 +150,16 @@ def test_without_a_mapping_a_draft_is_written_and_never_overwritten(naim, fmus):
         ({"outputs": {"frequncy": "omega"}}, "Did you mean 'frequency'?"),
         ({"outputs": {"frequency": "slip"}}, "declares no unit"),
         ({"outputs": {"frequency": "v_rms"}}, "'V' does not fit"),
-        ({"outputs": {"frequency": {"variable": "omega", "unit": "Hz"}}}, "f_hz = 314.2"),
+        ({"outputs": {"frequency": {"variable": "omega", "unit": "Hz"}}}, "declares 'rad/s'"),
+        ({"outputs": {"p": {"variable": "power", "unit": "kW"}}}, "declares 'W' for 'power'"),
+        ({"inputs": {"load_p": {"variable": "load_p", "unit": "pu"}}}, "declares 'W'"),
+        ({"outputs": {"frequency": {"variable": "omega", "scale": 0.5}}}, "starts at 100 Hz"),
+        ({"outputs": {"p": {"variable": "power", "scale": -1}}}, "give p scale = -1"),
+        ({"outputs": {"voltage_b": "vc", "voltage_c": "vb"}}, "the terminal's voltage"),
+        (
+            {"outputs": {f"current_{x}": {"variable": f"i{x}", "scale": -1} for x in "abc"}},
+            "give the currents scale = -1",
+        ),
         ({"outputs": {"voltage_b": None}}, "lacks voltage_b"),
         ({"inputs": {"breaker_closed": None}}, "cannot receive events.0 (breaker opens)"),
         ({"inputs": {"load_p": "power"}}, "is no input"),
@@ -163,6 +173,71 @@ def test_without_a_mapping_a_draft_is_written_and_never_overwritten(naim, fmus):
 )
 def test_a_wrong_mapping_is_refused(command, changes, words):
     command(mapping(**changes)).refused(words)
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "words"),
+    [("rated_kva", 10, "power rests at 8 pu"), ("rated_v", 400 / 1.2, "V rests at 1.2 pu")],
+)
+def test_a_wrong_base_is_refused(command, key, value, words):
+    own_values = mapping(inputs={"p_reference": None, "grid_voltage": None})
+    command(own_values, "--set", f"inverter.{key}={value}").refused(words, f"inverter.{key}")
+
+
+def test_a_doubtful_base_or_droop_is_shown_beside_the_verdict(fmus):
+    own_values, longer = mapping(inputs={"p_reference": None}), ISLAND | {"duration_s": 2.5}
+    assert island(fmus[2], own_values, longer).detectors[0].caveats == ()
+    for key, value, words in [
+        ("inverter.rated_kva", 1000, "P rests at 0.08 pu"),
+        ("droop.kp_pu", 0.02, "droop of 5 %"),
+    ]:
+        (caveat,) = island(fmus[2], own_values, longer | {key: value}).detectors[0].caveats
+        assert words in caveat and key in caveat
+
+
+def test_a_scale_converts_from_the_declared_unit(fmus):
+    values = mapping(outputs={"p": {"variable": "power", "unit": "pu", "scale": 100e3}})
+    assert island(fmus[2], values).example.signals.p_pu[0, 0] == pytest.approx(0.8)
+
+
+def test_naim_counts_from_the_voltage_at_which_the_fmu_settles(fmus):
+    def quiet_grid(values, **more):
+        overrides = {"duration_s": 1.0, "events": [], "load.imbalance_p_pu": 0, "expect": {}}
+        return island(fmus[2], values, overrides | more, "naim").detectors[0]
+
+    high = mapping(outputs={"voltage": {"variable": "v_rms", "scale": 1 / 1.03}})
+    row = quiet_grid(high)
+    assert row.trips.count == 0
+    assert "from 1.0300 pu" in row.caveats[0] and "detectors.naim.reference_v_pu" in row.caveats[0]
+    noisy = quiet_grid(high, **{"ambient.model": "noisy"}, runs=2)
+    assert noisy.caveats == row.caveats
+    chosen = quiet_grid(high, **{"detectors.naim.reference_v_pu": 1.0})
+    assert (chosen.trips.count, chosen.caveats) == (1, ())
+    high["outputs"]["voltage_reference"] = "grid.v"
+    assert "voltage_reference is 1.000 pu" in quiet_grid(high).caveats[0]
+
+
+@pytest.mark.parametrize("interface", ["co-simulation", "model-exchange"])
+def test_a_structural_parameter_sets_the_length_of_an_array(fmus, interface):
+    grid = {f"grid_voltage_{phase}": f"v[{k}]" for k, phase in enumerate("abc", 4)}
+    values = mapping(outputs=grid, parameters={"width": 6}, interface=interface)
+    angle_deg = island(fmus[3], values, RECLOSE).plant.reclose.angle_deg[0]
+    assert angle_deg == pytest.approx(360 * 0.25 * (0.3 + 0.1 * np.expm1(-3)), abs=0.1)
+    with pytest.raises(InputError, match=r"no variable 'v\[4\]'"):
+        island(fmus[3], mapping(outputs=grid))
+
+
+def test_what_an_fmu_prints_stays_out_of_the_json(command, monkeypatch):
+    step, printf = fmpy.fmi2.FMU2Slave.doStep, ctypes.CDLL(None).printf
+
+    def talkative(fmu, time_s, step_s):
+        printf(b"[FMU]" if time_s in (0, 0.5) else b"")  # with no newline, it stays in C's buffer
+        return step(fmu, time_s, step_s)
+
+    monkeypatch.setattr(fmpy.fmi2.FMU2Slave, "doStep", talkative)
+    answer = command(mapping(), "--json")
+    assert answer.json["results"]
+    assert answer.err.count("[FMU]") == 2
 
 
 def test_what_the_fmu_cannot_receive_is_never_skipped(command):
@@ -181,6 +256,7 @@ def test_what_the_fmu_cannot_receive_is_never_skipped(command):
 def test_a_failure_is_no_result(command, interface, fault, words):
     answer = command(mapping(parameters={fault: 0.6005}, interface=interface))
     answer.refused(words, status=3)
+    assert ("shorter step_s" in answer.err) == (interface == "co-simulation")
 
 
 def repacked(fmu, change):

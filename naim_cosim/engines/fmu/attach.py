@@ -61,7 +61,7 @@ def _with_changes(given: dict[str, Any], loaded: LoadedModel) -> dict[str, Any]:
     if "outputs" not in given:
         return {}
     driven = {link["variable"] for link in given.get("inputs", {}).values()}
-    changed = {name: v for name, v in loaded.changed_parameters().items() if name not in driven}
+    changed = {name: v for name, v in loaded.changed_parameters.items() if name not in driven}
     return {"parameters": changed | given.get("parameters", {})}
 
 

@@ -9,7 +9,7 @@ from naim_cosim.arrays import Complexes, Floats
 from naim_cosim.engines.base import Request
 from naim_cosim.engines.facts import DEAD_PU, Facts, RecloseMonitor
 from naim_cosim.engines.fmu.mapping import SEED, Link, Mapping, Parameter, check_reach, key_value
-from naim_cosim.engines.fmu.model import Model, Value, Variable, find_variable
+from naim_cosim.engines.fmu.model import Model, Value, Variable, find_variable, solver_advice
 from naim_cosim.engines.fmu.quantities import (
     BREAKER_CURRENTS,
     COMMAND_INPUTS,
@@ -20,6 +20,8 @@ from naim_cosim.engines.fmu.quantities import (
     VOLTAGES,
     Quantity,
 )
+from naim_cosim.engines.fmu.signal_checks import SignalChecks
+from naim_cosim.engines.fmu.units import unit_size
 from naim_cosim.engines.plant_monitor import PlantMonitor
 from naim_cosim.engines.waveforms import PHASE_AXES
 from naim_cosim.errors import InputError, SimulationError
@@ -36,7 +38,6 @@ from naim_cosim.plant.plan import make_plan
 from naim_cosim.plant.stepping import Outputs, Stepper
 from naim_cosim.plant.timeline import Timeline, event_samples, sample_at, switchings
 from naim_cosim.scenario.events import Switching
-from naim_cosim.scenario.parameters import Inverter
 from naim_cosim.scenario.run import Run, Stream
 from naim_cosim.signals.terminal import TERMINAL_SIGNALS, TerminalMeter
 
@@ -49,9 +50,7 @@ _SIGNALS = {
     "terminal_frequency": "terminal_f_hz",
     "terminal_voltage": "terminal_v_pu",
 }
-_DIVERGED_PU = 100.0
-_USUAL_SHARE = {"f_hz": 0.08, "v_pu": 0.25}  # off nominal, when settled on the grid
-
+_DIVERGED_PU, _BEYOND_ANY_UNIT_PU = 100.0, 1e9
 _LEAST_DIVISOR_PU = 0.01  # of the voltage by which P and Q give the current
 Named = dict[str, Floats]
 
@@ -102,6 +101,9 @@ class MappedCoupling:
     def __init__(self, run: Run, model: Model, mapping: Mapping, request: Request) -> None:
         self.run, self.model, scenario = run, model, run.scenario
         self._inverter, self._rate_hz = scenario.inverter, scenario.rate_hz
+        structural = {name for name, one in model.variables.items() if one.is_structural}
+        sizes = (each for each in mapping.parameters.items() if each[0] in structural)
+        self.model = model.with_structure(dict(self._parameter(*each) for each in sizes))
         self._outputs = self._ports("outputs", mapping.outputs, OUTPUTS)
         self._inputs = self._ports("inputs", mapping.inputs, INPUTS)
         self.parameters = dict(self._parameter(*each) for each in mapping.parameters.items())
@@ -114,6 +116,7 @@ class MappedCoupling:
         self._meter = TerminalMeter(self._rate_hz, nominal_hz, TERMINAL_SIGNALS, closed_loop)
         self._times_clearing = mapping.why_no_clearing_time is None
         self.facts, self._reclose = Facts(), RecloseMonitor([run])
+        self.checks = SignalChecks(scenario, mapping, f"{scenario.name}: {model.name}", closed_loop)
 
     def inputs(self, surroundings: Named, command: Named) -> dict[Variable, Floats]:
         ours = _with_command(surroundings, command, COMMAND_INPUTS)
@@ -129,8 +132,11 @@ class MappedCoupling:
             signals = self._meter.update(t_s, voltage, current) | signals
             signals.setdefault("f_hz", signals["terminal_f_hz"])
             signals.setdefault("v_pu", signals["terminal_v_pu"])
-        if start + readings.shape[1] >= 0:
-            self._check_plausible(start, signals)
+        # A wrong unit is refused as such at t = 0, before it can pass for a divergence.
+        self._check_bounded(start, signals, _BEYOND_ANY_UNIT_PU)
+        signals = self.checks.update(start, signals)
+        if start >= 0:
+            self._check_bounded(start, signals, _DIVERGED_PU)
         return signals
 
     def monitor(self, start: int, readings: Floats, tripped: Floats) -> Floats | None:
@@ -206,21 +212,15 @@ class MappedCoupling:
         turned = vector * np.exp(-1j * self._inverter.omega_rad_s * step_times_s)
         return np.asarray(turned.mean(axis=1)[None])
 
-    def _check_plausible(self, start: int, signals: dict[str, Any]) -> None:
-        """Far from nominal before any event, a unit is wrong or the FMU has not settled."""
-        where = f"{self.run.scenario.name}: {self.model.name}"
+    def _check_bounded(self, start: int, signals: dict[str, Any], most_pu: float) -> None:
         for name, nominal in (("f_hz", self._inverter.f_nominal_hz), ("v_pu", 1.0)):
-            values = signals[name][0]
-            if start == 0 and not abs(values[0] / nominal - 1) < _USUAL_SHARE[name]:
-                raise InputError(
-                    f"{where} gives {name} = {values[0]:.4g} after settling, where about "
-                    f"{nominal:g} is expected. Check the mapping's units, phase order and "
-                    "settle_s, and the scenario's inverter.f_nominal_hz and inverter.rated_v."
-                )
-            if start >= 0 and (wild := np.abs(values) > _DIVERGED_PU * nominal).any():
+            wild = np.abs(signals[name][0]) > most_pu * nominal
+            if wild.any():
                 time_s = (start + wild.argmax()) / self._rate_hz
+                when = f"at {time_s:.3f} s" if time_s >= 0 else "while settling"
                 raise SimulationError(
-                    f"{where} diverged at {time_s:.3f} s in run {self.run.index}."
+                    f"{self.run.scenario.name}: {self.model.name} diverged {when} in "
+                    f"run {self.run.index}.{solver_advice(self.model)}"
                 )
 
     def _ports(
@@ -237,7 +237,7 @@ class MappedCoupling:
                     f"{where}: {variable.name!r} is no input of {self.model.name}: its causality "
                     f"is {variable.causality}."
                 )
-            gain = link.scale * _unit_size(link, variable, known[name], self._inverter, where)
+            gain = link.scale * unit_size(link, variable, known[name], self._inverter, where)
             ports[name] = Port(variable, gain, link.deviation * known[name].nominal(self._inverter))
         return ports
 
@@ -254,22 +254,6 @@ class MappedCoupling:
             return variable, variable.cast(value)
         except (ValueError, OverflowError) as error:
             raise InputError(f"{where}: {error}.") from None
-
-
-def _unit_size(
-    link: Link, variable: Variable, quantity: Quantity, inverter: Inverter, where: str
-) -> float:
-    if quantity.units is None:
-        if link.unit:
-            raise InputError(f"{where}: it is a plain number, and takes no unit.")
-        return 1.0
-    units, unit = quantity.units(inverter), link.unit or variable.unit
-    for name, size in units.items():  # a capital M is not a small one
-        if unit and unit.lower().replace(".", "") == name.lower() and (unit[0] != "m"):
-            return size
-    fault = f"the unit {unit!r:.40} does not fit" if unit else "the FMU declares no unit for it"
-    example = f'{{ variable = "{variable.name:.100}", unit = "{next(iter(units))}" }}'
-    raise InputError(f"{where}: {fault}. Write {example}, with one of {', '.join(units)}.")
 
 
 def _steps_per_sample(step_s: float | None, rate_hz: float) -> int:

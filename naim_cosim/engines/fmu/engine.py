@@ -1,10 +1,11 @@
 """Load an FMU, step one instance through each run, and turn each failure into one error."""
 
+import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import cache, lru_cache
-from importlib import import_module
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -29,11 +30,22 @@ from naim_cosim.engines.fmu.mapping import (
     keys_without_effect,
     mapping_of,
 )
-from naim_cosim.engines.fmu.model import Instance, Model, Value, Variable, one_line
+from naim_cosim.engines.fmu.model import (
+    Instance,
+    Model,
+    Value,
+    Variable,
+    one_line,
+    require_loader,
+    solver_advice,
+)
+from naim_cosim.engines.fmu.printing import printing_to_stderr
+from naim_cosim.engines.fmu.pyfmi_loader import LoadedModel, PyfmiModel
 from naim_cosim.engines.fmu.quantities import COMMAND_INPUTS
-from naim_cosim.errors import InputError, NaimWarning, SimulationError, how_to_install
+from naim_cosim.errors import InputError, NaimWarning, SimulationError
 from naim_cosim.export.plant import plant_fmu
 from naim_cosim.plant.feeder.checks import refuse_network
+from naim_cosim.plant.plan import at_rest
 from naim_cosim.scenario.run import Run
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import Signals
@@ -45,7 +57,7 @@ class FmuEngine(Engine):
 
     default_runs = 10
     runs_per_chunk = 1  # many FMUs allow one instance in a process
-    loaded: ClassVar[Model | None] = None  # stands in for the file
+    loaded: ClassVar[LoadedModel | None] = None  # stands in for the file
 
     @classmethod
     def usual_runs(cls, scenario: Scenario) -> int:
@@ -92,16 +104,25 @@ class FmuEngine(Engine):
 
     def blocks(self) -> Iterator[tuple[Signals, ...]]:
         couplings = [self._couple(run, self.request) for run in self.runs]
+        mapped = [each for each in couplings if isinstance(each, MappedCoupling)]
+        for coupling in mapped:
+            if ambient_inputs(coupling.run.scenario) and not coupling.checks.has_reference_key:
+                coupling.checks.quiet_v_pu = self._quiet_v_pu(coupling.run)
         with ExitStack() as stack:
-            drivers = [Driver(c, stack.enter_context(c.model.instance())) for c in couplings]
-            for driver, coupling in zip(drivers, couplings, strict=True):
-                for bounds in block_bounds(1 - coupling.settling_samples, 0):
-                    driver.prepare(*bounds)
-                    driver.advance(*bounds, {})
-                    driver.finish()
+            drivers = [stack.enter_context(_settled(coupling)) for coupling in couplings]
             for bounds in self.long_blocks():
                 yield from self._long_block(drivers, *bounds)
         self.facts = _joined([coupling.facts for coupling in couplings])
+        for row, coupling in enumerate(mapped):
+            for sentence in coupling.checks.caveats():
+                self.add_caveat(sentence, row)
+
+    def _quiet_v_pu(self, run: Run) -> float:
+        """Settle the FMU once more without the ambient, whose noise would pass into V*."""
+        quiet = self._couple(replace(run, scenario=at_rest(run.scenario), place=None), Request())
+        assert isinstance(quiet, MappedCoupling)
+        with _settled(quiet):
+            return quiet.checks.resting_v_pu
 
     def _long_block(
         self, drivers: Sequence["Driver"], start: int, stop: int
@@ -127,10 +148,27 @@ class FmuEngine(Engine):
         if cls.loaded is None and mapping.file is None:
             return BuiltInCoupling(run, _built_in_model(run.scenario, mapping), request)
         path = Path(mapping.file or "model")
-        model = cls.loaded or load_model(path, mapping)
+        model = cls.loaded.under(mapping) if cls.loaded else load_model(path, mapping)
         if not mapping.outputs:
             raise ask_for_mapping(model, path.stem)
         return MappedCoupling(run, model, mapping, request)
+
+
+@contextmanager
+def _settled(coupling: Coupling) -> Iterator["Driver"]:
+    """Yield the driver of a new instance that has run up to t = 0."""
+    stack = ExitStack()
+    try:
+        with printing_to_stderr():
+            driver = Driver(coupling, stack.enter_context(coupling.model.instance()))
+        for bounds in block_bounds(1 - coupling.settling_samples, 0):
+            driver.prepare(*bounds)
+            driver.advance(*bounds, {})
+            driver.finish()
+        yield driver
+    finally:
+        with printing_to_stderr():
+            stack.__exit__(*sys.exc_info())
 
 
 def _of_run(command: InverterCommand, run: int) -> Named:
@@ -172,19 +210,6 @@ def _joined(facts: list[Facts]) -> Facts:
     return Facts(*(None if column[0] is None else np.concatenate(column) for column in columns))
 
 
-_REMEDIES = {
-    "fmpy": f"the engine fmu needs FMPy. {how_to_install('fmi')}",
-    "pyfmi": "the loader pyfmi needs PyFMI. Run: conda install -c conda-forge pyfmi",
-}
-
-
-def require_loader(loader: str) -> None:
-    try:
-        import_module(loader)
-    except ImportError as error:
-        raise InputError(f"{_REMEDIES[loader]} ({one_line(error)}).") from None
-
-
 def load_model(path: Path, mapping: Mapping) -> Model:
     require_loader(mapping.loader)
     try:
@@ -198,9 +223,8 @@ def load_model(path: Path, mapping: Mapping) -> Model:
 @lru_cache(maxsize=8)
 def _load(path: Path, _: object, loader: str, interface: str | None, tolerance: float) -> Model:
     if loader == "pyfmi":
-        from naim_cosim.engines.fmu.pyfmi_loader import PyfmiModel
-
-        return PyfmiModel(path, interface)
+        with printing_to_stderr():
+            return PyfmiModel(path, interface, tolerance)
     from naim_cosim.engines.fmu.fmpy_loader import FmpyModel
 
     return FmpyModel(path, interface, tolerance)
@@ -213,6 +237,10 @@ class Driver:
         self._coupling, self._instance = coupling, instance
         self._step_s = 1 / (coupling.run.scenario.rate_hz * coupling.steps_per_sample)
         self._steps = 0
+        # OpenModelica's CVODE fails if a time event falls a rounding error before a step's end, as
+        # a sampled controller's do. So its first step is a little longer, and all end after them.
+        needs_lead = coupling.model.integrates and "OpenModelica" in coupling.model.tool
+        self._lead_s = 1e-4 * self._step_s if needs_lead else 0.0
         self._held: dict[Variable, float] = {}
 
     def prepare(self, start: int, stop: int) -> None:
@@ -228,7 +256,7 @@ class Driver:
         surroundings = {name: values[part] for name, values in self._surroundings.items()}
         changes = self._changes(coupling.inputs(surroundings, command), stop - start)
         self._tripped[part] = command.get("trip", 0)
-        with self._explained():
+        with self._explained(), printing_to_stderr():
             if not self._steps:
                 self._instance.initialise(coupling.parameters | changes[0], coupling.watched)
                 changes[0] = {}
@@ -260,7 +288,10 @@ class Driver:
             self._instance.write(change)
         readings = []
         for _ in range(self._coupling.steps_per_sample):
-            self._instance.step(self._steps * self._step_s, self._step_s)
+            if self._steps:
+                self._instance.step(self._steps * self._step_s + self._lead_s, self._step_s)
+            else:
+                self._instance.step(0.0, self._step_s + self._lead_s)
             self._steps += 1
             readings.append(self._instance.read())
         return readings
@@ -290,4 +321,5 @@ class Driver:
         return SimulationError(
             f"{run.scenario.name}: {coupling.model.name} {what} {when} in run {run.index} "
             f"({own_s:.6g} s on its own clock): {cause}."
+            + (solver_advice(coupling.model) if steps else "")
         )

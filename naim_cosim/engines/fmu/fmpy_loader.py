@@ -1,5 +1,6 @@
 """The default loader: FMPy, for FMI 2 and 3, with the FMU's own solver or with CVode."""
 
+import copy
 import ctypes
 import math
 from collections import deque
@@ -37,19 +38,29 @@ class FmpyModel:
         usable = [name for name, kind in kinds.items() if kind and interface in (None, name)]
         if not usable:
             raise InputError(f"{path}: has no {interface or ' or '.join(kinds)} interface.")
-        self._integrates, kind = usable[0] == "co-simulation", kinds[usable[0]]
+        self.tool = description.generationTool or ""
+        self.has_model_exchange = description.modelExchange is not None
+        self.integrates, kind = usable[0] == "co-simulation", kinds[usable[0]]
         platform = fmpy.platform if description.fmiVersion == "2.0" else fmpy.platform_tuple
         library = f"{kind.modelIdentifier}{fmpy.sharedLibraryExtension}"
         require_binary(path, f"binaries/{platform}/{library}")
         self.fixed_step_s = float(getattr(kind, "fixedInternalStepSize", None) or 0) or None
-        self.variables = {v.name: v for one in description.modelVariables for v in _elements(one)}
+        self.variables = _variables(description, {})
+
+    def with_structure(self, values: Mapping[Variable, Value]) -> "FmpyModel":
+        if not values:
+            return self
+        resized = copy.copy(self)
+        lengths = {variable.reference: value for variable, value in values.items()}
+        resized.variables = _variables(self._description, lengths)
+        return resized
 
     @contextmanager
     def instance(self) -> Iterator[Instance]:
         with last_messages() as log, unpacked(self._path) as folder:
             fmu = self._instantiate(folder, log)
             try:
-                if self._integrates:
+                if self.integrates:
                     yield CoSimulation(fmu, self._description, log)
                 else:
                     yield ModelExchange(fmu, self._description, log, self._tolerance)
@@ -60,7 +71,7 @@ class FmpyModel:
 
     def _instantiate(self, folder: Path, log: deque[str]) -> Any:
         logger = logger_for(self._description.fmiVersion)
-        kind = "CoSimulation" if self._integrates else "ModelExchange"
+        kind = "CoSimulation" if self.integrates else "ModelExchange"
         try:
             with chdir(folder):  # FMPy stays in the binary's folder when it fails to load
                 return instantiate_fmu(str(folder), self._description, kind, logger=logger)
@@ -81,9 +92,14 @@ def _read_description(path: Path) -> Any:
     return description
 
 
-def _elements(declared: Any) -> Iterator[Variable]:
+def _variables(description: Any, lengths: Mapping[int, Value]) -> dict[str, Variable]:
+    return {v.name: v for one in description.modelVariables for v in _elements(one, lengths)}
+
+
+def _elements(declared: Any, lengths: Mapping[int, Value]) -> Iterator[Variable]:
     """Yield a scalar, or an array's elements as name[1], name[2] and so on."""
-    size = math.prod(declared.shape or ())
+    axes = zip(declared.dimensions or (), declared.shape or (), strict=True)
+    size = math.prod(int(lengths.get(axis.valueReference, length)) for axis, length in axes)
     starts = (declared.start or "").split() if declared.shape else [declared.start]
     can_start = declared.variability != "constant" and declared.initial in ("exact", "approx")
     for index in range(size if size <= _MAX_ELEMENTS else 0):
@@ -92,7 +108,8 @@ def _elements(declared: Any) -> Iterator[Variable]:
             reference=declared.valueReference,
             type=declared.type,
             causality=declared.causality,
-            settable=declared.causality in ("input", "parameter") or can_start,
+            settable=declared.causality in ("input", "parameter", "structuralParameter")
+            or can_start,
             unit=declared.unit or getattr(declared.declaredType, "unit", None),
             start=starts[index % len(starts)] if starts else None,
             description=declared.description or "",
@@ -110,12 +127,20 @@ class _Instance:
     def __init__(self, fmu: Any, description: Any, log: Iterable[str]) -> None:
         self._fmu, self._description, self._log = fmu, description, log
         self._is_fmi2 = description.fmiVersion == "2.0"
+        self._is_resized = False
         self._arrays: dict[int, list[Value]] = {}  # an array can only be set whole
 
     def initialise(self, values: Mapping[Variable, Value], watched: Sequence[Variable]) -> None:
         self._watch(watched)
         if self._is_fmi2:
             self._fmu.setupExperiment(startTime=0.0)
+        structure = {v: value for v, value in values.items() if v.is_structural}
+        if structure:
+            self._fmu.enterConfigurationMode()
+            self._set(structure)
+            self._fmu.exitConfigurationMode()
+        self._is_resized = bool(structure)
+        values = {v: value for v, value in values.items() if v not in structure}
         self._set({v: value for v, value in values.items() if v.causality != "input"})
         self._fmu.enterInitializationMode()
         self._set({v: value for v, value in values.items() if v.causality == "input"})
@@ -210,7 +235,12 @@ class ModelExchange(_Instance):
             wanted, stop = self._fmu.completedIntegratorStep()
             if stop:
                 raise RuntimeError(_STOPPED)
-        return crossed or wanted or self._has_reached(self._next_event_s)
+        due = self._has_reached(self._next_event_s)
+        if due and self._time_s < self._next_event_s:
+            # The event lies a rounding error ahead, and the FMU fires it only at its own time.
+            self._time_s = self._next_event_s
+            self._fmu.setTime(self._time_s)
+        return crossed or wanted or due
 
     def _leave_event_mode(self) -> None:
         update = self._fmu.newDiscreteStates if self._is_fmi2 else self._fmu.updateDiscreteStates
@@ -229,9 +259,14 @@ class ModelExchange(_Instance):
         from fmpy.sundials import CVodeSolver
 
         fmu, kept = self._fmu, self._keeping_failures
+        if self._is_resized:
+            states, indicators = fmu.getNumberOfContinuousStates(), fmu.getNumberOfEventIndicators()
+        else:
+            states = self._description.numberOfContinuousStates
+            indicators = self._description.numberOfEventIndicators
         return CVodeSolver(
-            nx=self._description.numberOfContinuousStates,
-            nz=self._description.numberOfEventIndicators,
+            nx=states,
+            nz=indicators,
             get_x=fmu.getContinuousStates,
             set_x=kept(fmu.setContinuousStates),
             get_dx=kept(fmu.getDerivatives if self._is_fmi2 else fmu.getContinuousStateDerivatives),

@@ -6,10 +6,11 @@ import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path, PurePosixPath
 from typing import Protocol
 
-from naim_cosim.errors import InputError, suggestion
+from naim_cosim.errors import InputError, how_to_install, suggestion
 
 Value = float | int | bool | str
 _MOST_LISTED = 12
@@ -33,6 +34,11 @@ class Variable:
     @property
     def is_number(self) -> bool:
         return self.type not in ("String", "Binary", "Clock")
+
+    @property
+    def is_structural(self) -> bool:
+        """Whether it is one of the FMI 3 parameters that can give an array its length."""
+        return self.causality == "structuralParameter"
 
     def cast(self, value: Value) -> Value:
         """Return the value in this variable's type. Raise ValueError if that would change it."""
@@ -77,8 +83,22 @@ class Model(Protocol):
     name: str
     variables: dict[str, Variable]
     fixed_step_s: float | None
+    integrates: bool  # with a solver of its own, as in co-simulation
+    has_model_exchange: bool
+    tool: str  # that made it
 
     def instance(self) -> AbstractContextManager[Instance]: ...
+
+    def with_structure(self, values: Mapping[Variable, Value]) -> "Model":
+        """Return the model whose arrays have the lengths that these structural parameters give."""
+
+
+def solver_advice(model: Model) -> str:
+    """Return a space and a sentence on what to try if the FMU's own solver is at fault."""
+    if not model.integrates:
+        return ""
+    other = ', or interface = "model-exchange"' if model.has_model_exchange else ""
+    return f" If its own solver diverged, try a shorter step_s in the mapping, such as 1e-5{other}."
 
 
 def find_variable(model: Model, name: str, where: str) -> Variable:
@@ -88,6 +108,19 @@ def find_variable(model: Model, name: str, where: str) -> Variable:
     if hint.startswith("Choose") and len(model.variables) > _MOST_LISTED:
         hint = "Run without a mapping to list its variables."
     raise InputError(f"{where}: {model.name} has no variable {name!r:.200}. {hint}")
+
+
+_REMEDIES = {
+    "fmpy": f"the engine fmu needs FMPy. {how_to_install('fmi')}",
+    "pyfmi": "the loader pyfmi needs PyFMI. Run: conda install -c conda-forge pyfmi",
+}
+
+
+def require_loader(loader: str) -> None:
+    try:
+        import_module(loader)
+    except ImportError as error:
+        raise InputError(f"{_REMEDIES[loader]} ({one_line(error)}).") from None
 
 
 def one_line(text: object, limit: int = 300) -> str:
