@@ -9,6 +9,7 @@ from typing import Any
 from naim_cosim.detectors.calibration import CalibrationSpec
 from naim_cosim.engines.emt import EmtEngine
 from naim_cosim.errors import InputError
+from naim_cosim.export.arming import armed
 from naim_cosim.export.block import Block
 from naim_cosim.export.c_source import c_files
 from naim_cosim.export.detector import EXPORTABLE, detector_block
@@ -68,7 +69,8 @@ def export_detector(
     targets = platforms_named(platforms)
     site = one_scenario(scenario, None, overrides, calibration, plant=plant)
     DetectorSet.of(names).check(site)
-    written = _write({name: detector_block(name, site) for name in names}, kinds, targets, out)
+    blocks = {name: armed(detector_block(name, site)) for name in names}
+    written = _write(blocks, kinds, targets, out)
     return replace(written, left_out=washout.left_out(site.droop, "the exported detectors"))
 
 

@@ -7,10 +7,9 @@ from dll_host import ERROR, OK
 from dll_host import Host as DllHost
 from swing_model import swing_signals
 
+from naim_cosim import export_detector
 from naim_cosim.export.arming import armed
 from naim_cosim.export.detector import EXPORTABLE, detector_block
-from naim_cosim.export.fmu import fmu_bytes
-from naim_cosim.export.toolchain import this_platform
 from naim_cosim.scenario.schema import Scenario
 
 pytestmark = pytest.mark.native
@@ -67,8 +66,7 @@ def trip_times_s(request, tmp_path):
 
 def fmu(kind, folder):
     host = pytest.importorskip("fmu_host").Host
-    (folder / "naim.fmu").write_bytes(fmu_bytes(NAIM, int(kind[-1]), [this_platform()]))
-    return host(folder / "naim.fmu", folder)
+    return host(export_detector(detectors="naim", format=kind, out=folder).exports[0].path, folder)
 
 
 def test_every_export_can_be_armed_held_and_reset(trip_times_s):
