@@ -199,6 +199,7 @@ class Observer:
         terminal_phasor_pu: ArrayLike | None = None,
         current_phasor_pu: ArrayLike | None = None,
         terminal_wave_pu: ArrayLike | None = None,
+        current_wave_pu: ArrayLike | None = None,
     ) -> None:
         """Take the signals at one time, or at an array of times. `Signals` explains each."""
         given = {
@@ -214,6 +215,7 @@ class Observer:
             "terminal_phasor_pu": terminal_phasor_pu,
             "current_phasor_pu": current_phasor_pu,
             "terminal_wave_pu": terminal_wave_pu,
+            "current_wave_pu": current_wave_pu,
         }
         if isinstance(t_s, _SCALARS):
             self._wait(given)

@@ -15,7 +15,9 @@ from naim_cosim.signals import Signals
 _BLOCK_SAMPLES = 20_000
 _LONGEST_STEP_S = 10.0
 _WAVE_STEPS_PER_CYCLE = 12
-_COMPLEX = frozenset({"terminal_phasor_pu", "current_phasor_pu", "terminal_wave_pu"})
+_COMPLEX = frozenset(
+    {"terminal_phasor_pu", "current_phasor_pu", "terminal_wave_pu", "current_wave_pu"}
+)
 
 
 class Resampler:

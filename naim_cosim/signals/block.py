@@ -20,6 +20,7 @@ SIGNAL_WORDS = {
     "terminal_phasor_pu": "phasors",
     "current_phasor_pu": "phasors",
     "terminal_wave_pu": "the voltage's waveform",
+    "current_wave_pu": "the current's waveform",
 }
 
 
@@ -44,6 +45,7 @@ class Signals:
     terminal_phasor_pu: Complexes | None = None  # positive sequence, in the nominal frame
     current_phasor_pu: Complexes | None = None  # out of the inverter, in the same frame
     terminal_wave_pu: Complexes | None = None  # the voltage's space vector, α + jβ
+    current_wave_pu: Complexes | None = None  # the current's; a phasor simulator has none
     command: Command | None = None  # for an active detector: what the inverter got from it
 
     @property

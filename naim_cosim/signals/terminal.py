@@ -8,7 +8,8 @@ from naim_cosim.arrays import Complexes, Floats
 from naim_cosim.signals.estimator import PhasorEstimator, PhasorFilter
 
 _ESTIMATED = frozenset({"terminal_f_hz", "terminal_v_pu", "terminal_phasor_pu"})
-TERMINAL_SIGNALS = _ESTIMATED | {"current_phasor_pu", "terminal_wave_pu"}
+CURRENT_SIGNALS = frozenset({"current_phasor_pu", "current_wave_pu"})
+TERMINAL_SIGNALS = _ESTIMATED | CURRENT_SIGNALS | {"terminal_wave_pu"}
 
 
 class TerminalMeter:
@@ -30,6 +31,7 @@ class TerminalMeter:
             measured["terminal_phasor_pu"] = estimate.phasor_pu
         if "current_phasor_pu" in self._wanted and current is not None:
             measured["current_phasor_pu"] = self._current.update(current)
-        if "terminal_wave_pu" in self._wanted:
-            measured["terminal_wave_pu"] = voltage * np.exp(2j * np.pi * self._nominal_hz * t_s)
+        for name, values in (("terminal_wave_pu", voltage), ("current_wave_pu", current)):
+            if name in self._wanted and values is not None:
+                measured[name] = values * np.exp(2j * np.pi * self._nominal_hz * t_s)
         return measured

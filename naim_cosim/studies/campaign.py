@@ -31,6 +31,7 @@ class Job:
     runs: int
     detectors: DetectorSet
     example: bool = False
+    probe_cost: bool = False  # measure what each probe costs the grid
 
     @property
     def simulated_s(self) -> float:
@@ -145,6 +146,5 @@ def _groups(jobs: Sequence[Job]) -> Iterator[_Group]:
 def _chunk(jobs: Sequence[Job], group: _Group, seed: int) -> Chunk:
     first, first_runs = jobs[group[0][0]], group[0][1]
     runs = tuple(drawn_run(Run(jobs[i].scenario, seed, run)) for i, span in group for run in span)
-    return Chunk(
-        first.engine, runs, first.detectors, example=first.example and first_runs.start == 0
-    )
+    example = first.example and first_runs.start == 0
+    return Chunk(first.engine, runs, first.detectors, example=example, probe_cost=first.probe_cost)

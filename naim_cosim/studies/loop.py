@@ -19,6 +19,7 @@ from naim_cosim.signals import SIGNAL_NAMES, Signals
 from naim_cosim.signals.command import Command
 from naim_cosim.studies.detector_set import DetectorGroup, DetectorSet, action_of, reason_not_run
 from naim_cosim.studies.feedback import DetectorFeedback, FirstFlags
+from naim_cosim.studies.probe_cost import CalmRecorder
 from naim_cosim.studies.recorders import (
     Batch,
     DetectorRecorder,
@@ -44,6 +45,7 @@ class Chunk:
     detectors: DetectorSet
     recorders: tuple[type[DetectorRecorder], ...] = (EventRecorder,)
     example: bool = False  # keep the first run in full
+    probe_cost: bool = False  # measure what each probe costs the grid
 
     @property
     def cost(self) -> float:
@@ -55,13 +57,24 @@ class Chunk:
         groups = [g for g in groups if not reason_not_run(g.lead, self.engine, scenario)]
         passive, probing = [g for g in groups if not g.probes], [g for g in groups if g.probes]
         every_run = np.arange(len(self.runs))
-        probed = {group.name: self._closed_loop(group, every_run) for group in probing}
+        costed = probing if self.probe_cost else []
+        calms = {group.name: CalmRecorder(self.runs, self.engine) for group in costed}
+        unprobed = CalmRecorder(self.runs, self.engine) if calms else None
+        probed = {g.name: self._closed_loop(g, every_run, calm=calms.get(g.name)) for g in probing}
         first_flags: dict[str, Ints] = {}
         if probed and not passive and scenario.protection.action == "none":
             outcomes = probed[probing[0].name]
+            if unprobed:
+                unprobed.simulate(self.runs, self.engine)
         else:
-            outcomes, first_flags = self._simulate(Batch(self.runs, passive), self.example)
+            outcomes, first_flags = self._simulate(
+                Batch(self.runs, passive), self.example, calm=unprobed
+            )
         for name, own in probed.items():
+            if unprobed:
+                early = own.detectors[name]["early_trips"] > 0
+                acted = early & (scenario.protection.action != "none")
+                calms[name].write_cost(unprobed, own.plant, left_out=acted)
             outcomes = _with_own(outcomes, name, own, every_run)
         for name, samples in first_flags.items():
             outcomes.own_plants[name] = outcomes.plant.copy()
@@ -71,14 +84,24 @@ class Chunk:
                 outcomes = _with_own(outcomes, name, own, rows)
         return outcomes
 
-    def _closed_loop(self, group: DetectorGroup, rows: Ints, quiet_until: int = 0) -> Outcomes:
+    def _closed_loop(
+        self,
+        group: DetectorGroup,
+        rows: Ints,
+        quiet_until: int = 0,
+        calm: CalmRecorder | None = None,
+    ) -> Outcomes:
         runs = [self.runs[row] for row in rows]
         batch = Batch(runs, [group], runs[0].scenario.protection.action)
         example = bool(self.example and rows[0] == 0)
-        return self._simulate(batch, example, DetectorFeedback(batch, quiet_until))[0]
+        return self._simulate(batch, example, DetectorFeedback(batch, quiet_until), calm)[0]
 
     def _simulate(
-        self, batch: Batch, example: bool, feedback: DetectorFeedback | None = None
+        self,
+        batch: Batch,
+        example: bool,
+        feedback: DetectorFeedback | None = None,
+        calm: CalmRecorder | None = None,
     ) -> tuple[Outcomes, dict[str, Ints]]:
         """Return the outcomes, and by detector the sample of each run's first flag if it acts."""
         plant, first_run = PlantRecorder(batch), ExampleRecorder(batch)
@@ -87,7 +110,7 @@ class Chunk:
         flags = {} if feedback else {group.name: FirstFlags(batch, group) for group in acting}
         needs = plant.needs.union(*(member.needs for g in batch.groups for member in g.members))
         request = Request(
-            signals=frozenset(SIGNAL_NAMES) if example else needs,
+            signals=frozenset(SIGNAL_NAMES) if example else needs.union(calm.needs if calm else ()),
             waveforms=example and batch.action == "none",
             feedback=feedback,
             until_dead=batch.action == "trip" and not example,
@@ -96,6 +119,8 @@ class Chunk:
 
         for blocks, decisions in _in_long_blocks(_steps(engine, batch.groups, feedback)):
             plant.update(blocks)
+            if calm:
+                calm.update(blocks)
             for recorder in recorders:
                 recorder.update(decisions[recorder.group.name])
             for name, first in flags.items():

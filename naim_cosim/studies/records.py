@@ -43,6 +43,7 @@ RECORD = np.dtype(
 PLANT_RECORD = np.dtype(
     [(each.name, complex if each.name == "imbalance_pu" else float) for each in fields(Facts)]
     + [("frequency_shift_hz", float), ("final_f_hz", float), ("final_v_pu", float)]
+    + [("probe_power_rms_pu", float), ("probe_pst", float)]
 )
 _COUNTS = ("trips", "early_trips", "stray_trips", "nuisance_trips")
 _YES_OR_NO = ("lost_synchronism", "current_limited", "overloaded", "reclose_dead")

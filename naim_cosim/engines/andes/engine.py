@@ -53,6 +53,10 @@ class AndesEngine(Engine):
             private.new_system([*STOCK_MODELS, *models])
 
     @classmethod
+    def offers(cls, scenario: Scenario) -> frozenset[str]:
+        return super().offers(scenario) - {"current_wave_pu"}
+
+    @classmethod
     def takes(cls, scenario: Scenario) -> frozenset[str]:
         return COMMANDS
 

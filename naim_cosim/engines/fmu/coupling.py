@@ -39,7 +39,7 @@ from naim_cosim.plant.stepping import Outputs, Stepper
 from naim_cosim.plant.timeline import Timeline, event_samples, sample_at, switchings
 from naim_cosim.scenario.events import Switching
 from naim_cosim.scenario.run import Run, Stream
-from naim_cosim.signals.terminal import TERMINAL_SIGNALS, TerminalMeter
+from naim_cosim.signals.terminal import CURRENT_SIGNALS, TERMINAL_SIGNALS, TerminalMeter
 
 _SIGNALS = {
     "frequency": "f_hz",
@@ -82,7 +82,7 @@ class Coupling(Protocol):
 def offered_by(mapping: Mapping) -> frozenset[str]:
     offered = {"f_hz", "v_pu"} | {_SIGNALS[name] for name in mapping.outputs if name in _SIGNALS}
     if mapping.gives(*VOLTAGES):
-        offered |= TERMINAL_SIGNALS - (set() if mapping.gives(*CURRENTS) else {"current_phasor_pu"})
+        offered |= TERMINAL_SIGNALS - (set() if mapping.gives(*CURRENTS) else CURRENT_SIGNALS)
     return frozenset(offered)
 
 

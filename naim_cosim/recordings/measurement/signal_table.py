@@ -5,7 +5,7 @@ from typing import Any
 from naim_cosim.recordings.model import Recording, Series
 from naim_cosim.signals import SIGNAL_NAMES
 
-_COMPLEX = ("terminal_phasor_pu", "current_phasor_pu", "terminal_wave_pu")
+_COMPLEX = ("terminal_phasor_pu", "current_phasor_pu", "terminal_wave_pu", "current_wave_pu")
 _OWN_COLUMNS = [
     name + part for name in SIGNAL_NAMES for part in (("_re", "_im") if name in _COMPLEX else ("",))
 ]

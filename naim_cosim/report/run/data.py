@@ -24,6 +24,7 @@ from naim_cosim.report.publish import (
     runs_file,
     shared_options,
 )
+from naim_cosim.report.run.probes import cost_json, total_costs
 from naim_cosim.scenario.files import to_toml
 from naim_cosim.scenario.sampling import swept_values
 from naim_cosim.signals.block import SIGNAL_NAMES, Signals
@@ -176,12 +177,12 @@ def _totals(result: RunResult) -> list[dict[str, Any]]:
     for one in result.scenarios:
         for row in one.detectors:
             groups[one.engine, row.detector].append(row)
-    totals = []
+    totals, costs = [], total_costs(result)
     for (engine, detector), rows in groups.items():
         total = {"engine": engine, "detector": detector, "runs": sum(row.runs for row in rows)}
         for name in _TOTALS:
             total |= count_json(name, pooled(getattr(row, name) for row in rows))
-        totals.append(total)
+        totals.append(total | cost_json(costs.get((engine, detector))))
     return totals
 
 
@@ -224,6 +225,7 @@ def _row(one: ScenarioResult, row: DetectorResult) -> dict[str, Any]:
         "reclose": row.reclose and _reclose_keys(row.reclose),
         "inverters": [_inverter_row(each) for each in row.inverters],
         "caveats": row.caveats,
+        **cost_json(row.probe_cost),
     }
 
 

@@ -22,7 +22,7 @@ from naim_cosim.report.parts import (
     timing_section,
 )
 from naim_cosim.report.publish import Report
-from naim_cosim.report.run import actions, figures, overview, plant, verdicts
+from naim_cosim.report.run import actions, figures, overview, plant, probes, verdicts
 from naim_cosim.report.run.data import Case, group_cases, repeat_command, run_files, run_json
 from naim_cosim.report.run.network import inverter_names, network_blocks
 from naim_cosim.report.run.verdicts import with_engine
@@ -71,6 +71,7 @@ def _summary(result: RunResult, cases: Sequence[Case]) -> list[Section]:
         *_detail_sections(cases, large),
         *filled_sections({"Detectors that were not run": overview.not_run_notes(result.scenarios)}),
         *_findings(result),
+        *filled_sections({probes.TITLE: probes.cost_blocks(result)}),
         Section("At a glance", [*glance, *_communication(result)]),
         *filled_sections({"Clearing the islands": clearing}),
         timing_section(result.simulated_s, result.elapsed_s),
@@ -92,6 +93,7 @@ def _page(result: RunResult, cases: Sequence[Case]) -> list[Section]:
     kept = [case for case in cases if any(one.example for one in case.results)] or cases
     drawn = {case.stem for case in sorted(kept, key=_misses, reverse=True)[:MOST_SCENARIOS_DRAWN]}
     opening = [*_overview(result, cases), *overview.not_run_notes(result.scenarios)]
+    opening += filled_sections({probes.TITLE: probes.cost_blocks(result)})
     opening += [*_communication(result), *_findings(result)]
     if len(drawn) < len(cases):
         note = f"Figures are drawn for {len(drawn)} of the {len(cases)} scenarios."

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from naim_cosim.arrays import Floats
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.scenario.variation import Values
+from naim_cosim.studies.probe_cost import ProbeCost
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.readable import Readable, Rows
 from naim_cosim.studies.records import Example as Example
@@ -97,6 +98,7 @@ class DetectorResult(Readable):
     final_v_pu: float | None = None
     reclose: RecloseResult | None = None  # in its own simulation, if it probes or acts
     caveats: tuple[str, ...] = ()  # sentences to read beside the verdict
+    probe_cost: ProbeCost | None = None  # if it probes, and the runs start with 3 s of calm
 
     @property
     def early_trips(self) -> Share | None:

@@ -13,6 +13,7 @@ from naim_cosim.scenario.schema import Expectation, Scenario
 from naim_cosim.studies.campaign import Job
 from naim_cosim.studies.caveats import caveats_of
 from naim_cosim.studies.detector_set import DetectorGroup, islanded, reason_not_run, why_untimed
+from naim_cosim.studies.probe_cost import pooled_cost
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.records import Outcomes, Records, ScoredRuns
 from naim_cosim.studies.run.reasons import expectation_text, reason
@@ -158,6 +159,7 @@ def _with_action(row: DetectorResult, scenario: Scenario, outcomes: Outcomes) ->
         final_f_hz=median(acted["final_f_hz"]),
         final_v_pu=median(acted["final_v_pu"]),
         reclose=score_reclose(plant, scenario),
+        probe_cost=pooled_cost(plant),
     )
 
 

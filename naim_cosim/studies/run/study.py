@@ -73,6 +73,7 @@ def run(
             usual_runs(scenario, engines[name]) if runs is None else runs,
             detector_set,
             example=scenario.name in shown,
+            probe_cost=True,
         )
         for scenario, name in pairs
     ]

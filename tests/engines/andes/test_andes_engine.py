@@ -57,7 +57,7 @@ def test_every_gentle_event_follows_the_kernel_at_60_hz_under_noise():
     ]
     rating = {"inverter.f_nominal_hz": 60.0, "inverter.rated_kva": 2000.0}
     (kernel, truth), (andes, facts) = on_both(happenings, 3.2, "noisy", rating)
-    assert andes.available == kernel.available
+    assert andes.available == kernel.available - {"current_wave_pu"}
     assert np.abs(andes.f_hz - kernel.f_hz).max() < 0.025 < np.ptp(kernel.f_hz) / 10
     assert np.abs(andes.v_pu - kernel.v_pu).max() < 1e-3 < np.ptp(kernel.v_pu) / 10
     assert np.abs(andes.terminal_phasor_pu - kernel.terminal_phasor_pu).max() < 0.02
