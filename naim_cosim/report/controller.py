@@ -184,12 +184,11 @@ def _cells(each: _Controller) -> list[str | Cell]:
         corner = marked("washout_rad_s", f"at {droop.washout_rad_s:g} rad/s")
         damping = Cell(marked("damping_pu", f"{droop.damping_pu:g} pu"), detail=corner)
     gains = [marked(key, f"{key} = {value:g}") for key, value in each.gains.items()]
-    lines = (", ".join(gains[first : first + 2]) for first in range(0, len(gains), 2))
     return [
         each.law,
         number_text(each.inertia_s, "s"),
         f"{percent_text(droop.kp_pu)}, {percent_text(droop.kq_pu)}",
         damping,
         marked("inner_loop", _LOOP_NAMES[each.control.inner_loop]),
-        Cell("", detail="\n".join(lines)),
+        Cell("", detail="\n".join(gains)),
     ]
