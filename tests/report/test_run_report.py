@@ -94,7 +94,7 @@ def test_odd_names_stay_text_and_get_their_own_files(result, tmp_path):
 def test_engines_share_a_section_and_its_figures(result):
     one = result.scenarios[0]
     report = run_report(replace(result, scenarios=(one, replace(one, engine="fmu"))))
-    assert len(report.document.sections) == 3
+    assert len(report.document.sections) == 4  # with the verdict, the controller and the command
     assert {"S2.4.emt.signals.csv", "S2.4.fmu.signals.csv"} < set(report.files)
     axes = drawn(figures(report.document.sections)[0])
     assert axes.get_legend_handles_labels()[1] == ["emt", "fmu"]

@@ -104,7 +104,7 @@ def _page(result: RunResult, cases: Sequence[Case]) -> list[Section]:
     details = [_case_section(case, case.stem in drawn, result) for case in detailed]
     repeat = repeat_section(repeat_command(result, cases))
     chosen = controller.controller_sections(_simulated(result))
-    return [Section("Verdict", opening), *chosen, *_sweep_sections(result), *details, repeat]
+    return [Section("Verdict", opening), *_sweep_sections(result), *details, *chosen, repeat]
 
 
 def _simulated(result: RunResult) -> list[controller.Simulated]:
