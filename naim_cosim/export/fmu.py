@@ -203,9 +203,11 @@ def standard_headers(fmi: int) -> dict[str, str]:
 def _prefix(block: Block, fmi: int) -> str:
     """The standard has a source FMU prefix its functions, so that several can be linked."""
     macro, override = f"FMI{fmi}_FUNCTION_PREFIX", f"FMI{fmi}_OVERRIDE_FUNCTION_PREFIX"
+    # CMake, and so `fmpy compile`, defines the last of these for a shared library.
+    switches = (macro, override, "DISABLE_PREFIX", f"{block.name}_EXPORTS")
     return (
         f"{_GENERATED}/* For a shared library, which has no prefix, define {override}. */\n"
-        f"#if !defined({macro}) && !defined({override}) && !defined(DISABLE_PREFIX)\n"
+        f"#if {' && '.join(f'!defined({name})' for name in switches)}\n"
         f"#define {macro} {block.name}_\n#endif\n"
     )
 

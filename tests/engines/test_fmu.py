@@ -12,9 +12,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tomli_w
+from timer_detector import Timer
 
 import naim_cosim
-from naim_cosim import ActiveDetector, Command, Decision, Detector
+from naim_cosim import ActiveDetector, Command
 from naim_cosim.errors import InputError, NaimWarning
 
 fmpy = pytest.importorskip("fmpy")
@@ -318,14 +319,6 @@ def test_the_plant_fmu_equals_emt_to_rounding(spec, ambient):
         for name in emt.example.signals.available:
             ours, theirs = (getattr(one.example.signals, name) for one in (emt, fmu))
             assert np.abs(ours - theirs).max() < 1e-9, (emt.scenario.name, name)
-
-
-class Timer(Detector):
-    name = "timer"
-
-    def update(self, block):
-        elapsed = np.broadcast_to(block.t_s / 0.3995, block.f_hz.shape)  # flags at 0.4 s
-        return Decision(elapsed, elapsed > 1)
 
 
 class Steps(Timer, ActiveDetector):

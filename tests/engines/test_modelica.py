@@ -15,9 +15,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.optimize import fsolve
+from timer_detector import Timer
 
 import naim_cosim
-from naim_cosim import ActiveDetector, Command, Decision, Detector
+from naim_cosim import ActiveDetector, Command
 from naim_cosim.errors import InputError, SimulationError
 
 pytest.importorskip("fmpy")
@@ -150,14 +151,6 @@ def test_the_fmus_own_lines_go_to_standard_error(fmu, loader, naim):
     assert "CVODE" in answer.err
 
 
-class Timer(Detector):
-    name = "timer"
-
-    def update(self, block):
-        elapsed = np.broadcast_to(block.t_s / 0.2995, block.f_hz.shape)  # flags at 0.3 s
-        return Decision(elapsed, elapsed > 1)
-
-
 class Steps(Timer, ActiveDetector):
     name = "steps"
 
@@ -181,9 +174,11 @@ def test_each_offset_reaches_its_input(fmu, loader, interface):
 def test_a_trip_clears_the_island_and_island_mode_restores_it(fmu, loader, interface):
     values = mapping(loader=loader, interface=interface)
     (row,) = run(fmu, values, RECLOSE | {"protection.action": "trip"}, [Timer]).detectors
-    assert row.clearing_s == pytest.approx(0.1 + 0.04 + 0.002, abs=0.001)
+    assert row.clearing_s == pytest.approx(0.2 + 0.04 + 0.002, abs=0.001)
     assert row.reclose.dead.count == 1
-    (row,) = run(fmu, values, ISLAND | {"protection.action": "island"}, [Timer]).detectors
+    (row,) = run(
+        fmu, values, ISLAND | {"protection.action": "island", "duration_s": 1.4}, [Timer]
+    ).detectors
     assert row.final_f_hz == pytest.approx(50, abs=1e-3)
 
 

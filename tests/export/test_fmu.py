@@ -178,6 +178,9 @@ def test_two_source_fmus_link_into_one_program(fmi, tmp_path):
     (tmp_path / "main.c").write_text(main, "utf-8")
     subprocess.run(["cc", *tmp_path.rglob("*.c"), "-lm", "-o", tmp_path / "both"], check=True)
     subprocess.run([tmp_path / "both"], check=True)
+    if fmi == 3:  # as `fmpy compile` builds it, where the names must be plain
+        command = ["cc", "-E", "-Dnaim_EXPORTS", tmp_path / "naim" / "fmi3.c"]
+        assert b" fmi3DoStep(" in subprocess.run(command, capture_output=True, check=True).stdout
 
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="no system C compiler")
