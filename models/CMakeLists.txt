@@ -22,7 +22,8 @@ if(NOT MSVC)
   endif()
 endif()
 
-add_library(naim_kernel MODULE plant/library.c plant/connect.c)
+add_library(naim_kernel MODULE plant/library.c plant/connect.c
+            detector/naim_probe_core.c detector/naim_probe_batch.c)
 set_target_properties(naim_kernel PROPERTIES PREFIX "" SUFFIX ".bin")
 
 # The one time loop, once per instruction set. library.c picks among them at run time.

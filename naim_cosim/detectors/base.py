@@ -99,6 +99,7 @@ class Detector(ABC):
     settings_type: ClassVar[type[Settings]] = Settings
     statistic_label: str = "statistic"  # with its unit, for an axis
     needs: frozenset[str] = frozenset({"f_hz", "v_pu"})  # fields of Signals
+    wants: frozenset[str] = frozenset()  # further fields that it uses where the source has them
     threshold: float = 1.0  # the statistic at which it trips
     history_s: float = 0.0  # it cannot trip before it has seen this much
     min_rate_hz: float = 0.0  # it cannot work on slower samples

@@ -30,8 +30,11 @@ BUILT_IN = {
     "impedance": "naim_cosim.detectors.impedance:Impedance",
     "kalman": "naim_cosim.detectors.kalman:Kalman",
     "svm": "naim_cosim.detectors.svm:Svm",
+    "naim-probe": "naim_cosim.detectors.naim_probe:NaimProbe",
 }
-DEFAULT_DETECTORS: tuple[str, ...] = tuple(BUILT_IN)
+# These disturb the plant. They join the default only where the plant is our own simulation.
+DEFAULT_ACTIVE: tuple[str, ...] = ("naim-probe",)
+DEFAULT_DETECTORS: tuple[str, ...] = tuple(name for name in BUILT_IN if name not in DEFAULT_ACTIVE)
 
 _FILE_SPEC = re.compile(r"(?P<path>.+\.py)(:(?P<member>\w+))?")
 _NAME = re.compile(r"\w[\w-]{0,39}")  # it becomes a key of --set, a column and a file name

@@ -1,7 +1,7 @@
 """The detectors of a job, and their instances at each inverter of a scenario."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -20,6 +20,7 @@ from naim_cosim.signals import Signals
 from naim_cosim.signals.command import COMMANDS, InverterCommand
 from naim_cosim.studies.survival import Collapse
 
+_PROBED_ENGINES = frozenset({"emt", "averaged"})
 _ACTION_WORDS = {"trip": "trip its inverter", "island": "change its inverter to island mode"}
 
 
@@ -80,6 +81,13 @@ class DetectorSet:
     def of(specs: DetectorSpec | Iterable[DetectorSpec] | None) -> "DetectorSet":
         found = registry.choose(specs)
         return DetectorSet(tuple(found), tuple(found.values()), chosen=specs not in (None, "all"))
+
+    def with_active(self, engines: Collection[str]) -> "DetectorSet":
+        """Add the active detectors to the default ones, if the job probes our own plant alone."""
+        if self.chosen or "fmu" in engines or _PROBED_ENGINES.isdisjoint(engines):
+            return self
+        types = (*self.types, *map(registry.resolve, registry.DEFAULT_ACTIVE))
+        return DetectorSet(types, (*self.specs, *registry.DEFAULT_ACTIVE), chosen=False)
 
     def with_joint(self, scenarios: Iterable[Scenario]) -> "DetectorSet":
         """Add the joint detectors to the default ones, if a scenario has several inverters."""

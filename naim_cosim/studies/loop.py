@@ -108,7 +108,8 @@ class Chunk:
         recorders = [kind(batch, group) for group in batch.groups for kind in self.recorders]
         acting = [g for g in batch.groups if action_of(g.lead, batch.scenario) != "none"]
         flags = {} if feedback else {group.name: FirstFlags(batch, group) for group in acting}
-        needs = plant.needs.union(*(member.needs for g in batch.groups for member in g.members))
+        members = [member for group in batch.groups for member in group.members]
+        needs = plant.needs.union(*(member.needs | member.wants for member in members))
         request = Request(
             signals=frozenset(SIGNAL_NAMES) if example else needs.union(calm.needs if calm else ()),
             waveforms=example and batch.action == "none",

@@ -91,7 +91,7 @@ class StudyOptions:
         implied = {key: value for key, value in implied.items() if value is not None}
         return StudyOptions(
             engines=engines,
-            detectors=DetectorSet.of(given["detectors"]),
+            detectors=DetectorSet.of(given["detectors"]).with_active(engines),
             seed=whole_number("seed", given["seed"], 0, MAX_SEED),
             plant=None if given["plant"] is None else load_plant(given["plant"]),
             overrides=implied | as_overrides(given["overrides"]),

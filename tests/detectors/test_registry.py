@@ -11,6 +11,7 @@ from naim_cosim.detectors.base import Decision, Detector, Site
 from naim_cosim.detectors.checked import checked_create, checked_update
 from naim_cosim.detectors.registry import BUILT_IN, resolve, settings_for, why_not_run
 from naim_cosim.errors import InputError
+from naim_cosim.signals.command import COMMANDS
 
 EXAMPLE = str(Path(__file__).parents[2] / "examples" / "own_detector.py")
 HEAD = "from naim_cosim.detectors.base import Detector\n"
@@ -125,4 +126,4 @@ def test_a_malformed_answer_is_an_error(answer, message):
 @pytest.mark.parametrize("rate_hz", [0.01, 1.0])
 def test_very_slow_samples_make_a_detector_not_run(name, rate_hz):
     detector = resolve(name)(Site(rate_hz=rate_hz))
-    assert "samples a second" in why_not_run(detector, frozenset(detector.needs))
+    assert "samples a second" in why_not_run(detector, frozenset(detector.needs), COMMANDS)

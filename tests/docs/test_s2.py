@@ -6,6 +6,7 @@ import pytest
 from manual import README, ROOT, Page
 
 import naim_cosim
+from naim_cosim.detectors.registry import DEFAULT_DETECTORS
 
 RUNS = 8
 
@@ -21,8 +22,11 @@ def test_the_readmes_table_holds_on_a_few_runs(data):
         for detector, row in re.findall(r"^\| `([\w-]+)` \|(.*)\|.*/5", README.text, re.MULTILINE)
         for number, cell in enumerate(row.split("|"), start=1)
     }
-    assert len(cells) == len(data["results"])
-    for row in data["results"]:
+    shown = {detector for detector, _ in cells}
+    assert shown >= set(DEFAULT_DETECTORS)
+    rows = [row for row in data["results"] if row["detector"] in shown]
+    assert len(cells) == len(rows)
+    for row in rows:
         mark, delay = cells[row["detector"], row["scenario"]]
         assert mark == ("✓" if row["met"] else "✗"), row
         assert row["trips"] == (0 if delay == "none" else RUNS), row

@@ -122,7 +122,7 @@ class Watch:
         self._on_grid = private.reaches_slack(self._system, self._device.bus)
         self.dead_buses = []
         detectors = self.observer.detectors.values()
-        needs = frozenset().union(*(detector.needs for detector in detectors))
+        needs = frozenset().union(*(each.needs | each.wants for each in detectors))
         self._actuator = Actuator(self._device)
         self._sampler = Sampler(self._actuator, self.observer.site.rate_hz, needs)
         self._probes = any(
