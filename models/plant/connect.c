@@ -153,7 +153,10 @@ void naim_connect_faulted(const naim_shape *s, double *memory, int32_t run, cons
     for (int position = 0; position < NAIM_POSITIONS; position++) {
         if (!(positions >> position & 1)) continue;
         memcpy(opened, inverse_mass, sizeof(double) * (size_t)s->states);
-        if (position & NAIM_BREAKER_OPEN) opened[s->breaker_current] = 0;
+        if (position & NAIM_BREAKER_OPEN) {
+            opened[s->breaker_current] = 0;
+            for (int i = 0; i < s->other_breakers; i++) opened[s->other_breaker_states[i][0]] = 0;
+        }
         if (position & NAIM_FAULT_OPEN) opened[s->fault_current] = 0;
         transitions(s, opened, coupling, scratch);
         write_step_matrix(s, scratch, own[SLOT_period_angle * lanes],

@@ -30,6 +30,7 @@
 #define NAIM_MAX_STATES 256
 #define NAIM_MAX_INVERTERS 16
 #define NAIM_MAX_LOADS 64
+#define NAIM_MAX_BREAKERS 16
 
 enum { NAIM_BRIDGE_CURRENT, NAIM_FILTER_VOLTAGE, NAIM_OUTPUT_CURRENT, NAIM_TERMINAL_VOLTAGE,
        NAIM_SENSORS };
@@ -52,6 +53,8 @@ typedef struct {
     int32_t devices;
     int32_t is_motor[NAIM_MAX_LOADS]; /* by device */
     int32_t fault_current;            /* the state of a fault's branch, or 0 without one */
+    int32_t other_breakers;           /* that open with the first, at the zeros of its current */
+    int32_t other_breaker_states[NAIM_MAX_BREAKERS - 1][2]; /* each one's current and voltage */
 } naim_shape;
 
 /* One stretch of samples. Each table but the trace is [channel][run][stride] and starts at the

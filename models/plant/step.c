@@ -100,6 +100,8 @@ static void meter_period(group *w, sizes n, const grid *g)
     m->island_side = add(m->island_side, mul_conj(w->inputs[s->breaker_voltage], frame));
     m->grid_side = add(m->grid_side, mul_conj(w->inputs[s->grid_side], frame));
     m->breaker_peak = highest_phase(m->breaker_peak, w->inputs[s->breaker_current]);
+    for (int i = 0; i < s->other_breakers; i++)
+        m->breaker_peak = highest_phase(m->breaker_peak, w->inputs[s->other_breaker_states[i][0]]);
     for (int i = 0; i < n.inverters; i++) {
         vec *peak = &w->inverter_meters[i].output_peak;
         *peak = highest_phase(*peak, w->inputs[s->sensor_states[i][NAIM_OUTPUT_CURRENT]]);
@@ -157,7 +159,11 @@ INLINE void step_period(group *restrict w, vec *restrict memory, sizes n)
         *input++ = w->shape->is_motor[i] ? step_motor(d, g, state[*sensed]) : step_source(d, g, state[*sensed]);
     }
 
-    const cvec flow = mul_conj(state[w->shape->breaker_voltage], state[w->shape->breaker_current]);
+    cvec flow = mul_conj(state[w->shape->breaker_voltage], state[w->shape->breaker_current]);
+    for (int i = 0; i < w->shape->other_breakers; i++) {
+        const int32_t *other = w->shape->other_breaker_states[i];
+        flow = add(flow, mul_conj(state[other[1]], state[other[0]]));
+    }
     w->grid_sums.breaker_power = add(w->grid_sums.breaker_power, flow);
     g->clock = mul(g->clock, g->period_turn);
     apply(memory + at.matrix, w->inputs, state, n.states, naim_columns(n.states, n.inverters, n.loads));

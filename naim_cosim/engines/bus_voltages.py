@@ -5,8 +5,9 @@ import numpy as np
 from naim_cosim.engines.base import block_bounds
 from naim_cosim.engines.plant_monitor import PlantMonitor
 from naim_cosim.errors import InputError
-from naim_cosim.plant.feeder.circuit import feeder_of
+from naim_cosim.plant.feeder.circuit import FeederCircuit
 from naim_cosim.plant.feeder.voltages import bus_voltages
+from naim_cosim.plant.kernel import EDGE_DEGREE
 from naim_cosim.plant.plan import SETTLE_S, make_plan
 from naim_cosim.plant.stepping import Stepper
 from naim_cosim.plant.tuning import with_gains
@@ -28,7 +29,10 @@ def final_bus_voltages_pu(scenario: Scenario) -> dict[int, float]:
     for start, stop in block_bounds(1 - round(SETTLE_S * scenario.rate_hz), scenario.samples):
         monitor.watch(start, stepper.advance(start, stop))
     trace = np.vstack([part for part, _ in stepper.traces])
-    states = np.ascontiguousarray(trace[:, : 2 * len(plan.network.inverse_mass)]).view(complex)
-    turn = np.exp(-1j * inverter.omega_rad_s * inverter.period_s * np.arange(len(states)))
-    phasors = bus_voltages(feeder_of(scenario), turn @ states / len(states))
+    source_column = len(plan.network.inverse_mass) + EDGE_DEGREE * len(plan.circuit.units)
+    columns = np.ascontiguousarray(trace[:, : 2 * (source_column + 1)]).view(complex)
+    turn = np.exp(-1j * inverter.omega_rad_s * inverter.period_s * np.arange(len(columns)))
+    means = turn @ columns / len(columns)
+    assert isinstance(plan.circuit, FeederCircuit)
+    phasors = bus_voltages(plan.circuit, means, complex(means[source_column]))
     return {bus: abs(phasor) for bus, phasor in phasors.items()}

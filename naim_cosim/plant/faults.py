@@ -153,7 +153,7 @@ class FaultSwitches:
 
     def _opened(self, breaker: bool, fault: bool) -> Network:
         wiring, inverse_mass = self._network.wiring, self._network.inverse_mass.copy()
-        inverse_mass[wiring.breaker_current] *= not breaker
+        inverse_mass[[current for current, _ in wiring.breakers]] *= not breaker
         inverse_mass[wiring.fault_current] *= not fault
         return replace(self._network, inverse_mass=inverse_mass)
 

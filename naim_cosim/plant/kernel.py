@@ -14,7 +14,7 @@ from naim_cosim.plant.network import Network, Wiring
 from naim_cosim.resources import resource
 
 MAX_STATES, MAX_INVERTERS, MAX_LOADS, EDGE_DEGREE = 256, 16, 64, 4  # as in plant.h
-POLE_COLUMNS = 4  # likewise
+POLE_COLUMNS, MAX_BREAKERS = 4, 16  # likewise
 INSTRUCTION_SETS = {"avx512": 8, "avx2": 4, "portable": 2, "scalar": 1}  # runs side by side
 TABLES = ("drive", "command", "out", "meter")  # as in naim_stretch
 
@@ -30,6 +30,8 @@ class Shape(ctypes.Structure):
         ("devices", ctypes.c_int32),
         ("is_motor", ctypes.c_int32 * MAX_LOADS),
         ("fault_current", ctypes.c_int32),
+        ("other_breakers", ctypes.c_int32),
+        ("other_breaker_states", ctypes.c_int32 * 2 * (MAX_BREAKERS - 1)),
     )
 
 
@@ -92,6 +94,7 @@ def make_shape(network: Network, period_s: float, periods_per_sample: int, switc
         breaker_current=wiring.breaker_current,
         breaker_voltage=wiring.breaker_voltage,
         fault_current=wiring.fault_current or 0,
+        other_breakers=len(wiring.other_breakers),
     )
     source_column = shape.states + EDGE_DEGREE * shape.inverters
     shape.grid_side = source_column if wiring.grid_side is None else wiring.grid_side
@@ -102,6 +105,8 @@ def make_shape(network: Network, period_s: float, periods_per_sample: int, switc
         )
     for index, sensors in enumerate(wiring.sensors):
         shape.sensor_states[index][:] = sensors
+    for index, states in enumerate(wiring.other_breakers):
+        shape.other_breaker_states[index][:] = states
     sensed = [port.current if port.is_motor else port.voltage for port in wiring.ports]
     shape.load_states[: shape.loads] = [*wiring.load_states, *sensed]
     shape.is_motor[: shape.devices] = [port.is_motor for port in wiring.ports]

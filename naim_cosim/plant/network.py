@@ -44,6 +44,12 @@ class Wiring:
     grid_side: int | None = None  # the voltage beyond the breaker; the grid source's if None
     breaker_ratio: float = 1.0  # turns that voltage to the island's side
     fault_current: int | None = None  # of a scenario with faults, which share this one branch
+    other_breakers: tuple[tuple[int, int], ...] = ()  # they part at the first one's current zeros
+
+    @property
+    def breakers(self) -> tuple[tuple[int, int], ...]:
+        """The states of each breaker's current, and of the voltage on its island's side."""
+        return (self.breaker_current, self.breaker_voltage), *self.other_breakers
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,10 @@ from naim_cosim.scenario.plants import SITE_KEYS, feeder_keys, load_plant
 from naim_cosim.settings import REQUIRED, Settings, parameter
 from naim_cosim.theory.droop import Droop
 
-MAX_INVERTERS = 16
+MAX_INVERTERS, MAX_OPENINGS = 16, 16
+REACTOR_KEYS = ("reactor_r_pu", "reactor_x_pu")
+# What the first release wrote into every [network] that it stored. It reduced none of them.
+_STORED_BY_FIRST_RELEASE = {"size_loads", "constant_power_share", "motor_share", "motor_inertia_s"}
 
 
 class AtBuses(Settings):
@@ -140,8 +143,10 @@ class FeederSettings(AtBuses):
         min_length=1,
         max_length=MAX_TEXT,
     )
-    opens: str = parameter(
-        REQUIRED, "", 'what a breaker event opens: a name, or "switch 0", "line 3" or "trafo 1"'
+    opens: str | tuple[str, ...] = parameter(
+        REQUIRED,
+        "",
+        'what a breaker event opens: a name, "switch 0", "line 3" or "trafo 1", or a list of them',
     )
     size_loads: bool = parameter(
         False, "", "scale the island's loads to leave the imbalance of [load] flowing out of it"
@@ -154,8 +159,39 @@ class FeederSettings(AtBuses):
     load_bus: int | str | None = parameter(
         None, "", "where load events and load noise act; the island's largest load if unset"
     )
+    max_nodes: int = parameter(
+        20,
+        "",
+        "a larger island is merged down to so many nodes, besides those it must keep",
+        2,
+        250,
+    )
+    keep_whole: bool = parameter(
+        False,
+        "",
+        "make no equivalent and merge no nodes, if the whole network is within the limits",
+    )
     inverters: tuple[FeederInverter, ...] = Field(min_length=1, max_length=MAX_INVERTERS)
     sources: tuple[FeederSource, ...] = Field((), max_length=32)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _stored_networks_stay_whole(cls, given: Any) -> Any:
+        """So a scenario that was stored before there were reductions repeats its results."""
+        if not isinstance(given, Mapping) or given.keys() & {"max_nodes", "keep_whole"}:
+            return given
+        stored = given.keys() >= {*_STORED_BY_FIRST_RELEASE, "sources"}
+        return {**given, "keep_whole": True} if stored else given
+
+    @field_validator("opens", mode="before")
+    @classmethod
+    def _is_one_or_several(cls, opens: Any) -> Any:
+        several = opens if isinstance(opens, list | tuple) else [opens]
+        if not (0 < len(several) <= MAX_OPENINGS and all(isinstance(one, str) for one in several)):
+            raise ValueError(
+                f'give a name in quotes, such as "line 3", or a list of 1 to {MAX_OPENINGS}.'
+            )
+        return opens
 
     @field_validator("source", mode="before")
     @classmethod
@@ -178,6 +214,10 @@ class FeederSettings(AtBuses):
         if len(set(self.names)) < len(self.names):
             raise ValueError("two inverters have the same name.")
         return self
+
+    @property
+    def openings(self) -> tuple[str, ...]:
+        return (self.opens,) if isinstance(self.opens, str) else self.opens
 
     @property
     def names(self) -> tuple[str, ...]:

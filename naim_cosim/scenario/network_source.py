@@ -1,9 +1,13 @@
 """What `network.source` can be: a built-in name, a file, or the JSON text of a `net` object."""
 
+import base64
 import json
+import zlib
+from copy import copy
 from pathlib import Path
 from typing import Any
 
+from naim_cosim.errors import InputError
 from naim_cosim.scenario.parameters import locate_ambient
 
 # The function of pandapower.networks, and its arguments. None of these draws random numbers.
@@ -13,12 +17,18 @@ BUILT_IN: dict[str, tuple[str, dict[str, str]]] = {
     "cigre-mv-der": ("create_cigre_network_mv", {"with_der": "pv_wind"}),
     "baran-wu-33": ("case33bw", {}),
     "dickert-lv": ("create_dickert_lv_network", {}),
+    "european-lv": ("ieee_european_lv_asymmetric", {}),
     "four-bus": ("simple_four_bus_system", {}),
     "four-load-branch": ("panda_four_load_branch", {}),
     "kerber-rural-1": ("create_kerber_landnetz_freileitung_1", {}),
     "kerber-rural-2": ("create_kerber_landnetz_freileitung_2", {}),
     "mv-open-ring": ("simple_mv_open_ring_net", {}),
+    "multivoltage": ("example_multivoltage", {}),
+    "oberrhein": ("mv_oberrhein", {}),
+    "oberrhein-generation": ("mv_oberrhein", {"scenario": "generation"}),
+    "schutterwald": ("lv_schutterwald", {}),
 }
+_PACKED = '{"zlib":"'  # and then base64, and the closing quote and brace
 MAX_TEXT = (
     900_000  # with its escapes: the stored scenario must stay within the limit of a TOML file
 )
@@ -41,13 +51,33 @@ def locate_source(source: str, folder: Path) -> str:
 
 
 def net_as_text(net: Any) -> str:
-    """Return pandapower's JSON of a network, without its results and its empty tables."""
+    """Return pandapower's JSON of a network, compressed if a scenario could not hold it.
+
+    Results, time series and empty tables are left out.
+    """
     import pandapower
 
-    document = json.loads(pandapower.to_json(net))
-    document["_object"] = {
-        name: value
-        for name, value in document["_object"].items()
-        if not (name.startswith("res_") or name == "std_types" or getattr(net[name], "empty", 0))
-    }
-    return json.dumps(document, separators=(",", ":"))
+    lean = copy(net)
+    for name, value in net.items():
+        is_table = hasattr(value, "columns")
+        unread = isinstance(value, dict) and name != "user_pf_options"
+        if unread or name.startswith(("res_", "measurement")) or (is_table and value.empty):
+            del lean[name]
+    text = json.dumps(json.loads(pandapower.to_json(lean)), separators=(",", ":"))
+    if len(json.dumps(text)) <= MAX_TEXT:
+        return text
+    return _PACKED + base64.b64encode(zlib.compress(text.encode())).decode() + '"}'
+
+
+def unpacked(text: str, most_bytes: int) -> str:
+    """Return the JSON that `net_as_text` has compressed, or any other text as it is."""
+    if not text.startswith(_PACKED):
+        return text
+    stream = zlib.decompressobj()
+    try:
+        data = stream.decompress(base64.b64decode(text[len(_PACKED) : -2]), most_bytes)
+    except (ValueError, zlib.error):
+        data = b""
+    if not stream.eof:
+        raise InputError(f"is damaged, or holds over {most_bytes / 1e6:g} MB, which is the limit.")
+    return data.decode(errors="replace")

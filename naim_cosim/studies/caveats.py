@@ -5,6 +5,7 @@ from typing import Any
 
 from naim_cosim.detectors.checked import checked_caveats
 from naim_cosim.engines.base import Engine
+from naim_cosim.plant.feeder.remarks import network_caveats
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.detector_set import DetectorGroup
 from naim_cosim.studies.records import Outcomes
@@ -38,7 +39,7 @@ def caveats_of(
         for member, plant in zip(group.members, plants, strict=True)
         for caveat in checked_caveats(member, plant)
     ]
-    return tuple(dict.fromkeys([*own, *_from_engine(outcomes)]))
+    return tuple(dict.fromkeys([*own, *network_caveats(scenario), *_from_engine(outcomes)]))
 
 
 def _from_engine(outcomes: Iterable[Outcomes]) -> Sequence[str]:

@@ -17,6 +17,7 @@ from naim_cosim.plant.feeder import loader
 from naim_cosim.plant.feeder.circuit import feeder_of
 from naim_cosim.plant.feeder.loader import load_net
 from naim_cosim.plant.plan import check_operating_point, make_plan
+from naim_cosim.scenario import network_source
 from naim_cosim.scenario.files import load_scenarios, override, to_toml
 from naim_cosim.scenario.network_source import net_as_text
 from naim_cosim.scenario.overrides import parse_assignments
@@ -65,6 +66,20 @@ def test_a_file_that_is_saved_again_is_read_again(tmp_path):
 def test_the_stored_scenario_repeats_a_net_object(tmp_path):
     scenario = on_feeder(MV, source=load_net("cigre-mv"))
     assert load(tmp_path, to_toml(scenario)) == [scenario]
+
+
+def test_a_large_net_object_is_stored_compressed_and_without_its_time_series(tmp_path, monkeypatch):
+    net = load_net("cigre-mv")
+    net["profiles"] = {"load": net.load.sample(9000, replace=True, random_state=0)}
+    plain = on_feeder(MV, source=net)
+    assert len(plain.network.source) < 20_000 and "profiles" in net
+    monkeypatch.setattr(network_source, "MAX_TEXT", 5000)
+    (packed,) = load(tmp_path, to_toml(on_feeder(MV, source=net)))
+    assert len(packed.network.source) < 5000
+    assert list(voltages(packed)) == list(voltages(plain))
+    for text, most_bytes in (packed.network.source, 1000), (packed.network.source[:-90], 10**6):
+        with pytest.raises(InputError, match="damaged, or holds over"):
+            network_source.unpacked(text, most_bytes)
 
 
 def test_keys_of_the_arrays_can_be_set_swept_and_drawn():
@@ -177,6 +192,9 @@ def test_without_pandapower_the_extra_is_named(monkeypatch):
         ({"source": "absent.json"}, "absent.json: cannot be read"),
         ({"opens": "Trafo R0R1"}, "Did you mean 'Trafo R0-R1'"),
         ({"opens": "switch 99"}, "no switch, line or transformer"),
+        ({"opens": []}, "a list of 1 to 16"),
+        ({"opens": ["Trafo R0-R1", "Line R4-R12"]}, "forms 2 islands"),
+        ({"opens": ["Trafo R0-R1", "Line R3-R11"]}, "without an inverter, beyond .Line R3-R11"),
         ({"opens": "Trafo C0-C1"}, "islands no inverter"),
         ({"inverters": [{"bus": "Bus R99"}]}, "network.inverters.0: the network has no bus"),
         ({"inverters": [{"bus": True}]}, "name in quotes"),
@@ -198,10 +216,14 @@ def shift_in_a_loop(net):
     pp.create_transformer_from_parameters(net, 3, 8, 5, 20, 20, 0.5, 6, 0, 0, shift_degree=10)
 
 
-def long_chain(net):
-    buses = pp.create_buses(net, 90, 20)
-    pp.create_lines(net, [5, *buses[:-1]], buses, 0.1, "NA2XS2Y 1x95 RM/25 12/20 kV")
-    pp.create_loads(net, buses, 0.001)
+def series_capacitor(net):
+    pp.create_impedance(net, 4, far := pp.create_bus(net, 20), 0.0, -0.01, 1)
+    pp.create_load(net, far, 0.1)
+
+
+def tap_curves_in_the_island(net):
+    pp.create_transformer(net, 4, pp.create_bus(net, 0.4), "0.4 MVA 20/0.4 kV")
+    net.trafo["tap_dependent_impedance"] = True
 
 
 def loose_load(net):
@@ -213,15 +235,15 @@ def loose_load(net):
     [
         (close_the_ring, "islands nothing"),
         (shift_in_a_loop, "phase shifter"),
-        (long_chain, "the limits are 256"),
         (loose_load, "load 0 is at bus 77"),
-        (lambda net: pp.create_buses(net, 2000, 20), "the limit is 2,000"),
-        (lambda net: pp.create_ward(net, 4, 1, 1, 1, 1), "not supported: 1 ward"),
-        (lambda net: pp.create_asymmetric_load(net, 4, 0.1), "1 asymmetric_load"),
-        (lambda net: pp.create_ext_grid(net, 14), "one ext_grid"),
+        (lambda net: pp.create_buses(net, 20_000, 20), "20,015 rows.*the limits are 20,000"),
+        (lambda net: pp.create_xward(net, 4, 0, 0, 0, 0, 1, 9, 1), "not supported: 1 xward"),
+        (lambda net: pp.create_ext_grid(net, 4, 1.0, -35), "islands nothing"),
+        (lambda net: net.ext_grid.drop(0, inplace=True), "no ext_grid or slack"),
+        (series_capacitor, "negative reactance"),
         (lambda net: pp.create_impedance(net, 4, 9, 0.1, 0.1, 1, 0.2), "impedance 0 differs"),
         (lambda net: pp.create_switch(net, 1, 0, "l", closed=False), "no supply"),
-        (lambda net: net.trafo.insert(0, "tap_dependent_impedance", True), "stored as objects"),
+        (tap_curves_in_the_island, "stored as objects"),
         (lambda net: net.update(f_hz=60), "60 Hz"),
         (lambda net: net.line.pop("length_km"), "length_km"),
     ],

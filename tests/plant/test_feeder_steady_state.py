@@ -40,7 +40,35 @@ def test_with_dead_time_harmonics_and_sensor_noise(network):
     assert worst_error(load_net(network["source"]), network, changes) < 1e-3
 
 
-@pytest.mark.parametrize("name", sorted(set(BUILT_IN) - {"cigre-lv", "cigre-mv"}))
+LARGE = {  # what opens, the inverter's bus, its rating, and how many buses the island has
+    "european-lv": ("trafo #0", 1, 80.0, 906),
+    "multivoltage": ("trafo3w #0", 37, 8000.0, 20),
+    "oberrhein": ("trafo #142", 319, 25_000.0, 108),
+    "oberrhein-generation": ("trafo #142", 319, 4000.0, 108),
+    "schutterwald": ("trafo #0", None, 300.0, 50),
+}
+
+
+@pytest.mark.filterwarnings("ignore:tap_dependency_table is missing")
+@pytest.mark.parametrize("name", sorted(LARGE))
+def test_each_large_network(name):
+    net, (opens, bus, kva, buses) = load_net(name), LARGE[name]
+    inverter = {"bus": bus or int(net.trafo.lv_bus[0]), "rated_kva": kva}
+    network = {"source": name, "opens": opens, "inverters": [inverter]}
+    assert worst_error(net, network) < 1e-3
+    model = feeder_of(on_feeder(network)).model
+    assert sum(node in model.island for node in model.node_of_bus.values()) >= buses
+
+
+@pytest.mark.parametrize("code", ["1-LV-semiurb4--0-sw", "1-MV-rural--0-sw"])
+def test_simbench(code):
+    net = pytest.importorskip("simbench").get_simbench_net(code)
+    inverter = {"bus": int(net.trafo.lv_bus.iloc[0]), "rated_kva": 500 * net.trafo.sn_mva.max()}
+    opens = [f"trafo #{index}" for index in net.trafo.index]
+    assert worst_error(net, {"source": net, "opens": opens, "inverters": [inverter]}) < 1e-3
+
+
+@pytest.mark.parametrize("name", sorted(set(BUILT_IN) - {"cigre-lv", "cigre-mv", *LARGE}))
 def test_each_built_in_network(name):
     net = load_net(name)
     line = 1 if name == "cigre-mv-der" else 0
@@ -96,9 +124,56 @@ def impedance_and_three_windings(net):
     pp.create_loads(net, [middle, low, far], [5, 4, 0.3], [2, 1, 0.1])
 
 
+def wards_and_asymmetry(net):
+    pp.create_ward(net, 5, 0.2, 0.1, 0.3, -0.1)
+    pp.create_asymmetric_load(net, 6, 0.3, 0.1, 0.0, 0.1, scaling=1.5)
+    pp.create_asymmetric_sgen(net, 9, 0.0, 0.2, 0.0, 0.05)
+
+
+def negative_star_leg(net, at=0, kv=110):
+    middle, low = pp.create_bus(net, 20), pp.create_bus(net, 10)
+    ratings, shorts = (kv, 20, 10, 4, 4, 4), (10.5, 6.5, 17.5, 0.3, 0.3, 0.3)
+    pp.create_transformer3w_from_parameters(net, at, middle, low, *ratings, *shorts, 3, 0.1)
+    pp.create_loads(net, [middle, low], [0.5, 0.4], [0.2, 0.2])
+
+
+def negative_star_leg_in_the_island(net):
+    negative_star_leg(net, 4, 20)
+
+
+def anything_outside(net):
+    pp.create_ext_grid(net, 14, 1.0, -36, s_sc_max_mva=100, rx_max=0.2)
+    pp.create_xward(net, 13, 0.1, 0.1, 0.1, 0.1, 1, 20, 1.0)
+    pp.create_impedance(net, 12, 14, 0.1, 0.1, 1, 0.2)
+    pp.create_gen(net, 1, 2.0, 1.0)
+    pp.create_dcline(net, 12, 1, 0.5, 1, 0, 1.0, 1.0)
+    pp.create_transformer_from_parameters(net, 1, 12, 5, 20, 20, 0.5, 6, 0, 0, shift_degree=3)
+    net.trafo["tap_dependent_impedance"] = True
+
+
+def a_slack_generator(net):
+    net.ext_grid["in_service"] = False
+    pp.create_gen(net, 0, 0, 1.03, sn_mva=200, slack=True)
+
+
 @pytest.mark.parametrize(
     "change",
-    [taps, shunts, parallel_lines, meshes, open_switches, machines, impedance_and_three_windings],
+    [
+        *(
+            wards_and_asymmetry,
+            negative_star_leg,
+            negative_star_leg_in_the_island,
+            anything_outside,
+        ),
+        a_slack_generator,
+        taps,
+        shunts,
+        parallel_lines,
+        meshes,
+        open_switches,
+        machines,
+        impedance_and_three_windings,
+    ],
 )
 def test_each_kind_of_element(change):
     change(net := load_net("cigre-mv"))
@@ -113,10 +188,18 @@ def test_what_is_approximated_or_left_out_is_named():
     net = load_net("cigre-mv")
     machines(net)
     open_switches(net)
+    wards_and_asymmetry(net)
     pp.control.ConstControl(net, "load", "p_mw", 0)
     pp.set_user_pf_options(net, distributed_slack=True)
     with pytest.warns(NaimNote) as caught:
         feeder_of(on_feeder(MV, source=net))
     text = " ".join(str(note.message) for note in caught)
-    for word in ("Generators", "Controllers", "distributed_slack", "const_z", "without supply"):
+    for word in (
+        "Generators",
+        "as balanced: 2",
+        "Controllers",
+        "distributed_slack",
+        "const_z",
+        "without supply",
+    ):
         assert word in text

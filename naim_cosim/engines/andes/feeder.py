@@ -13,7 +13,7 @@ from naim_cosim.plant.circuit import LOAD_CURRENT, PCC_VOLTAGE
 from naim_cosim.plant.devices import Device
 from naim_cosim.plant.feeder import model as solved
 from naim_cosim.plant.feeder.circuit import FeederCircuit
-from naim_cosim.plant.network import STRAY_PU, Unit
+from naim_cosim.plant.network import Unit
 from naim_cosim.plant.plan import Plan
 from naim_cosim.scenario.events import Switching
 
@@ -80,6 +80,7 @@ class Feeder:
     loads: tuple[Load, ...]
     generators: tuple[Generator, ...]
     followers: tuple[Follower, ...] = ()
+    other_breakers: tuple[int, ...] = ()  # they open with the first, and their flow counts too
 
     def admittance_matrix(self) -> Complexes:
         """Return the bus admittance matrix of the closed branches and the loads."""
@@ -120,18 +121,19 @@ def network_feeder(plan: Plan, switching: Switching, voltage: float, load_pu: fl
     assert isinstance(circuit, FeederCircuit)
     model, reduced = circuit.feeder.model, circuit.feeder.reduced
     bus_of = {node: bus for bus, node in enumerate(reduced.nodes)}
-    grid_pu = model.grid_impedance_pu * switching.impedance_factor
+    grid_pu = reduced.grid.impedance_pu * switching.impedance_factor
     return Feeder(
         base_kva=model.base_kva,
         f_nominal_hz=circuit.units[0].inverter.f_nominal_hz,
         buses=(*plan.start.states[: len(bus_of)].tolist(), circuit.source_pu * voltage),
         source_bus=len(bus_of),
         branches=(
-            _branch(model.breaker, bus_of, switching.breaker_closed),
-            Branch(bus_of[model.grid_node], len(bus_of), grid_pu),
+            *(_branch(breaker, bus_of, switching.breaker_closed) for breaker in model.breakers),
+            Branch(bus_of[reduced.grid.node], len(bus_of), grid_pu),
             *(_branch(branch, bus_of) for branch in reduced.branches),
         ),
         breaker=0,
+        other_breakers=tuple(range(1, len(model.breakers))),
         island=tuple(bus for node, bus in bus_of.items() if node in model.island),
         loads=_loads(circuit, bus_of, switching, load_pu),
         generators=tuple(
@@ -159,11 +161,12 @@ def _loads(
     model, loads = circuit.feeder.model, []
     inverter_on = {side: model.islanded.index(side) for side in model.islanded}
     for node, admittance in circuit.admittances_pu().items():
-        here = float(node == model.load_node)
+        here = float(node == circuit.feeder.reduced.load_node)
         added = here * complex(switching.load_p_pu + load_pu, -switching.load_q_pu)
         inverter = inverter_on.get(node in model.island)
         slope = 0.0 if inverter is None else abs(admittance.imag) + abs(added.imag)
-        loads.append(Load(bus_of[node], admittance + added + STRAY_PU, slope, here, inverter or 0))
+        stray = circuit.feeder.reduced.strays_pu[node]
+        loads.append(Load(bus_of[node], admittance + added + stray, slope, here, inverter or 0))
     return tuple(loads)
 
 

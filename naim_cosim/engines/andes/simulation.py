@@ -125,8 +125,9 @@ class Simulation:
 
     @property
     def breaker_power_pu(self) -> complex:
-        island_side, _, current = self._at_breaker()
-        return island_side * current.conjugate()
+        return sum(
+            island_side * current.conjugate() for island_side, _, current in self._breakers()
+        )
 
     @property
     def angles_to_grid_rad(self) -> Floats:
@@ -139,13 +140,16 @@ class Simulation:
 
         These are the breaker's, and the highest of any inverter in the island, on its own rating.
         """
-        island_side, grid_side, current = self._at_breaker()
+        island_sides, grid_sides, currents = zip(*self._breakers(), strict=True)
         outputs_pu = np.hypot(self.inverters.iod.v, self.inverters.ioq.v)[self._islanded]
-        return [island_side, grid_side, abs(current), outputs_pu.max(initial=0)]
+        return [island_sides[0], grid_sides[0], max(map(abs, currents)), outputs_pu.max(initial=0)]
 
-    def _at_breaker(self) -> tuple[complex, complex, complex]:
+    def _breakers(self) -> list[tuple[complex, complex, complex]]:
+        return [self._at_breaker(k) for k in (self._feeder.breaker, *self._feeder.other_breakers)]
+
+    def _at_breaker(self, index: int) -> tuple[complex, complex, complex]:
         """Return the voltages on its two sides and its current, all as seen from the island."""
-        branch, bus = self._feeder.branches[self._feeder.breaker], self.system.Bus
+        branch, bus = self._feeder.branches[index], self.system.Bus
         start, end = (cmath.rect(bus.v.v[k], bus.a.v[k]) for k in (branch.start, branch.end))
         inner = start / branch.ratio
         current = (inner - end) / branch.impedance_pu + inner * branch.shunt_pu / 2

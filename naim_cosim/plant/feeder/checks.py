@@ -5,6 +5,7 @@ import warnings
 from naim_cosim.errors import InputError, NaimWarning
 from naim_cosim.plant.ambient import levels_of
 from naim_cosim.plant.feeder.circuit import FeederCircuit
+from naim_cosim.plant.feeder.remarks import sizing_remark
 from naim_cosim.scenario.overrides import tables_of
 from naim_cosim.scenario.parameters import Inverter
 from naim_cosim.scenario.plants import SITE_KEYS
@@ -26,7 +27,10 @@ def check_feeder(scenario: Scenario, circuit: FeederCircuit) -> None:
     for key, reason in _idle_keys(scenario).items():
         text = f"{key} has no effect on a [network]: {reason}."
         warnings.warn(text, NaimWarning, stacklevel=2)
-    load_pu = circuit.admittances_pu()[circuit.feeder.model.load_node].real
+    sizing = sizing_remark(scenario)
+    if sizing and sizing[1]:
+        warnings.warn(f"{scenario.name}: {sizing[0]}", NaimWarning, stacklevel=2)
+    load_pu = circuit.admittances_pu()[circuit.feeder.reduced.load_node].real
     if _LOAD_OVER_NOISE * (noise_pu := levels_of(scenario.ambient).load_pu) > max(load_pu, 0):
         raise InputError(
             f"{scenario.name}: load noise of {noise_pu:g} pu acts at a bus with {load_pu:.2g} pu "

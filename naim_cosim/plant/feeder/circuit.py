@@ -34,8 +34,7 @@ class Feeder:
     model: FeederModel
     reduced: Reduced
     devices: tuple[Placed, ...]
-    loads_pu: dict[int, complex]  # the island's admittances, by node
-    shunts_pu: dict[int, complex]
+    shunts_pu: dict[int, complex]  # with what each motor has beside it
     fault_nodes: dict[_Place, int]
 
 
@@ -50,11 +49,17 @@ class FeederCircuit:
 
     @property
     def source_pu(self) -> complex:
-        return self.feeder.model.grid_source_pu
+        return self.feeder.reduced.grid_source_pu
+
+    @property
+    def load_factor(self) -> float:
+        """What `size_loads` has multiplied the P of the island's impedance loads by."""
+        total = sum(load.real for load in self.feeder.reduced.loads_pu.values())
+        return 1 + self.added_load_pu.real / total if total else 1.0
 
     def admittances_pu(self) -> dict[int, complex]:
         """Return all that each node has to ground."""
-        loads, admittances = self.feeder.loads_pu, dict(self.feeder.shunts_pu)
+        loads, admittances = self.feeder.reduced.loads_pu, dict(self.feeder.shunts_pu)
         total = sum(load.real for load in loads.values())
         for node, load in loads.items():
             admittances[node] += load + (self.added_load_pu * load.real / total if total else 0)
@@ -62,16 +67,16 @@ class FeederCircuit:
 
     def network(self, switching: Switching) -> Network:
         model, reduced = self.feeder.model, self.feeder.reduced
-        space = StateSpace(reduced.nodes, self.units[0].inverter.omega_rad_s)
+        space = StateSpace(reduced.strays_pu, self.units[0].inverter.omega_rad_s)
         for node, admittance in self.admittances_pu().items():
-            self._shunt(space, node, admittance, switching if node == model.load_node else None)
+            self._shunt(space, node, admittance, switching if node == reduced.load_node else None)
         for branch in reduced.branches:
             space.branch(branch)
-        breaker = space.branch(model.breaker, switching.breaker_closed)
+        currents = [space.branch(breaker, switching.breaker_closed) for breaker in model.breakers]
         for node, unit in zip(model.inverter_nodes, self.units, strict=True):
             space.inverter(node, unit.inverter, unit.inverter.rated_kva / model.base_kva)
-        impedance = model.grid_impedance_pu * switching.impedance_factor
-        space.grid_and_load_noise(model.grid_node, impedance, model.load_node)
+        impedance = reduced.grid.impedance_pu * switching.impedance_factor
+        space.grid_and_load_noise(reduced.grid.node, impedance, reduced.load_node)
         for placed in self.feeder.devices:
             space.device(placed)
         if fault := switching.fault:
@@ -79,7 +84,7 @@ class FeederCircuit:
         elif self.feeder.fault_nodes:
             space.fault(None)
         try:
-            network = space.network(breaker, model.breaker)
+            network = space.network(currents, model.breakers)
         except InputError as error:
             raise InputError(f"{self.name}: {error}") from None
         return network.with_damping_resistors([unit.inverter for unit in self.units])
@@ -105,7 +110,7 @@ class FeederCircuit:
             )
         space.shunt(node, conductance, capacitive)
         # Every run needs the same states, so one that may need an inductor always has it.
-        if step or node in self.feeder.loads_pu or inductive:
+        if step or node in self.feeder.reduced.loads_pu or inductive:
             space.leaving(node, 1 / complex(loss, -max(inductive, _LEAST_INDUCTIVE_PU)))
 
 
@@ -136,7 +141,7 @@ def _model(settings: FeederSettings, shared: Inverter, _revision: object) -> Fee
 def _fault_node(model: FeederModel, source: str, place: _Place, key: str) -> int:
     side, bus = place
     if bus is None:
-        return model.breaker.start if side == "island" else model.breaker.end
+        return model.breakers[0].start if side == "island" else model.breakers[0].end
     node = model.node_of_bus.get(find_bus(load_net(source), bus, f"{key}.bus"))
     if node is None:
         raise InputError(f"{key} is at bus '{bus}', which has no supply.")
@@ -157,23 +162,24 @@ def _feeder(
         place: _fault_node(model, settings.source, place, f"events.{index}")
         for index, place in faults
     }
-    reduced, omega_rad_s = reduce_feeder(model, fault_nodes.values()), shared.omega_rad_s
-    shunts = dict(reduced.shunts_pu)
+    reduced = reduce_feeder(model, settings, set(fault_nodes.values()))
+    if reduced.notes:
+        warnings.warn(" ".join(reduced.notes), NaimNote, stacklevel=2)
+    shunts, omega_rad_s = dict(reduced.shunts_pu), shared.omega_rad_s
     devices = [
         Placed(
             Source(each.power_pu / abs(each.power_pu), omega_rad_s), each.node, abs(each.power_pu)
         )
-        for each in model.sources
+        for each in reduced.sources
     ]
-    for each in model.motors:
+    for each in reduced.motors:
         voltage = float(model.voltages_pu[each.node])
         motor, admittance = Motor.at(voltage, settings.motor_inertia_s, omega_rad_s)
         rating = Motor.rating_for(-each.power_pu.real, voltage)
         devices.append(Placed(motor, each.node, rating))
         # A capacitor or an inductor beside it keeps the power flow's Q.
         shunts[each.node] += 1j * (each.power_pu.imag / voltage**2 - rating * admittance.imag)
-    loads = {n: complex(model.loads_pu[n]) for n in sorted(model.island) if model.loads_pu[n]}
-    return Feeder(model, reduced, tuple(devices), loads, shunts, fault_nodes)
+    return Feeder(model, reduced, tuple(devices), shunts, fault_nodes)
 
 
 def size_feeder(
@@ -200,7 +206,8 @@ def _at_rest(circuit: FeederCircuit, wanted: complex | None) -> FeederCircuit:
     _, network, state = _sized(circuit, around, None, hold_q=True)
     _check_against_power_flow(circuit, state)
     if wanted is not None:
-        if not any(load.real for load in circuit.feeder.loads_pu.values()):
+        model = circuit.feeder.model
+        if not model.loads_pu[list(model.island)].real.any():
             raise InputError(f"{circuit.name}: network.size_loads: the island has no load.")
         circuit, network, state = _sized(circuit, around, wanted, hold_q=True)
     units = (
@@ -218,10 +225,9 @@ def _sized(
         network = circuit.network(Switching())
         if (state := steady_state(network, circuit.units, around, hold_q)) is None:
             break
-        voltage, current = state.states[
-            [network.wiring.breaker_voltage, network.wiring.breaker_current]
-        ]
-        if wanted is None or abs(excess := voltage * current.conjugate() - wanted) < _SIZING_PU:
+        currents, voltages = state.states[np.transpose(network.wiring.breakers)]
+        excess, voltage = (voltages * currents.conj()).sum() - (wanted or 0), voltages[0]
+        if wanted is None or abs(excess) < _SIZING_PU:
             return circuit, network, state
         added = circuit.added_load_pu + complex(excess).conjugate() / abs(voltage) ** 2
         circuit = replace(circuit, added_load_pu=added)
@@ -230,10 +236,13 @@ def _sized(
 
 def _check_against_power_flow(circuit: FeederCircuit, state: SteadyState) -> None:
     """Whatever the circuit failed to carry over shows up here."""
-    nodes = list(circuit.feeder.reduced.nodes)
-    errors = np.abs(np.abs(state.states[: len(nodes)]) - circuit.feeder.model.voltages_pu[nodes])
+    model = circuit.feeder.model
+    nodes = np.array(circuit.feeder.reduced.nodes)
+    known = np.flatnonzero(nodes < len(model.voltages_pu))  # an equivalent has a node of its own
+    errors = np.abs(np.abs(state.states[known]) - model.voltages_pu[nodes[known]])
     if errors.max() > POWER_FLOW_TOLERANCE_PU:
         raise InputError(
             f"{circuit.name}: the circuit differs from pandapower's power flow by "
-            f"{errors.max():.2g} pu. A phase shifter in a loop is not supported."
+            f"{errors.max():.2g} pu, and the limit is {POWER_FLOW_TOLERANCE_PU:g}. Check the "
+            "inverters' ratings against the network, and that no source is below 0.8 pu."
         )

@@ -1,16 +1,17 @@
-"""Find buses and the element that opens in a pandapower network, and refuse what is unsupported."""
+"""Find buses and the elements that open in a pandapower network, and what is unsupported."""
 
+import re
 from typing import Any
 
 from naim_cosim.errors import InputError, suggestion
 
-OPENABLE = ("switch", "line", "trafo")
+OPENABLE = ("switch", "line", "trafo", "trafo3w")
 _SUPPORTED = {
-    *("bus", "ext_grid", "line", "trafo", "trafo3w", "impedance", "switch", "shunt"),
-    *("load", "motor", "sgen", "gen", "storage"),
+    *("bus", "ext_grid", "line", "trafo", "trafo3w", "impedance", "switch", "shunt", "ward"),
+    *("load", "asymmetric_load", "motor", "sgen", "asymmetric_sgen", "gen", "storage"),
 }
 _NOT_ELEMENTS = {"controller"}  # a plain power flow does not run them either
-_BUS_COLUMNS = ["bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus"]
+BUS_COLUMNS = ["bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus"]
 _MOST_LISTED = 12
 
 
@@ -27,20 +28,25 @@ def find_bus(net: Any, bus: int | str, key: str) -> int:
 
 
 def find_opening(net: Any, opens: str) -> tuple[str, int]:
-    """Return the table and the index of the switch, line or transformer."""
+    """Return the table and the index of a switch, line or transformer.
+
+    `opens` is its name, or "line 3" by index. "line #3" is an index even if it is also a name.
+    """
     found = [(table, index) for table in OPENABLE for index in _named(net[table], opens)]
-    table, _, index = opens.strip().lower().partition(" ")
-    if (
-        not found
-        and table in OPENABLE
-        and index.isdecimal()
-        and len(index) < 19
-        and int(index) in net[table].index
-    ):
-        found = [(table, int(index))]
+    by_index = re.fullmatch(r"(\w+) +(#?)([0-9]{1,18})", opens.strip().lower())
+    if by_index and by_index[1] in OPENABLE and int(by_index[3]) in net[by_index[1]].index:
+        indexed = (by_index[1], int(by_index[3]))
+        if found and indexed not in found and not by_index[2]:
+            raise InputError(
+                f"network.opens: '{opens}' is the name of one element and the index of another. "
+                f'Write "{opening_text(*found[0])}" for the one of that name, or '
+                f'"{opening_text(*indexed)}" for the one of that index.'
+            )
+        if by_index[2] or not found:
+            return indexed
     if len(found) > 1:
-        choices = ", ".join(f'"{table} {index}"' for table, index in found)
-        raise InputError(f"network.opens: several elements are called '{opens}': {choices}.")
+        choices = ", ".join(f'"{opening_text(*each)}"' for each in found[:_MOST_LISTED])
+        raise InputError(f"network.opens: {len(found)} elements are called '{opens}': {choices}.")
     if not found:
         names = [name for table in OPENABLE for name in _names(net[table])]
         raise InputError(
@@ -50,32 +56,22 @@ def find_opening(net: Any, opens: str) -> tuple[str, int]:
     return found[0]
 
 
-def refuse_unsupported(net: Any) -> None:
-    """Name each kind of element in service that the circuit cannot hold."""
+def opening_text(table: str, index: int) -> str:
+    """Return the value of `opens` that means this element, whatever the names are."""
+    return f"{table} #{index}"
+
+
+def unsupported(net: Any) -> dict[str, Any]:
+    """Return the elements in service that only an equivalent of the outside can hold, by table."""
     import pandas as pd
 
-    counts = {
-        name: int(table["in_service"].sum())
+    tables = {
+        name: table[table["in_service"].astype(bool)]
         for name, table in net.items()
         if isinstance(table, pd.DataFrame) and "in_service" in table
         if name not in _SUPPORTED | _NOT_ELEMENTS and not name.startswith(("_", "res_"))
     }
-    if found := [f"{count} {name}" for name, count in counts.items() if count]:
-        raise InputError(
-            f"the network has elements that are not supported: {', '.join(found)}. Replace them, "
-            "or take them out of service."
-        )
-    for name in ("trafo", "trafo3w"):
-        if (flags := net[name].get("tap_dependent_impedance")) is not None and flags.any():
-            raise InputError(
-                f"a {name} has a tap_dependent_impedance, whose curves are stored as objects and "
-                "are not read. Use pandapower 3's trafo_characteristic_table, or set it to false."
-            )
-    grids = int(net.ext_grid["in_service"].sum())
-    if grids != 1:
-        raise InputError(f"the network needs one ext_grid in service; it has {grids}.")
-    if (net.gen["slack"] & net.gen["in_service"]).any():
-        raise InputError("the network has a slack generator. Only its ext_grid may be the slack.")
+    return {name: table for name, table in tables.items() if len(table)}
 
 
 def refuse_loose_ends(net: Any) -> None:
@@ -84,7 +80,7 @@ def refuse_loose_ends(net: Any) -> None:
         table = net[name]
         if not table.index.is_unique:
             raise InputError(f"the network's table '{name}' has an index twice.")
-        for column in table.columns.intersection(_BUS_COLUMNS):
+        for column in table.columns.intersection(BUS_COLUMNS):
             if len(loose := table.index[~table[column].isin(net.bus.index)]):
                 bus = table.at[loose[0], column]
                 raise InputError(f"{name} {loose[0]} is at bus {bus}, which the network lacks.")

@@ -13,10 +13,10 @@ from typing import Any
 
 from naim_cosim.errors import InputError, how_to_install, suggestion
 from naim_cosim.plant.feeder.net_json import NO_NETWORK, read_entries
-from naim_cosim.scenario.network_source import BUILT_IN, is_json
+from naim_cosim.scenario.network_source import BUILT_IN, is_json, unpacked
 from naim_cosim.text import read_text
 
-MAX_FILE_BYTES = 20_000_000
+MAX_FILE_BYTES = 100_000_000
 _OTHER_READERS = {
     **dict.fromkeys((".p", ".pkl", ".pickle"), "from_pickle"),
     **dict.fromkeys((".xlsx", ".xls"), "from_excel"),
@@ -67,7 +67,7 @@ def _loaded(source: str, _revision: tuple[int, int] | None) -> Any:
     where, text = ("network.source", source) if is_json(source) else (source, _text_of(source))
     try:
         with quietly("pandapower cannot use its tables"):
-            return _assembled(read_entries(text))
+            return _assembled(read_entries(unpacked(text, MAX_FILE_BYTES)))
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
 

@@ -10,7 +10,9 @@ from typing import Any
 
 from naim_cosim.errors import InputError
 
-MAX_ROWS, MAX_COLUMNS, MAX_TABLES = 20_000, 200, 300
+MAX_BUSES, MAX_ROWS, MAX_COLUMNS, MAX_TABLES = 20_000, 60_000, 200, 300
+MAX_CELLS = 4_000_000  # of all tables together
+_NOT_READ = ("_", "res_", "line_geodata", "measurement")
 _SCALARS = ("name", "f_hz", "sn_mva", "version", "format_version")
 _DTYPES = {
     *("bool", "boolean", "float32", "float64", "Float64", "int32", "int64", "Int32", "Int64"),
@@ -34,9 +36,14 @@ def read_entries(text: str) -> dict[str, Any]:
     entries = {name: _scalar(document[name]) for name in _SCALARS if name in document}
     if isinstance(options := document.get("user_pf_options"), dict):
         entries["user_pf_options"] = {name: _scalar(value) for name, value in options.items()}
-    for name, value in document.items():
-        if not name.startswith(("_", "res_", "line_geodata")) and name not in entries:
-            entries[name] = _table(name, value) if _is_table(value) else None
+    cells = 0
+    for name in sorted(document, key=lambda name: name != "bus"):
+        if name.startswith(_NOT_READ) or name in entries:
+            continue
+        entries[name] = _table(name, document[name]) if _is_table(document[name]) else None
+        cells += getattr(entries[name], "size", 0)
+        if cells > MAX_CELLS:
+            raise InputError(f"its tables hold over {MAX_CELLS:,} values, which is the limit.")
     return entries
 
 
@@ -77,7 +84,7 @@ def _table(name: str, wrapper: dict[str, Any]) -> Any:
     import pandas as pd
 
     try:
-        columns, index, rows = _split(_unwrapped(wrapper), wrapper.get("orient"))
+        columns, index, rows = _split(name, _unwrapped(wrapper), wrapper.get("orient"))
         cells = [[_cell(*pair) for pair in zip(columns, row, strict=True)] for row in rows]
         frame = pd.DataFrame(cells, _labels(index), columns).infer_objects()
         for column, dtype in dict(wrapper.get("dtype") or {}).items():
@@ -88,14 +95,20 @@ def _table(name: str, wrapper: dict[str, Any]) -> Any:
     return frame
 
 
-def _split(table: Any, orient: Any) -> tuple[list[str], list[Any], Any]:
+def _split(name: str, table: Any, orient: Any) -> tuple[list[str], list[Any], Any]:
     """Return the columns, the index and the rows. Old files store a table column by column."""
     split = orient == "split"
     columns = [str(column) for column in (table["columns"] if split else table)]
     index = list(table["index"] if split else next(iter(table.values()), ()))
-    if len(index) > MAX_ROWS or len(columns) > MAX_COLUMNS:
-        raise ValueError(f"the limits are {MAX_ROWS:,} rows and {MAX_COLUMNS} columns.")
+    most_rows = MAX_BUSES if name == "bus" else MAX_ROWS
+    if len(index) > most_rows or len(columns) > MAX_COLUMNS:
+        raise ValueError(
+            f"it has {len(index):,} rows and {len(columns):,} columns; the limits are "
+            f"{most_rows:,} and {MAX_COLUMNS}."
+        )
     rows = table["data"] if split else ([table[c][row] for c in columns] for row in index)
+    if split and len(table["data"]) != len(index):
+        raise ValueError("its rows and its index differ in number.")
     return columns, index, rows
 
 

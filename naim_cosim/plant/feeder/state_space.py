@@ -1,7 +1,7 @@
 """Write a reduced feeder, with its inverters and devices, as the kernel's state space."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ from naim_cosim.errors import InputError
 from naim_cosim.plant.devices import CURRENT_LOOP_RAD_S, STATOR_PU, Device, Motor
 from naim_cosim.plant.feeder.model import Branch
 from naim_cosim.plant.kernel import MAX_LOADS, MAX_STATES
-from naim_cosim.plant.network import STRAY_PU, Network, Port, Sensors, Wiring
+from naim_cosim.plant.network import Network, Port, Sensors, Wiring
 from naim_cosim.scenario.parameters import Inverter
 
 
@@ -26,10 +26,11 @@ class Placed:
 class StateSpace:
     """Collects elements. A state's mass is its X or B in per unit, or infinity if it is open."""
 
-    def __init__(self, nodes: Sequence[int], omega_rad_s: float) -> None:
-        self.state_of = {node: state for state, node in enumerate(nodes)}
-        self._omega_rad_s, self._masses = omega_rad_s, [STRAY_PU.imag] * len(nodes)
-        self._terms = [(state, state, -STRAY_PU.real) for state in range(len(nodes))]
+    def __init__(self, strays_pu: Mapping[int, complex], omega_rad_s: float) -> None:
+        """Start with the nodes, each of which has a stray admittance."""
+        self.state_of = {node: state for state, node in enumerate(strays_pu)}
+        self._omega_rad_s, self._masses = omega_rad_s, [stray.imag for stray in strays_pu.values()]
+        self._terms = [(k, k, -stray.real) for k, stray in enumerate(strays_pu.values())]
         self._inputs: list[tuple[int, float]] = []  # the state that each one drives, and its gain
         self._sensors: list[Sensors] = []
         self._ports: list[Port] = []
@@ -85,8 +86,10 @@ class StateSpace:
         self._ports.append(Port(voltage, state, isinstance(placed.device, Motor)))
         self._devices.append(placed.device)
 
-    def network(self, breaker_current: int, breaker: Branch) -> Network:
-        states = len(self._masses)
+    def network(self, currents: Sequence[int], breakers: Sequence[Branch]) -> Network:
+        """Return it, given the breakers and the states of their currents."""
+        states, breaker = len(self._masses), breakers[0]
+        voltages = [self.state_of[each.start] for each in breakers]
         self._check_size()
         coupling = np.zeros((states, states + len(self._inputs)))
         rows, columns, values = zip(*self._terms, strict=True)
@@ -96,8 +99,9 @@ class StateSpace:
         wiring = Wiring(
             sensors=tuple(self._sensors),
             load_states=(self._inputs[len(self._sensors) + 1][0],),
-            breaker_current=breaker_current,
-            breaker_voltage=self.state_of[breaker.start],
+            breaker_current=currents[0],
+            breaker_voltage=voltages[0],
+            other_breakers=tuple(zip(currents[1:], voltages[1:], strict=True)),
             grid_side=self.state_of[breaker.end],
             breaker_ratio=breaker.ratio,
             ports=tuple(self._ports),
@@ -110,8 +114,8 @@ class StateSpace:
         if len(self._masses) > MAX_STATES or len(self._devices) >= MAX_LOADS:
             raise InputError(
                 f"the reduced network has {len(self._masses):,} states and {len(self._devices)} "
-                f"sources and motors; the limits are {MAX_STATES} and {MAX_LOADS - 1}. Merge loads "
-                "or generators, or island a smaller part."
+                f"sources and motors; the limits are {MAX_STATES} and {MAX_LOADS - 1}. Place fewer "
+                "inverters, sources or faults, or open fewer elements."
             )
 
     def _new(self, impedance: complex) -> int:

@@ -3,7 +3,7 @@
 import json
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import count
 from typing import TYPE_CHECKING, Any
@@ -13,6 +13,7 @@ import numpy as np
 from naim_cosim.plant.feeder.circuit import feeder_of
 from naim_cosim.plant.feeder.loader import load_net
 from naim_cosim.plant.feeder.model import FeederModel
+from naim_cosim.plant.feeder.remarks import network_notes
 from naim_cosim.report import style
 from naim_cosim.report.document import Block, Cell, Figure, Paragraph, Section, Table, printable
 from naim_cosim.report.formats import count_text, interval_text, number_text
@@ -28,6 +29,7 @@ _RULE = (
     "the grid does; the delay is the last one's. Where no trip is wanted, any inverter's counts."
 )
 Places = dict[int, tuple[float, float]]  # by node
+_MOST_DRAWN_OUTSIDE = 100  # nodes
 _ISLAND_COLOUR = style.SERIES[0][0]
 _NAME_BOX = {"facecolor": "white", "edgecolor": "none", "pad": 0.6, "alpha": 0.85}
 
@@ -43,7 +45,8 @@ def network_blocks(results: Sequence[ScenarioResult], drawn: bool) -> list[Block
     if scenario.network is None:
         return []
     blocks: list[Block] = [_network_figure(scenario)] if drawn else []
-    blocks += [Paragraph(note, quiet=True) for note in scenario.feeder_notes()]
+    notes = [*scenario.feeder_notes(), *network_notes(scenario)]
+    blocks += [Paragraph(note, quiet=True) for note in notes]
     if inverter_names(scenario):
         blocks.append(Section("Each inverter", [_table(results), Paragraph(_RULE, quiet=True)]))
     return blocks
@@ -79,8 +82,11 @@ def _cell(inverter: InverterResult) -> Cell:
 
 def _network_figure(scenario: Scenario) -> Figure:
     assert scenario.network is not None
-    opens = scenario.network.opens
-    caption = f"Thick lines and filled buses are the island that opening “{opens}” makes."
+    opens = " and ".join(f"“{name}”" for name in scenario.network.openings)
+    caption = f"Thick lines and filled buses are the island that opening {opens} makes."
+    model = feeder_of(scenario).model
+    if len(_neighbours(model)) < len(model.phasors_pu):
+        caption += " Of the network outside it, only the nearest part is drawn."
     if scenario.opening_s is None:
         caption += " It stays closed in this scenario."
     return Figure("The network", partial(_draw, scenario), caption, size_in=(8.0, 4.0))
@@ -99,26 +105,31 @@ def _draw(scenario: Scenario, axes: "Axes") -> None:
 
 
 def _draw_wires(axes: "Axes", model: FeederModel, places: Places) -> None:
-    gap = (math.nan, math.nan)
+    gap, scale = (math.nan, math.nan), min(max(math.sqrt(60 / len(places)), 0.4), 1)
     for inside, colour, width in ((False, style.GREY, 0.8), (True, _ISLAND_COLOUR, 2.6)):
-        own = [branch for branch in model.branches if (branch.start in model.island) == inside]
+        own = [b for b in model.branches if {b.start, b.end} <= places.keys()]
+        own = [branch for branch in own if (branch.start in model.island) == inside]
         points = [point for b in own for point in (places[b.start], places[b.end], gap)]
         label = "island" if inside else ""
-        axes.plot(*np.reshape(points, (-1, 2)).T, color=colour, linewidth=width, label=label)
+        axes.plot(
+            *np.reshape(points, (-1, 2)).T, color=colour, linewidth=scale * width, label=label
+        )
         buses = [place for node, place in places.items() if (node in model.island) == inside]
         face = colour if inside else "white"
-        axes.plot(*np.reshape(buses, (-1, 2)).T, "o", ms=4 + inside, mec=colour, mfc=face)
+        axes.plot(*np.reshape(buses, (-1, 2)).T, "o", ms=scale * (4 + inside), mec=colour, mfc=face)
 
 
 def _draw_equipment(axes: "Axes", model: FeederModel, places: Places) -> None:
-    ends = np.array([places[model.breaker.start], places[model.breaker.end]])
-    axes.plot(*ends.T, color=style.ALARM, linestyle=":")
-    generators = [places[source.node] for source in model.sources if source.power_pu.real > 0]
+    openings = [np.array([places[each.start], places[each.end]]) for each in model.breakers]
+    for ends in openings:
+        axes.plot(*ends.T, color=style.ALARM, linestyle=":")
+    grids = [places[each.node] for each in model.infeeds if each.node in places]
+    generators = [places[s.node] for s in model.sources if s.power_pu.real > 0 and s.node in places]
     marks = (
-        ("opening", "X", 11, style.ALARM, [ends.mean(axis=0)]),
-        ("grid", "s", 10, style.GREY, [places[model.grid_node]]),
+        ("generator", "D", 7 if len(generators) < 20 else 3, "white", generators),
+        ("grid", "s", 10 if len(grids) < 5 else 5, style.GREY, grids),
+        ("opening", "X", 11, style.ALARM, [ends.mean(axis=0) for ends in openings]),
         ("inverter", "^", 12, style.INK, [places[node] for node in model.inverter_nodes]),
-        ("generator", "D", 7, "white", generators),
     )
     for label, marker, size, face, points in marks:
         if points:
@@ -139,13 +150,17 @@ def _name_inverters(axes: "Axes", scenario: Scenario, points: list[tuple[float, 
 
 
 def geodata_places(net: Any, model: FeederModel) -> Places | None:
-    """Return pandapower's coordinates, if every node has some and they are not all the same."""
-    places: Places = {}
+    """Return pandapower's coordinates, if every bus that is drawn has some and they differ."""
+    neighbours, places = _neighbours(model), Places()
     for bus, node in model.node_of_bus.items():
-        point = _point(net.bus.at[bus, "geo"] if "geo" in net.bus else None)
+        point = _point(net.bus.at[bus, "geo"] if "geo" in net.bus and node in neighbours else None)
         if point:
             places.setdefault(node, point)
-    complete = _neighbours(model).keys() <= places.keys()
+    for node in neighbours.keys() - model.node_of_bus.values():  # a switch's side, or a star point
+        near = [places[other] for other in neighbours[node] if other in places]
+        if near:
+            places[node] = (float(np.mean(near, axis=0)[0]), float(np.mean(near, axis=0)[1]))
+    complete = neighbours.keys() <= places.keys()
     return places if complete and len(set(places.values())) > 1 else None
 
 
@@ -158,25 +173,39 @@ def _point(geo: object) -> tuple[float, float] | None:
 
 
 def _neighbours(model: FeederModel) -> dict[int, list[int]]:
-    neighbours = defaultdict(list)
-    for branch in (*model.branches, model.breaker):
-        neighbours[branch.start].append(branch.end)
-        neighbours[branch.end].append(branch.start)
-    return neighbours
+    """Return the links of the nodes that are drawn: the island, and the nearest of the outside."""
+    links = defaultdict(list)
+    for branch in (*model.branches, *model.breakers):
+        links[branch.start].append(branch.end)
+        links[branch.end].append(branch.start)
+    drawn = list(dict.fromkeys([*sorted(model.island), *model.inverter_nodes]))
+    seen = set(drawn)
+    for node in drawn:  # it grows, breadth first
+        if len(drawn) - len(model.island) < _MOST_DRAWN_OUTSIDE or node in model.island:
+            drawn += sorted(set(links[node]) - seen)
+            seen.update(links[node])
+    return {node: [other for other in links[node] if other in seen] for node in drawn}
 
 
 def tree_places(model: FeederModel) -> Places:
     """Hang the network from the grid's bus. Each bus stands above the middle of its children."""
-    neighbours, depths = _neighbours(model), {model.grid_node: 0}
+    neighbours, places = _neighbours(model), Places()
+    columns = count()
+    for root in (model.infeeds[0].node, model.breakers[0].end, *model.inverter_nodes):
+        if root in neighbours and root not in places:
+            places |= _hung_from(root, neighbours, columns)
+    return places
+
+
+def _hung_from(root: int, neighbours: dict[int, list[int]], columns: Iterator[int]) -> Places:
+    depths, stack = {root: 0}, [root]
     children: dict[int, list[int]] = {}
-    stack = [model.grid_node]
     while stack:
         node = stack.pop()
         children[node] = sorted(set(neighbours[node]) - depths.keys())
         depths |= dict.fromkeys(children[node], depths[node] + 1)
         stack += children[node]
     across: dict[int, float] = {}
-    columns = count()
     for node, below in reversed(children.items()):
         across[node] = float(np.mean([across[n] for n in below])) if below else next(columns)
     return {node: (across[node], -depth) for node, depth in depths.items()}
