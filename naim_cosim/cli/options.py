@@ -66,7 +66,10 @@ _FREQUENCY = "The frequency's channel, by name or number."
 _VOLTAGE = "The voltage's channels: rms values or waveforms, in phase order."
 _F_NOMINAL = "Nominal frequency. Default: from the recording."
 _V_NOMINAL = "Nominal rms voltage, as recorded. Default: from the recording."
-_CURRENT = "The current waveforms that go with the voltages."
+_UNIT = "The unit of a channel or of the time, as P=MW or time=us. Repeatable."
+_FROM = "Leave out what comes before this time, counted from the file's first sample."
+_TO = "Leave out what comes after this time."
+_CURRENT = "The currents that go with the voltages: waveforms, or phasors' magnitudes."
 _S_BASE = "1 pu of P and Q: the inverter's rating, as recorded."
 _REVERSE = "The recording counts current into the inverter."
 
@@ -144,13 +147,16 @@ class Channels(OptionGroup):
     voltage: Annotated[str | None, Option(metavar="A,B,C", help=_VOLTAGE)] = None
     f_nominal_hz: Annotated[float | None, Option(metavar="HZ", help=_F_NOMINAL)] = None
     v_nominal: Annotated[float | None, Option(metavar="V", help=_V_NOMINAL)] = None
+    unit: Annotated[list[str] | None, Option(metavar="CHANNEL=UNIT", help=_UNIT)] = None
+    from_s: Annotated[float | None, Option(metavar="S", help=_FROM)] = None
+    to_s: Annotated[float | None, Option(metavar="S", help=_TO)] = None
 
 
 @dataclass(frozen=True)
 class ChannelsWithPower(Channels):
     current: Annotated[str | None, Option(metavar="A,B,C", help=_CURRENT)] = None
-    p: Annotated[str | None, Option("--p", metavar="CHANNEL", help="The channel of P.")] = None
-    q: Annotated[str | None, Option("--q", metavar="CHANNEL", help="The channel of Q.")] = None
+    p: Annotated[str | None, Option("--p", metavar="CHANNEL", help="P, or several to sum.")] = None
+    q: Annotated[str | None, Option("--q", metavar="CHANNEL", help="Q, or several to sum.")] = None
     s_base_kva: Annotated[float | None, Option(metavar="KVA", help=_S_BASE)] = None
     reverse_power: Annotated[bool, Option("--reverse-power", help=_REVERSE)] = False
 

@@ -1,5 +1,6 @@
 """What every reader returns: named channels on one time axis, whatever the file's format."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -8,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from naim_cosim.arrays import Bools, Floats
+from naim_cosim.errors import InputError
 
 _GLIMPSES, _GLIMPSE_SAMPLES = 16, 8192
 _RESTART_GAP_S = 0.02  # long enough to be a gap in any waveform
@@ -45,6 +47,14 @@ class Series:
     def mapped(self, change: Callable[[Floats], Floats]) -> "Series":
         """Return the series with each sample changed, without loading it."""
         return Series(self.count, lambda start, stop: change(self.load(start, stop)))
+
+    def joined(self, other: "Series", join: Callable[[Floats, Floats], Floats]) -> "Series":
+        """Return what `join` makes of both series' samples, without loading them."""
+        return Series(self.count, lambda a, b: join(self.load(a, b), other.load(a, b)))
+
+    def count_below(self, value: float) -> int:
+        """Return how many samples of an ascending series are below this value."""
+        return bisect_left(range(self.count), value, key=lambda at: self.load(at, at + 1)[0])
 
     def kept(self, is_value: Callable[[Floats], Bools]) -> "Series":
         """Return the series with all other samples missing."""
@@ -90,6 +100,15 @@ class Part:
     start_s: float = 0.0  # on the file's clock, from the first part's start
 
 
+@dataclass(frozen=True)
+class Counter:
+    """A time that the file holds as plain numbers, so that its unit can be given."""
+
+    names: tuple[str, ...]  # by which a user may know it
+    unit_s: float  # what was taken for 1
+    guess: str = ""  # the note that tells of a unit which the file does not state
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     """A file's channels. Within a part, time is finite, starts at 0 and strictly ascends."""
@@ -104,6 +123,7 @@ class Recording:
     rate_hz: float | None = None  # only if the file declares one even rate with no gap
     f_nominal_hz: float | None = None  # as declared, which may be wrong
     notes: tuple[str, ...] = ()  # sentences for the user: what was assumed or left out
+    clock: Counter | None = None
 
     @property
     def duration_s(self) -> float:
@@ -113,6 +133,32 @@ class Recording:
     def separate(self) -> list["Recording"]:
         """Return each part as a recording, without loading it."""
         return [self._only(part) for part in self.parts] or [self]
+
+    def between(self, start_s: float, stop_s: float) -> tuple["Recording", float] | None:
+        """Return that span of a recording with no parts and where it begins, if it has samples."""
+        start, stop = self.t_s.count_below(start_s - 1e-9), self.t_s.count_below(stop_s + 1e-9)
+        if stop - start == self.t_s.count:
+            return self, 0.0
+        if stop - start < 2:
+            return None
+        first_s = float(self.t_s.load(start, start + 1)[0])
+        cut = self._only(Part(self.name, start, stop))
+        return replace(cut, t_s=cut.t_s.mapped(lambda t_s: t_s - first_s)), first_s
+
+    def with_time_unit(self, unit_s: float) -> "Recording":
+        """Return the recording as if its time had been read in this unit."""
+        if not self.clock:
+            raise InputError(f"{self.path}: its time is no column of numbers, and takes no --unit.")
+        factor = unit_s / self.clock.unit_s
+        return replace(
+            self,
+            t_s=self.t_s.scaled(factor),
+            parts=tuple(replace(each, start_s=factor * each.start_s) for each in self.parts),
+            origin_s=factor * self.origin_s,
+            started=self.started if factor == 1 else None,
+            notes=tuple(note for note in self.notes if note != self.clock.guess),
+            clock=Counter(self.clock.names, unit_s),
+        )
 
     def on_one_clock(self) -> "Recording":
         """Return the parts as one recording, each at its own time or else after the one before."""

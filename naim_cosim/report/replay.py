@@ -66,7 +66,8 @@ def _verdict(name: str, file: ReplayedFile) -> Verdict:
     """No tone, since nothing says whether the recording holds an island."""
     ran = _ran(file)
     if not ran:
-        return Verdict(f"{name}: no detector could be run.")
+        hints = (f"{x.detector} {x.not_run}." for x in file.detectors if "--" in (x.not_run or ""))
+        return Verdict(f"{name}: no detector could be run.", next(hints, ""))
     firsts = sorted((row.trip_times_s[0], row.detector) for row in ran if row.trip_times_s)
     quiet = [row.detector for row in ran if not row.trip_times_s]
     unrun = [row.detector for row in file.detectors if row.trip_times_s is None]
@@ -115,6 +116,8 @@ def _section(name: str, file: ReplayedFile, with_figures: bool) -> Section:
 
 def _findings(file: ReplayedFile) -> list[Block]:
     text = f"A {file.kind} of {number_text(file.duration_s, 's', 5)}"
+    if file.span_s[1] - file.span_s[0] < file.duration_s - 1e-6:
+        text += ", watched from {:g} to {:g} s".format(*file.span_s)
     if file.stretches > 1:
         text += f" in {file.stretches:,} stretches"
     if file.f_median_hz is not None:
@@ -161,7 +164,7 @@ def _file_figures(file: ReplayedFile) -> list[Block]:
 
 def _draw(file: ReplayedFile, curve: Curve, y_label: str, colour: str, axes: "Axes") -> None:
     axes.plot(*curve, color=colour, linewidth=0.9)
-    axes.set_xlim(0, file.duration_s)
+    axes.set_xlim(*file.span_s)
     style.widen_if_flat(axes)
     style.label_axes(axes, "time (s)", y_label)
 
@@ -176,8 +179,9 @@ def _draw_statistic(file: ReplayedFile, row: ReplayRow, curve: Curve, axes: "Axe
 def _command(result: ReplayResult) -> str:
     """Return the shell line that gives the same results where the job was started."""
     options: dict[str, object] = {"detectors": result.detector_specs}
-    for name, value in asdict(result.choices).items():
-        options[name] = (tuple(value) if isinstance(value, list) else value) or None
+    for name, value in result.choices.given.items():
+        options[name] = tuple(value) if isinstance(value, list) else value
+    options["unit"] = ["=".join(pair) for pair in result.choices.unit]
     options["set"] = [
         f"{key}={'default' if value is None else json.dumps(jsonable(value))}"
         for key, value in result.overrides.items()

@@ -24,6 +24,10 @@ Kind = Literal[
     "start_up",
     "dead_line",
     "not_watched",
+    "option",  # this and the rest come from a source, not from the check
+    "guess",
+    "power_guess",
+    "power_base_guess",
 ]
 POWER_SIGNALS = frozenset({"p_pu", "q_pu", "current_phasor_pu"})
 NORMAL_V_PU = (0.88, 1.1)  # continuous operation in IEEE 1547-2018
@@ -41,15 +45,15 @@ _LEAST_STEP_P_PU, _LEAST_STEP_F_PU, _DROOP_FACTOR = 0.02, 5e-4, 1.8
 
 @dataclass(frozen=True)
 class Finding:
-    """One doubt. `text` is a sentence without its full stop, and `value` the figure that it names."""
+    """One doubt. `text` is a sentence without its full stop, and `value` its figure."""
 
     kind: Kind
     text: str
-    value: float
+    value: float = 0.0
 
     def concerns(self, needs: frozenset[str]) -> bool:
         """Tell whether it bears on a detector that needs these signals."""
-        of_power = self.kind in ("power_base", "power_sign", "droop")
+        of_power = self.kind.startswith("power") or self.kind == "droop"
         return bool(needs & POWER_SIGNALS) or not of_power
 
     def advised(self, remedies: Mapping[str, str]) -> str:
@@ -212,8 +216,8 @@ class PlausibilityCheck:
         dead_s = self._course.first_dead_s
         if dead_s is not None:
             text = (
-                f"The line is dead from about {dead_s:.1f} s (V below {DEAD_PU:g} pu), "
-                "which is no island, and f means nothing there"
+                f"The line is dead or shorted from about {dead_s:.1f} s (V below {DEAD_PU:g} pu), "
+                "which is no island"
             )
             yield Finding("dead_line", text, dead_s)
 
@@ -289,6 +293,7 @@ class _Head:
         window = kept[:, at : at + width]
         v_pu, p_pu = np.median(window[[_V, _P]], axis=1)
         from_no_power = abs(kept[_P, 0]) < 0.2 * abs(p_pu) and abs(p_pu) > 0.1
+        from_no_power = from_no_power and v_pu > 0.95 * kept[_V, 0]  # else a fault drew it
         if not (self._dead_at_first or kept[_V, 0] < 0.5 * v_pu or from_no_power):
             # With no start-up, the start is nearer to rest than what follows an early event.
             return self._rest(window if self._t_s[at] - t_s[0] < 0.1 else first, nominal_hz, None)

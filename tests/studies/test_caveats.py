@@ -10,6 +10,7 @@ import pytest
 import naim_cosim as naim
 from naim_cosim import Decision, Detector, InputError, Observer, Site
 from naim_cosim.engines.ou import OuEngine
+from naim_cosim.signals.plausibility import Finding
 from naim_cosim.studies.caveats import MOST_FROM_ENGINE
 from naim_cosim.studies.replay import study as replay_study
 
@@ -92,7 +93,8 @@ def test_an_engines_many_caveats_are_counted(guessing):
 
 def test_replay_shows_those_of_the_detector_and_the_file(monkeypatch, tmp_path, capsys):
     measure = replay_study.measure
-    monkeypatch.setattr(replay_study, "measure", lambda *a: replace(measure(*a), caveats=(GUESS,)))
+    guesses = (Finding("guess", GUESS.removesuffix(".")),)
+    monkeypatch.setattr(replay_study, "measure", lambda *a: replace(measure(*a), guesses=guesses))
     file = tmp_path / "flat.csv"
     file.write_text("t_s,f_hz,v_pu\n" + "".join(f"{k / 1000},50,1\n" for k in range(500)))
     text, page, rows = shown(naim.replay(file, detectors=[Modest]), tmp_path / "out", capsys)

@@ -8,8 +8,9 @@ import numpy as np
 
 from naim_cosim.arrays import Floats
 from naim_cosim.errors import InputError, suggestion
-from naim_cosim.recordings.channels.names import Meaning, unit_of
+from naim_cosim.recordings.channels.names import Meaning, device, unit_of
 from naim_cosim.recordings.channels.sets import meanings
+from naim_cosim.recordings.choices import flag
 from naim_cosim.recordings.model import Channel, Recording
 
 _OWN_NAMES = {"frequency": "f_hz", "voltage": "v_pu", "p": "p_pu", "q": "q_pu"}
@@ -24,11 +25,12 @@ class AmbiguityError(InputError):
         self.choice = choice
 
 
-def advice(error: AmbiguityError, known_path: Path | None = None) -> str:
+def advice(error: InputError, known_path: Path | None = None) -> str:
     """Return the message with the option that settles it, and without a path that is known."""
     text = str(error).removeprefix(f"{known_path}: ")
     text = text[:1].upper() + text[1:] if known_path else text
-    return f"{text} Choose with --{error.choice.replace('_', '-')}." if error.choice else text
+    choice = error.choice if isinstance(error, AmbiguityError) else ""
+    return f"{text} Choose with {flag(choice)}." if choice else text
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,29 +70,56 @@ def titles_of(candidates: Sequence[Candidate], most: int = 20) -> str:
     return titles([each.channel for each in candidates], most)
 
 
-def named(recording: Recording, wanted: Sequence[str]) -> list[Candidate]:
-    """Return the channels that the user gave by title or by number."""
-    known = meanings(recording)
-    if isinstance(wanted, str):  # a list with commas, unless it is one channel's title
-        is_title = any(each.title.lower() == wanted.lower() for each in known)
-        wanted = [wanted] if is_title else [name for name in wanted.split(",") if name.strip()]
+def channels_named(
+    recording: Recording, wanted: Sequence[str], missing_ok: bool = False
+) -> list[Channel]:
+    """Return the channels that the user gave by title or by number.
+
+    One text may list several with commas, unless it is a channel's title.
+    """
+    if isinstance(wanted, str) and not _matches(recording, wanted):
+        wanted = [name for name in wanted.split(",") if name.strip()]
     chosen = []
-    for name in map(str, wanted):
-        key = " ".join(name.lower().split())
-        matches = [each for each in known if each.title.lower() == key]
-        matches = matches or [
-            each for each in known if key in (str(each.number), each.name.lower())
-        ]
-        if not matches:
-            hint = suggestion(name, [channel.title for channel in known][:400])
+    for name in map(str, [wanted] if isinstance(wanted, str | int) else wanted):
+        matches = _matches(recording, name)
+        if not matches and not missing_ok:
+            hint = suggestion(name, [channel.title for channel in recording.channels][:400])
             raise InputError(f"{recording.path}: has no channel {name!r:.60}. {hint:.600}")
-        if matches[1:]:
+        if matches[1:] and [meanings(recording)[x].phase for x in matches] != list("abc"):
             numbers = ", ".join(str(channel.number) for channel in matches)
             raise InputError(f"{recording.path}: {name!r} names channels {numbers}. Give a number.")
-        if not (glimpse := matches[0].values.glimpse()).size:
-            raise InputError(f"{recording.path}: the channel {name!r} is empty.")
-        chosen.append(Candidate(matches[0], known[matches[0]], glimpse))
+        chosen += matches
     return chosen
+
+
+def _matches(recording: Recording, name: str) -> list[Channel]:
+    """A title wins. A tool's own path, such as `G1.gen.w`, and its last part also serve."""
+    key, channels = " ".join(name.lower().split()), recording.channels
+
+    def other_names(each: Channel) -> tuple[str, ...]:
+        own = each.name.lower()
+        return str(each.number), own, f"{each.group.lower()}.{own}", own.rpartition("|")[2]
+
+    exact = [each for each in channels if each.title == name]
+    found = exact or [each for each in channels if " ".join(each.title.lower().split()) == key]
+    return found or [each for each in channels if key and key in other_names(each)]
+
+
+def named(recording: Recording, wanted: Sequence[str]) -> list[Candidate]:
+    """Return the channels that the user gave, with their meanings."""
+    channels = channels_named(recording, wanted) if wanted else []
+    known = meanings(recording) if channels else {}
+    chosen = [Candidate(each, known[each], each.values.glimpse()) for each in channels]
+    for each in chosen:
+        if not each.glimpse.size:
+            raise InputError(f"{recording.path}: the channel {each.channel.title!r} is empty.")
+    return chosen
+
+
+def beside(candidates: list[Candidate], others: Sequence[Channel]) -> list[Candidate]:
+    """Return the candidates that belong to the same devices as those channels."""
+    devices = {device(each.group, each.name) for each in others} - {()}
+    return [x for x in candidates if device(x.channel.group, x.channel.name) in devices]
 
 
 def measuring(recording: Recording, quantity: str) -> list[Candidate]:

@@ -14,22 +14,28 @@ from naim_cosim.recordings.channels.candidates import (
     one_set,
     titles,
 )
+from naim_cosim.recordings.channels.names import device
 from naim_cosim.recordings.channels.signal import Signal, mean_of
 from naim_cosim.recordings.choices import Choices
 from naim_cosim.recordings.model import Recording
 from naim_cosim.signals.phases import GRIDS_HZ
 
 ASSUMED_NOMINAL_HZ = 50.0
+_MOST_DEVIATION_HZ = 5.0
+
+
+class NoFrequencyError(InputError):
+    """A channel that is named as the frequency cannot be read as one."""
 
 
 def find_frequency(recording: Recording, choices: Choices) -> Signal | None:
     """Return the frequency in Hz, with its nominal value."""
     if choices.frequency:
-        found = named(recording, [choices.frequency])
+        found = named(recording, [choices.frequency])[:1]
     else:
         found = measuring(recording, "frequency") or list(filter(near_grid, nameless(recording)))
         found = [each for each in found if each.median] or found
-        found = [each for each in found if not each.meaning.deviation] or found
+        found = _without_deviations(found)
         found = one_set(recording, found, "frequency", "frequency")
     if not found:
         return None
@@ -46,8 +52,23 @@ def find_frequency(recording: Recording, choices: Choices) -> Signal | None:
         nominal, source = ASSUMED_NOMINAL_HZ, "assumed"
     values = mean_of([chosen], [factor * (nominal if unit == "pu" else 1)], nominal * relative)
     note = f"Frequency: {title}, {form}; nominal {nominal:g} Hz, {source}."
+    guess = f"The nominal frequency is taken to be {nominal:g} Hz (--f-nominal-hz)"
     # Recorders write 0 or -9999 for "no value".
-    return Signal(values.kept(lambda f_hz: np.abs(f_hz / nominal - 1) < 0.5), "Hz", note, nominal)
+    values = values.kept(lambda f_hz: np.abs(f_hz / nominal - 1) < 0.5)
+    guess = guess if source == "assumed" else ""
+    return Signal(values, "Hz", note, nominal, channels=(chosen.channel,), guess=guess)
+
+
+def _without_deviations(found: list[Candidate]) -> list[Candidate]:
+    """A deviation gives way to the frequency itself, unless it is another device's."""
+    whole = [each for each in found if not each.meaning.deviation]
+    devices = {device(each.channel.group, each.channel.name) for each in whole}
+
+    def stays(each: Candidate) -> bool:
+        own = device(each.channel.group, each.channel.name)
+        return each in whole or not whole or bool(own and own not in devices and () not in devices)
+
+    return list(filter(stays, found))
 
 
 def near_grid(candidate: Candidate) -> bool:
@@ -64,16 +85,16 @@ def _frequency_form(recording: Recording, chosen: Candidate) -> tuple[str, float
     if unit == "Hz":
         if not level and not chosen.meaning.deviation:
             raise InputError(f"{recording.path}: the frequency {title} is 0 throughout.")
-        return unit, factor, chosen.meaning.deviation or abs(level) < 0.5
+        return unit, factor, chosen.meaning.deviation or abs(level) < _MOST_DEVIATION_HZ
     if not unit and not chosen.meaning.deviation:
         if 0.9 < level < 1.1:
             return "pu", 1.0, False
         for factor in (1.0, 1 / tau, 1e-3):
             if 40 < level * factor < 70:
                 return "Hz", factor, False
-    raise InputError(
+    raise NoFrequencyError(
         f"{recording.path}: {title} lies around {chosen.median:.6g}, which is no grid frequency "
-        "as it stands. Put its unit in its name: Hz, mHz, pu or rad/s."
+        f"as it stands. Give its unit, as --unit {chosen.channel.number}=pu: Hz, mHz, pu or rad/s."
     )
 
 

@@ -1,6 +1,7 @@
 """What a channel means in the light of the others: three alike are the phases of one set."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -20,7 +21,9 @@ def meanings(recording: Recording) -> dict[Channel, Meaning]:
     """Return each channel's meaning."""
     found = {each: meaning(each.name, each.unit, each.phase) for each in recording.channels}
     by_name = {(each.group, each.name.lower()): each for each in recording.channels}
-    for group, name in by_name:
+    for (group, name), channel in by_name.items():
+        if group and re.fullmatch(r"u\d?", name) and not channel.unit and (group, "y") in by_name:
+            found[channel] = Meaning()  # the input of a Modelica block
         for names, at in _siblings(name):
             three = [each for x in names if (each := by_name.get((group, x)))]
             if len(three) == 3:
@@ -58,12 +61,22 @@ def _as_phases(
 
 
 def _with_neighbours(found: dict[Channel, Meaning]) -> dict[Channel, Meaning]:
-    """Phases a, b and c side by side are one set, even if their names hold a running number."""
+    """Phases a, b and c side by side are one set, even if their names hold a running number.
+
+    So are just three of one name, which is how a tool writes a vector.
+    """
     channels = list(found)
+    namesakes = Counter(each.title for each in channels)
     for three in zip(channels, channels[1:], channels[2:], strict=False):
         senses = [found[each] for each in three]
         alike = len({(found[x].quantity, x.unit, x.group) for x in three}) == 1
-        if alike and [x.phase for x in senses] == list("abc") and len({x.stem for x in senses}) > 1:
+        one_name = len({x.title for x in three}) == 1 and namesakes[three[0].title] == 3
+        if alike and one_name and senses[0].quantity in ("voltage", "current"):
+            phases = [x.phase for x in senses] if senses[0] != senses[1] else list("abc")
+            found |= {x: replace(found[x], phase=p) for x, p in zip(three, phases, strict=True)}
+        elif (
+            alike and [x.phase for x in senses] == list("abc") and len({x.stem for x in senses}) > 1
+        ):
             shared = [w for w in senses[0].stem.split() if all(w in x.stem.split() for x in senses)]
             stem = " ".join([*shared, f"#{three[0].number}"])
             found |= {each: replace(found[each], stem=stem) for each in three}

@@ -7,7 +7,7 @@ import numpy as np
 from naim_cosim.arrays import Floats
 from naim_cosim.errors import InputError
 from naim_cosim.recordings.channels.candidates import Candidate, titles_of
-from naim_cosim.recordings.model import Recording, Series
+from naim_cosim.recordings.model import Channel, Recording, Series
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +19,8 @@ class Signal:
     note: str
     nominal: float | None = None  # of a frequency in Hz, of an rms voltage before it became pu
     basis: str = ""  # the part of the note that says what 1 pu is
+    channels: tuple[Channel, ...] = ()
+    guess: str = ""  # what was assumed and could change a verdict, without a full stop
 
 
 def common_unit(recording: Recording, candidates: list[Candidate]) -> str:

@@ -24,6 +24,7 @@ from naim_cosim.recordings.model import Recording, Series
 Place = list[Candidate]
 _AT_THE_INVERTER = {"pcc", "poc", "poi", "terminal", "vpcc", "upcc", "ipcc"}
 _NO_PLACE = {"v", "u", "i", "l", "voltage", "current", "phase", "m"}
+_LEAST_CHANGES_PER_S = 5
 _DEAD = 1e-3  # of the greatest; low and high voltage differ by less
 
 
@@ -35,6 +36,7 @@ class Waves:
     unit: str
     note: str
     channels: tuple[Candidate, ...] = ()
+    guess: str = ""  # set if others were passed over
 
 
 def voltage_waves(recording: Recording, choices: Choices) -> Waves | None:
@@ -42,7 +44,9 @@ def voltage_waves(recording: Recording, choices: Choices) -> Waves | None:
     try:
         return _only_voltages(recording, choices)
     except AmbiguityError:
-        places = _places(recording, "voltage")
+        places = [each for each in _places(recording, "voltage") if _is_fast(recording, each)]
+    if not places:
+        return None
     greatest = max(map(_size, places))
     left = _best(places, lambda place: _size(place) > _DEAD * greatest)
     left = _best(_best(left, _completeness), lambda place: bool(_words(place) & _AT_THE_INVERTER))
@@ -115,7 +119,15 @@ def _the_one(
     waves = _waves_of(recording, left[0], what, in_order=False)
     others = [each.channel for place in places if place is not left[0] for each in place]
     note = f" Not used: {titles(others, 6)} (--{what})." * bool(others)
-    return waves and replace(waves, note=waves.note + note)
+    guess = f"Of several {what}s, {titles_of(left[0])} are watched (--{what})"
+    guess = "" if all(_alike(left[0], place) for place in places if place is not left[0]) else guess
+    return waves and replace(waves, note=waves.note + note, guess=guess)
+
+
+def _is_fast(recording: Recording, place: Place) -> bool:
+    """A phasor's real part and a controller's error also change their sign, but seldom."""
+    changes = max(np.mean(np.diff(np.sign(each.glimpse)) != 0) for each in place)
+    return bool(changes * recording.t_s.count > _LEAST_CHANGES_PER_S * recording.duration_s)
 
 
 def _listed(place: Place) -> str:

@@ -9,11 +9,11 @@ import numpy as np
 from naim_cosim.arrays import Floats, Ints
 from naim_cosim.errors import InputError
 from naim_cosim.recordings.formats.ordering import ordered_runs
-from naim_cosim.recordings.model import Channel, Part, Recording, Series
+from naim_cosim.recordings.model import Channel, Counter, Part, Recording, Series
 
 
 def assemble(
-    path: Path, name: str, t_s: Floats, channels: list[Channel], notes: list[str]
+    path: Path, name: str, t_s: Floats, channels: list[Channel], notes: list[str], unit_s: float = 1
 ) -> Recording:
     """Keep each time once, and start a part wherever the clock starts over."""
     timed = np.flatnonzero(np.isfinite(t_s))
@@ -33,6 +33,7 @@ def assemble(
         parts=parts if len(parts) > 1 else (),
         origin_s=float(runs[0].t_s[0]),
         notes=tuple(dict.fromkeys([*notes, *(note for run in runs for note in run.notes)])),
+        clock=Counter((), unit_s),
     )
 
 

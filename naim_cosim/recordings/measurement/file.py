@@ -1,5 +1,6 @@
 """From a file to the signals that detectors watch, whatever the file holds."""
 
+import math
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -18,11 +19,13 @@ from naim_cosim.recordings.channels.candidates import (
     titles,
     titles_of,
 )
+from naim_cosim.recordings.channels.pmu import in_polar_form
 from naim_cosim.recordings.channels.sets import meanings
 from naim_cosim.recordings.choices import Choices
 from naim_cosim.recordings.formats.registry import read_recording
 from naim_cosim.recordings.measurement.mains import SHORTEST_S, NoWaveformError, too_little
-from naim_cosim.recordings.measurement.result import Measurement
+from naim_cosim.recordings.measurement.options import idle_options, with_units
+from naim_cosim.recordings.measurement.result import Measurement, guessed
 from naim_cosim.recordings.measurement.signal_table import own_columns
 from naim_cosim.recordings.measurement.trend import measure_trend
 from naim_cosim.recordings.measurement.waveform import measure_waves
@@ -43,16 +46,25 @@ def measure(path: str | os.PathLike[str], choices: Choices | None = None) -> Mea
 
 def measure_recording(whole: Recording, choices: Choices) -> Measurement:
     """Recordings that share a file follow one another, each after the last one's end."""
+    whole = in_polar_form(with_units(whole, choices))
+    from_s, to_s = choices.from_s or 0.0, choices.to_s or math.inf
     if whole.f_nominal_hz:  # a recorder's sections show one place, and share its nominal values
         whole = whole.on_one_clock()
     parts, refusals, start_s = [], [], 0.0
     for index, part in enumerate(whole.separate()):
         start_s = max(start_s, whole.parts[index].start_s if whole.parts else 0.0)
+        within = part.between(from_s - start_s, to_s - start_s)
         try:
-            parts.append(_later(_measure_part(part, choices), start_s))
+            if within:
+                parts.append(_later(_measure_part(within[0], choices), start_s + within[1]))
         except InputError as error:
             refusals.append((part.name, error))
         start_s += part.duration_s
+    if not parts and not refusals:
+        raise InputError(
+            f"{whole.path}: has no two samples between --from-s and --to-s. They count from its "
+            f"first sample, and it lasts {start_s:.6g} s."
+        )
     if not parts:
         raise refusals[0][1]
     for what in ("f_nominal_hz", "absent"):
@@ -70,7 +82,23 @@ def measure_recording(whole: Recording, choices: Choices) -> Measurement:
     stretches = tuple(stretch for part in parts for stretch in part.stretches)
     breaks = sum((part.breaks for part in parts), Breaks())
     told = (*_brief(notes), *breaks.notes())
-    return replace(parts[0], stretches=stretches, duration_s=start_s, breaks=breaks, notes=told)
+    found = replace(parts[0], stretches=stretches, duration_s=start_s, breaks=breaks, notes=told)
+    bases = {"v_nominal": found.v_nominal, "s_base_kva": found.s_base_va, "to_s": to_s <= start_s}
+    used = frozenset(["f_nominal_hz", "from_s", *(name for name in bases if bases[name])])
+    idle = idle_options(whole, choices, used.union(*(part.used for part in parts)))
+    guesses = (*idle, *guessed("guess", _time_guess(whole)), *parts[0].guesses)
+    return replace(found, guesses=guesses, span_s=(from_s, min(to_s, start_s)))
+
+
+def _time_guess(recording: Recording) -> str:
+    """Whole numbers with no unit may as well count milliseconds or microseconds."""
+    clock, t_s = recording.clock, recording.t_s.read(0, 1000)
+    if not clock or not clock.guess or recording.started or (t_s % 1).any():
+        return ""
+    return (
+        f"The time has no unit, and as seconds it lasts {recording.duration_s:,.0f} s. "
+        "If it counts something else, give --unit time=ms or --unit time=us"
+    )
 
 
 def _measure_part(recording: Recording, choices: Choices) -> Measurement:
@@ -81,7 +109,7 @@ def _measure_part(recording: Recording, choices: Choices) -> Measurement:
 
 
 def _waves_or_trend(recording: Recording, choices: Choices) -> Measurement:
-    """Waveforms come first, as they give the most; but not before a frequency that was named."""
+    """Waveforms come first, as they give the most; but not before a named frequency with rms."""
     failure: InputError | None = None
     _check_voltages(recording, choices)
     if not choices.frequency and (choices.voltage or "f_hz" not in own_columns(recording)):
@@ -94,8 +122,12 @@ def _waves_or_trend(recording: Recording, choices: Choices) -> Measurement:
         trend = measure_trend(recording, choices)
     except AmbiguityError as error:
         raise failure or error from None
-    if trend and trend.absent and not failure and not choices.frequency:
-        trend = measure_waves(recording, choices) or trend
+    if trend and trend.absent and not failure:
+        try:
+            trend = measure_waves(recording, choices) or trend
+        except NoWaveformError:
+            if choices.voltage or not choices.frequency:
+                raise
     if trend and not (failure and trend.absent == "frequency"):
         return trend
     raise failure or InputError(f"{recording.path}: {_what_it_lacks(recording)}")

@@ -7,6 +7,7 @@ import numpy as np
 
 from naim_cosim.arrays import Floats
 from naim_cosim.errors import InputError
+from naim_cosim.recordings.channels.bases import MOST_PU
 from naim_cosim.recordings.channels.candidates import titles_of
 from naim_cosim.recordings.choices import Choices
 from naim_cosim.recordings.measurement.wiring import Wiring
@@ -41,12 +42,13 @@ def find_probe(recording: Recording, wiring: Wiring, spans: Spans) -> Probe:
         raise too_little(recording, longest_s)
     for span in (each for each in spans.found if each.duration_s > SHORTEST_S):
         for samples in _few_seconds_each(spans, span):
-            live = np.abs(samples[: len(channels)]).max() >= 0.7 * usual
+            live = np.abs(samples[: len(channels)]).max() >= usual / MOST_PU
             if live and (mains_hz := _mains_hz(wiring.phases(samples)[0], span.rate_hz)):
                 return Probe(samples, span.rate_hz, mains_hz)
     raise NoWaveformError(
         f"{recording.path}: {titles_of(channels)} hold no mains waveform, only noise of about "
-        f"{usual:.3g} {wiring.voltages.unit or 'in size'}. Check that the voltage was connected."
+        f"{usual:.3g} {wiring.voltages.unit or 'in size'}. Check that the voltage was connected, "
+        "or name it with --voltage."
     )
 
 
@@ -98,7 +100,7 @@ def far_nominal(recording: Recording, choices: Choices, seen_hz: float) -> tuple
     if not nominal_hz or not 0.5 < seen_hz / nominal_hz < 1.8:
         raise NoWaveformError(
             f"{recording.path}: its waveform is near {seen_hz:g} Hz, far from "
-            f"{nominal_hz or '50 and 60'} Hz. Check the unit of time, or give --f-nominal-hz."
+            f"{nominal_hz or '50 and 60'} Hz. Give the time's --unit, or --f-nominal-hz."
         )
     source = "as given" if choices.f_nominal_hz else "as the file declares"
     return nominal_hz, f"Nominal {nominal_hz:g} Hz, {source}; the waveform is near {seen_hz:g} Hz."

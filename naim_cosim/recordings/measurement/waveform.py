@@ -8,10 +8,12 @@ import numpy as np
 
 from naim_cosim.recordings.channels import bases
 from naim_cosim.recordings.channels.candidates import titles_of
+from naim_cosim.recordings.channels.frequency import find_frequency
+from naim_cosim.recordings.channels.signal import Signal
 from naim_cosim.recordings.channels.waves import Waves, voltage_waves
 from naim_cosim.recordings.choices import Choices
 from naim_cosim.recordings.measurement import mains
-from naim_cosim.recordings.measurement.result import Measurement, Stretch
+from naim_cosim.recordings.measurement.result import Measurement, Stretch, Used
 from naim_cosim.recordings.measurement.scaling import Scaled, per_unit
 from naim_cosim.recordings.measurement.wiring import Wiring, find_wiring
 from naim_cosim.recordings.model import Recording
@@ -38,7 +40,10 @@ def measure_waves(recording: Recording, choices: Choices) -> Measurement | None:
     if not choices.v_nominal:
         _check_live(recording, voltages, start, nominal_hz)
     scaled = per_unit(wiring.noting(note), start, nominal_hz, choices)
-    return _Waveforms(spans, scaled, nominal_hz, meter_hz).measurement(recording)
+    own = None
+    if choices.frequency:
+        own = find_frequency(recording, replace(choices, f_nominal_hz=nominal_hz))
+    return _Waveforms(recording, spans, scaled, nominal_hz, meter_hz, own).measurement()
 
 
 def _frequencies(
@@ -75,12 +80,15 @@ def _check_live(recording: Recording, voltages: Waves, start: Signals, nominal_h
 
 @dataclass(frozen=True)
 class _Waveforms:
+    recording: Recording
     spans: Spans
     scaled: Scaled
     nominal_hz: float
     meter_hz: float
+    frequency: Signal | None  # a controller's own, which the user chose
 
-    def measurement(self, recording: Recording) -> Measurement:
+    def measurement(self) -> Measurement:
+        recording = self.recording
         stretches = (
             Stretch(recording.name, span.start_s, span.duration_s, partial(self._blocks, span))
             for span in filter(self._measurable, self.spans.found)
@@ -95,8 +103,30 @@ class _Waveforms:
             s_base_va=self.scaled.s_base_va,
             power_left_out=self.scaled.wiring.power_left_out,
             breaks=self.spans.breaks,
-            notes=(*self.scaled.wiring.notes, *self.spans.notes(), *self._scraps()),
+            notes=(
+                *self.scaled.wiring.notes,
+                *self.spans.notes(),
+                *self._scraps(),
+                self._frequency_note(),
+            ),
+            guesses=self.scaled.wiring.guesses,
+            used=self._used(),
         )
+
+    def _frequency_note(self) -> str:
+        if not self.frequency:
+            return "The detectors watch the measured f and V in place of a controller's own."
+        source = self.frequency.note.partition("; nominal")[0]
+        return f"{source}. The relays watch the waveform's, and so do all where it is missing."
+
+    def _used(self) -> Used:
+        wiring = self.scaled.wiring
+        used: set[str | int] = {each.channel.number for each in wiring.voltages.channels}
+        if wiring.currents and wiring.i_matrix is not None:
+            used |= {"reverse_power", *(x.channel.number for x in wiring.currents.channels)}
+        if self.frequency:
+            used.add(self.frequency.channels[0].number)
+        return frozenset(used)
 
     def _measurable(self, span: Span) -> bool:
         fast = span.rate_hz >= 0.99 * LEAST_SAMPLES_PER_CYCLE * self.meter_hz
@@ -112,7 +142,16 @@ class _Waveforms:
             if (block := meter.update(*self.scaled.wiring.phases(piece))).samples:
                 block = _in_frame(block, self.meter_hz - self.nominal_hz)
                 v_ref_pu = np.full(block.v_pu.shape, self.scaled.v_ref_pu)
-                yield replace(block, start_s=span.start_s + block.start_s, v_ref_pu=v_ref_pu)
+                block = replace(block, start_s=span.start_s + block.start_s, v_ref_pu=v_ref_pu)
+                yield self._with_own_frequency(block)
+
+    def _with_own_frequency(self, block: Signals) -> Signals:
+        if not self.frequency:
+            return block
+        t_s, clock = block.t_s, self.recording.t_s
+        rows = max(clock.count_below(t_s[0]) - 1, 0), clock.count_below(t_s[-1]) + 1
+        f_hz = np.interp(t_s, clock.read(*rows), self.frequency.values.read(*rows))
+        return replace(block, f_hz=np.where(np.isnan(f_hz), block.f_hz, f_hz))
 
 
 def _in_frame(block: Signals, offset_hz: float) -> Signals:

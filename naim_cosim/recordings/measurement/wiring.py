@@ -6,11 +6,13 @@ import numpy as np
 
 from naim_cosim.arrays import Floats
 from naim_cosim.errors import InputError
-from naim_cosim.recordings.channels.candidates import AmbiguityError, advice, titles_of
+from naim_cosim.recordings.channels.candidates import advice, titles_of
 from naim_cosim.recordings.channels.waves import Waves, current_waves
 from naim_cosim.recordings.choices import Choices
+from naim_cosim.recordings.measurement.result import guessed
 from naim_cosim.recordings.model import Recording, Series
 from naim_cosim.signals.phases import phases_from_lines, sequence_ratio
+from naim_cosim.signals.plausibility import Finding, Kind
 
 _BACKWARDS = 2.0  # no fault brings about a negative sequence of twice the positive
 _UNBALANCED = 0.2
@@ -26,6 +28,7 @@ class Wiring:
     i_matrix: Floats | None = None  # None if there is no power
     power_left_out: bool = False
     notes: tuple[str, ...] = ()
+    guesses: tuple[Finding, ...] = ()
 
     @property
     def columns(self) -> list[Series]:
@@ -42,6 +45,9 @@ class Wiring:
     def noting(self, note: str) -> "Wiring":
         return replace(self, notes=(*self.notes, note))
 
+    def guessing(self, kind: Kind, text: str) -> "Wiring":
+        return replace(self, guesses=(*self.guesses, *guessed(kind, text)))
+
     def without_power(self, reason: str) -> "Wiring":
         wiring = replace(self, i_matrix=None, power_left_out=True)
         return wiring.noting(f"P and Q are left out. {reason}")
@@ -57,10 +63,11 @@ class Wiring:
         ratio = min(sequence_ratio(each, rate_hz, mains_hz) for each in (first, voltages))
         if ratio < _UNBALANCED:
             return wiring
-        return wiring.noting(
+        doubt = (
             f"From the start the negative sequence is {ratio:.0%} of the positive. If that "
-            "is no fault, these are not three phases of one place (--voltage)."
+            "is no fault, these are not three phases of one place (--voltage)"
         )
+        return wiring.noting(f"{doubt}.").guessing("guess", doubt)
 
     def _swapped(self) -> "Wiring":
         i_matrix = None if self.i_matrix is None else self.i_matrix[[0, 2, 1]]
@@ -71,11 +78,14 @@ class Wiring:
 def find_wiring(recording: Recording, choices: Choices, voltages: Waves) -> Wiring:
     """Currents that are in doubt, or do not match the voltages, are left out with a note."""
     wiring = Wiring(voltages, _voltage_matrix(voltages), notes=(voltages.note,))
+    wiring = wiring.guessing("guess", voltages.guess)
     if len(wiring.v_matrix) < len(voltages.phases):
         wiring = wiring.noting("Two phases do not tell the third, so the first is watched alone.")
     try:
         currents = current_waves(recording, choices, voltages)
-    except AmbiguityError as error:
+    except InputError as error:
+        if choices.current:
+            raise
         return wiring.without_power(advice(error, recording.path))
     if not currents and choices.current:
         raise InputError(f"{recording.path}: the chosen currents are no waveforms.")
@@ -89,6 +99,7 @@ def _with_currents(wiring: Wiring, currents: Waves, choices: Choices) -> Wiring:
         return wiring.without_power(f"{reason} (--current).")
     way = "into" if choices.reverse_power else "out of"
     wiring = replace(wiring, currents=currents, i_matrix=choices.power_sign * matrix)
+    wiring = wiring.guessing("power_guess", currents.guess)
     return wiring.noting(f"{currents.note} They are taken to flow {way} the inverter.")
 
 

@@ -15,6 +15,7 @@ _LONG_STEPS = 1.6  # times the usual step: a sample is missing
 _MISSING_STEPS = 3.5  # up to two samples missing in a row are no break
 _SLOWER_RUN = 5
 _SOLVER_STEP_S = 0.0101  # solvers vary their steps freely below this
+_SOLVER_GROWTH = 10.1
 _LOGGER_STEP_S = 0.9  # too slow to show an event
 _WAVE_STEP_S, _SLOWEST_WAVE_STEP_S = 1 / 400, 1 / 198
 
@@ -83,6 +84,9 @@ def trend_gaps(steps_s: Floats, usual_s: float) -> Bools:
         gaps = _longer_than(_MISSING_STEPS * usual_s, steps_s)
     else:
         gaps = ambient_gaps(steps_s, usual_s)
+        if usual_s < _LOGGER_STEP_S:  # at rest, a solver lengthens its step little by little
+            before_s = np.r_[0.0, steps_s[:-1]]
+            gaps &= (before_s <= _LONG_STEPS * usual_s) | (steps_s > _SOLVER_GROWTH * before_s)
     return gaps & (steps_s > _SOLVER_STEP_S)
 
 

@@ -13,13 +13,16 @@ from naim_cosim.arrays import Floats
 from naim_cosim.errors import InputError
 from naim_cosim.recordings.choices import Choices
 from naim_cosim.recordings.measurement.file import measure
-from naim_cosim.recordings.measurement.result import Measurement, Stretch
+from naim_cosim.recordings.measurement.result import REMEDIES, Measurement, Stretch
 from naim_cosim.signals import Signals
 from naim_cosim.signals.phases import GRIDS_HZ
+from naim_cosim.signals.plausibility import Finding, PlausibilityCheck
 from naim_cosim.studies.calibrate.data import SAME_RATE, Span, duration_s
 
 Source = str | os.PathLike[str] | Signals
 _SLOWEST_HZ, _SLOW_SHARE = 1.0, 0.05
+# A fit needs no power, bridges no gap and finds its own reference, so the rest cannot change it.
+_DOUBTS = ("option", "voltage_base", "frequency_base", "start_up", "dead_line")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +34,7 @@ class SiteData:
     f_nominal_hz: float
     signals: str  # "terminal" or "controller": what `naim` must watch to see the same
     notes: tuple[str, ...]
+    doubts: tuple[str, ...]
 
 
 def gather(
@@ -40,14 +44,18 @@ def gather(
     sources = _distinct(files)
     names = tuple("Signals" if isinstance(s, Signals) else os.fspath(s) for s in sources)
     title = names[0] + (f" and {len(names) - 1} more" if names[1:] else "")
-    spans, notes, kinds = [], [], {}
+    spans, notes, doubts, kinds = [], [], [], {}
     for source, name in zip(sources, names, strict=True):
         found = _measured(source, choices)
         where = signals if found.kind == "signal table" else "terminal"
         kinds[found.f_nominal_hz, found.v_nominal, where] = name
         _check_alike(kinds)
-        spans += [span for each in found.stretches for span in _store(each, signals, scratch)]
-        notes += [f"{name}: {note}" if names[1:] else note for note in found.notes]
+        check = PlausibilityCheck(found.f_nominal_hz)
+        spans += [x for each in found.stretches for x in _store(each, signals, scratch, check)]
+        lead = f"{name}: " if names[1:] else ""
+        notes += [lead + note for note in found.notes]
+        findings = (each for each in (*found.guesses, *check.findings()) if each.kind in _DOUBTS)
+        doubts += [lead + each.advised(REMEDIES) for each in findings]
     rate_hz = _common_rate_hz(spans, title)
     usable = [span for span in spans if span.rate_hz * SAME_RATE > rate_hz]
     return SiteData(
@@ -58,6 +66,7 @@ def gather(
         f_nominal_hz=found.f_nominal_hz,
         signals=where,
         notes=(*_rate_notes(spans, usable, rate_hz), *notes),
+        doubts=tuple(doubts),
     )
 
 
@@ -87,7 +96,13 @@ def _measured(source: Source, choices: Choices) -> Measurement:
 def _of_signals(block: Signals, choices: Choices) -> Measurement:
     if np.ndim(block.f_hz) != 2 or np.shape(block.v_pu) != block.f_hz.shape or not block.f_hz.size:
         raise InputError("Signals: f_hz and v_pu must both have the shape (runs, samples).")
+    start_s, length_s = choices.from_s or 0.0, block.samples / block.rate_hz
+    stop_s = min(choices.to_s or length_s, length_s)
+    block = block.cut(round(start_s * block.rate_hz), round(stop_s * block.rate_hz))
+    if not block.samples:
+        raise InputError(f"Signals: they last {length_s:g} s, and from_s is {start_s:g} s.")
     length_s = block.samples / block.rate_hz
+    idle = [name for name in choices.given if name not in ("f_nominal_hz", "from_s", "to_s")]
 
     def stretch(run: int) -> Stretch:
         return Stretch(f"run {run}", block.start_s, length_s, lambda: iter([block.run(run)]))
@@ -99,6 +114,7 @@ def _of_signals(block: Signals, choices: Choices) -> Measurement:
         stretches=tuple(map(stretch, range(block.runs))),
         duration_s=length_s,
         f_nominal_hz=choices.f_nominal_hz or nearest_hz,
+        guesses=tuple(Finding("option", f"{name} has no effect on Signals") for name in idle),
     )
 
 
@@ -111,14 +127,22 @@ def _check_alike(kinds: dict[tuple[float, float | None, str], str]) -> None:
         raise InputError(f"{first} and {second} are not of one site. Calibrate each alone.")
 
 
-def _store(stretch: Stretch, where: str, scratch: IO[bytes]) -> Iterator[Span]:
-    blocks = stretch.blocks()
+def _store(
+    stretch: Stretch, where: str, scratch: IO[bytes], check: PlausibilityCheck
+) -> Iterator[Span]:
+    blocks = _checked(stretch, check)
     if (first := next(blocks, None)) is not None:
         values = (_values(block, where, stretch.name) for block in chain([first], blocks))
         span = Span.store(scratch, stretch.name, first.start_s, first.rate_hz, values)
         if where == "controller" and first.v_ref_pu is not None:
             span = replace(span, v_ref_pu=float(first.v_ref_pu[0, 0]))
         yield span
+
+
+def _checked(stretch: Stretch, check: PlausibilityCheck) -> Iterator[Signals]:
+    for block in stretch.blocks():
+        yield block
+        check.update(block)
 
 
 def _values(block: Signals, where: str, name: str) -> Floats:

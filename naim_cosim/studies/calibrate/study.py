@@ -17,7 +17,7 @@ from naim_cosim.detectors.calibration import (
 )
 from naim_cosim.detectors.naim import NaimSettings
 from naim_cosim.errors import InputError, NaimError, NaimWarning, number_within
-from naim_cosim.recordings.choices import Choices
+from naim_cosim.recordings.choices import Choices, UnitSpec, unit_pairs
 from naim_cosim.scenario.files import ScenarioSpec
 from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.settings import validate
@@ -64,6 +64,9 @@ def calibrate(
     voltage: str | Sequence[str] = (),
     f_nominal_hz: float | None = None,
     v_nominal: float | None = None,
+    unit: UnitSpec | None = None,
+    from_s: float | None = None,
+    to_s: float | None = None,
     scenario: ScenarioSpec | None = None,
     plant: PlantSpec | None = None,
     overrides: Mapping[str, Any] | None = None,
@@ -71,10 +74,12 @@ def calibrate(
     """Fit the reference point and the covariance to recordings or `Signals`, given oldest first.
 
     The last `holdout` of the data is only scored. The scenario gives the droop, the window, the
-    threshold, and the settings that count as "before". `frequency` and `voltage` name channels.
+    threshold, and the settings that count as "before". `frequency` and `voltage` name channels,
+    `unit` gives units by channel, and `from_s` and `to_s` count from each source's first sample.
     """
     holdout = number_within("holdout", holdout, 0.05, 0.9)
     choices = Choices(frequency, voltage, f_nominal_hz=f_nominal_hz, v_nominal=v_nominal)
+    choices = replace(choices, unit=unit_pairs(unit), from_s=from_s, to_s=to_s)
     assumed = one_scenario(scenario, overrides=overrides, default_name="calibrate", plant=plant)
     given = NaimSettings.model_validate(assumed.detectors.get("naim", {}))
     try:
@@ -115,7 +120,7 @@ def _calibrate(data: SiteData, plant: Site, given: NaimSettings, holdout: float)
         after=scores[1],
         survey=seen,
         notes=data.notes,
-        warnings=(*_doubts(seen, model), *_too_few(scores[1])),
+        warnings=(*data.doubts, *_doubts(seen, model), *_too_few(scores[1])),
     )
 
 
@@ -156,7 +161,7 @@ def _refuse_disturbed(data: SiteData, seen: Survey) -> None:
         raise InputError(
             f"{data.title}: holds what looks like an island or a fault, first at "
             f"{seen.first_disturbances[0]}. Fitted as noise, it would more than double the "
-            "detector's band. Delete those rows: a gap is never bridged."
+            "detector's band. Leave it out with --from-s or --to-s, or delete those rows."
         )
 
 

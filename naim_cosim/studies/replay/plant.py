@@ -1,5 +1,6 @@
 """The inverter that the detectors take a recording to come from, and its controller's V*."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from naim_cosim.arrays import Floats
 from naim_cosim.detectors.calibration import Calibration
 from naim_cosim.detectors.registry import settings_for
-from naim_cosim.errors import InputError
+from naim_cosim.errors import InputError, NaimWarning
 from naim_cosim.plant.feeder.checks import refuse_network
 from naim_cosim.recordings.choices import Choices
 from naim_cosim.scenario.files import ScenarioSpec, as_overrides, override
@@ -23,6 +24,7 @@ from naim_cosim.studies.options import one_scenario
 
 _TABLES = ("detectors", "droop", "inverter")
 _RATINGS = {"f_nominal_hz": "f_nominal_hz", "rated_v": "v_nominal", "rated_kva": "s_base_kva"}
+_OF_THE_REFERENCE = ("p_ref_pu", "q_ref_pu", "transformer_")
 _START_S, _MEAN_S = 5.0, 0.05
 _AGREES_PU = 4e-4
 _LEAST_RATE_HZ = 100.0
@@ -65,6 +67,21 @@ def plant_of(settings: Mapping[str, Any], detector_set: DetectorSet) -> Scenario
     return plant
 
 
+def warn_of_idle_settings(
+    overrides: Mapping[str, Any] | None, calibrated: bool, detector_set: DetectorSet
+) -> None:
+    """A scenario may hold more than a recording needs, but what is set apart is meant to count."""
+    read = [f"detectors.{name}." for name in detector_set.names]
+    read += ["droop.", *(f"inverter.{key}" for key in (*_RATINGS, *_OF_THE_REFERENCE))]
+    keys = map(declared_key, as_overrides(overrides))
+    idle = [f"--set {key}" for key in keys if not f"{key}.".startswith(tuple(read))]
+    if calibrated and "naim" not in detector_set.names:
+        idle.append("--calibration")
+    if idle:
+        text = f"{', '.join(idle)}: no effect on these detectors on a recording."
+        warnings.warn(text, NaimWarning, stacklevel=3)
+
+
 def with_ratings(choices: Choices, plant: Scenario, settings: Mapping[str, Any]) -> Choices:
     """A rating that was set is the recording's base too, unless that is given apart."""
     bases = {
@@ -72,7 +89,7 @@ def with_ratings(choices: Choices, plant: Scenario, settings: Mapping[str, Any])
         for key, choice in _RATINGS.items()
         if settings.get(f"inverter.{key}") is not None
     }
-    return replace(choices, **bases)
+    return replace(choices, **bases, implied=frozenset(bases.keys() - choices.given.keys()))
 
 
 def voltage_reference(first: Signals, plant: Scenario, nominal_hz: float) -> tuple[float, str]:

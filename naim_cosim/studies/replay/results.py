@@ -38,6 +38,7 @@ class ReplayedFile(Rows[ReplayRow]):
     v_nominal: float | None
     s_base_kva: float | None
     stretches: int
+    span_s: tuple[float, float]  # the part that was asked for
     notes: tuple[str, ...]
     curves: Mapping[str, Curve]  # by the name of the signal
     detectors: tuple[ReplayRow, ...]

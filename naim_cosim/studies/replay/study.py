@@ -16,26 +16,29 @@ from naim_cosim.detectors.checked import checked_create
 from naim_cosim.detectors.naim import Naim
 from naim_cosim.detectors.registry import DetectorSpec, settings_for
 from naim_cosim.errors import InputError, NaimWarning
-from naim_cosim.recordings.choices import Choices
+from naim_cosim.recordings.choices import Choices, UnitSpec, unit_pairs
 from naim_cosim.recordings.measurement.file import measure
-from naim_cosim.recordings.measurement.result import Measurement, Stretch
+from naim_cosim.recordings.measurement.result import REMEDIES, Measurement, Stretch
 from naim_cosim.scenario.files import ScenarioSpec
 from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import Signals
+from naim_cosim.signals.plausibility import Finding, PlausibilityCheck
 from naim_cosim.studies.detector_set import DetectorSet
 from naim_cosim.studies.execution.parallel import Execution
 from naim_cosim.studies.replay.plant import (
     plant_of,
     plant_settings,
     voltage_reference,
+    warn_of_idle_settings,
     with_ratings,
 )
 from naim_cosim.studies.replay.results import RefusedFile, ReplayedFile, ReplayResult
 from naim_cosim.studies.replay.watch import DetectorWatch, SignalWatch
 
 File = str | os.PathLike[str]
-_NO_CONTROLLER = "The detectors watch the measured f and V in place of a controller's own."
+_DROOP_AGREES, _LEAST_POWER_PU = 0.15, 0.05
+_SETTLING_S = 0.2  # detectors notice a smaller remainder of a start-up than the check does
 
 
 def replay(
@@ -45,12 +48,15 @@ def replay(
     frequency: str | None = None,
     voltage: str | Sequence[str] = (),
     current: str | Sequence[str] = (),
-    p: str | None = None,
-    q: str | None = None,
+    p: str | Sequence[str] | None = None,
+    q: str | Sequence[str] | None = None,
     f_nominal_hz: float | None = None,
     v_nominal: float | None = None,
     s_base_kva: float | None = None,
     reverse_power: bool = False,
+    unit: UnitSpec | None = None,
+    from_s: float | None = None,
+    to_s: float | None = None,
     scenario: ScenarioSpec | None = None,
     plant: PlantSpec | None = None,
     overrides: Mapping[str, Any] | None = None,
@@ -60,9 +66,10 @@ def replay(
 ) -> ReplayResult:
     """Run detectors over each file. One that cannot be used is listed in the result's `refused`.
 
-    `frequency` to `q` name channels, by title or number. `scenario`, `plant` and `overrides` give
-    the keys under `detectors`, `droop` and `inverter`. If no file can be used, an InputError is
-    raised.
+    `frequency` to `q` name channels, by title or number; several for `p` or `q` are summed. `unit`
+    gives units by channel, as {"P": "MW", "time": "us"}. `from_s` and `to_s` count from a
+    file's first sample. `scenario`, `plant` and `overrides` give the keys under `detectors`,
+    `droop` and `inverter`. If no file can be used, an InputError is raised.
     """
     execution, detector_set = (
         Execution(workers=workers, progress=progress),
@@ -71,10 +78,12 @@ def replay(
     choices = Choices(
         frequency, voltage, current, p, q, f_nominal_hz, v_nominal, s_base_kva, reverse_power
     )
+    choices = replace(choices, unit=unit_pairs(unit), from_s=from_s, to_s=to_s)
     names = _names(files)
     fitted = None if calibration is None else load_calibration(calibration)
     settings = plant_settings(scenario, overrides, fitted, plant)
     assumed = plant_of(settings, detector_set)
+    warn_of_idle_settings(overrides, calibration is not None, detector_set)
     rated = with_ratings(choices, assumed, settings)
     tasks = [_Replay(name, rated, assumed, detector_set, fitted) for name in names]
     outcomes = execution.map(tasks, "Replaying")
@@ -127,10 +136,16 @@ class _Replay:
             DetectorWatch(cls.name, partial(self._create, cls, file), file)
             for cls in self.detectors.types
         ]
+        check = PlausibilityCheck(file.f_nominal_hz, self.plant.droop.kp_pu)
         for stretch in file.stretches:
-            _watch(_blocks(stretch, v_ref_pu), signals, watches)
+            _watch(_blocks(stretch, v_ref_pu), check, signals, watches)
         if not signals.curves:
             raise InputError(f"{file.path}: no unbroken part of it is long enough to measure.")
+        findings = self._findings(file, check)
+        rows = tuple(watch.row(findings) for watch in watches)
+        shown = {caveat for row in rows for caveat in row.caveats}
+        untold = (each.advised(REMEDIES) for each in findings if each.concerns(frozenset()))
+        notes += [text for text in untold if text not in shown]
         return ReplayedFile(
             file=self.file,
             kind=file.kind,
@@ -140,14 +155,29 @@ class _Replay:
             v_nominal=file.v_nominal,
             s_base_kva=file.s_base_va and file.s_base_va / 1e3,
             stretches=len(file.stretches),
+            span_s=file.span_s,
             notes=(*file.notes, *notes),
             curves=signals.curves,
-            detectors=tuple(watch.row() for watch in watches),
+            detectors=rows,
         )
+
+    def _findings(self, file: Measurement, check: PlausibilityCheck) -> list[Finding]:
+        """A droop that shows as it was assumed confirms the base and the sign of P."""
+        rest = check.rest
+        findings = [
+            replace(each, value=each.value + _SETTLING_S) if each.kind == "start_up" else each
+            for each in (*file.guesses, *check.findings(file.span_s))
+        ]
+        if abs((check.droop_pu or 0) / self.plant.droop.kp_pu - 1) < _DROOP_AGREES:
+            return [each for each in findings if each.kind != "power_base_guess"]
+        if check.droop_pu is None and rest and rest.p_pu < -_LEAST_POWER_PU:
+            text = f"P rests at {rest.p_pu:.3g} pu, so the inverter absorbs power or P is reversed"
+            findings.append(Finding("power_sign", text))
+        return findings
 
     def _reference(self, file: Measurement) -> tuple[float | None, list[str]]:
         if file.kind != "signal table":
-            return None, [_NO_CONTROLLER] * (file.kind == "waveform")
+            return None, []
         first = next(file.stretches[0].blocks())
         if first.v_ref_pu is not None or first.p_pu is None or first.q_pu is None:
             return None, []
@@ -172,10 +202,14 @@ def _blocks(stretch: Stretch, v_ref_pu: float | None) -> Iterator[Signals]:
 
 
 def _watch(
-    blocks: Iterator[Signals], signals: SignalWatch, watches: Sequence[DetectorWatch]
+    blocks: Iterator[Signals],
+    check: PlausibilityCheck,
+    signals: SignalWatch,
+    watches: Sequence[DetectorWatch],
 ) -> None:
     signals.interrupt()
     for index, block in enumerate(blocks):
+        check.update(block)
         signals.update(block)
         for watch in watches:
             if not index:

@@ -1,6 +1,7 @@
 """Follow one detector, or one signal, through a recording in flat memory."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,8 +11,9 @@ from naim_cosim.detectors.base import Detector, Label
 from naim_cosim.detectors.checked import checked_caveats, checked_update
 from naim_cosim.detectors.registry import why_not_run
 from naim_cosim.detectors.trips import TripFinder
-from naim_cosim.recordings.measurement.result import STAND_INS, Measurement
+from naim_cosim.recordings.measurement.result import REMEDIES, STAND_INS, Measurement
 from naim_cosim.signals import Signals
+from naim_cosim.signals.plausibility import Finding
 from naim_cosim.studies.replay.results import Curve, ReplayRow
 
 _BINS = 500
@@ -27,8 +29,9 @@ _HALF_WITHOUT = {"voltage": ("naim", "ouv-ouf"), "frequency": ("ouv-ouf",)}
 class Envelope:
     """Keep the least and the greatest sample of each of some hundred bins."""
 
-    def __init__(self, duration_s: float) -> None:
-        self._bin_s = duration_s / _BINS
+    def __init__(self, file: Measurement) -> None:
+        start_s, stop_s = file.span_s
+        self._bin_s = (stop_s - start_s) / _BINS
         self._points = [np.empty((2, 0))]
 
     def add(self, block: Signals, values: Floats) -> None:
@@ -69,7 +72,7 @@ class SignalWatch:
         np.add.at(self._counts, np.clip(steps, 0, len(self._counts) - 1).astype(int), 1)
         for name, values in shown.items():
             if values is not None and name not in STAND_INS.get(self._measurement.absent, ()):
-                fresh = Envelope(self._measurement.duration_s)
+                fresh = Envelope(self._measurement)
                 self._envelopes.setdefault(name, fresh).add(block, values[0])
 
     @property
@@ -94,7 +97,7 @@ class DetectorWatch:
         self._detector: Detector | None = None
         self._latest: Detector | None = None
         self._trips: list[tuple[float, str | None]] = []
-        self._envelope, self._finder = Envelope(file.duration_s), TripFinder(1.0)
+        self._envelope, self._finder = Envelope(file), TripFinder(1.0)
         self._seen, self._longest_s, self._watched_s, self._able = 0, 0.0, 0.0, False
 
     def restart(self, first: Signals) -> None:
@@ -122,7 +125,8 @@ class DetectorWatch:
         self._watched_s += min(max(ready_s, 0.0), block.samples / block.rate_hz)
         self._able |= ready_s > -1e-9
 
-    def row(self) -> ReplayRow:
+    def row(self, findings: Sequence[Finding]) -> ReplayRow:
+        """`findings` are the doubts about the recording, each as the user is to read it."""
         if (reason := self._not_run()) or not self._latest:
             return ReplayRow(detector=self._name, not_run=reason)
         row = ReplayRow(
@@ -137,7 +141,12 @@ class DetectorWatch:
         )
         lack = self._effect_of_lack(self._latest)
         caveats = [f"{lack.capitalize()}."] if lack else []
-        caveats += [*checked_caveats(self._latest, {}), *self._file.caveats]
+        caveats += [
+            *checked_caveats(self._latest, {}),
+        ]
+        caveats += [
+            each.advised(REMEDIES) for each in findings if each.concerns(self._latest.needs)
+        ]
         return replace(row, caveat=lack, caveats=tuple(caveats))
 
     def _effect_of_lack(self, detector: Detector) -> str | None:
@@ -158,6 +167,10 @@ class DetectorWatch:
         ):
             return _lacking(absent)
         reason = why_not_run(detector, available)
+        rate_hz = detector.site.rate_hz
+        if reason and "samples a second" in reason and hasattr(detector.settings, "window_s"):
+            key, window_s = f"detectors.{self._name}.window_s", math.ceil(10 / rate_hz) / 10
+            return f"{reason}; --set {key}={window_s:g} would run it"
         noted = self._file.power_left_out and detector.needs & _POWER_SIGNALS
         return f"{reason}; see the note on P and Q" if reason and noted else reason
 

@@ -13,6 +13,7 @@ from naim_cosim.recordings.channels.names import is_time, split_unit, unit_of
 from naim_cosim.recordings.formats.assemble import assemble
 from naim_cosim.recordings.formats.matlab.worker import OBJECT
 from naim_cosim.recordings.model import Channel, Recording, Series
+from naim_cosim.signals.phases import GRIDS_HZ
 
 MAX_CHANNELS = 5000
 _STEPS = ("tinterval", "xinc", "sampleinterval", "dt", "ts")
@@ -85,6 +86,11 @@ class _Workspace:
     def channels(self, key: str, rows: Floats) -> list[Channel]:
         group, name = _split(key)
         scope, unit = group.lower(), ""
+        if key == "Varout.vars":  # PSAT keeps the names apart
+            places = self.arrays.get("Varout.idx", np.empty(0)).ravel()
+            titles = [self.texts.get(f"varname.uvars({at:g})", "") for at in places]
+            if len(titles) == len(rows) and all(titles):
+                return [Channel(x, _series(row), 0) for x, row in zip(titles, rows, strict=True)]
         if name.lower() in _ANONYMOUS and group:
             owner = re.sub(r"\.signals(?=(\(\d+\))?$)", "", group[:-1])
             label = self.texts.get(scope + "label") or self.texts.get(scope + "title")
@@ -119,7 +125,10 @@ def interpret(path: Path, variables: dict[str, Any]) -> Recording:
     notes = [f"Time is taken from {main.source}."]
     notes += [f"Left out {why}: {_listed(names)}." for why, names in left_out.items() if names]
     channels = [replace(each, number=at) for at, each in enumerate(main.channels, 1)]
-    return assemble(path, path.stem, _measurable(main.t_s), channels, notes)
+    unit_s = _seconds(main.source) if main.source in space.clocks else 1.0
+    recording = assemble(path, path.stem, _measurable(main.t_s), channels, notes, unit_s)
+    declared_hz = space.scalars.get("settings.freq")  # PSAT's
+    return replace(recording, f_nominal_hz=declared_hz if declared_hz in GRIDS_HZ else None)
 
 
 def _axes(path: Path, space: _Workspace) -> tuple[list[_Axis], list[str]]:

@@ -12,7 +12,7 @@ from naim_cosim.recordings.channels.names import unit_of
 from naim_cosim.recordings.formats.tables.cells import MISSING, is_value
 from naim_cosim.recordings.formats.tables.headings import Heading
 
-ENDLESS_EXPONENT = r"[eE](?=\s*[-+]?\d{9})"  # overflows in pandas' parser, which then crashes
+ENDLESS_EXPONENT = r"[eE](?=[^\S\n]*[-+]?\d{9})"  # overflows in pandas' parser, which then crashes
 
 
 @dataclass(frozen=True, eq=False)

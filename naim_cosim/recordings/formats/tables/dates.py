@@ -10,12 +10,16 @@ import pandas as pd
 
 from naim_cosim.arrays import Floats
 from naim_cosim.recordings.formats.tables.column import Column
+from naim_cosim.recordings.model import Counter
 
 _DAY_S = 86400.0
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_ZONES_H = {"": 0, "z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2}
+_ZONES_H: dict[str, float] = {"": 0}
+_ZONES_H |= {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2}
 _ZONES_H |= {"mez": 1, "mesz": 2, "eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5}
 _ZONES_H |= {"mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "aest": 10, "aedt": 11}
+_ZONES_H |= {"nzst": 12, "nzdt": 13, "acst": 9.5, "acdt": 10.5, "awst": 8, "akst": -9, "akdt": -8}
+_ZONES_H |= {"ast": -4, "adt": -3, "nst": -3.5, "ndt": -2.5, "hst": -10, "jst": 9, "msk": 3}
 _PARTS = (
     r"(?a)^(?:(?P<day>\w{1,9}[-./ ]\w{1,9},?[-./ ]\d{1,4})(?:[t_]|,? +|$))?"
     r"(?:(?:(?P<h>\d{1,4}):)?(?P<m>\d\d?):(?P<s>\d\d?)(?:[.,:](?P<fraction>\d{1,12}))?"
@@ -33,6 +37,7 @@ class Clock:
     dated: bool = False  # the origin is Unix time
     zoned: bool = False
     notes: tuple[str, ...] = ()
+    counter: Counter | None = None
 
     def moment(self, t_s: float) -> datetime | None:
         if self.dated:
@@ -62,6 +67,7 @@ def read_stamps(column: Column) -> Clock:
 def _read_parts(column: Column, texts: "pd.Series[str]") -> Clock:
     filled = (texts != "").to_numpy()
     parts = texts.str.extract(_PARTS)
+    parts["zone"] = _known_zones(column, parts["zone"])
     has_day = parts["day"].notna().to_numpy()
     dated = bool(2 * has_day.sum() > filled.sum())
     seconds, period_s = _time_of_day(parts, dated)
@@ -74,6 +80,16 @@ def _read_parts(column: Column, texts: "pd.Series[str]") -> Clock:
     seconds[filled] += period_s * turns
     note = "The times have no date; where the clock starts over, it is taken to run on."
     return Clock(seconds, notes=(note,) * bool(turns.any()))
+
+
+def _known_zones(column: Column, zones: "pd.Series[str]") -> "pd.Series[str]":
+    """A zone that is unknown does no harm while it is the only one: the times are then local."""
+    used = zones.dropna().unique()
+    unknown = [x for x in used if x.strip() not in _ZONES_H and not re.search(r"[-+]", x)]
+    if unknown and len(used) > 1:
+        cause = f"changes to or from the unknown zone {unknown[0].upper()}. Write it as an offset"
+        column.refuse_any((zones == unknown[0]).to_numpy(), f"{cause}, such as +13:00")
+    return zones.replace(unknown, "")
 
 
 def _time_of_day(parts: pd.DataFrame, dated: bool) -> tuple[Floats, float]:
@@ -97,7 +113,7 @@ def _time_of_day(parts: pd.DataFrame, dated: bool) -> tuple[Floats, float]:
 def _zone_s(zone: str) -> float:
     if found := re.search(r"([-+])(\d\d?)(?::?(\d\d))?$", zone):
         return float(found[1] + "1") * (3600 * int(found[2]) + 60 * int(found[3] or 0))
-    return 3600.0 * _ZONES_H.get(zone.strip(), 0)
+    return 3600.0 * _ZONES_H[zone.strip()]
 
 
 def _with_days(column: Column, parts: pd.DataFrame, seconds: Floats) -> Clock:

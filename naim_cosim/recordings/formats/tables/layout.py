@@ -46,6 +46,7 @@ def find_layout(path: Path, data: bytes) -> Layout:
             f"{path}: is not a table of samples: it needs rows with a time and at least one number."
         )
     samples = [split(line, separator) for line in body]
+    _refuse_signals_in_rows(path, filled, separator)
     if max(map(len, samples)) > MAX_COLUMNS:
         raise InputError(f"{path}: is over the limit of {MAX_COLUMNS:,} columns.")
     numeric = _value_columns(samples)
@@ -57,6 +58,25 @@ def find_layout(path: Path, data: bytes) -> Layout:
     headings = find_headings([row for row in header if any(row)], numeric, width)
     cells = [cell for row in samples for cell in row]
     return Layout(separator, _decimal(cells), start, headings, tuple(lines[:start]))
+
+
+def _refuse_signals_in_rows(path: Path, lines: list[str], separator: str) -> None:
+    """Such a table is wider than it is long, and one of its first rows counts up."""
+    for row in (split(line, separator) for line in lines[:3]):
+        labelled = bool(row) and is_time(row[0]) and len(row) > max(len(lines), 10)
+        if (labelled or len(row) > MAX_COLUMNS) and _ascend(row[1:11]):
+            raise InputError(
+                f"{path}: has its signals in rows, with the time running to the right. "
+                "Transpose it, so that each signal is a column."
+            )
+
+
+def _ascend(cells: Row) -> bool:
+    try:
+        numbers = [float(cell.replace(",", ".")) for cell in cells]
+    except ValueError:
+        return all(map(STAMP.fullmatch, cells))
+    return numbers == sorted(set(numbers))
 
 
 def _head(data: bytes) -> list[str]:

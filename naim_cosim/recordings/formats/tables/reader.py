@@ -14,11 +14,12 @@ from naim_cosim.recordings.formats.ordering import Run, ordered_runs
 from naim_cosim.recordings.formats.tables.column import Column
 from naim_cosim.recordings.formats.tables.grid import read_columns
 from naim_cosim.recordings.formats.tables.instruments import declared_step_s, samples_and_layout
-from naim_cosim.recordings.formats.tables.time_column import read_clock
+from naim_cosim.recordings.formats.tables.time_column import read_clock, strays
 from naim_cosim.recordings.formats.tables.unpack import table_text
 from naim_cosim.recordings.model import Channel, Part, Recording, Series
 
 MAX_PARTS = 10_000
+_LEAST_STRAY_S = 86400.0
 
 
 def read_table(path: Path) -> Recording:
@@ -28,9 +29,15 @@ def read_table(path: Path) -> Recording:
     columns, more = read_columns(path, data, layout)
     clock, timing = read_clock(columns, declared_step_s(layout))
     others = [column for column in columns if column not in timing]
-    timed = np.flatnonzero(np.isfinite(clock.t_s))
-    if untimed := len(clock.t_s) - len(timed):
-        more.append(f"Rows with no time are left out: {untimed:,}.")
+    untimed, stray = ~np.isfinite(clock.t_s), strays(clock.t_s, _LEAST_STRAY_S)
+    timed = np.flatnonzero(~untimed & ~stray)
+    if untimed.any():
+        more.append(f"Rows with no time are left out: {untimed.sum():,}.")
+    if stray.any():
+        more.append(
+            f"Rows whose time lies far from all others are left out: {stray.sum():,}, "
+            f"first in line {columns[0].cells.index[stray][0]}."
+        )
     label, groups = _groups(others, timed, clock.t_s)
     signals = [column for column in others if column is not label and _is_signal(column)]
     if not signals:
@@ -51,13 +58,20 @@ def read_table(path: Path) -> Recording:
         origin_s=clock.origin_s + first_s,
         started=clock.moment(first_s),
         notes=tuple(dict.fromkeys([*notes, *clock.notes, *more])),
+        clock=clock.counter,
     )
 
 
 def _is_signal(column: Column) -> bool:
-    """A column named as a measurement stays, so that its use names the bad cell."""
+    """A column named as a measurement stays, so that its use names the bad cell; not a flag."""
     heading = column.heading
-    return column.holds_values() or bool(meaning(heading.name, heading.unit).quantity)
+    named = bool(meaning(heading.name, heading.unit).quantity)
+    return column.holds_values() or (named and not _holds_flags(column))
+
+
+def _holds_flags(column: Column) -> bool:
+    texts = set(column.examples())
+    return 0 < len(texts) <= 3 and all(text.isalpha() for text in texts)
 
 
 def _channel(column: Column, rows: Ints) -> Channel:

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from naim_cosim.arrays import Floats
+from naim_cosim.arrays import Bools, Floats
 from naim_cosim.errors import InputError
 from naim_cosim.recordings.channels.names import is_time, meaning, unit_of, words
 from naim_cosim.recordings.formats.tables.cells import STAMP
 from naim_cosim.recordings.formats.tables.column import Column
 from naim_cosim.recordings.formats.tables.dates import Clock, read_stamps
+from naim_cosim.recordings.model import Counter
 
 _UNIX_UNITS = ((1e17, 1e-9, "ns"), (1e14, 1e-6, "µs"), (1e11, 1e-3, "ms"), (1e8, 1.0, "s"))
 # The range that is plausible, the count on 1 January 1970, and whose count it is.
@@ -36,6 +37,16 @@ def read_clock(columns: list[Column], step_s: float | None) -> tuple[Clock, list
     return clock, used + stamps
 
 
+def strays(times: Floats, least_reach: float = 0.0) -> Bools:
+    """Mark the few times that lie far from all others, as from a clock that was not yet set."""
+    known = times[np.isfinite(times)]
+    if len(known) < 10:
+        return np.zeros(len(times), bool)
+    low, high = np.quantile(known, 0.02, method="higher"), np.quantile(known, 0.98, method="lower")
+    reach = max(10 * float(high - low), least_reach)
+    return np.asarray((times < low - reach) | (times > high + reach))
+
+
 def _with_fraction(clock: Clock, fractions: list[Column]) -> Clock:
     """Add the part of a second that stands in a column of its own."""
     if not fractions or np.nansum(clock.t_s % 1):
@@ -43,9 +54,9 @@ def _with_fraction(clock: Clock, fractions: list[Column]) -> Clock:
     counts, factor = fractions[0].numbers(), _factor(fractions[0])
     if not fractions[0].heading.unit:
         factor = 1 / next((base for base in _TIME_BASES if np.nanmax(counts) < base), 1.0)
-    return (
-        replace(clock, t_s=clock.t_s + counts * factor) if np.nanmax(counts) * factor < 1 else clock
-    )
+    if np.nanmax(counts) * factor >= 1:
+        return clock
+    return replace(clock, t_s=clock.t_s + counts * factor, counter=None)
 
 
 def _unnamed_clock(
@@ -115,7 +126,7 @@ def _read_numbers(column: Column) -> Clock:
     values = column.numbers()
     if not np.isfinite(values).any():
         raise InputError(f"{column.path}: {column.title} holds no times.")
-    first = float(values[np.isfinite(values)][0])
+    first = float(values[np.isfinite(values) & ~strays(values)][0])
     elapsed, factor = values - first, _factor(column)
     if not column.heading.unit and 1.97e13 < first < 2.1e13:  # YYYYMMDDhhmmss
         cells = column.cells.map(lambda cell: str(cell).removesuffix(".0"))
@@ -124,15 +135,23 @@ def _read_numbers(column: Column) -> Clock:
         if first >= least and (not column.heading.unit or factor == unix_factor):
             t_s = np.round(elapsed * unix_factor, 6)  # a float holds no more of such a number
             note = f"Time in {column.title} is read as Unix time in {unit}."
-            return Clock(t_s, first * unix_factor, first * unix_factor < 5e9, True, (note,))
+            clock = Clock(t_s, first * unix_factor, first * unix_factor < 5e9, True)
+            return _counted(clock, column, unix_factor, note)
     if column.heading.unit:
-        return Clock(elapsed * factor, first * factor)
+        return _counted(Clock(elapsed * factor, first * factor), column, factor)
     for low, high, epoch, whose in _DAY_COUNTS:
         if low < first < high and _counts_days(column, elapsed):
             note = f"Time in {column.title} is read as {whose} dates, in days."
             t_s = np.round(elapsed * 86400, 4)
-            return Clock(t_s, round((first - epoch) * 86400, 4), dated=True, notes=(note,))
-    return Clock(elapsed, first, notes=(f"Time in {column.title} has no unit: taken as seconds.",))
+            clock = Clock(t_s, round((first - epoch) * 86400, 4), dated=True)
+            return _counted(clock, column, 86400.0, note)
+    note = f"Time in {column.title} has no unit: taken as seconds (--unit time=ms gives another)."
+    return _counted(Clock(elapsed, first), column, 1.0, note)
+
+
+def _counted(clock: Clock, column: Column, unit_s: float, guess: str = "") -> Clock:
+    counter = Counter((column.heading.name, str(column.number)), unit_s, guess)
+    return replace(clock, notes=(guess,) if guess else (), counter=counter)
 
 
 def _counts_days(column: Column, elapsed: Floats) -> bool:
