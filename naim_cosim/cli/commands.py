@@ -260,7 +260,7 @@ class TrainingOptions(options.OptionGroup):
     plant: options.Inverter = None
     assignments: options.Assignments = None
     islands: Annotated[
-        int, Option(metavar="N", help="Islands to simulate, with three grid events for each.")
+        int, Option(metavar="N", help="Islands to simulate. Other cases are five times as many.")
     ] = 700
     least_scr: Annotated[float, Option(metavar="SCR", help="The weakest grid.")] = 1.5
     most_scr: Annotated[float, Option(metavar="SCR", help="The strongest grid.")] = 6.0

@@ -58,7 +58,7 @@ def _trained_inverters(recipe: Keys) -> list[Keys]:
         return []
     tables = {name: table for name, table in changes.items() if isinstance(table, dict)}
     changed = {f"{name}.{key}": x for name, table in tables.items() for key, x in table.items()}
-    (standard,) = read_model(SHIPPED).recipe["inverters"]
+    standard = read_model(SHIPPED).recipe["inverters"][0]
     return [{key: changed.get(key, value) for key, value in standard.items()}]
 
 
@@ -100,7 +100,7 @@ def _text(value: object) -> str:
 
 
 def _grid_caveats(recipe: Keys, scr: float | None) -> list[str]:
-    least, most = recipe.get("least_scr"), recipe.get("most_scr")
+    least, most = recipe.get("least_scr"), recipe.get("field_scr", recipe.get("most_scr"))
     if scr is None or not (isinstance(least, float) and isinstance(most, float)):
         return []
     if least / (1 + _TOLERANCE) <= scr <= most * (1 + _TOLERANCE):

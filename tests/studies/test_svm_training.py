@@ -43,7 +43,7 @@ def caveats(scenario="S2.4", model=None, **options):
         ({"droop.inertia_s": 5}, "droop.omega_f_rad_s was 10, and is 2 here"),
         ({"inverter.transformer_l_mh": 1}, "transformer_x_pu was 0.06, and is 0.196 here"),
         ({"control.current_limit_pu": 1.1}, "current_limit_pu was 1.5, and is 1.1 here"),
-        ({"grid.scr": 20}, "SCR 1.5 to 6, and this one is stronger"),
+        ({"grid.scr": 40}, "SCR 1.5 to 20, and this one is stronger"),
     ],
 )
 def test_another_plant_is_named_with_the_command_that_retrains(overrides, said):
@@ -54,7 +54,7 @@ def test_another_plant_is_named_with_the_command_that_retrains(overrides, said):
 def test_ratings_and_operating_points_are_the_same_plant():
     same = {"rated_kva": 500, "rated_v": 480, "f_nominal_hz": 60, "p_ref_pu": 0.5}
     assert not caveats(overrides={"inverter": same, "grid.scr": 6, "droop.kp_pu": 0.051})
-    assert read_model(SHIPPED).recipe["inverters"] == [plant_record(*plant_keys(Scenario()))]
+    assert read_model(SHIPPED).recipe["inverters"][0] == plant_record(*plant_keys(Scenario()))
 
 
 def test_signals_from_elsewhere_always_have_a_caveat():

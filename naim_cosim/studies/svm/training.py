@@ -2,8 +2,9 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,14 @@ from naim_cosim.studies.caveats import plant_keys
 from naim_cosim.studies.detector_set import islanded
 from naim_cosim.studies.execution.parallel import Execution
 from naim_cosim.studies.options import one_scenario
-from naim_cosim.studies.svm.cases import NOT_PLANT, draw_event, training_plant
+from naim_cosim.studies.svm.cases import (
+    EVENT_S,
+    NOT_PLANT,
+    draw_event,
+    draw_field_event,
+    field_plant,
+    training_plant,
+)
 
 FIRST_SEED = 10_000  # lower seeds are kept for scoring
 GAMMA, PENALTY, CENTRES = 1.0, 10.0, 96
@@ -69,9 +77,10 @@ def train_svm(
         Gives the plant; by default the standard one. Its events, SCR, P* and imbalance are
         replaced by random ones, and the gains that it leaves unset are derived.
     islands : int
-        Islands to simulate. There are three grid events for each.
+        Islands to simulate. There are three grid events for each, and half as many again of both
+        under field conditions.
     least_scr, most_scr : float
-        The range of grids. A network has its own grid.
+        The range of grids. The field cases go on to 20 if the plant can. A network has its own.
     seed : int
         10,000 or more, which keeps lower seeds for scoring.
     plant : name, path or Scenario, optional
@@ -95,15 +104,21 @@ def train_svm(
     seed = whole_number("seed", seed, FIRST_SEED, MAX_SEED)
     execution = Execution(workers=workers, progress=progress)
     given = one_scenario(scenario, overrides=overrides, default_name="svm", plant=plant)
-    base = training_plant(given, (recipe.least_scr, recipe.most_scr))
+    scr = recipe.least_scr, recipe.most_scr
+    base = training_plant(given, scr)
     _check_use(given, base, recipe)
-    parts = execution.map(_batches(base, recipe, seed), "Simulating")
-    _check_refusals(parts, recipe)
+    field, field_scr = field_plant(given, scr) or (base, scr)
+    batches = _batches(partial(draw_event, base, scr), recipe.islands, seed)
+    batches += _batches(partial(draw_field_event, field, field_scr), recipe.islands // 2, seed)
+    parts = execution.map(batches, "Simulating")
+    _check_refusals(batches, parts)
     features = np.concatenate([part.features for part in parts])
     is_island = np.concatenate([part.is_island for part in parts])
     changes = given.model_dump(mode="json", exclude=NOT_PLANT | {"network"}, exclude_defaults=True)
     record = {**recipe.model_dump(), "seed": seed, "penalty": PENALTY, "plant": changes}
-    record["inverters"] = [plant_record(keys) for keys in plant_keys(base)]
+    inverters = [plant_record(keys) for keys in plant_keys(base)]
+    inverters += [each for each in map(plant_record, plant_keys(field)) if each not in inverters]
+    record |= {"field_scr": field_scr[1], "inverters": inverters}
     return fit_model(features, is_island, record)
 
 
@@ -126,7 +141,6 @@ class _Windows:
     features: Floats  # (windows, FEATURES)
     is_island: Bools
     refusals: tuple[str, ...]  # of the cases that have no operating point
-    of_islands: bool
 
 
 @dataclass(frozen=True)
@@ -138,6 +152,10 @@ class _Batch:
     @property
     def cost(self) -> float:
         return len(self.runs) * self.runs[0].scenario.duration_s
+
+    @property
+    def of_islands(self) -> bool:
+        return self.runs[0].scenario.opening_s is not None
 
     def __call__(self) -> _Windows:
         layouts: dict[Hashable, list[Run]] = defaultdict(list)
@@ -154,14 +172,13 @@ class _Batch:
             features=np.concatenate([np.empty((0, FEATURES)), *(rows for rows, _ in parts)]),
             is_island=np.array([label for rows, label in parts for _ in rows], bool),
             refusals=tuple(refusals),
-            of_islands=self.runs[0].scenario.opening_s is not None,
         )
 
 
 def _simulate(runs: list[Run]) -> list[tuple[Floats, bool]]:
     """Return each inverter's windows to learn from, one a row, and whether it is islanded."""
     first, parts = runs[0].scenario, []
-    starts_s = np.array([[run.scenario.event_start_s] for run in runs])
+    starts_s = np.array([[run.scenario.event_start_s or EVENT_S] for run in runs])
     by_inverter = zip(*EmtEngine(runs, Request(frozenset())).blocks(), strict=True)
     for blocks, site, cut_off in zip(by_inverter, first.sites, islanded(first), strict=True):
         signals = Signals.join(blocks)
@@ -176,23 +193,25 @@ def _simulate(runs: list[Run]) -> list[tuple[Floats, bool]]:
     return parts
 
 
-def _batches(plant: Scenario, recipe: _Recipe, seed: int) -> list[_Batch]:
-    scr, size = (recipe.least_scr, recipe.most_scr), EmtEngine.runs_per_chunk
-    batches = []
-    for island, count in ((True, recipe.islands), (False, _GRID_RUNS_PER_ISLAND * recipe.islands)):
-        runs = [Run(draw_event(plant, scr, seed, k, island), seed, k) for k in range(count)]
+def _batches(draw: Callable[[int, int, bool], Scenario], islands: int, seed: int) -> list[_Batch]:
+    batches, size = [], EmtEngine.runs_per_chunk
+    for island, count in ((True, islands), (False, _GRID_RUNS_PER_ISLAND * islands)):
+        runs = [Run(draw(seed, k, island), seed, k) for k in range(count)]
+        runs.sort(key=lambda run: (bool(run.scenario.faults), bool(run.scenario.load.pv_pu)))
         batches += [_Batch(tuple(runs[k : k + size])) for k in range(0, count, size)]
     return batches
 
 
-def _check_refusals(parts: Sequence[_Windows], recipe: _Recipe) -> None:
+def _check_refusals(batches: Sequence[_Batch], parts: Sequence[_Windows]) -> None:
     """A plant may lack the room for some drawn cases, but must run most of each kind."""
-    kinds = {True: recipe.islands, False: _GRID_RUNS_PER_ISLAND * recipe.islands}
-    for of_islands, count in kinds.items():
-        refusals = [x for part in parts if part.of_islands == of_islands for x in part.refusals]
+    for what, of_islands in (("islands", True), ("grid events", False)):
+        own = [
+            pair for pair in zip(batches, parts, strict=True) if pair[0].of_islands == of_islands
+        ]
+        count = sum(len(batch.runs) for batch, _ in own)
+        refusals = [text for _, part in own for text in part.refusals]
         if not refusals:
             continue
-        what = "islands" if of_islands else "grid events"
         text = f"{len(refusals):,} of the {count:,} {what} cannot run. The first: {refusals[0]}"
         if count - len(refusals) < _LEAST_USABLE * count:
             raise InputError(text)
