@@ -15,9 +15,10 @@ _ENGINES = (
     "Only `naim run` takes several, as emt,averaged."
 )
 _DETECTORS = (
-    "Of naim, naim-sync, rocof, rocof-fast, vector-surge, ouv-ouf, impedance, kalman and svm; with "
-    "several inverters also joint-split, joint-common and joint-sync; or FILE.py for your own. "
-    "Default: all."
+    "Of naim, naim-sync, rocof, rocof-fast, vector-surge, ouv-ouf, impedance, kalman and svm; "
+    "naim-probe and negative-sequence, which probe; with several inverters also joint-split, "
+    "joint-common and joint-sync; or FILE.py for your own. Default: all, but those that probe "
+    "only on the engines emt and averaged."
 )
 _ACTIONS = (
     "What a detector's flag does: nothing, trip the inverter, or change it to island mode. "

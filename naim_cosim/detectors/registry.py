@@ -31,9 +31,10 @@ BUILT_IN = {
     "kalman": "naim_cosim.detectors.kalman:Kalman",
     "svm": "naim_cosim.detectors.svm:Svm",
     "naim-probe": "naim_cosim.detectors.naim_probe:NaimProbe",
+    "negative-sequence": "naim_cosim.detectors.negative_sequence:NegativeSequence",
 }
 # These disturb the plant. They join the default only where the plant is our own simulation.
-DEFAULT_ACTIVE: tuple[str, ...] = ("naim-probe",)
+DEFAULT_ACTIVE: tuple[str, ...] = ("naim-probe", "negative-sequence")
 DEFAULT_DETECTORS: tuple[str, ...] = tuple(name for name in BUILT_IN if name not in DEFAULT_ACTIVE)
 
 _FILE_SPEC = re.compile(r"(?P<path>.+\.py)(:(?P<member>\w+))?")

@@ -62,10 +62,8 @@ def tell_of_load(ambient: Ambient, run_s: float) -> None:
     path = load_path(ambient)
     if path is None:
         if {ambient.load_channel, ambient.load_from_s, ambient.load_to_s} != {None}:
-            raise InputError(
-                "ambient.load_channel, load_from_s and load_to_s need a recording of a load. "
-                "Give it as ambient.load_recording."
-            )
+            text = "A load's channel or span has no effect without ambient.load_recording."
+            warnings.warn(text, NaimWarning, stacklevel=2)
         return
     notes = _read(path, ambient.load_channel, version_of(path)).notes
     warnings.warn(f"{path}: {' '.join(notes[:8])}", NaimNote, stacklevel=2)

@@ -29,6 +29,7 @@ DETECTOR_COLOURS = {
     "kalman": "#6a3d9a",
     "svm": "#56b4e9",
     "naim-probe": "#000000",
+    "negative-sequence": "#999933",
 }
 _SPARE_COLOURS = ("#117733", "#882255", "#7f5f00", "#8877ee", "#44aa99", "#aa4499")
 # Curves that share a panel differ in dash as well as in colour. No detector has these colours.

@@ -53,6 +53,7 @@ _ISLAND: dict[tuple[str, str | None], dict[str, Any]] = {
 }
 # Values to show where the default is no use. A key that is not here gets one from its range.
 _EXAMPLES: dict[str, Any] = {
+    **{"load_recording": "", "load_channel": "P", "load_from_s": 0.0, "load_to_s": 600.0},
     "at_s": 3.0,
     "every_s": 1.0,
     "duration_s": 0.2,

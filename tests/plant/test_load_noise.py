@@ -139,10 +139,11 @@ def test_what_cannot_be_played_is_refused(ramp, tmp_path):
         ({"load_recording": two}, "ambient.load_channel"),
         ({"load_recording": tmp_path / "absent.csv"}, "absent.csv"),
         ({"model": ramp, "load_recording": two}, "Keep one"),
-        ({"load_to_s": 5}, "need a recording"),
     ]:
         with pytest.raises(InputError, match=message):
             check_operating_point(scenario_with(**keys))
+    with pytest.warns(NaimWarning, match="no effect"):
+        check_operating_point(scenario_with(load_to_s=5))
 
 
 @pytest.mark.skipif("NAIM_TEST_DATA" not in os.environ, reason="NAIM_TEST_DATA is not set")
