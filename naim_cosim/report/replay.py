@@ -67,7 +67,9 @@ def _verdict(name: str, file: ReplayedFile) -> Verdict:
     ran = _ran(file)
     if not ran:
         hints = (f"{x.detector} {x.not_run}." for x in file.detectors if "--" in (x.not_run or ""))
-        return Verdict(f"{name}: no detector could be run.", next(hints, ""))
+        return Verdict(
+            f"{name}: no detector could be run.", " ".join([*file.caveats, next(hints, "")]).strip()
+        )
     firsts = sorted((row.trip_times_s[0], row.detector) for row in ran if row.trip_times_s)
     quiet = [row.detector for row in ran if not row.trip_times_s]
     unrun = [row.detector for row in file.detectors if row.trip_times_s is None]

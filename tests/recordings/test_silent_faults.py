@@ -114,7 +114,7 @@ def test_reversed_power_is_told_and_the_option_turns_it(write):
 def test_no_option_is_ignored_in_silence(write, options, named):
     path = write("time,f,V,x", T_S, F, V, 3.0)
     assert f"{named} has no effect" in caveats(replay(path, **options), "ouv-ouf")
-    assert f"{named} has no effect" in " ".join(replay(path, "naim-sync", **options).notes)
+    assert f"{named} has no effect" in " ".join(replay(path, "naim-sync", **options).caveats)
 
 
 def test_a_key_that_nothing_reads_is_told(write):
@@ -223,9 +223,11 @@ def test_a_speed_deviation_takes_its_unit_and_other_channels_refuse_nothing(writ
     assert "'f_slip' lies around 7" in " ".join(replay(path).notes)
 
 
-def test_time_in_microseconds(write):
+def test_time_in_microseconds(write, naim):
     path = write("time;f;V", np.arange(400) * 10_000, 50.0, 1.0, separator=";")
-    assert "--unit time=us" in " ".join(replay(path).notes)
+    verdict = " ".join(naim("replay", path).out.split()).partition("A trend of")[0]
+    assert "no detector could be run. The time has no unit" in verdict
+    assert "--unit time=us" in verdict
     file = replay(path, unit="time=us")
     assert file.duration_s == 3.99
     assert "no unit" not in " ".join(file.notes)
@@ -244,6 +246,17 @@ def test_a_micro_pmu_gives_frequency_and_power_from_its_phasors(tmp_path):
     block = signals(tmp_path / "a.csv", s_base_kva=0.9)
     assert block.f_hz[0] == pytest.approx(np.where(t_s > 2, 62.5, 60.01), abs=1e-3)
     assert block.p_pu + 1j * block.q_pu == pytest.approx(np.exp(1j * np.radians(20)))
+
+
+@pytest.mark.parametrize(
+    "form", ["{}_MAG,{}_ANG", "{}PM,{}PA", "PMU1.{}_m,PMU1.{}_a", "{},{}_angle"]
+)
+def test_the_phasors_of_three_phases_give_power(write, form):
+    names = [form.replace("{}", quantity + phase) for quantity in "VI" for phase in "ABC"]
+    phasors = [(size, lag - 120 * n) for size, lag in ((7200, 140), (100, 110)) for n in range(3)]
+    path = write(",".join(["time,FREQ", *names]), T_S, 60, *np.ravel(phasors))
+    block = signals(path, s_base_kva=2160)
+    assert block.p_pu + 1j * block.q_pu == pytest.approx(np.exp(1j * np.pi / 6))
 
 
 def test_the_powers_of_phases_are_summed_when_chosen(write):

@@ -33,8 +33,10 @@ _CYRILLIC_PART = re.compile("|".join(_CYRILLIC))
 _RESPELT = (
     (r"^Subsystem #\d+\||\bS\d+\) ", ""),  # RTDS
     (r"(?<=Voltages\|)N(?=\d)", "node "),
-    (r"(?i)^L(?=[123][-_ ]?mag)", "V L"),  # a micro-PMU
-    (r"(?i)^C(?=[123][-_ ]?mag)", "I L"),
+    (r"(?i)^L(?=[123][-_ ]?(?:mag|ang))", "V L"),  # a micro-PMU
+    (r"(?i)\b([vi])([abc1p])(?:[a-z]?pm|_m)$", r"\1 \2 mag"),  # a PMU's VAPM or va_m
+    (r"(?i)\b([vi])([abc1p])(?:[a-z]?pa|_a)$", r"\1 \2 angle"),
+    (r"(?i)^C(?=[123][-_ ]?(?:mag|ang))", "I L"),
     (r"(?<![^\W_])([PQUVI])(?=[A-Z][a-z]{2})", r"\1 "),  # Dynawo's PFilterPu
     (r"(?<![^\W_])(?:IN|In)$", "I n"),
     (r"(?<![^\W_])([VUI])[oOG]$", r"\1 n"),
@@ -137,8 +139,7 @@ def is_time(name: str) -> bool:
 @lru_cache(maxsize=16384)
 def meaning(name: str, unit: str = "", phase: str = "") -> Meaning:
     """Return what a channel measures. Its unit counts for more than its name."""
-    for pattern, plain in _RESPELT:
-        name = re.sub(pattern, plain, name)
+    name = respelt(name)
     parts = [piece for word in words(name) for piece in _unglued(word)]
     kind = (unit_of(unit) or ("", 1.0))[0]
     if kind and len(parts) > 1 and parts[-1] == unit.lower() != "a":
@@ -158,6 +159,13 @@ def meaning(name: str, unit: str = "", phase: str = "") -> Meaning:
     if quantity == "voltage" and _BETWEEN_LINES.search(name):
         phase = {"a": "ab", "b": "bc", "c": "ca"}.get(phase, phase)
     return Meaning(quantity, phase, " ".join(rest), deviation)
+
+
+def respelt(name: str) -> str:
+    """Return another tool's name for a channel in plain words."""
+    for pattern, plain in _RESPELT:
+        name = re.sub(pattern, plain, name)
+    return name
 
 
 def device(group: str, name: str) -> tuple[str, ...]:

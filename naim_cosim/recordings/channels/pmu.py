@@ -8,7 +8,7 @@ import numpy as np
 
 from naim_cosim.arrays import Complexes, Floats
 from naim_cosim.recordings.channels.candidates import measuring, named, one_set, titles
-from naim_cosim.recordings.channels.names import meaning, unit_of, words
+from naim_cosim.recordings.channels.names import meaning, respelt, unit_of, words
 from naim_cosim.recordings.channels.sets import meanings
 from naim_cosim.recordings.channels.signal import Signal
 from naim_cosim.recordings.choices import Choices
@@ -121,7 +121,7 @@ def _phasors(sizes: Sequence[Channel], angles: Sequence[Channel]) -> Complexes:
 
 def _angles(recording: Recording, sizes: Sequence[Channel]) -> tuple[Channel, ...]:
     """Return the angle that goes with each magnitude, or nothing if one has none."""
-    angles = [each for each in recording.channels if _ANGLE.search(each.name)]
+    angles = [each for each in recording.channels if _ANGLE.search(respelt(each.name))]
     found = []
     for size in sizes:
         own = [each for each in angles if _phasor_name(each) == _phasor_name(size)]
@@ -137,7 +137,7 @@ def _angles(recording: Recording, sizes: Sequence[Channel]) -> tuple[Channel, ..
 
 
 def _phasor_name(channel: Channel) -> tuple[str, str, list[str]]:
-    name = _MAGNITUDE.sub(" ", _ANGLE.sub(" ", channel.name))
+    name = _MAGNITUDE.sub(" ", _ANGLE.sub(" ", respelt(channel.name)))
     parts = words(name)
     unit_in_name = len(parts) > 1 and parts[-1] == channel.unit.lower()
     return channel.group, channel.phase, parts[:-1] if unit_in_name else parts

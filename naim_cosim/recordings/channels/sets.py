@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
-from naim_cosim.recordings.channels.names import Meaning, meaning
+from naim_cosim.recordings.channels.names import Meaning, meaning, respelt
 from naim_cosim.recordings.model import Channel, Recording
 
 # How phases are spelt, and where in a name the first one's sign may stand.
@@ -26,7 +26,7 @@ def meanings(recording: Recording) -> dict[Channel, Meaning]:
             found[channel] = Meaning()  # the input of a Modelica block
         for names, at in _siblings(name):
             three = [each for x in names if (each := by_name.get((group, x)))]
-            if len(three) == 3:
+            if len(three) == 3 and not respelt(name).endswith(" angle"):
                 found |= _as_phases(three, [found[each] for each in three], name, at)
     return _with_neighbours(found)
 

@@ -40,6 +40,7 @@ class ReplayedFile(Rows[ReplayRow]):
     stretches: int
     span_s: tuple[float, float]  # the part that was asked for
     notes: tuple[str, ...]
+    caveats: tuple[str, ...]  # on the file as a whole, also if no detector was run
     curves: Mapping[str, Curve]  # by the name of the signal
     detectors: tuple[ReplayRow, ...]
 

@@ -143,9 +143,7 @@ class _Replay:
             raise InputError(f"{file.path}: no unbroken part of it is long enough to measure.")
         findings = self._findings(file, check)
         rows = tuple(watch.row(findings) for watch in watches)
-        shown = {caveat for row in rows for caveat in row.caveats}
-        untold = (each.advised(REMEDIES) for each in findings if each.concerns(frozenset()))
-        notes += [text for text in untold if text not in shown]
+        general = (each.advised(REMEDIES) for each in findings if each.concerns(frozenset()))
         return ReplayedFile(
             file=self.file,
             kind=file.kind,
@@ -155,6 +153,7 @@ class _Replay:
             v_nominal=file.v_nominal,
             s_base_kva=file.s_base_va and file.s_base_va / 1e3,
             stretches=len(file.stretches),
+            caveats=tuple(general),
             span_s=file.span_s,
             notes=(*file.notes, *notes),
             curves=signals.curves,

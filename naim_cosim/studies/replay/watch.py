@@ -17,6 +17,7 @@ from naim_cosim.signals.plausibility import Finding
 from naim_cosim.studies.replay.results import Curve, ReplayRow
 
 _BINS = 500
+_LONGEST_WINDOW_S = 60.0  # that is worth suggesting
 _MEDIAN_STEP_HZ = 1e-4
 _LEAST_VOLTAGE_PU = 0.3  # below it, a measured frequency means little
 _POWER_SIGNALS = {"p_pu", "q_pu", "current_phasor_pu"}
@@ -168,7 +169,8 @@ class DetectorWatch:
             return _lacking(absent)
         reason = why_not_run(detector, available)
         rate_hz = detector.site.rate_hz
-        if reason and "samples a second" in reason and hasattr(detector.settings, "window_s"):
+        too_slow = reason and "samples a second" in reason and rate_hz >= 1 / _LONGEST_WINDOW_S
+        if too_slow and hasattr(detector.settings, "window_s"):
             key, window_s = f"detectors.{self._name}.window_s", math.ceil(10 / rate_hz) / 10
             return f"{reason}; --set {key}={window_s:g} would run it"
         noted = self._file.power_left_out and detector.needs & _POWER_SIGNALS
