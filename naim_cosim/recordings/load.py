@@ -39,7 +39,7 @@ def read_load(path: Path, channel: str | None = None) -> LoadRecord:
     found = named(recording, channel) if channel else _likeliest(recording)
     if not found:
         raise InputError(
-            f"{path}: has no current or power with values in {titles(recording.channels)}. {_CHOOSE}"
+            f"{path}: has no filled current or power in {titles(recording.channels)}. {_CHOOSE}"
         )
     if any(each.alternates for each in found):
         raise InputError(
