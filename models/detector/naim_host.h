@@ -15,7 +15,7 @@
 
 #include "naim_host_constants.h"
 
-#define NAIM_MOST_INPUTS 4
+#define NAIM_MOST_INPUTS 5
 #define NAIM_LARGEST_INPUT 1e12 /* no sum of such inputs can overflow */
 #define NAIM_SLACK 1e-6         /* of a sample, so that rounding cannot postpone one */
 

@@ -22,11 +22,13 @@
 #define TAIL 4.0             /* degrees of freedom of the noise's Student distribution */
 #define WIDER 1.15           /* noise under the alternative, so that lasting turmoil is doubt */
 #define MOST_DOUBT 10.0
+#define SETTLE 100           /* after a test; it doubles while tests follow each other */
+#define MODEL_ERROR 0.07     /* of the reference: no noise is taken for less */
 #define FADE (1 - 1.0 / PERIOD)
 #define MEMORY 400.0         /* of the reference and the noise */
 
 /* What the response may have become, as a multiple of the reference: real and imaginary part. */
-static const double ALTERNATIVES[NAIM_PROBE_ALTERNATIVES][2] = {{0, 0}, {0.6, 0}, {0.3, 0.7}};
+static const double ALTERNATIVES[NAIM_PROBE_ALTERNATIVES][2] = {{0, 0}, {0.3, 0.7}, {0.7, 0}};
 
 /* The test. */
 static const double USUAL_LOAD_PU[2] = {0.3, 0.6}; /* what a load adds to P's response, and Q's */
@@ -35,10 +37,13 @@ static const double USUAL_LOAD_PU[2] = {0.3, 0.6}; /* what a load adds to P's re
 #define LIKELY 2.0           /* the log-likelihood ratio that makes it so */
 #define SMOOTHING 0.75       /* sensor noise gathers near the mains frequency */
 #define COLOUR 1.7           /* what that adds to white noise at the tone, over its mean */
-#define DROP 0.8             /* of the reference */
+#define DROP 0.85            /* of the reference */
 #define SURE 4.0             /* standard errors */
 #define LEAST_VOLTAGE_PU 0.7
-#define STRESS_CURRENT_PU 1.15
+#define STRESS_CURRENT_PU 1.08
+#define STRESS_CHANGE_PU 0.25
+#define FAULT_S 0.4
+#define FAULT_S_PER_PU 1.0   /* of the change: the closer the fault, the longer it is waited for */
 
 /* The slow test: the sign of the nudge in each period of the tone. No one sine resembles it. */
 static const signed char NUDGE[] = {1, 1, 1, -1, -1, -1, -1, -1, 1, 1, 1, 1, 1, -1, -1, -1};
@@ -172,10 +177,11 @@ static double wanted_rad(const naim_probe_core *c)
     const naim_probe_settings *s = &c->settings;
     if (c->mode == NAIM_PROBE_TESTING) return s->full_rad;
     if (c->mode == NAIM_PROBE_RAISED) return RAISED * s->full_rad;
+    if (c->mode == NAIM_PROBE_ISLANDED) return fmin(s->steady_rad, s->full_rad / 2);
     if (c->mode == NAIM_PROBE_STARTING)
-        return fmin(LEAST_RAD * exp2(fmin(fmax((double)c->seen / 12 - 2, 0), 20)), s->full_rad);
+        return fmin(LEAST_RAD * exp2(fmin(fmax((double)c->seen / 12 - 3, 0), 20)), s->full_rad);
     /* The limit that flicker sets is lifted while there is doubt. */
-    return fmin(fmin(c->steady_rad, s->full_rad / 2), c->mode == NAIM_PROBE_WATCHING && c->doubt > MOST_DOUBT / 4 ? s->full_rad : s->steady_rad);
+    return fmin(fmin(c->steady_rad, s->full_rad / 2), c->doubt > MOST_DOUBT / 4 ? s->full_rad : s->steady_rad);
 }
 
 /* ---- Starting ---- */
@@ -204,6 +210,7 @@ static void look_for_grid(naim_probe_core *c)
         set_reference(c, fit.re[P], fit.im[P]);
         c->noise_pu2 = 2 * COLOUR * fit.residual[P] / fit.freedom; /* the watch's filter doubles it */
         c->learnt = 2 * WINDOWS[k];
+        c->settle = SETTLE;
         c->steady_rad = needed_rad(c);
         begin_watching(c);
         return;
@@ -213,42 +220,87 @@ static void look_for_grid(naim_probe_core *c)
 /* ---- Watching ---- */
 
 /* A change over one cycle, of the changes: it has no trend and no ripple at mains frequency. */
-static double bend(const naim_probe_core *c, int signal)
+static double bend(const naim_probe_core *c, int signal, int age)
 {
-    return c->changes[c->seen % NAIM_PROBE_KEPT][signal]
-         - c->changes[(c->seen - 2) % NAIM_PROBE_KEPT][signal];
+    return c->changes[(c->seen - age) % NAIM_PROBE_KEPT][signal]
+         - c->changes[(c->seen - age - 2) % NAIM_PROBE_KEPT][signal];
 }
 
-/* Page's test of the reference against each alternative. Heavy tails make a load step count for little. */
-static void watch(naim_probe_core *c)
+/* Whether the last period held little but a tone, and one far larger than ours: a neighbour's test. */
+static int neighbour_tests(const naim_probe_core *c, double scale2)
 {
-    const double u = bend(c, TONE), v = bend(c, QUADRATURE), measured = bend(c, P);
-    const double expected = c->grid_re * u + c->grid_im * v, miss = measured - expected;
-    const double tone2 = u * u + v * v;
-    if (!(tone2 > 1e-12)) return;
-    const double scale2 = c->noise_pu2 + square(0.1 * c->grid_pu) * tone2;
-    const double as_grid = 1 + square(miss) / (TAIL * scale2);
-    const double leading = c->grid_re * v - c->grid_im * u;
+    double re = 0, im = 0, all = 0;
+    for (int age = 0; age < PERIOD; age++) {
+        const double miss = bend(c, P, age) - c->grid_re * bend(c, TONE, age) - c->grid_im * bend(c, QUADRATURE, age);
+        re += miss * cos(2 * PI * age / PERIOD);
+        im += miss * sin(2 * PI * age / PERIOD);
+        all += square(miss);
+    }
+    return all > PERIOD * square(SURE) * scale2 && 2 * (square(re) + square(im)) / PERIOD > 0.7 * all;
+}
+
+/* The latest bend of P, and what the tone would make of it. */
+typedef struct {
+    double tone, quadrature, tone2, measured, expected, leading;
+} observation;
+
+static observation observe(const naim_probe_core *c)
+{
+    const double u = bend(c, TONE, 0), v = bend(c, QUADRATURE, 0);
+    const observation seen = {u, v, u * u + v * v, bend(c, P, 0), c->grid_re * u + c->grid_im * v,
+                              c->grid_re * v - c->grid_im * u};
+    return seen;
+}
+
+/* Page's test of the reference against each alternative. Heavy tails make a load step count for
+ * little. While the swing rings from a test, only a response that has gone is doubted. */
+static void add_doubt(naim_probe_core *c, const observation *o, double scale2, int settling)
+{
+    const double wider = settling ? 1 : WIDER, as_grid = TAIL * scale2 + square(o->measured - o->expected);
     c->doubt = 0;
-    for (int k = 0; k < NAIM_PROBE_ALTERNATIVES; k++) {
-        const double other = ALTERNATIVES[k][0] * expected + ALTERNATIVES[k][1] * leading;
-        const double as_other = 1 + square((measured - other) / WIDER) / (TAIL * scale2);
-        c->doubts[k] = fmax(c->doubts[k] + (TAIL + 1) / 2 * log(as_grid / as_other) - log(WIDER), 0);
+    for (int k = 0; k < NAIM_PROBE_ALTERNATIVES - settling; k++) {
+        const double other = ALTERNATIVES[k][0] * o->expected + ALTERNATIVES[k][1] * o->leading;
+        const double as_other = TAIL * scale2 + square((o->measured - other) / wider);
+        c->doubts[k] = fmax(c->doubts[k] + (TAIL + 1) / 2 * log(as_grid / as_other) - log(wider), 0);
         c->doubt = fmax(c->doubt, c->doubts[k]);
     }
+}
 
-    /* The noise that counts is that near the tone, so the misses are summed in its frame. */
-    const double weighted = (TAIL + 1) / TAIL / as_grid * miss, rate = 1 / fmin((double)++c->learnt, MEMORY);
-    c->miss_re = FADE * c->miss_re + weighted * u / sqrt(tone2);
-    c->miss_im = FADE * c->miss_im + weighted * v / sqrt(tone2);
-    const double noise_pu2 = (1 - FADE * FADE) * (square(c->miss_re) + square(c->miss_im));
-    c->noise_pu2 += rate * (fmin(noise_pu2, 4 * scale2) - c->noise_pu2);
+/* Follow the noise and the reference. The noise that counts is near the tone, so the misses are
+ * summed in the tone's frame. */
+static void learn(naim_probe_core *c, const observation *o, double scale2)
+{
+    const double miss = o->measured - o->expected, rate = 1 / fmin((double)++c->learnt, MEMORY);
+    const double weighted = (TAIL + 1) * miss / (TAIL + square(miss) / scale2);
+    c->miss_re = FADE * c->miss_re + weighted * o->tone / sqrt(o->tone2);
+    c->miss_im = FADE * c->miss_im + weighted * o->quadrature / sqrt(o->tone2);
+    if (c->since_steady > SETTLE) {
+        const double noise_pu2 = (1 - FADE * FADE) * (square(c->miss_re) + square(c->miss_im));
+        c->noise_pu2 += rate * (fmin(noise_pu2, 4 * scale2) - c->noise_pu2);
+    }
     c->steady_rad += 2 * rate * (needed_rad(c) - c->steady_rad);
-    if (c->doubt > MOST_DOUBT) {
+    if (c->doubt > MOST_DOUBT / 2 || !c->since_stress) return;
+    const double step = 2 * rate * weighted / o->tone2;
+    set_reference(c, c->grid_re + step * o->tone, c->grid_im + step * o->quadrature);
+}
+
+static void watch(naim_probe_core *c)
+{
+    const observation o = observe(c);
+    const double miss2 = square(o.measured - o.expected);
+    c->recent_pu2 = FADE * c->recent_pu2 + (1 - FADE) * fmin(miss2, square(o.measured));
+    if (c->since_steady <= PERIOD / 2 + 2) c->recent_pu2 = 0; /* our own test is still in the bends */
+    if (c->since_steady <= PERIOD + 4 || !(o.tone2 > 1e-12)) return;
+
+    const int settling = c->since_steady < c->settle;
+    const double noise_pu2 = settling ? fmax(c->noise_pu2, 2 * c->recent_pu2) : c->noise_pu2;
+    const double scale2 = noise_pu2 + square(MODEL_ERROR * c->grid_pu) * o.tone2;
+    add_doubt(c, &o, scale2, settling);
+    learn(c, &o, scale2);
+    const int may_join = miss2 > square(SURE) * scale2 && (!settling || c->doubt > MOST_DOUBT / 4);
+    if (c->doubt > MOST_DOUBT || (may_join && neighbour_tests(c, scale2))) {
+        c->settle = c->since_steady < 2 * c->settle ? (int64_t)fmin(2.0 * (double)c->settle, 2 * MEMORY) : SETTLE;
         c->mode = NAIM_PROBE_TESTING;
-    } else if (c->doubt < MOST_DOUBT / 2 && c->since_stress > 0) {
-        const double step = 2 * rate * weighted / tone2;
-        set_reference(c, c->grid_re + step * u, c->grid_im + step * v);
     }
 }
 
@@ -259,12 +311,16 @@ static int confirm(naim_probe_core *c, const response_fit *fit, estimate part, i
 {
     const double usual_pu = c->grid_pu, sure_pu = part.value - SURE * part.error;
     if (sure_pu < least_pu(c) / 2) return 0;
-    const int unchanged = sure_pu > usual_pu / 2 && DROP * usual_pu < part.value && DROP * part.value < usual_pu;
-    if (!unchanged && c->at_level < 3 * PERIOD) return 0;
+    /* A neighbour that joins in spoils the fit. Waiting for a clean one makes all end together. */
+    if (sure_pu < 0.6 * part.value && c->at_level < NAIM_PROBE_KEPT) return 0;
+    const int unchanged = DROP * usual_pu < part.value && DROP * part.value < usual_pu;
+    if (c->at_level < (c->mode == NAIM_PROBE_RAISED ? 5 * PERIOD : unchanged ? 0 : 3 * PERIOD)) return 0;
 
-    const int dropped = part.value + 2 * part.error < DROP * usual_pu;
-    if (dropped && !c->slow.tries_left) c->slow.tries_left = 2;
-    if (!unchanged && c->since_stress >= window && part.value > 2 * SURE * part.error) {
+    const double change_pu = hypot(fit->re[P] - c->grid_re, fit->im[P] - c->grid_im);
+    if (!unchanged && change_pu - 2 * part.error > (1 - DROP) * usual_pu && !c->slow.tries_left)
+        c->slow.tries_left = c->settings.nudge_pu > 0 ? 2 : 0;
+    if (change_pu > (1 - DROP) * usual_pu && c->learnt > SETTLE) c->learnt = SETTLE;
+    if (change_pu > 2 * (1 - DROP) * usual_pu && c->since_stress >= window && part.value > 2 * SURE * part.error) {
         /* A phase that leads may be an island's, so it never becomes the reference. */
         const double size2 = square(c->grid_pu);
         const double re = (fit->re[P] * c->grid_re + fit->im[P] * c->grid_im) / size2;
@@ -290,11 +346,12 @@ static void test(naim_probe_core *c)
         if (!fit_window(c, window, &fit)) continue;
         const estimate part = grid_part(c, &fit, window), p = from_reference(c, &fit, P, 0);
         if (part.value < least_pu(c) / 2) {
-            c->evidence = fmax(c->evidence, log_ratio((least_pu(c) - part.value) / part.error, fit.freedom));
+            const double shortfall = (least_pu(c) - part.value) / part.error;
+            if (!c->may_be_fault) c->evidence = fmax(c->evidence, log_ratio(shortfall, fit.freedom));
         } else if (window > c->at_level || window > 4 * PERIOD || c->planned_rad != wanted_rad(c)) {
             continue;
-        } else if (p.value + SURE * p.error < -least_pu(c) && c->since_stress >= window) {
-            raise_tone(c); /* a neighbour has, and its tone drives our P backwards */
+        } else if (p.value < -part.value / 2 && c->since_stress >= window && c->mode != NAIM_PROBE_RAISED) {
+            if (p.value + SURE * p.error < -least_pu(c)) raise_tone(c); /* a neighbour has, and drives P backwards */
         } else if (confirm(c, &fit, part, window)) {
             return;
         }
@@ -310,7 +367,7 @@ static void test(naim_probe_core *c)
 static void await_grid(naim_probe_core *c)
 {
     response_fit fit;
-    if (c->since_steady < NAIM_PROBE_KEPT || c->seen % PERIOD || !fit_window(c, NAIM_PROBE_KEPT, &fit)) return;
+    if (c->since_steady < 2 * NAIM_PROBE_KEPT || c->seen % PERIOD || !fit_window(c, NAIM_PROBE_KEPT, &fit)) return;
     const estimate part = beyond_load(c, &fit, P);
     if (part.value - SURE * part.error < least_pu(c) / 2) return;
     c->mode = NAIM_PROBE_TESTING;
@@ -342,12 +399,16 @@ static int slow_verdict(const naim_probe_core *c)
     return response_pu < least_pu(c) / 2 && response_pu + SURE * error_pu < least_pu(c);
 }
 
-/* It works on means over a period of the tone, which the tone does not disturb. */
+/* The second try is at half the pace, at which a neighbour takes less of the nudge. */
+static int slow_pace(const naim_probe_core *c) { return c->slow.tries_left == 1; }
+
+/* It works on means over whole periods of the tone, which the tone does not disturb. */
 static void slow_test(naim_probe_core *c, const double *means)
 {
     naim_probe_slow_test *s = &c->slow;
+    const int span = PERIOD << slow_pace(c);
     if (!s->half_cycles) {
-        if (means[P_REF] == 0) return; /* the nudge has not arrived yet */
+        if (means[P_REF] == 0 || c->planned_pace != slow_pace(c)) return; /* its nudge is yet to come */
         const naim_probe_slow_test fresh = {.tries_left = s->tries_left, .valid = 1,
                                             .found_island = s->found_island, .first_hz = means[FREQUENCY]};
         *s = fresh;
@@ -356,37 +417,49 @@ static void slow_test(naim_probe_core *c, const double *means)
     const double now[5] = {slip_hz, s->angle_rad + turn_rad / 2, means[P], means[Q], means[P_REF]};
     s->angle_rad += turn_rad;
     s->valid &= c->since_low > 0;
-    for (int i = 0; i < 5; i++) s->means[i] += now[i] / PERIOD;
-    if (++s->half_cycles % PERIOD) return;
+    for (int i = 0; i < 5; i++) s->means[i] += now[i] / span;
+    if (++s->half_cycles % span) return;
 
-    const double t = s->half_cycles / PERIOD - NUDGE_PERIODS / 2, *m = s->means;
+    const double t = s->half_cycles / span - NUDGE_PERIODS / 2, *m = s->means;
     s->lagged_pu += 0.4 * (m[4] - s->lagged_pu); /* with the nudge itself, it fits any inertia */
     const double row[NAIM_PROBE_COLUMNS] = {1, t, t * t, m[0], m[1], m[2], m[3], m[4], s->lagged_pu};
     gram_add(&s->gram, row, NAIM_PROBE_COLUMNS);
     memset(s->means, 0, sizeof s->means);
-    if (s->half_cycles < PERIOD * NUDGE_PERIODS) return;
+    if (s->half_cycles < span * NUDGE_PERIODS) return;
 
     s->found_island = s->valid && slow_verdict(c);
-    s->tries_left = s->found_island ? 1 : s->tries_left - 1;
+    if (!s->found_island) s->tries_left--; /* an island is tested on, until a grid is back */
     s->half_cycles = 0;
 }
 
 /* ---- Samples in ---- */
 
-/* Note a voltage too low to test at, and a current or a rise of Q that suggests a sag. */
+/* Note what may be a fault or a sag. Without the terminal's voltage, any large change may be one. */
 static void note_conditions(naim_probe_core *c, const double *means)
 {
-    const int knows_terminal = means[TERMINAL] >= 0;
+    const int knows_terminal = means[TERMINAL] > 0;
     const double v_pu = means[knows_terminal ? TERMINAL : VOLTAGE];
     const double p_pu = (means[P] + c->before[P]) / 2, q_pu = (means[Q] + c->before[Q]) / 2;
-    const double s_pu = hypot(p_pu, q_pu), rate = 1 / fmin((double)c->seen, 2.5 * MEMORY);
+    const double rate = 1 / fmin((double)c->seen, 2.5 * MEMORY), s2 = square(p_pu) + square(q_pu);
+    c->usual_p_pu += rate * (p_pu - c->usual_p_pu);
     c->usual_q_pu += rate * (q_pu - c->usual_q_pu);
-    c->usual_s_pu += rate * (s_pu - c->usual_s_pu);
-    const int may_be_shorted = !knows_terminal && s_pu < c->usual_s_pu / 3 - 0.02;
-    /* On a given impedance the response falls by as much as Q rises. */
-    const int stressed = q_pu - c->usual_q_pu > 0.1 + 0.15 * c->grid_pu || s_pu > STRESS_CURRENT_PU * v_pu;
-    c->since_low = v_pu < LEAST_VOLTAGE_PU || may_be_shorted ? 0 : c->since_low + 1;
-    c->since_stress = stressed ? 0 : c->since_stress + 1;
+    const double q_rise_pu = q_pu - c->usual_q_pu, change_pu = sqrt(square(p_pu - c->usual_p_pu) + square(q_rise_pu));
+
+    /* On a given impedance, the grid's response falls by as much as Q rises. */
+    int stressed = q_rise_pu > 0.1 + 0.15 * c->grid_pu || s2 > square(STRESS_CURRENT_PU * v_pu);
+    int low = v_pu < LEAST_VOLTAGE_PU;
+    if (!knows_terminal) {
+        const int changed = change_pu > STRESS_CHANGE_PU;
+        c->unsure = changed ? (int64_t)(2 * c->settings.f_nominal_hz) : c->unsure - (c->unsure > 0);
+        stressed |= changed;
+        low |= changed && 9 * s2 < square(c->usual_p_pu) + square(c->usual_q_pu);
+    }
+    c->since_low = low ? 0 : c->since_low + 1;
+    c->since_stress = stressed || c->unsure ? 0 : c->since_stress + 1;
+
+    /* A short circuit beyond a weak line looks like a large island, until it is cleared. */
+    c->stressed_s = stressed ? c->stressed_s + 0.5 / c->settings.f_nominal_hz : 0;
+    c->may_be_fault = stressed && c->stressed_s < fmax(FAULT_S, q_rise_pu > STRESS_CHANGE_PU ? change_pu * FAULT_S_PER_PU : 0);
 }
 
 static void take_half_cycle(naim_probe_core *c, double *means)
@@ -415,7 +488,7 @@ static void take_half_cycle(naim_probe_core *c, double *means)
     if (c->mode == NAIM_PROBE_STARTING) look_for_grid(c);
     else if (c->mode == NAIM_PROBE_ISLANDED) await_grid(c);
     else if (c->mode != NAIM_PROBE_WATCHING) test(c);
-    else if (c->since_steady > PERIOD + 2) watch(c); /* a neighbour's test may end after ours */
+    else watch(c);
     if (c->slow.tries_left) slow_test(c, means);
     c->statistic = fmax(c->evidence, c->slow.found_island ? 2 * c->threshold : 0);
 }
@@ -463,15 +536,18 @@ void naim_probe_plan(naim_probe_core *c)
     const double planned_rad = wanted_rad(c);
     if (planned_rad != c->planned_rad) c->at_level = 0;
     c->planned_rad = planned_rad;
-    c->planned_pu = c->slow.tries_left ? c->settings.nudge_pu : 0;
+    /* A small droop needs a larger nudge to move the frequency. */
+    const double nudge_pu = c->settings.nudge_pu * fmin(fmax(0.05 / c->settings.kp_pu, 1), 2.5);
+    c->planned_pu = c->slow.tries_left ? nudge_pu : 0;
+    c->planned_pace = slow_pace(c);
 }
 
 naim_probe_clock naim_probe_clock_at(double f_nominal_hz, double t_s)
 {
     const double periods = t_s * f_nominal_hz * 2 / PERIOD, whole = floor(periods + 1e-9);
-    const int place = (int)(whole - NUDGE_PERIODS * floor(whole / NUDGE_PERIODS));
+    const int place = (int)fmod(fabs(whole), 2 * NUDGE_PERIODS);
     const naim_probe_clock clock = {floor(2 * periods + 1e-9), sin(2 * PI * (periods - whole)),
-                                    NUDGE[place >= 0 && place < NUDGE_PERIODS ? place : 0]};
+                                    {NUDGE[place % NUDGE_PERIODS], NUDGE[place / 2]}};
     return clock;
 }
 
@@ -480,5 +556,5 @@ void naim_probe_send(naim_probe_core *c, const naim_probe_clock *clock, double *
     if (clock->half_period != c->half_period) c->amplitude_rad = c->planned_rad; /* at a zero */
     c->half_period = clock->half_period;
     *angle_rad = c->amplitude_rad * clock->sine;
-    *p_ref_pu = c->planned_pu * clock->nudge_sign;
+    *p_ref_pu = c->planned_pu * clock->nudge_signs[c->planned_pace];
 }

@@ -23,12 +23,12 @@ typedef struct {
 /* What the inverter measured, and the offsets that it had on the way to this sample. */
 typedef struct {
     double f_hz, v_pu, p_pu, q_pu, angle_rad, p_ref_pu;
-    double terminal_v_pu; /* negative if unknown */
+    double terminal_v_pu; /* 0 if unknown */
 } naim_probe_sample;
 
 /* What the clock says at one instant. It is the same for every inverter. */
 typedef struct {
-    double half_period, sine, nudge_sign;
+    double half_period, sine, nudge_signs[2];
 } naim_probe_clock;
 
 /* Sums of products, for least squares. */
@@ -56,13 +56,15 @@ typedef struct {
     int64_t seen;
 
     /* Half cycles since the voltage was too low, since the inverter was stressed, and so on. */
-    int64_t since_low, since_stress, since_full, at_level, since_steady, flagged, learnt;
-    double usual_q_pu, usual_s_pu;
+    int64_t since_low, since_stress, since_full, at_level, since_steady, flagged, unsure, settle, learnt;
+    double usual_p_pu, usual_q_pu, stressed_s;
+    int32_t may_be_fault;
 
     double grid_re, grid_im, grid_pu; /* the reference: the grid's response, and its size */
-    double miss_re, miss_im, noise_pu2, doubts[NAIM_PROBE_ALTERNATIVES], doubt, evidence, steady_rad;
+    double miss_re, miss_im, noise_pu2, recent_pu2, doubts[NAIM_PROBE_ALTERNATIVES], doubt, evidence, steady_rad;
 
     double planned_rad, planned_pu, amplitude_rad, half_period;
+    int32_t planned_pace;
     naim_probe_slow_test slow;
 } naim_probe_core;
 

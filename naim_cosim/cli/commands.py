@@ -290,7 +290,9 @@ def train_svm(
 
 @dataclass(frozen=True)
 class DetectorExportOptions(options.OptionGroup):
-    detectors: Annotated[str, Option(metavar="A,B", help="naim, naim-sync or all.")] = "all"
+    detectors: Annotated[str, Option(metavar="A,B", help="naim, naim-sync, naim-probe or all.")] = (
+        "all"
+    )
     format: Annotated[str, Option(metavar="A,B", help="fmi2, fmi3, dll, c, several, or all.")] = (
         "fmi2"
     )

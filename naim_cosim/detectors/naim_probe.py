@@ -18,7 +18,7 @@ from naim_cosim.settings import Settings, parameter
 from naim_cosim.signals import Signals
 from naim_cosim.signals.command import Command
 
-UNKNOWN_VOLTAGE = -1.0
+UNKNOWN_VOLTAGE, _DEAD_PU = 0.0, 1e-9
 LARGEST_INPUT = 1e12  # no sum of squares of such inputs can overflow
 TESTED = {  # the ranges that docs/naim-probe.md scores
     "grid.scr": (1.5, 20.0),
@@ -104,8 +104,9 @@ class NaimProbe(ActiveDetector):
         inputs[0], inputs[1] = block.f_hz, block.v_pu
         inputs[2], inputs[3] = block.require("p_pu"), block.require("q_pu")
         inputs[4], inputs[5] = sent.angle_rad, sent.p_ref_pu
-        known = block.terminal_v_pu is not None
-        inputs[6] = finite_signal(block, "terminal_v_pu") if known else UNKNOWN_VOLTAGE
+        inputs[6] = UNKNOWN_VOLTAGE
+        if block.terminal_v_pu is not None:
+            inputs[6] = np.maximum(finite_signal(block, "terminal_v_pu"), _DEAD_PU)
         np.clip(inputs, -LARGEST_INPUT, LARGEST_INPUT, out=inputs)
         _library().naim_probe_batch_take(
             self._cores.ctypes.data, *shape, inputs.ctypes.data, outputs.ctypes.data

@@ -16,6 +16,7 @@ from naim_cosim.export.detector import EXPORTABLE, detector_block
 from naim_cosim.export.dll import dll_files
 from naim_cosim.export.fmu import fmu_bytes
 from naim_cosim.export.plant import plant_block
+from naim_cosim.export.probe import probe_block
 from naim_cosim.export.toolchain import Platform, platforms_named
 from naim_cosim.files import OutputFolder
 from naim_cosim.plant.plan import at_rest
@@ -30,6 +31,7 @@ from naim_cosim.theory import washout
 Names = str | Iterable[str]
 FMU_FORMATS = ("fmi2", "fmi3")
 FORMATS = (*FMU_FORMATS, "dll", "c")
+DETECTORS = (*EXPORTABLE, "naim-probe")
 
 
 @dataclass(frozen=True)
@@ -65,13 +67,18 @@ def export_detector(
 
     The scenario gives the inverter's data and the detectors' settings, as start values.
     """
-    names, kinds = _chosen("detector", detectors, EXPORTABLE), _chosen("format", format, FORMATS)
+    names, kinds = _chosen("detector", detectors, DETECTORS), _chosen("format", format, FORMATS)
     targets = platforms_named(platforms)
     site = one_scenario(scenario, None, overrides, calibration, plant=plant)
     DetectorSet.of(names).check(site)
-    blocks = {name: armed(detector_block(name, site)) for name in names}
+    blocks = {name: exported_block(name, site) for name in names}
     written = _write(blocks, kinds, targets, out)
     return replace(written, left_out=washout.left_out(site.droop, "the exported detectors"))
+
+
+def exported_block(name: str, scenario: Scenario) -> Block:
+    """Return one of DETECTORS as hosts get it."""
+    return armed(detector_block(name, scenario) if name in EXPORTABLE else probe_block(scenario))
 
 
 def export_plant(

@@ -30,11 +30,10 @@ from naim_cosim.detectors.registry import BUILT_IN
 from naim_cosim.engines.fmu.mapping import Mapping
 from naim_cosim.engines.fmu.quantities import INPUTS, OUTPUTS
 from naim_cosim.engines.registry import ENGINES
-from naim_cosim.export.arming import armed
-from naim_cosim.export.detector import EXPORTABLE, detector_block
 from naim_cosim.export.plant import plant_block
 from naim_cosim.plant.keys import tables
 from naim_cosim.plant.scenario_file import suites
+from naim_cosim.studies.export import DETECTORS, exported_block
 
 FOLDER = Path(__file__).resolve().parents[1] / "promises"
 STORED, LATER = FOLDER / "stored", FOLDER / "later"
@@ -135,7 +134,7 @@ def vocabulary():
     found["mapping"] = list(Mapping.model_fields)
     found |= {"mapping outputs": list(OUTPUTS), "mapping inputs": list(INPUTS)}
     plant = naim_cosim.Scenario()
-    detectors = [armed(detector_block(name, plant)) for name in EXPORTABLE]
+    detectors = [exported_block(name, plant) for name in DETECTORS]
     for block in (*detectors, plant_block(plant)):
         for group, variables in block.groups.items():
             own = [one.name for one in variables if not one.name.startswith(_INTERNAL)]
