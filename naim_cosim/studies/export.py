@@ -23,6 +23,7 @@ from naim_cosim.plant.plan import at_rest
 from naim_cosim.plant.tuning import with_gains
 from naim_cosim.scenario.files import ScenarioSpec
 from naim_cosim.scenario.plants import PlantSpec
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.settings import split_names
 from naim_cosim.studies.detector_set import DetectorSet
 from naim_cosim.studies.options import one_scenario
