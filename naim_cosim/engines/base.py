@@ -38,6 +38,7 @@ class Engine(ABC):
 
     default_runs: ClassVar[int] = 200
     runs_per_chunk: ClassVar[int] = 40
+    has_virtual_impedance: ClassVar[bool] = True
 
     def __init__(self, runs: Sequence[Run], request: Request | None = None) -> None:
         self.runs, self.request = runs, request or Request()

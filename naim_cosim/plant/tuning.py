@@ -15,6 +15,7 @@ from naim_cosim.plant.gain_rules import ADDED_STEPS, INNER_STEPS, LEAST_X_PU, Ru
 from naim_cosim.plant.modes import GROWING_PER_S, ISLAND, LinearPlant, plan_at_rest
 from naim_cosim.plant.timeline import switchings
 from naim_cosim.scenario.events import Switching
+from naim_cosim.scenario.feeder import REACTOR_KEYS
 from naim_cosim.scenario.parameters import DERIVED_KEYS, Control, Inverter
 from naim_cosim.scenario.sampling import extremes
 from naim_cosim.scenario.schema import Scenario
@@ -35,6 +36,10 @@ _VOLTAGE_LOOP = {
     "current_feedforward",
     "virtual_resistance_pu",
 }
+_REACTOR_NOTE = (
+    "An inverter with gains of your own, or on the engine andes, gets a reactor of 0.05 + j0.25 "
+    "pu, which keeps it stable on a stiff bus. Set reactor_r_pu and reactor_x_pu to change that."
+)
 
 
 class _Margins(NamedTuple):
@@ -44,23 +49,46 @@ class _Margins(NamedTuple):
     fast: float  # the filter and the inner loops
 
 
-def with_gains(scenarios: Sequence[Scenario]) -> list[Scenario]:
+def with_gains(scenarios: Sequence[Scenario], virtual_impedance: bool = True) -> list[Scenario]:
     """Return the scenarios with every gain set. Those with the same inverters get the same gains.
 
     If no gains make a plant stable, it gets the best that were found, and its engine refuses it.
+    `virtual_impedance` says whether the engines have one, which can stand in for a reactor.
     """
+    given = scenarios
+    scenarios = [_with_reactors_set(scenario, virtual_impedance) for scenario in given]
     groups: dict[Hashable, list[int]] = defaultdict(list)
     for index, scenario in enumerate(scenarios):
         groups[inverters_key(scenario)].append(index)
     tuned = list(scenarios)
     for indices in groups.values():
         members = [scenarios[index] for index in indices]
-        rule = None if _is_all_set(members[0]) else choose_rule(members)
+        has_reactors = members[0].inverters == given[indices[0]].inverters
+        rule = None if _is_all_set(members[0]) else choose_rule(members, has_reactors)
         for index in indices:
             tuned[index] = _pinned(apply_rule(scenarios[index], rule))
         if rule is not None:
             warnings.warn(_note(tuned[indices[0]]), NaimNote, stacklevel=2)
     return tuned
+
+
+def _with_reactors_set(scenario: Scenario, virtual_impedance: bool) -> Scenario:
+    """Take away the reactor of each inverter on a feeder that names none and can do without."""
+    if scenario.network is None:
+        return scenario
+    drawn, inverters = " ".join(scenario.random), []
+    for index, each in enumerate(scenario.network.inverters):
+        reactor = {key: getattr(each, key) for key in REACTOR_KEYS}
+        own_gains = scenario.controls[index].model_fields_set & {*_VOLTAGE_LOOP, "current_kp_pu"}
+        if each.model_fields_set & reactor.keys() or f"inverters.{index}.reactor" in drawn:
+            pass
+        elif virtual_impedance and (each.plant_name or not own_gains):
+            reactor = dict.fromkeys(REACTOR_KEYS, 0.0)
+        else:
+            warnings.warn(_REACTOR_NOTE, NaimNote, stacklevel=2)
+        inverters.append(each.model_copy(update=reactor))
+    network = scenario.network.model_copy(update={"inverters": tuple(inverters)})
+    return scenario.model_copy(update={"network": network})
 
 
 def inverters_key(scenario: Scenario) -> Hashable:

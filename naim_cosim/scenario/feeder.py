@@ -66,7 +66,11 @@ class FeederInverter(_OwnKeys):
     )
     reactor_r_pu: float = parameter(0.05, "pu", "resistance of its coupling reactor", 0, 0.3)
     reactor_x_pu: float = parameter(
-        0.25, "pu", "that reactor's reactance, which keeps it stable on a stiff bus", 0, 1
+        0.25,
+        "pu",
+        "its reactance; if both are unset and gains are derived, there is no reactor",
+        0,
+        1,
     )
     control: Control | None = None  # the keys that it sets replace those of [control]
 

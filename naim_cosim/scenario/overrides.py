@@ -10,6 +10,7 @@ from typing import Any, get_origin
 import numpy as np
 
 from naim_cosim.errors import InputError, suggestion
+from naim_cosim.scenario.feeder import REACTOR_KEYS
 from naim_cosim.scenario.plants import PLACEMENT, as_written
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.scenario.spelling import is_text, member, spelt, tidy
@@ -72,6 +73,8 @@ def tables_of(scenario: Scenario) -> dict[str, Any]:
         values[table] = as_written(getattr(scenario, table), table)
     values["inverter"]["carrier_hz"] = scenario.shared_carrier_hz
     for index, each in enumerate(scenario.network.inverters if scenario.network else ()):
+        for key in set(REACTOR_KEYS) - each.model_fields_set:
+            del values["network"]["inverters"][index][key]
         if each.control is not None:
             own = each.control.model_dump(exclude_unset=True, exclude_none=True)
             values["network"]["inverters"][index]["control"] = own

@@ -1,7 +1,7 @@
 """Check a set of jobs, cut it into chunks, and give each job its outcomes back."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from naim_cosim.engines.base import Engine
@@ -65,10 +65,10 @@ def usual_runs(scenario: Scenario, engine: type[Engine]) -> int:
     return scenario.runs or (runs if scenario.network is None else min(runs, NETWORK_RUNS))
 
 
-def tuned(scenarios: Sequence[Scenario], engines: Iterable[type[Engine]]) -> list[Scenario]:
+def tuned(scenarios: Sequence[Scenario], engines: Collection[type[Engine]]) -> list[Scenario]:
     """Return a job's scenarios with their gains derived, unless a user's model has its own."""
     if any(engine.has_our_controller(one) for engine in engines for one in scenarios):
-        return with_gains(scenarios)
+        return with_gains(scenarios, all(engine.has_virtual_impedance for engine in engines))
     return list(scenarios)
 
 

@@ -39,6 +39,7 @@ class AndesEngine(Engine):
 
     default_runs = 2
     runs_per_chunk = 1
+    has_virtual_impedance = False
 
     @classmethod
     def check(cls, scenarios: Sequence[Scenario]) -> None:

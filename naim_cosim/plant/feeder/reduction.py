@@ -1,7 +1,8 @@
 """Choose how much of a network is simulated: all of it, or an equivalent and a merged island."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,14 @@ _MOST_GRID_DROP_PU = 0.3  # over an ext_grid's impedance, which a guess may have
 _MOST_STRAY_DROP_PU, _NEAR_PU = 7e-4, 0.05
 
 
+class Errors(NamedTuple):
+    """What the reduction changes, as shares. Each is None if that reduction was not made."""
+
+    outside_impedance_error: float | None = None
+    island_voltage_error: float | None = None
+    inverter_current_error: float | None = None
+
+
 @dataclass(frozen=True)
 class Reduced(Part):
     """Both sides of the breakers, as they are simulated."""
@@ -30,6 +39,7 @@ class Reduced(Part):
     grid_source_pu: complex
     strays_pu: dict[int, complex]  # what makes each node's voltage a state
     grid_share: float = 1.0  # how much of a change in the grid's impedance it can show
+    errors: Errors = field(default_factory=Errors)
     notes: tuple[str, ...] = ()
     caveats: tuple[str, ...] = ()  # those of the notes that could change a verdict
 
@@ -51,7 +61,7 @@ def reduce_feeder(
         return whole
     outside = equivalent_of(model, [node for node in needed if node not in model.island])
     notes = {_equivalent_note(model, outside): outside.error > _IMPEDANCE_ERROR}
-    load_node = _load_node(model)
+    load_node, errors = _load_node(model), Errors(outside.error)
     island = fold(model, model.island, [*needed, load_node])
     kept = {*needed, *model.placed_nodes}
     small = settings.keep_whole or len(set(island.nodes) - kept) <= settings.max_nodes
@@ -62,7 +72,10 @@ def reduce_feeder(
             merged.merge_to(min(merged.spare - 1, int(0.9 * merged.spare), MAX_STATES // 2))
         exact, island = island, merged.part()
         load_node = merged.largest_load() if model.load_node is None else model.load_node
-        notes |= _merging_note(model, exact, island)
+        _refuse_if_split(model, island)
+        voltage, current = merging_errors(model, exact, island)
+        errors = Errors(outside.error, voltage, current)
+        notes |= _merging_note(model, island, voltage, current)
     return Reduced(
         **vars(island + outside.part),
         load_node=load_node,
@@ -70,6 +83,7 @@ def reduce_feeder(
         grid_source_pu=outside.source_pu,
         strays_pu=_strays(model, island + outside.part),
         grid_share=outside.grid_share,
+        errors=errors,
         notes=tuple(notes),
         caveats=tuple(note for note, matters in notes.items() if matters),
     )
@@ -150,15 +164,19 @@ def _equivalent_note(model: FeederModel, outside: Equivalent) -> str:
     return f"{note}. Its impedances are up to {100 * outside.error:.2g} % off."
 
 
-def _merging_note(model: FeederModel, exact: Part, merged: Part) -> dict[str, bool]:
-    """Return the note, and whether it could change a verdict."""
+def _refuse_if_split(model: FeederModel, merged: Part) -> None:
     links = {key: (branch.start, branch.end) for key, branch in enumerate(merged.branches)}
     if len(set(parts_of(links, len(model.phasors_pu))[list(merged.nodes)])) > 1:
         raise InputError(
             "the island has a branch with a negative reactance, such as a series capacitor, that "
             "no other one makes up for. That is not supported."
         )
-    voltage, current = merging_errors(model, exact, merged)
+
+
+def _merging_note(
+    model: FeederModel, merged: Part, voltage: float, current: float
+) -> dict[str, bool]:
+    """Return the note, and whether it could change a verdict."""
     buses = sum(node in model.island for node in model.node_of_bus.values())
     note = (
         f"The island's {buses:,} buses are merged into {len(merged.nodes)} nodes. Once it is cut "

@@ -24,6 +24,7 @@ from naim_cosim.report.publish import (
     runs_file,
     shared_options,
 )
+from naim_cosim.report.run.network import network_json
 from naim_cosim.report.run.probes import cost_json, total_costs
 from naim_cosim.scenario.files import to_toml
 from naim_cosim.scenario.sampling import swept_values
@@ -252,6 +253,7 @@ def _scenario(case: Case, one: ScenarioResult) -> dict[str, Any]:
         "comtrade_file": f"{case.stem_of(one)}.cfg" if isinstance(one, RecordedResult) else None,
         "first_run_trip_times_s": _first_trips(one, one.example),
         "inverters": _inverters(case, one),
+        "network": network_json(one.scenario),
         **controller_json(one.scenario, one.engine, compared=one.comparison is not None),
         "swept": swept_values(one.scenario),
         "random": {k: d.model_dump(exclude_none=True) for k, d in one.scenario.random.items()},

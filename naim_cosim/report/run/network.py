@@ -13,7 +13,7 @@ import numpy as np
 from naim_cosim.plant.feeder.circuit import feeder_of
 from naim_cosim.plant.feeder.loader import load_net
 from naim_cosim.plant.feeder.model import FeederModel
-from naim_cosim.plant.feeder.remarks import network_notes
+from naim_cosim.plant.feeder.remarks import load_factor, network_notes
 from naim_cosim.report import style
 from naim_cosim.report.document import Block, Cell, Figure, Paragraph, Section, Table, printable
 from naim_cosim.report.formats import count_text, interval_text, number_text
@@ -50,6 +50,32 @@ def network_blocks(results: Sequence[ScenarioResult], drawn: bool) -> list[Block
     if inverter_names(scenario):
         blocks.append(Section("Each inverter", [_table(results), Paragraph(_RULE, quiet=True)]))
     return blocks
+
+
+def sizing_notes(results: Sequence[ScenarioResult]) -> list[Block]:
+    """Return one sentence on how far `size_loads` has scaled the loads in a job, or nothing."""
+    found = (load_factor(one.scenario) for one in results)
+    factors = [factor for factor in found if factor is not None]
+    if not factors:
+        return []
+    span = " to ".join(dict.fromkeys(f"{end(factors):.3g}" for end in (min, max)))
+    return [Paragraph(f"network.size_loads has multiplied the island's impedance loads by {span}.")]
+
+
+def network_json(scenario: Scenario) -> dict[str, Any] | None:
+    """Return how the network was scaled and reduced, for results.json."""
+    if scenario.network is None:
+        return None
+    feeder = feeder_of(scenario)
+    model, reduced = feeder.model, feeder.reduced
+    return {
+        "buses": len(model.node_of_bus),
+        "island_buses": sum(node in model.island for node in model.node_of_bus.values()),
+        "simulated_nodes": len(reduced.nodes),
+        "load_factor": load_factor(scenario),
+        **reduced.errors._asdict(),
+        "notes": network_notes(scenario),
+    }
 
 
 def _table(results: Sequence[ScenarioResult]) -> Table:
@@ -127,7 +153,13 @@ def _draw_equipment(axes: "Axes", model: FeederModel, places: Places) -> None:
     generators = [places[s.node] for s in model.sources if s.power_pu.real > 0 and s.node in places]
     marks = (
         ("generator", "D", 7 if len(generators) < 20 else 3, "white", generators),
-        ("grid", "s", 10 if len(grids) < 5 else 5, style.GREY, grids),
+        (
+            "grid" if len(grids) < 2 else "grid or machine",
+            "s",
+            10 if len(grids) < 5 else 5,
+            style.GREY,
+            grids,
+        ),
         ("opening", "X", 11, style.ALARM, [ends.mean(axis=0) for ends in openings]),
         ("inverter", "^", 12, style.INK, [places[node] for node in model.inverter_nodes]),
     )

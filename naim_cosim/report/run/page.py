@@ -24,7 +24,7 @@ from naim_cosim.report.parts import (
 from naim_cosim.report.publish import Report
 from naim_cosim.report.run import actions, figures, overview, plant, probes, verdicts
 from naim_cosim.report.run.data import Case, group_cases, repeat_command, run_files, run_json
-from naim_cosim.report.run.network import inverter_names, network_blocks
+from naim_cosim.report.run.network import inverter_names, network_blocks, sizing_notes
 from naim_cosim.report.run.verdicts import with_engine
 from naim_cosim.scenario.run import Run
 from naim_cosim.scenario.sampling import drawn_run, drawn_values, family_name
@@ -185,6 +185,7 @@ def _findings(result: RunResult) -> list[Section]:
     claims += verdicts.claim_scope(result.scenarios) if claims else []
     claims += _comparison_scope(result.scenarios)
     notes = controller.controller_notes(_simulated(result))
+    notes += sizing_notes(result.scenarios)
     notes += plant.survival_verdicts(result.scenarios)
     notes += plant.limit_notes(overview.families(result.scenarios), result.seed)
     return filled_sections({"Notes on the plant": notes, "The preprint's claims": claims})
