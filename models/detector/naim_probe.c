@@ -21,9 +21,11 @@ static void hand_out(naim_probe_state *s, double clock_s)
     const double f_nominal_hz = s->core.settings.f_nominal_hz, rate_hz = s->host.rate_hz;
     if (s->host.samples >= s->planned_until) {
         naim_probe_plan(&s->core);
-        s->planned_until = s->host.samples + (int64_t)rint(naim_probe_exchange_s(f_nominal_hz) * rate_hz);
+        s->planned_until =
+            s->host.samples + (int64_t)rint(naim_probe_exchange_s(f_nominal_hz) * rate_hz);
     }
-    const double t_s = clock_s > 0 ? clock_s - s->host.before / rate_hz : (double)s->host.samples / rate_hz;
+    const double t_s =
+        clock_s > 0 ? clock_s - s->host.before / rate_hz : (double)s->host.samples / rate_hz;
     const naim_probe_clock clock = naim_probe_clock_at(f_nominal_hz, t_s);
     naim_probe_send(&s->core, &clock, &s->angle_rad, &s->p_ref_pu);
 }
@@ -39,9 +41,15 @@ const char *naim_probe_init(naim_probe_state *s, const naim_probe_parameters *p)
     const char *complaint = naim_probe_check(p);
     memset(s, 0, sizeof *s);
     if (complaint) return complaint;
-    const naim_probe_settings settings = {
-        p->sample_rate_hz,    p->f_nominal_hz, p->kp_pu,    p->power_filter_rad_s, p->false_trips_per_hour,
-        p->least_response_pu, p->steady_rad,   p->full_rad, p->nudge_pu};
+    const naim_probe_settings settings = {p->sample_rate_hz,
+                                          p->f_nominal_hz,
+                                          p->kp_pu,
+                                          p->power_filter_rad_s,
+                                          p->false_trips_per_hour,
+                                          p->least_response_pu,
+                                          p->steady_rad,
+                                          p->full_rad,
+                                          p->nudge_pu};
     naim_probe_start(&s->core, &settings);
     s->threshold = s->core.threshold;
     s->host.rate_hz = p->sample_rate_hz;
@@ -53,7 +61,8 @@ const char *naim_probe_step(naim_probe_state *s, double step_s, const naim_probe
                             naim_probe_outputs *out)
 {
     const double inputs[SIGNALS] = {in->f_hz, in->v_pu, in->p_pu, in->q_pu, in->terminal_v_pu};
-    if (step_s != 0 && s->host.status == NAIM_RUNNING) s->host.status = naim_status_for(step_s, &in->clock_s, 1);
+    if (step_s != 0 && s->host.status == NAIM_RUNNING)
+        s->host.status = naim_status_for(step_s, &in->clock_s, 1);
     naim_advance(&s->host, step_s, inputs, SIGNALS, update, s);
     const int running = s->host.status == NAIM_RUNNING;
     if (running && step_s != 0) hand_out(s, in->clock_s);

@@ -22,8 +22,13 @@ NAIM_EXPORT void naim_probe_batch_take(naim_probe_core *cores, int64_t runs, int
     for (int64_t run = 0; run < runs; run++) {
         naim_probe_core *core = cores + run;
         for (int64_t k = run * samples; k < (run + 1) * samples; k++) {
-            const naim_probe_sample sample = {in[k], in[k + table], in[k + 2 * table], in[k + 3 * table],
-                                              in[k + 4 * table], in[k + 5 * table], in[k + 6 * table]};
+            const naim_probe_sample sample = {in[k],
+                                              in[k + table],
+                                              in[k + 2 * table],
+                                              in[k + 3 * table],
+                                              in[k + 4 * table],
+                                              in[k + 5 * table],
+                                              in[k + 6 * table]};
             naim_probe_take(core, &sample);
             out[k] = core->statistic;
             out[k + table] = core->grid_pu;
@@ -39,6 +44,7 @@ NAIM_EXPORT void naim_probe_batch_send(naim_probe_core *cores, int64_t runs, int
     for (int64_t k = 0; k < samples; k++) {
         const naim_probe_clock clock = naim_probe_clock_at(cores->settings.f_nominal_hz, t_s[k]);
         for (int64_t run = 0; run < runs; run++)
-            naim_probe_send(cores + run, &clock, out + run * samples + k, out + (runs + run) * samples + k);
+            naim_probe_send(cores + run, &clock, out + run * samples + k,
+                            out + (runs + run) * samples + k);
     }
 }

@@ -10,10 +10,10 @@
 extern "C" {
 #endif
 
-#define NAIM_PROBE_KEPT 64    /* half cycles in the longest window */
-#define NAIM_PROBE_COLUMNS 9  /* of the widest least-squares fit */
+#define NAIM_PROBE_KEPT 96   /* half cycles in the longest window */
+#define NAIM_PROBE_COLUMNS 9 /* of the widest least-squares fit */
 #define NAIM_PROBE_ALTERNATIVES 3
-#define NAIM_PROBE_SIGNALS 8  /* members of naim_probe_sample, and the tone's quadrature */
+#define NAIM_PROBE_SIGNALS 8 /* members of naim_probe_sample, and the tone's quadrature */
 
 typedef struct {
     double rate_hz, f_nominal_hz, kp_pu, power_filter_rad_s;
@@ -42,7 +42,13 @@ typedef struct {
     naim_probe_gram gram;
 } naim_probe_slow_test;
 
-enum { NAIM_PROBE_STARTING, NAIM_PROBE_WATCHING, NAIM_PROBE_TESTING, NAIM_PROBE_RAISED, NAIM_PROBE_ISLANDED };
+enum {
+    NAIM_PROBE_STARTING,
+    NAIM_PROBE_WATCHING,
+    NAIM_PROBE_TESTING,
+    NAIM_PROBE_RAISED,
+    NAIM_PROBE_ISLANDED
+};
 
 /* It holds no pointers: copy it to save it. */
 typedef struct {
@@ -55,13 +61,23 @@ typedef struct {
     double filtered[2], before[4], last_change[4], changes[NAIM_PROBE_KEPT][4];
     int64_t seen;
 
-    /* Half cycles since the voltage was too low, since the inverter was stressed, and so on. */
-    int64_t since_low, since_stress, since_full, at_level, since_steady, flagged, unsure, settle, learnt;
+    /* What may be a fault or a sag. Each `since` counts half cycles. */
+    int64_t since_low, since_stress;
+    int64_t unsure; /* half cycles for which a large change still counts as stress */
     double usual_p_pu, usual_q_pu, stressed_s;
     int32_t may_be_fault;
 
+    /* The watch. */
     double grid_re, grid_im, grid_pu; /* the reference: the grid's response, and its size */
-    double miss_re, miss_im, noise_pu2, recent_pu2, doubts[NAIM_PROBE_ALTERNATIVES], doubt, evidence, steady_rad;
+    double tested_pu;                 /* that size after the last test */
+    double miss_re, miss_im, noise_pu2, recent_pu2; /* the noise near the tone, and just now */
+    double doubts[NAIM_PROBE_ALTERNATIVES], doubt;  /* and the greatest of them */
+    double steady_rad;                              /* the tone that the noise asks for */
+    int64_t since_steady, learnt, blind, settle;
+
+    /* The test. */
+    double evidence;
+    int64_t since_full, at_level, flagged;
 
     double planned_rad, planned_pu, amplitude_rad, half_period;
     int32_t planned_pace;

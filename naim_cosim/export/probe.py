@@ -19,7 +19,11 @@ from naim_cosim.scenario.parameters import Inverter
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.settings import declared
 
-_FILES = ("naim_probe.c", "naim_probe.h", "naim_probe_core.c", "naim_probe_core.h", "naim_host.h")
+_HEADERS = ("core", "fit", "watch", "test", "slow")
+_FILES = (
+    *("naim_probe.c", "naim_probe.h", "naim_probe_core.c", "naim_host.h"),
+    *(f"naim_probe_{part}.h" for part in _HEADERS),
+)
 _OPTIONAL_INPUTS = (
     Variable("terminal_v_pu", "pu", "the terminal's voltage; 0 if unknown", UNKNOWN_VOLTAGE),
     Variable("clock_s", "s", "a time that all probing inverters share; 0 to count its own steps"),
