@@ -14,12 +14,13 @@ from naim_cosim.scenario.schema import MAX_RUNS, Scenario
 from naim_cosim.studies.detector_set import DetectorSet
 from naim_cosim.studies.execution.parallel import Execution
 from naim_cosim.studies.loop import Chunk
-from naim_cosim.studies.records import Outcomes, RunName
+from naim_cosim.studies.records import Outcomes, RunName, Setup
 
 MAX_SIMULATED_S = 3e7
 MAX_SEED = 2**63 - 1
 # A feeder costs about ten times as much as the standard plant.
 NETWORK_RUNS, _NETWORK_RUNS_PER_CHUNK = 40, 8
+_TABLES_WITH_FILES = ("ambient", "network", "fmu", "detectors")
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,13 @@ class Job:
     @property
     def simulated_s(self) -> float:
         return self.runs * self.scenario.duration_s
+
+    def some_runs(self, seed: int, numbers: range) -> list[Run]:
+        """Their chunk draws their values. A file is drawn now, for checkpoints and clusters."""
+        runs = [Run(self.scenario, seed, number) for number in numbers]
+        chosen = (entry for entry, draw in self.scenario.random.items() if draw.choice)
+        may_be_files = any(table in entry for entry in chosen for table in _TABLES_WITH_FILES)
+        return list(map(drawn_run, runs)) if may_be_files else runs
 
     @property
     def runs_per_chunk(self) -> int:
@@ -116,8 +124,13 @@ def simulate(jobs: Sequence[Job], seed: int, execution: Execution) -> list[Outco
 
 def run_chunks(chunks: Sequence[Chunk], execution: Execution, title: str) -> list[Outcomes]:
     """Return each chunk's outcomes, with the names of its runs."""
-    pairs = zip(chunks, execution.map(chunks, title), strict=True)
-    return [replace(done, names=tuple(map(RunName.of, chunk.runs))) for chunk, done in pairs]
+    named, setups = [], dict[Setup, Setup]()
+    for chunk, done in zip(chunks, execution.map(chunks, title), strict=True):
+        setup = Setup(chunk.engine, chunk.detectors, chunk.recorders)
+        setup = setups.setdefault(setup, setup)  # equal ones are kept once
+        names = (RunName.of(*pair, setup) for pair in zip(chunk.runs, done.drawn, strict=True))
+        named.append(replace(done, drawn=(), names=tuple(names)))
+    return named
 
 
 _Group = list[tuple[int, range]]  # some runs of each of some jobs
@@ -145,6 +158,6 @@ def _groups(jobs: Sequence[Job]) -> Iterator[_Group]:
 
 def _chunk(jobs: Sequence[Job], group: _Group, seed: int) -> Chunk:
     first, first_runs = jobs[group[0][0]], group[0][1]
-    runs = tuple(drawn_run(Run(jobs[i].scenario, seed, run)) for i, span in group for run in span)
+    runs = tuple(run for index, numbers in group for run in jobs[index].some_runs(seed, numbers))
     example = first.example and first_runs.start == 0
     return Chunk(first.engine, runs, first.detectors, example=example, probe_cost=first.probe_cost)

@@ -15,6 +15,7 @@ from naim_cosim.detectors.base import Decision
 from naim_cosim.engines.base import BLOCK_SAMPLES, Engine, Request
 from naim_cosim.plant.timeline import NEVER
 from naim_cosim.scenario.run import Run
+from naim_cosim.scenario.sampling import drawn_run
 from naim_cosim.signals import SIGNAL_NAMES, Signals
 from naim_cosim.signals.command import Command
 from naim_cosim.studies.detector_set import DetectorGroup, DetectorSet, action_of, reason_not_run
@@ -26,6 +27,7 @@ from naim_cosim.studies.recorders import (
     EventRecorder,
     ExampleRecorder,
     PlantRecorder,
+    WatchRecorder,
 )
 from naim_cosim.studies.records import BY_DETECTOR, Example, Outcomes
 
@@ -46,12 +48,18 @@ class Chunk:
     recorders: tuple[type[DetectorRecorder], ...] = (EventRecorder,)
     example: bool = False  # keep the first run in full
     probe_cost: bool = False  # measure what each probe costs the grid
+    example_s: tuple[float, float] | None = None  # the part to keep; else that around the event
 
     @property
     def cost(self) -> float:
         return len(self.runs) * self.runs[0].scenario.duration_s
 
     def __call__(self) -> Outcomes:
+        """Values are drawn only now, since a scenario for each of a job's runs fills the memory."""
+        runs = tuple(map(drawn_run, self.runs))
+        return replace(replace(self, runs=runs)._outcomes(), drawn=tuple(run.drawn for run in runs))
+
+    def _outcomes(self) -> Outcomes:
         scenario = self.runs[0].scenario
         groups = self.detectors.groups(scenario)
         groups = [g for g in groups if not reason_not_run(g.lead, self.engine, scenario)]
@@ -104,7 +112,7 @@ class Chunk:
         calm: CalmRecorder | None = None,
     ) -> tuple[Outcomes, dict[str, Ints]]:
         """Return the outcomes, and by detector the sample of each run's first flag if it acts."""
-        plant, first_run = PlantRecorder(batch), ExampleRecorder(batch)
+        plant, first_run = PlantRecorder(batch), ExampleRecorder(batch, self.example_s)
         recorders = [kind(batch, group) for group in batch.groups for kind in self.recorders]
         acting = [g for g in batch.groups if action_of(g.lead, batch.scenario) != "none"]
         flags = {} if feedback else {group.name: FirstFlags(batch, group) for group in acting}
@@ -129,7 +137,7 @@ class Chunk:
             if example:
                 first_run.update(blocks, decisions)
 
-        counters = [each for each in recorders if isinstance(each, EventRecorder)]
+        counters = [each for each in recorders if isinstance(each, EventRecorder | WatchRecorder)]
         kept = first_run.example(engine, counters) if example else None
         caveats = tuple(map(tuple, engine.caveats))
         outcomes = Outcomes(plant.records(engine), example=kept, caveats=caveats)

@@ -215,6 +215,9 @@ class EventRecorder(DetectorRecorder):
         for statistics, decision in zip(self.inverters, decisions, strict=True):
             statistics.update(decision)
 
+    def first_run_trips_s(self, inverter: int) -> list[float]:
+        return self.inverters[inverter].first_run_trips_s
+
     def tables(self, engine: Engine) -> dict[str, Records]:
         kept = [each.records()[list(RECORD.names or ())].astype(RECORD) for each in self.inverters]
         records = np.column_stack(kept)
@@ -273,6 +276,12 @@ class WatchRecorder(DetectorRecorder):
             armed = np.arange(start, self._seen) >= self._armed[:, None]
             decision = replace(decision, flag=decision.flag & armed)
         self._statistics.update(decision)
+
+    def first_run_trips_s(self, inverter: int) -> list[float]:
+        """The trips that count, which are the same at every inverter."""
+        primed = self.batch.runs[0].watched is not None
+        early = int(self._statistics.records()["early_trips"][0]) if primed else 0
+        return self._statistics.first_run_trips_s[early:]
 
     def tables(self, engine: Engine) -> dict[str, Records]:
         records = self._statistics.records()
@@ -377,22 +386,25 @@ class PlantRecorder:
 
 
 class ExampleRecorder:
-    """The first run at each inverter: of a long one, the part around the event."""
+    """The first run at each inverter: of a long one, the part around the event, or `span_s`."""
 
-    def __init__(self, batch: Batch) -> None:
+    def __init__(self, batch: Batch, span_s: tuple[float, float] | None = None) -> None:
         scenario = batch.scenario
         wanted_s = (scenario.event_start_s or 0.0) - _EXAMPLE_LEAD_S
-        self._from_s = max(min(wanted_s, scenario.duration_s - _EXAMPLE_S), 0.0)
+        from_s = max(min(wanted_s, scenario.duration_s - _EXAMPLE_S), 0.0)
+        self._from_s, self._to_s = span_s or (from_s, from_s + _EXAMPLE_S)
+        self._overlapping = span_s is not None  # a block that starts before it is kept too
         self._blocks: list[list[Signals]] = []
         self._decisions: dict[str, list[list[Decision]]] = {g.name: [] for g in batch.groups}
 
     def update(self, blocks: Sequence[Signals], decisions: Mapping[str, list[Decision]]) -> None:
-        if self._from_s <= blocks[0].start_s < self._from_s + _EXAMPLE_S:
+        reach_s = blocks[0].samples / blocks[0].rate_hz if self._overlapping else 0.0
+        if self._from_s - reach_s <= blocks[0].start_s < self._to_s:
             self._blocks.append([block.run(0) for block in blocks])
             for name, each in decisions.items():
                 self._decisions[name].append([decision.run(0) for decision in each])
 
-    def example(self, engine: Engine, counters: Sequence[EventRecorder]) -> Example:
+    def example(self, engine: Engine, counters: Sequence[EventRecorder | WatchRecorder]) -> Example:
         first, *others = (
             Example(
                 signals=Signals.join([blocks[index] for blocks in self._blocks]),
@@ -400,7 +412,7 @@ class ExampleRecorder:
                     name: Decision.join([part[index] for part in parts])
                     for name, parts in self._decisions.items()
                 },
-                trip_times_s={c.group.name: c.inverters[index].first_run_trips_s for c in counters},
+                trip_times_s={c.group.name: c.first_run_trips_s(index) for c in counters},
                 waveforms=None,
             )
             for index in range(len(self._blocks[0]))

@@ -1,9 +1,10 @@
 """What is kept of each run: a few numbers for the plant, and a few for each detector."""
 
 import math
+import pickle
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +18,13 @@ from naim_cosim.scenario.variation import Values
 from naim_cosim.signals import Signals
 from naim_cosim.studies.readable import Readable
 
+if TYPE_CHECKING:
+    from naim_cosim.engines.base import Engine
+    from naim_cosim.studies.detector_set import DetectorSet
+    from naim_cosim.studies.recorders import DetectorRecorder
+
 Records = NDArray[Any]  # a structured array with one record per run
+Columns = dict[str, NDArray[Any] | list[Any]]  # by name; a gap is NaN in an array, None in a list
 
 # "Early" is up to the event's start. Everything else counts from there, until the breaker
 # recloses or the inverter acts.
@@ -45,14 +52,15 @@ PLANT_RECORD = np.dtype(
     + [("frequency_shift_hz", float), ("final_f_hz", float), ("final_v_pu", float)]
     + [("probe_power_rms_pu", float), ("probe_pst", float)]
 )
-_COUNTS = ("trips", "early_trips", "stray_trips", "nuisance_trips")
-_YES_OR_NO = ("lost_synchronism", "current_limited", "overloaded", "reclose_dead")
+COUNTS = ("trips", "early_trips", "stray_trips", "nuisance_trips")
+YES_OR_NO = ("as_expected", "lost_synchronism", "current_limited", "overloaded", "reclose_dead")
+LABEL_WORDS = {label.value: label.name.lower() if label else None for label in Label}
 _RUNS_AT_ONCE = 2000
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Example(Readable):
-    """The first run in full, at the first inverter."""
+    """One run in full, at the first inverter. Each array is (1, samples)."""
 
     signals: Signals
     decisions: Mapping[str, Decision]  # by detector
@@ -67,19 +75,47 @@ class Example(Readable):
         return (self, *self.others)
 
 
+@dataclass(frozen=True)
+class Setup:
+    """What simulated and watched some runs, kept so that any of them can be run again."""
+
+    engine: type["Engine"]
+    detectors: "DetectorSet"
+    recorders: tuple[type["DetectorRecorder"], ...]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A result can be pickled even if a user's class or model cannot. It then lacks this."""
+        import cloudpickle
+
+        try:
+            return _unpickled_setup, (cloudpickle.dumps(vars(self)),)
+        except Exception:
+            return type(None), ()
+
+
+def _unpickled_setup(data: bytes) -> Setup | None:
+    try:
+        return Setup(**pickle.loads(data))
+    except (ImportError, AttributeError):  # a user's module is not there
+        return None
+
+
 class RunName(NamedTuple):
-    """Which run a record belongs to."""
+    """Which run a record belongs to, and how to run it again."""
 
     scenario: str
     action: str
     seed: int
     number: int
     drawn: Values
+    # A scenario for each run would outweigh the records, so it is drawn again when wanted.
+    undrawn: Run | None = None
+    setup: Setup | None = None
 
     @staticmethod
-    def of(run: Run) -> "RunName":
-        scenario = run.scenario
-        return RunName(scenario.name, scenario.protection.action, run.seed, run.index, run.drawn)
+    def of(run: Run, drawn: Values, setup: Setup) -> "RunName":
+        name, action = run.scenario.name, run.scenario.protection.action
+        return RunName(name, action, run.seed, run.index, drawn, run, setup)
 
 
 @dataclass(frozen=True)
@@ -92,6 +128,7 @@ class Outcomes:
     own_plants: dict[str, Records] = field(default_factory=dict)  # of those that probe or act
     crossings: dict[str, Records] = field(default_factory=dict)  # (runs, thresholds): the trips
     example: Example | None = None
+    drawn: tuple[Values, ...] = ()  # as a chunk returns them; they then go into `names`
     names: tuple[RunName, ...] = ()
     caveats: tuple[tuple[str, ...], ...] = ()  # the engine's, for each run
 
@@ -165,54 +202,70 @@ class RunTable:
         plant = [name for name in PLANT_RECORD.names or () if name != "imbalance_pu"]
         return [
             *("scenario", "engine", "seed", "run", "detector", "action", "not_run", "as_expected"),
-            *(*_COUNTS, "delay_s", "clearing_s", "peak_statistic", "label"),
+            *(*COUNTS, "delay_s", "clearing_s", "peak_statistic", "label"),
             *("imbalance_p_pu", "imbalance_q_pu", *plant, *self._drawn_keys()),
         ]
 
-    def rows(self) -> Iterator[tuple[Any, ...]]:
-        """Yield the rows, run after run, as plain Python values. None stands for no value."""
-        columns, drawn_keys = self.columns, self._drawn_keys()
+    def blocks(self) -> Iterator[list[Columns]]:
+        """Yield the columns of some runs at a time, for each detector. Empty ones are left out."""
+        drawn_keys = self._drawn_keys()
         for part in self.parts:
             for first in range(0, len(part.outcomes.plant), _RUNS_AT_ONCE):
                 runs = slice(first, first + _RUNS_AT_ONCE)
-                names = part.outcomes.names[runs]
-                shared = {key: [name.drawn.get(key) for name in names] for key in drawn_keys}
-                shared |= _name_columns(names, part.engine)
-                nothing = [None] * len(names)
-                tables = (shared | _own_columns(part, one, runs) for one in part.detectors)
-                each = [zip(*(t.get(c, nothing) for c in columns), strict=True) for t in tables]
-                for rows in zip(*each, strict=True):
-                    yield from rows
+                shared = _name_columns(part.outcomes.names[runs], part.engine, drawn_keys)
+                yield [shared | _own_columns(part, one, runs) for one in part.detectors]
+
+    def rows(self) -> Iterator[tuple[Any, ...]]:
+        """Yield the rows, run after run, as plain Python values. None stands for no value."""
+        columns = self.columns
+        for block in self.blocks():
+            each = [zip(*(_cells(own, name) for name in columns), strict=True) for own in block]
+            for rows in zip(*each, strict=True):
+                yield from rows
 
     def _drawn_keys(self) -> list[str]:
         names = (name for part in self.parts for name in part.outcomes.names)
         return list(dict.fromkeys(key for name in names for key in name.drawn))
 
 
-def _name_columns(names: Sequence[RunName], engine: str) -> dict[str, list[Any]]:
-    scenarios, actions, seeds, numbers, _ = map(list, zip(*names, strict=True))
-    columns = {"scenario": scenarios, "action": actions, "seed": seeds, "run": numbers}
-    return columns | {"engine": [engine] * len(names)}
+def _cells(columns: Columns, name: str) -> list[Any]:
+    values = columns.get(name)
+    if values is None:
+        return [None] * len(columns["run"])
+    if isinstance(values, list):
+        return values
+    kind = bool if name in YES_OR_NO else int if name in COUNTS else float
+    return [kind(value) if math.isfinite(value) else None for value in values.tolist()]
 
 
-def _own_columns(part: ScoredRuns, detector: str, runs: slice) -> dict[str, list[Any]]:
+def _name_columns(names: Sequence[RunName], engine: str, drawn_keys: Sequence[str]) -> Columns:
+    columns: Columns = {key: [name.drawn.get(key) for name in names] for key in drawn_keys}
+    return columns | {
+        "scenario": [name.scenario for name in names],
+        "engine": [engine] * len(names),
+        "seed": [name.seed for name in names],
+        "run": [name.number for name in names],
+        "action": [name.action for name in names],
+    }
+
+
+def _own_columns(part: ScoredRuns, detector: str, runs: slice) -> Columns:
     outcomes = part.outcomes
     plant = outcomes.own_plants.get(detector, outcomes.plant)[runs]
-    columns: dict[str, list[Any]] = {"detector": [detector] * len(plant)}
-    if reason := part.not_run.get(detector):
+    columns: Columns = {"detector": [detector] * len(plant)}
+    reason = part.not_run.get(detector)
+    if reason:
         return columns | {"not_run": [reason] * len(plant)}
     records = outcomes.detectors[detector][runs]
     flow_pu = np.where(
         np.isnan(plant["imbalance_pu"]), complex(np.nan, np.nan), plant["imbalance_pu"]
     )
-    numbers = {name: plant[name] for name in PLANT_RECORD.names or () if name != "imbalance_pu"}
-    numbers |= {"imbalance_p_pu": flow_pu.real, "imbalance_q_pu": flow_pu.imag}
-    numbers |= {name: records[name] for name in ("delay_s", "clearing_s")}
-    for name, values in (numbers | {"peak_statistic": records["peak"]}).items():
-        kind = bool if name in _YES_OR_NO else float
-        columns[name] = [kind(v) if math.isfinite(v) else None for v in values.tolist()]
-    columns |= {name: records[name].tolist() for name in _COUNTS}
-    columns["label"] = [Label(k).name.lower() if k else None for k in records["label"].tolist()]
-    if (good := part.as_expected.get(detector)) is not None:
-        columns["as_expected"] = good[runs].tolist()
+    columns |= {name: plant[name] for name in PLANT_RECORD.names or () if name != "imbalance_pu"}
+    columns |= {"imbalance_p_pu": flow_pu.real, "imbalance_q_pu": flow_pu.imag}
+    columns |= {name: records[name] for name in (*COUNTS, "delay_s", "clearing_s")}
+    columns["peak_statistic"] = records["peak"]
+    columns["label"] = [LABEL_WORDS[label] for label in records["label"].tolist()]
+    good = part.as_expected.get(detector)
+    if good is not None:
+        columns["as_expected"] = good[runs]
     return columns

@@ -39,6 +39,7 @@ FOLDER = Path(__file__).resolve().parents[1] / "promises"
 STORED, LATER = FOLDER / "stored", FOLDER / "later"
 MODULES = [import_module(f"naim_cosim{part}") for part in ("", ".theory", ".andes")]
 _ONLY_RETURNED = Trip | Watch | theory.Ellipse | theory.Mismatch | theory.Objectives
+_ONLY_RETURNED |= naim_cosim.Calibration | naim_cosim.Waveforms
 _INTERNAL = ("_", "model_", "kernel_", "SCALE", "group_signals", "periods_per_sample")
 _QUICK = "--detectors naim --workers 1"
 _SHORT = "--runs 1 --set duration_s=1 --set events.0.at_s=0.8"
@@ -85,11 +86,16 @@ def names():
             found[f"{path}()"] = _parameters(thing)
             continue
         found[path] = members = _members(thing)
-        if not issubclass(thing, BaseException | BaseModel | int | _ONLY_RETURNED):
+        if not issubclass(thing, BaseException | BaseModel | int) and not is_only_returned(thing):
             found[f"{path}()"] = _parameters(thing)
         for name in (name for name in members if inspect.isfunction(getattr(thing, name, None))):
             found[f"{path}.{name}()"] = _parameters(getattr(thing, name))
     return found
+
+
+def is_only_returned(cls):
+    """Users get such an object and never make one, so its constructor is private."""
+    return issubclass(cls, _ONLY_RETURNED) or cls.__module__.startswith("naim_cosim.studies")
 
 
 def _members(cls):

@@ -27,7 +27,7 @@ from naim_cosim.studies.calibrate.score import BATCHES, Score, score
 from naim_cosim.studies.calibrate.sources import SiteData, Source, gather
 from naim_cosim.studies.calibrate.survey import Survey, survey
 from naim_cosim.studies.options import one_scenario
-from naim_cosim.studies.readable import Readable
+from naim_cosim.studies.result import Result
 from naim_cosim.theory.ou import minimum_window_s
 
 LEAST_FITTED, LEAST_HELD = 30, BATCHES  # windows
@@ -38,7 +38,12 @@ _CARRIED_KEYS = ("alpha", "false_trips_per_hour")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class CalibrateResult(Readable):
+class CalibrateResult(Result):
+    """The fitted settings of `naim`, and its scores on the held-out data before and after.
+
+    The table of `to_frame` is "results", with a row for each of those scores.
+    """
+
     calibration: Calibration  # what `calibration=` takes in the other studies
     files: tuple[str, ...]
     site: Site

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from naim_cosim.arrays import Floats
 from naim_cosim.scenario.schema import Scenario
-from naim_cosim.studies.readable import Readable
+from naim_cosim.studies.result import Result
 from naim_cosim.theory.design import Ellipse, Mismatch, Objectives
 from naim_cosim.theory.power import WindowTest
 
@@ -91,7 +91,12 @@ class Observation:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class DesignResult(Readable):
+class DesignResult(Result):
+    """The NAIM test for one inverter, in closed form.
+
+    The table of `to_frame` is "results". It has one row, so that several designs can be joined.
+    """
+
     scenario: Scenario
     test: WindowTest
     dynamics: Dynamics

@@ -10,10 +10,16 @@ from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.ndz.zone import Zone
 from naim_cosim.studies.readable import Rows
 from naim_cosim.studies.records import RunTable
+from naim_cosim.studies.simulate.again import ResultWithRuns
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class NdzResult(Rows[Zone]):
+class NdzResult(Rows[Zone], ResultWithRuns):
+    """Which islands each detector finds: `result["naim"]` is its `Zone`.
+
+    Tables of `to_frame`: "runs", "results", and "map" with a row for each point and detector.
+    """
+
     scenario: Scenario  # as it was run, but for its imbalance
     engine: str
     runs: int  # at each point

@@ -7,6 +7,7 @@ from typing import Any
 from naim_cosim.arrays import Floats
 from naim_cosim.recordings.choices import Choices
 from naim_cosim.studies.readable import Readable, Rows
+from naim_cosim.studies.result import Result
 
 Curve = tuple[Floats, Floats]  # times and values, thinned so that peaks survive; NaN at a gap
 
@@ -30,6 +31,8 @@ class ReplayRow(Readable):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class ReplayedFile(Rows[ReplayRow]):
+    """One file of a replay: `file["naim"]` is one detector's `ReplayRow`."""
+
     file: str  # as given
     kind: str
     duration_s: float
@@ -55,8 +58,11 @@ class RefusedFile:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class ReplayResult(Rows[ReplayedFile]):
-    """`refused` holds the files that could not be used while others could."""
+class ReplayResult(Rows[ReplayedFile], Result):
+    """Each file by its name. `refused` holds those that could not be used while others could.
+
+    Tables of `to_frame`: "results", with a row for each file and detector, and "trips".
+    """
 
     recordings: tuple[ReplayedFile, ...]
     refused: tuple[RefusedFile, ...]

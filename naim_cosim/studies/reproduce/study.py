@@ -8,12 +8,12 @@ from naim_cosim.errors import InputError, suggestion, whole_number
 from naim_cosim.settings import split_names
 from naim_cosim.studies.campaign import MAX_SEED
 from naim_cosim.studies.execution.parallel import Execution
-from naim_cosim.studies.readable import Readable
 from naim_cosim.studies.reproduce.estimates import Tables
 from naim_cosim.studies.reproduce.label_trial import label_trial
 from naim_cosim.studies.reproduce.ou_trial import ou_trial
 from naim_cosim.studies.reproduce.plant_sweep import plant_sweep
 from naim_cosim.studies.reproduce.preprint import s1, s3, s4, s5, worked
+from naim_cosim.studies.result import Result
 
 MAX_RUNS, MAX_PLANT_RUNS = 100_000, 1000
 # A part is a function of (seed, execution, runs). The report finds its layout by its name.
@@ -29,7 +29,12 @@ _ON_THE_PLANT = ("s4", "ou-model", "labels")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class ReproduceResult(Readable):
+class ReproduceResult(Result):
+    """The preprint's protocols as they came out here.
+
+    Tables of `to_frame`: "results", beside the published values, and each protocol's own.
+    """
+
     protocols: Mapping[str, Mapping[str, Tables]]  # each protocol's parts, by name
     runs: int | None  # None for each protocol's own sample size
     seed: int

@@ -7,6 +7,7 @@ from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.readable import Readable, Rows
 from naim_cosim.studies.records import RunTable
 from naim_cosim.studies.roc.curves import Curve, OperatingPoint
+from naim_cosim.studies.simulate.again import ResultWithRuns
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -23,7 +24,12 @@ class RocDetector(Readable):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class RocResult(Rows[RocDetector]):
+class RocResult(Rows[RocDetector], ResultWithRuns):
+    """Islands found against false trips: `result["naim"]` is one `RocDetector`.
+
+    Tables of `to_frame`: "runs", "results", and "curves" with a row for each threshold.
+    """
+
     scenario: Scenario  # of the islands, but for their imbalance
     engine: str
     seed: int  # chooses the thresholds; the next one scores them

@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from naim_cosim.errors import number_within, whole_number
-from naim_cosim.scenario.run import Run
-from naim_cosim.scenario.sampling import drawn_run
 from naim_cosim.scenario.schema import MAX_RUNS, Scenario
 from naim_cosim.studies.campaign import Job, run_chunks, simulate
 from naim_cosim.studies.loop import Chunk
@@ -64,7 +62,7 @@ class Trial:
 
     def _ambient_chunks(self, seed: int) -> list[Chunk]:
         job, recorders = self.ambient, (WatchRecorder, ThresholdRecorder)
-        runs = tuple(drawn_run(Run(job.scenario, seed, index)) for index in range(job.runs))
+        runs = tuple(job.some_runs(seed, range(job.runs)))
         starts = range(0, job.runs, _AMBIENT_RUNS)
         return [
             Chunk(job.engine, runs[k : k + _AMBIENT_RUNS], job.detectors, recorders) for k in starts

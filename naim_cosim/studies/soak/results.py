@@ -10,6 +10,7 @@ from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.rates import CONFIDENCE, HourlyRate
 from naim_cosim.studies.readable import Readable, Rows
 from naim_cosim.studies.records import RunTable
+from naim_cosim.studies.simulate.again import ResultWithRuns
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,12 @@ class LimitMet:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class SoakResult(Rows[SoakRow]):
+class SoakResult(Rows[SoakRow], ResultWithRuns):
+    """False trips in long running: `result["naim"]` is one `SoakRow`.
+
+    Tables of `to_frame`: "runs", in which a run is a segment, and "results".
+    """
+
     scenario: Scenario
     engine: str
     seed: int

@@ -1,0 +1,1 @@
+"""Results in a notebook: as pandas tables, on matplotlib axes, and as a short display."""

@@ -1,0 +1,44 @@
+"""What every study's result offers in a notebook: tables, a figure and a short display.
+
+A result holds numbers and knows nothing of how they are shown. As pandas does with its plotting
+backend, it hands itself to the functions that `_VIEWS` names, which are loaded on first use.
+"""
+
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any, cast
+
+from naim_cosim.studies.readable import Readable
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_VIEWS = {
+    "frame": "naim_cosim.report.notebook.frames:frame_of",
+    "html": "naim_cosim.report.notebook.display:html_of",
+}
+
+
+class Result(Readable):
+    """The base of every study's result."""
+
+    def to_frame(self, table: str | None = None) -> "DataFrame":
+        """Return one of the result's tables.
+
+        Parameters
+        ----------
+        table : str, optional
+            Which table. The default is "runs" where there are single runs: it has the rows and
+            columns of runs.csv. "results" is the summary. The result's class names all of them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A new table, with the unit in each column's name. What does not apply is missing.
+        """
+        return cast("DataFrame", self._view("frame", table))
+
+    def _repr_html_(self) -> str:
+        return cast(str, self._view("html"))
+
+    def _view(self, name: str, *arguments: object) -> Any:
+        return resolve_name(_VIEWS[name])(self, *arguments)

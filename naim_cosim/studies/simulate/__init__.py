@@ -1,0 +1,1 @@
+"""One run in full: by itself, or again from a study."""
