@@ -1,82 +1,144 @@
-"""Score `naim-sync` for docs/naim-sync.md: python benchmarks/naim_sync_score.py [RECORDING...]
+"""Score `naim-sync` for docs/naim-sync.md. No seed here was used in tuning.
 
-Every line covers SCR 1.5, 3.16 and 6, with the non-idealities on and off.
+python benchmarks/naim_sync_score.py standard [GRID_RECORDING...]
+python benchmarks/naim_sync_score.py load LOAD_RECORDING FROM_S
+python benchmarks/naim_sync_score.py presets
 """
 
 import sys
+import warnings
 from itertools import product
 from pathlib import Path
 
 import naim_cosim
+from naim_cosim.errors import NaimNote
 from naim_cosim.report.formats import rate_text, share_text
 from naim_cosim.studies.rates import HourlyRate, Share
 
-SEED = 2026  # not used in tuning
-PLANTS = [
+SEED = 4041
+GRIDS = [
     {"grid.scr": scr, "nonideal.enabled": nonideal}
     for scr, nonideal in product((1.5, 3.16, 6.0), (True, False))
 ]
+ANY_GRID = {"random.grid.scr": {"log_uniform": [1.5, 20.0]}}
+PRESETS = ("regfm-a1", "regfm-b1", "vsm", "bess-2500", "lab-10")
+FIELD_GRID = [
+    f"grid-{name}"
+    for name in ("fault", "earth-fault", "frequency", "switching", "motor", "pv", "pv-fault")
+]
+SAG_THEN_ISLAND = {
+    "duration_s": 8.1,
+    "events": [
+        {"kind": "breaker", "at_s": 6.0},
+        {"kind": "sag", "at_s": 5.9, "depth_pu": 0.7, "duration_s": 0.4},
+    ],
+    "random.events.1.at_s": {"uniform": [5.7, 5.95]},
+    "random.events.1.depth_pu": {"uniform": [0.2, 0.95]},
+    "random.events.1.phases": {"choice": ["abc", "bc", "a"]},
+    "random.load.imbalance_p_pu": {"log_uniform": [0.05, 0.3], "sign": "flow"},
+    "expect.within_s": 2.0,
+}
+AFTER_A_FAULT = {"random.load.imbalance_p_pu": SAG_THEN_ISLAND["random.load.imbalance_p_pu"]}
 
 
-def rows(scenarios, runs, ambient=None, changes=None):
-    """Yield the rows of each plant, each from its own seed."""
-    for index, plant in enumerate(PLANTS):
-        result = naim_cosim.run(
+def island(smallest_pu, largest_pu, within_s):
+    """Return the changes that make S2.2 an island of this size, of either sign."""
+    return {
+        "duration_s": 7.1,
+        "random.events.0.at_s": {"uniform": [5.0, 5.02]},
+        "expect.within_s": within_s,
+        "random.load.imbalance_p_pu": {"log_uniform": [smallest_pu, largest_pu], "sign": "flow"},
+    }
+
+
+def as_expected(scenarios, runs, changes=None, grids=({},), **options):
+    """Return the share of runs that went as expected, with so many on each grid."""
+    rows = [
+        one.detectors[0]
+        for index, grid in enumerate(grids)
+        for one in naim_cosim.run(
             scenarios,
             detectors="naim-sync",
             runs=runs,
             seed=SEED + index,
-            ambient=ambient,
-            overrides={**plant, "preprint_claim": "", **(changes or {})},
-        )
-        yield [one.detectors[0] for one in result.scenarios]
-
-
-def as_expected(title, by_plant):
-    shares = [
-        Share(sum(row.as_expected.count for row in each), sum(row.runs for row in each))
-        for each in by_plant
+            overrides={**grid, "preprint_claim": "", **(changes or {})},
+            workers=1,
+            **options,
+        ).scenarios
     ]
-    total = Share(sum(share.count for share in shares), sum(share.total for share in shares))
-    worst = min(shares, key=lambda share: share.value)
-    print(f"| {title} | {share_text(total)} | {worst.count}/{worst.total} |", flush=True)
+    share = Share(sum(row.as_expected.count for row in rows), sum(row.runs for row in rows))
+    return share_text(share)
 
 
-def islands(ambient, sizes_pu, within_s):
-    changes = {
-        "duration_s": 7.1,
-        "random.events.0.at_s": {"uniform": [5.0, 5.02]},
-        "expect.within_s": within_s,
-        "random.load.imbalance_p_pu": {"log_uniform": list(sizes_pu), "sign": "flow"},
-    }
-    size = " to ".join(dict.fromkeys(f"{100 * size:g}" for size in sizes_pu))
-    title = f"Islands of {size} %, `{Path(ambient).name}`, within {within_s} s"
-    as_expected(title, rows("S2.2", 240, ambient, changes))
-
-
-def soak(ambient, hours):
-    results = [
+def false_trips(ambient, changes=None):
+    """Return the rate over half an hour on each of three grids."""
+    rates = [
         naim_cosim.soak(
-            detectors="naim-sync", ambient=ambient, hours=hours, seed=SEED + index, overrides=plant
+            detectors="naim-sync",
+            ambient=ambient,
+            hours=0.5,
+            seed=SEED + index,
+            overrides={**grid, **(changes or {})},
+            workers=1,
         )
-        for index, plant in enumerate(PLANTS)
+        .detectors[0]
+        .false_trips
+        for index, grid in enumerate((GRIDS[0], GRIDS[3], GRIDS[4]))
     ]
-    rates = [result.detectors[0].false_trips for result in results]
-    total = HourlyRate(sum(rate.count for rate in rates), sum(rate.hours for rate in rates))
-    print(f"| False trips, `{Path(ambient).name}` | {rate_text(total)} | |", flush=True)
+    return rate_text(HourlyRate(sum(r.count for r in rates), sum(r.hours for r in rates)))
+
+
+def line(*cells):
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def standard(*recordings):
+    line("S2", as_expected("s2", 8, grids=GRIDS))
+    for ambient, smallest_pu, largest_pu, within_s in [
+        ("quiet", 0.01, 0.01, 2.0),
+        ("quiet", 0.02, 0.02, 0.667),
+        ("quiet", 0.02, 0.5, 0.667),
+        ("noisy", 0.02, 0.02, 2.0),
+        ("busy", 0.03, 0.03, 2.0),
+    ]:
+        title = f"Islands of {smallest_pu:.0%} to {largest_pu:.0%}, `{ambient}`, in {within_s} s"
+        changes = island(smallest_pu, largest_pu, within_s)
+        line(title, as_expected("S2.2", 40, changes, GRIDS, ambient=ambient))
+    line("A sag, then an island", as_expected("S2.2", 40, SAG_THEN_ISLAND, GRIDS))
+    line("`island-fault`", as_expected("island-fault", 160, AFTER_A_FAULT, ambient="quiet"))
+    line("`island-fault`, `busy`", as_expected("island-fault", 160, AFTER_A_FAULT))
+    line("`ride-through`", as_expected("ride-through", 64))
+    line("`field`, on the grid", as_expected(FIELD_GRID, 40))
+    for ambient in ("quiet", "noisy", "busy"):
+        line(f"False trips, `{ambient}`", false_trips(ambient))
+    for path in recordings:
+        name, changes = Path(path).name, island(0.03, 0.03, 2.0)
+        line(f"Islands of 3%, `{name}`", as_expected("S2.2", 16, changes, GRIDS, ambient=path))
+        line(f"False trips, `{name}`", false_trips(path))
+
+
+def load(path, from_s):
+    played = {"ambient.load_recording": path, "ambient.load_from_s": float(from_s)}
+    line("Islands of 3%", as_expected("S2.2", 80, island(0.03, 0.03, 2.0) | played, GRIDS))
+    line("A sag, then an island", as_expected("S2.2", 40, SAG_THEN_ISLAND | played, GRIDS))
+    line("`ride-through`", as_expected("ride-through", 16, played))
+    line("False trips", false_trips("quiet", played))
+
+
+def presets():
+    for name in PRESETS:
+        cases = [
+            ("S2.2", 40, island(0.03, 0.03, 0.667) | ANY_GRID),
+            ("S2.2", 40, island(0.03, 0.03, 2.0) | ANY_GRID),
+            ("S2.2", 40, SAG_THEN_ISLAND | ANY_GRID),
+            ("ride-through", 8, ANY_GRID),
+        ]
+        line(f"`{name}`", *(as_expected(*case, plant=name) for case in cases))
 
 
 if __name__ == "__main__":
-    recordings = sys.argv[1:]
-    as_expected("S2", rows("s2", 40))
-    islands("quiet", (0.01, 0.01), 2.0)
-    islands("quiet", (0.02, 0.02), 0.667)
-    islands("quiet", (0.02, 0.5), 0.667)
-    islands("noisy", (0.02, 0.02), 2.0)
-    for recording in recordings:
-        islands(recording, (0.03, 0.03), 2.0)
-    as_expected("`ride-through`, no trip", rows("ride-through", 40))
-    for model in ("quiet", "noisy"):
-        soak(model, 4.0)
-    for recording in recordings:
-        soak(recording, None)
+    warnings.simplefilter("ignore", NaimNote)
+    parts = {"standard": standard, "load": load, "presets": presets}
+    if len(sys.argv) < 2 or sys.argv[1] not in parts:
+        sys.exit(__doc__)
+    parts[sys.argv[1]](*sys.argv[2:])

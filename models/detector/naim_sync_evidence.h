@@ -1,213 +1,255 @@
-/* The twin of detectors/sync_evidence.py, function for function, for one jump at a time.
- * Times are in half cycles, counted from the last one before the jump. Spans include both ends.
+/* naim-sync's test of one jump over one window. docs/naim-sync.md explains each step.
+ * Times are in half cycles, counted from the last one before the jump. All values are in pu.
  */
 #ifndef NAIM_SYNC_EVIDENCE_H
 #define NAIM_SYNC_EVIDENCE_H
 
-#include "naim_sync.h"
-#include "naim_sync_constants.h"
+#include <math.h>
 
-/* The cycle means around a jump. Each points at half cycle 0, so the past has negative indices. */
+#include "naim_sync_core.h"
+
+#define JUMP_HALF_CYCLES 4 /* the poles open within a cycle, and the mean takes one more */
+#define FIRST_CHANGE 7     /* the first change over a cycle that is clear of the jump */
+#define NOISE_FLOOR 1e-4
+
+/* A jump */
+#define LEAST_JUMP 0.003
+#define LEAST_SIGNIFICANCE 5.0 /* in usual changes over a cycle */
+#define LEAST_SHARPNESS 0.55   /* a slow swing has under 0.3, a step 1 */
+
+/* A fault */
+#define LARGE 0.07
+#define ONSET_LEAD 4 /* a disturbance has begun by this much before it is large */
+#define ONSET_END 10 /* and its first jump is over by this time */
+#define FAULT_Q_SHARE 0.6       /* of P's excursion; a phase jump at an X/R of 2 has under 0.5 */
+#define SWITCHING_SHARPNESS 0.75 /* beyond the fastest swing */
+
+/* A step. The shares are of its height. */
+#define LEAST_VOLTAGE 0.5
+#define PROMPT_SHARE 0.6
+#define LEAST_STEP 0.03 /* of the jump, of which at most LARGEST_JUMP counts */
+#define LARGEST_JUMP 0.5
+#define SPREAD_SHARE 0.12
+#define SPREAD_NOISE 1.25
+#define SPREAD_GROWS_S 1.2 /* a load wanders less in a shorter window */
+#define WANDER 1.0 /* P's variance, in squared changes for each cycle; a random walk has 1/6 */
+#define STEADINESS 22.0
+#define LEAST_DROOP_SHARE 0.15 /* washout damping slows the droop, so this is low */
+#define MOST_DROOP_SHARE 1.1
+#define FLAT_SHARE 0.05
+
+/* A grid that shook P, and hid the jump, until the breaker opened */
+#define QUIETER 3.0
+#define SHAKEN_SPREAD 0.25 /* of the frequency, as a share of its step */
+
+/* The grid's model */
+#define LOAD_MEMORY 0.7 /* the share of a change that is carried into the next cycle */
+#define FASTEST_DECAY_S 1.0
+#define FASTEST_LATE_DECAY_S 0.8
+#define RAMPS 6
+#define SLOWER 1.6 /* each ramp's decay, against the one before */
+
+enum {
+    CLEAR = 1,     /* sharp, and well above the noise */
+    ONSET = 2,     /* the start of a large disturbance, sharp or not */
+    SWITCHING = 4, /* large and very sharp */
+    PEAK = 8       /* the largest change nearby, and no more than that */
+};
+
 typedef struct {
-    const double *frequency_pu, *power_pu, *change_pu;
-} jumps;
+    const naim_sync_core *core;
+    int64_t origin;
+} jump;
 
 typedef struct {
-    double jump, no_answer;
-} log_ratios;
+    double frequency, p; /* means */
+    double frequency_variance, p_variance;
+    double drift;        /* the square of the mean change in complex power */
+    double noise;        /* the mean square change of P or of Q, whichever is more */
+    double rough_noise;  /* that of P, without what is smooth */
+    double lowest_voltage;
+    double set_point;    /* the P* that the droop law implies */
+} summary;
 
-static double square(double x) { return x * x; }
+static double square(double value) { return value * value; }
 
-static double mean(const double *values, int first, int last)
+static const naim_sync_cycle *at(jump j, int time)
 {
-    double sum = 0;
-    for (int i = first; i <= last; i++) sum += values[i];
-    return sum / (last - first + 1);
+    return &j.core->cycles[(uint64_t)(j.origin + time) % NAIM_SYNC_KEPT];
 }
 
-static double mean_square(const double *values, int first, int last, double centre)
+static int kind_at(jump j, int time)
 {
-    double sum = 0;
-    for (int i = first; i <= last; i++) sum += square(values[i] - centre);
-    return sum / (last - first + 1);
+    return j.core->jumps[(uint64_t)(j.origin + time) % NAIM_SYNC_KEPT];
 }
 
-static double mean_size(const double *values, int first, int last)
+/* Return the square of the change in complex power over a jump that begins at `time`. */
+static double jump_square(jump j, int time)
 {
-    double sum = 0;
-    for (int i = first; i <= last; i++) sum += fabs(values[i]);
-    return sum / (last - first + 1);
+    const naim_sync_cycle *from = at(j, time), *to = at(j, time + JUMP_HALF_CYCLES);
+    return square(to->p - from->p) + square(to->q - from->q);
 }
 
-static double step_pu(const jumps *j, int first, int last)
+/* Return the kinds of jump that begin here. */
+static unsigned char kind_of(jump j)
 {
-    return j->power_pu[last] - j->power_pu[first];
+    const double size = jump_square(j, 0);
+    const double noise = square(LEAST_SIGNIFICANCE * at(j, 0)->usual_change);
+    if (size < square(LEAST_JUMP)) return 0;
+    const int large = size > square(LARGE);
+    const int onset = large && size > noise && jump_square(j, -1) <= square(LARGE) ? ONSET : 0;
+
+    /* The other kinds are the largest change nearby, and stand out from the trend on both sides. */
+    for (int time = -2; time <= 2; time++)
+        if (time != 0 && jump_square(j, time) > size) return (unsigned char)onset;
+    const naim_sync_cycle *a = at(j, -2), *b = at(j, 0);
+    const naim_sync_cycle *c = at(j, JUMP_HALF_CYCLES), *d = at(j, JUMP_HALF_CYCLES + 2);
+    const double sharp =
+        square(2 * (c->p - b->p) - (d->p - a->p)) + square(2 * (c->q - b->q) - (d->q - a->q));
+    const int clear = size > noise && sharp > square(LEAST_SHARPNESS) * size ? CLEAR : 0;
+    const int switching = large && sharp > square(SWITCHING_SHARPNESS) * size ? SWITCHING : 0;
+    return (unsigned char)(onset | clear | switching | PEAK);
 }
 
-static void sync_test_init(naim_sync_test *t, const naim_sync_parameters *p, double half_cycle_s)
+static int switches(jump j, int first, int last)
 {
-    static const double instants_s[] = TEST_INSTANTS_S, pi = 3.14159265358979323846;
-    t->kp_pu = p->kp_pu;
-    t->omega_f_rad_s = p->omega_f_rad_s;
-    t->half_cycle_s = half_cycle_s;
-    t->pull = p->least_sync_pu * 2 * pi * p->f_nominal_hz * 2 * half_cycle_s;
-    for (int instant = 0; instant < NAIM_SYNC_INSTANTS; instant++)
-        t->instants[instant] = FIRST_CHANGE - 2 + (int32_t)rint(instants_s[instant] / half_cycle_s);
-    t->swing = (int32_t)rint(SWING_S / half_cycle_s);
-    t->settled = (int32_t)rint(SETTLING_S / half_cycle_s);
-    t->before = (int32_t)rint(NOISE_HISTORY_S / half_cycle_s);
-    /* The shapes of no_answer(), worked out here to keep exponentials out of the step. */
-    for (int i = 0; i < NAIM_SYNC_MOST_TEST_HALF_CYCLES; i++) {
-        t->shapes[0][i] = (FIRST_CHANGE - 3 + i) * half_cycle_s;
-        t->shapes[1][i] = -expm1(-t->shapes[0][i] / GOVERNOR_S);
+    for (int time = first; time <= last; time++)
+        if (kind_at(j, time) & SWITCHING) return 1;
+    return 0;
+}
+
+/* Unlike a phase jump, a fault draws reactive power, or is switched off again before `until`. */
+static int is_fault(jump j, int until)
+{
+    double p = 0, q = 0;
+    for (int time = 1; time < j.core->swing; time++) {
+        p = fmax(p, fabs(at(j, time)->p - at(j, 0)->p));
+        q = fmax(q, fabs(at(j, time)->q - at(j, 0)->q));
     }
+    if (q > LARGE && q > FAULT_Q_SHARE * p) return 1;
+    return switches(j, 0, ONSET_END) && switches(j, ONSET_END + 1, until);
 }
 
-/* Changes over a cycle overlap, so only every second one is new. */
-static double cycles(int last) { return (last - FIRST_CHANGE + 1) / 2.0; }
-
-/* The least mean square of values - a - b shape, with anchor a^2 added to the sum. */
-static double misfit(const double *values, const double *shape, int count, double anchor)
+static summary summarise(jump j, int first, int last)
 {
-    double energy = 0, total = 0, along = 0, sum = 0, squares = 0;
-    for (int i = 0; i < count; i++) {
-        energy += square(shape[i]);
-        total += shape[i];
-        along += values[i] * shape[i];
-        sum += values[i];
-        squares += square(values[i]);
+    const naim_sync_cycle *start = at(j, first); /* sums count from here, to keep their digits */
+    double f = 0, p = 0, f2 = 0, p2 = 0, dp = 0, dq = 0, dp2 = 0, dq2 = 0, rough = 0;
+    summary s;
+    s.lowest_voltage = start->voltage;
+    for (int time = first; time <= last; time++) {
+        const naim_sync_cycle *c = at(j, time);
+        f += c->frequency - start->frequency;
+        p += c->p - start->p;
+        f2 += square(c->frequency - start->frequency);
+        p2 += square(c->p - start->p);
+        dp += c->p_change;
+        dq += c->q_change;
+        dp2 += square(c->p_change);
+        dq2 += square(c->q_change);
+        if (time >= first + 2) rough += square(c->p_change - at(j, time - 2)->p_change) / 2;
+        if (c->voltage < s.lowest_voltage) s.lowest_voltage = c->voltage;
     }
-    const double offset = sum - along * total / energy;
-    const double explained =
-        square(along) / energy + square(offset) / (count - square(total) / energy + anchor);
-    return fmax(squares - explained, 0) / count;
+    const double count = last - first + 1, span_s = (last - first) * j.core->half_cycle_s;
+    const double slope = (at(j, last)->frequency - start->frequency) / span_s;
+    const naim_sync_settings *settings = &j.core->settings;
+    s.frequency = start->frequency + f / count;
+    s.p = start->p + p / count;
+    s.frequency_variance = fmax(f2 / count - square(f / count), 0);
+    s.p_variance = p2 / count - square(p / count);
+    s.drift = square(dp / count) + square(dq / count);
+    s.noise = fmax(dp2, dq2) / count + square(NOISE_FLOOR);
+    s.rough_noise = rough / count + square(NOISE_FLOOR);
+    s.set_point = s.p + (s.frequency + slope / settings->omega_f_rad_s) / settings->kp_pu;
+    return s;
 }
 
-static double noise(const jumps *j, int first, int last)
+/* Return the log-likelihood ratio of "P ignores the angle" against the weakest grid, with the
+ * likeliest ramp of its frequency. That ramp starts from the frequency before the jump.
+ */
+static double no_response(jump j, int first, int last, const summary *before, double decay_s)
 {
-    return mean_square(j->change_pu, first, last, 0) + square(NOISE_FLOOR_PU);
-}
-
-static int is_sharp(const jumps *j)
-{
-    const double jump_pu = step_pu(j, 0, JUMP_HALF_CYCLES);
-    const double trend_pu = step_pu(j, -2, 0) + step_pu(j, JUMP_HALF_CYCLES, JUMP_HALF_CYCLES + 2);
-    return trend_pu * jump_pu < (1 - LEAST_SHARPNESS) * square(jump_pu);
-}
-
-/* Student's t as a likelihood ratio: a step, against one more change like those after. */
-static double step_ratio(double size_pu, double level, double n)
-{
-    return n / 2 * log1p(square(size_pu) / (JUMP_VARIANCE * n * level));
-}
-
-/* Count a jump that is sharp. If P was shaking anyway, count half of one that is not. */
-static double shape_credit(const naim_sync_test *t, const jumps *j, double jump_pu)
-{
-    if (is_sharp(j)) return 1;
-    const double usual_pu = mean_size(j->change_pu, -t->before, -2 * t->swing);
-    return 2 * usual_pu > SHAKEN_SHARE * fabs(jump_pu) ? DOUBT : 0;
-}
-
-/* A load wanders roughly. If P moves smoothly, it may be what is left of an answer. */
-static double roughness_credit(const naim_sync_test *t, const jumps *j)
-{
-    const int first = FIRST_CHANGE, last = t->instants[0];
-    double roughness = 0;
-    for (int i = first + 2; i <= last; i++)
-        roughness += square(j->change_pu[i] - j->change_pu[i - 2]);
-    roughness /= last - first - 1;
-    return roughness < LEAST_ROUGHNESS * mean_square(j->change_pu, first, last, 0) ? DOUBT : 1;
-}
-
-/* In a deep sag, V's fall can pass for the cause of an answer. But P ends where it was. */
-static double return_credit(const naim_sync_test *t, const jumps *j, int last)
-{
-    const int first = 1 - t->swing;
-    double sum_pu = 0;
-    for (int i = first; i <= last; i++) sum_pu += step_pu(j, i - 2, i) - j->change_pu[i];
-    const double effect_pu = fabs(sum_pu) / 2;
-    const double moved_pu = fabs(mean(j->power_pu, last + first, last) - mean(j->power_pu, first, 0));
-    return effect_pu > LARGE_VOLTAGE_EFFECT_PU && moved_pu < RETURNED_SHARE * effect_pu ? 0 : 1;
-}
-
-/* The P* that the droop law implies, averaged. */
-static double set_point_pu(const naim_sync_test *t, const jumps *j, int first, int last)
-{
-    const double *frequency_pu = j->frequency_pu;
-    const double slope =
-        (frequency_pu[last] - frequency_pu[first]) / ((last - first) * t->half_cycle_s);
-    const double pulled_pu = mean(frequency_pu, first, last) + slope / t->omega_f_rad_s;
-    return mean(j->power_pu, first, last) + pulled_pu / t->kp_pu;
-}
-
-static double law_error_pu(const naim_sync_test *t, const jumps *j)
-{
-    return set_point_pu(t, j, FIRST_CHANGE, t->instants[0]) - set_point_pu(t, j, -t->swing, 0);
-}
-
-/* If the frequency moved less than droop demands, no probe was sent. More is overload control. */
-static double law_credit(const naim_sync_test *t, const jumps *j, double jump_pu)
-{
-    const double error = law_error_pu(t, j) / jump_pu;
-    return error < -LAW_ERROR_SHARE ? square(DOUBT) : error < LAW_ERROR_SHARE;
-}
-
-static double jump(const naim_sync_test *t, const jumps *j, int last)
-{
-    const double level = fmax(noise(j, FIRST_CHANGE, last), noise(j, FIRST_CHANGE, FIRST_CHANGE + t->swing));
-    const double jump_pu = step_pu(j, 0, JUMP_HALF_CYCLES), n = cycles(last);
-    double size_pu = jump_pu * shape_credit(t, j, jump_pu) * law_credit(t, j, jump_pu);
-    size_pu *= roughness_credit(t, j) * return_credit(t, j, last);
-    return step_ratio(size_pu, level, n);
-}
-
-/* Hold "P's change is noise" against "it follows the slip", for the likeliest grid frequency. */
-static double no_answer(const naim_sync_test *t, const jumps *j, int last)
-{
-    const int count = last - FIRST_CHANGE + 1;
-    const double earlier_pu = mean(j->frequency_pu, 1 - t->swing, 0);
-    double residual[NAIM_SYNC_MOST_TEST_HALF_CYCLES];
-    for (int i = 0; i < count; i++) {
-        const double slip_pu = j->frequency_pu[FIRST_CHANGE - 1 + i] - earlier_pu;
-        residual[i] = j->change_pu[FIRST_CHANGE + i] - t->pull * slip_pu;
+    enum { P, Q, MISFIT, OFFSET, RAMP, SERIES = RAMP + RAMPS };
+    const naim_sync_core *core = j.core;
+    double carried[2][SERIES] = {{0}}, squares[SERIES] = {0};
+    double with_misfit[SERIES] = {0}, with_offset[SERIES] = {0}, left[RAMPS], decay[RAMPS];
+    for (int k = 0; k < RAMPS; k++) {
+        decay[k] = exp(-core->half_cycle_s / decay_s);
+        decay_s *= k < RAMPS - 2 ? SLOWER : 1e3; /* the last is straight */
+        left[k] = pow(decay[k], first - 3); /* a change lags its last half cycle by three */
     }
-    const double level = noise(j, FIRST_CHANGE, last);
-    /* The grid's frequency at the jump is known as well as the inverter's was steady before it. */
-    const double variance = mean_square(j->frequency_pu, 1 - t->swing, 0, earlier_pu);
-    const double anchor = 2 * level / (ANCHOR_SHARE * square(t->pull) * variance + 1e-16);
-    const double least = fmin(misfit(residual, t->shapes[0], count, anchor),
-                              misfit(residual, t->shapes[1], count, anchor));
-    return cycles(last) / 2 * log((least + square(NOISE_FLOOR_PU)) / level);
-}
-
-/* The ratios at one test instant. Once the grid has answered, the jump counts for nothing. */
-static log_ratios evidence(const naim_sync_test *t, const jumps *j, int instant)
-{
-    log_ratios found = {0, 0};
-    for (int each = 0; each <= instant; each++) {
-        found.no_answer = no_answer(t, j, t->instants[each]);
-        if (found.no_answer < GIVE_UP) return found;
+    for (int time = first; time <= last; time++) {
+        const naim_sync_cycle *c = at(j, time);
+        const double slip = at(j, time - 1)->frequency - before->frequency;
+        double now[SERIES] = {c->p_change, c->q_change, c->p_change - core->pull * slip, 1};
+        for (int k = 0; k < RAMPS; k++) {
+            now[RAMP + k] = 1 - left[k];
+            left[k] *= decay[k];
+        }
+        double *sums = carried[time % 2]; /* cycles overlap, so each follows the last but one */
+        for (int i = 0; i < SERIES; i++) sums[i] = LOAD_MEMORY * sums[i] + now[i];
+        for (int i = 0; i < SERIES; i++) {
+            squares[i] += square(sums[i]);
+            with_misfit[i] += sums[i] * sums[MISFIT];
+            with_offset[i] += sums[i] * sums[OFFSET];
+        }
     }
-    found.jump = jump(t, j, t->instants[instant]);
-    return found;
+    const double count = last - first + 1;
+    const double noise = fmax(squares[P], squares[Q]) + count * square(NOISE_FLOOR);
+    /* The ramp's start is known only as well as the frequency and the power were steady. */
+    const double doubt = square(core->pull) * before->frequency_variance + before->drift + 1e-16;
+    const double prior = 2 * noise / count * (1 + LOAD_MEMORY) / (1 - LOAD_MEMORY) / doubt;
+    double explained = 0; /* by least squares, with the ramp's size and the offset of its start */
+    for (int k = RAMP; k < SERIES; k++) {
+        const double offset = with_misfit[OFFSET] - with_misfit[k] * with_offset[k] / squares[k];
+        const double weight = squares[OFFSET] - square(with_offset[k]) / squares[k] + prior;
+        explained = fmax(explained, square(with_misfit[k]) / squares[k] + square(offset) / weight);
+    }
+    return count / 4 * log1p(fmax(squares[MISFIT] - explained - squares[P], 0) / noise);
 }
 
-/* The ratio for a jump after which neighbours swung P, but only about its level. */
-static double shared_evidence(const naim_sync_test *t, const jumps *j)
+/* Return the evidence of an island in the window, or 0 unless P has made a step and kept it. */
+static double evidence(jump j, int first, int last)
 {
-    const int last = t->instants[NAIM_SYNC_INSTANTS - 1], two_swings = 2 * t->swing;
-    const double jump_pu = step_pu(j, 0, JUMP_HALF_CYCLES);
-    const double level_pu = mean(j->power_pu, t->settled, t->settled + two_swings);
-    const double moved_pu = level_pu - mean(j->power_pu, 1 - t->swing, 0);
-    const int fits =
-        square(jump_pu) > square(CALM_SIGNIFICANCE) * noise(j, 1 - two_swings, 0) && is_sharp(j)
-        && jump_pu * moved_pu > LEAST_JUMP_SHARE * square(moved_pu)
-        && mean_square(j->power_pu, FIRST_CHANGE, t->settled - 1, level_pu) < square(EARLY_SPREAD * moved_pu)
-        && mean_square(j->power_pu, t->settled, last, level_pu) < square(LATE_SPREAD * moved_pu)
-        && fabs(law_error_pu(t, j)) < SHARED_LAW_ERROR * fabs(moved_pu);
-    if (!fits) return 0;
-    return step_ratio(fmin(fabs(jump_pu), fabs(moved_pu)), noise(j, last + 1 - two_swings, last), t->swing);
+    const naim_sync_core *core = j.core;
+    const int late = first > FIRST_CHANGE;
+    const summary before = summarise(j, 1 - core->swing, 0), after = summarise(j, first, last);
+    const double step = after.p - before.p;
+    double size = jump_square(j, 0);
+    for (int time = 1; late && time <= ONSET_END; time++) size = fmax(size, jump_square(j, time));
+    size = sqrt(size);
+    if (fmin(before.lowest_voltage, after.lowest_voltage) < LEAST_VOLTAGE) return 0;
+    const int hidden = !late && !(kind_at(j, 0) & CLEAR);
+    if (hidden && at(j, -core->before / 2)->usual_change < QUIETER * sqrt(after.noise)) return 0;
+    if (fabs(step) < LEAST_STEP * fmin(size, LARGEST_JUMP)) return 0;
+
+    /* The step came at once. Where that cannot be seen, P has at least come to rest. */
+    double overshoot = 1;
+    if (late || hidden) {
+        if (after.p_variance > WANDER * (last - first + 1) / 2 * after.rough_noise) return 0;
+    } else {
+        const double early = (summarise(j, JUMP_HALF_CYCLES, core->swing).p - before.p) / step;
+        if (fmin(size / fabs(step), early) < PROMPT_SHARE) return 0;
+        overshoot = fmax(early, 1);
+    }
+
+    /* P stayed there. A disturbance just before the jump must not pass for the load's noise. */
+    const double noise = fmin(sqrt(before.noise), 2 * at(j, 0)->usual_change + NOISE_FLOOR);
+    const double grown = fmin(sqrt(last * core->half_cycle_s / SPREAD_GROWS_S), 1);
+    const double room = SPREAD_SHARE * overshoot * fabs(step) + SPREAD_NOISE * noise * grown;
+    if (after.p_variance > square(room)) return 0;
+
+    /* Droop moved the frequency. In an overloaded island it runs on, but P is flat at once. */
+    const double droop_share = 1 - (after.set_point - before.set_point) / step;
+    const int flat = !late && after.p_variance < square(FLAT_SHARE * step);
+    if (droop_share < LEAST_DROOP_SHARE || (droop_share > MOST_DROOP_SHARE && !flat)) return 0;
+
+    /* The frequency was steady until then: the more so, the likelier that noise made the jump. */
+    const int known = j.origin < core->before ? (int)j.origin : core->before;
+    const double shift = overshoot * (after.frequency - before.frequency);
+    const double most = hidden ? SHAKEN_SPREAD : size / (STEADINESS * sqrt(before.noise));
+    if (summarise(j, -known, 0).frequency_variance > square(most * shift)) return 0;
+
+    return no_response(j, first, last, &before, late ? FASTEST_LATE_DECAY_S : FASTEST_DECAY_S);
 }
 
 #endif

@@ -1,7 +1,7 @@
 """Detectors that watch several inverters at once, and so need communication between them."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -152,6 +152,9 @@ class JointSync(JointDetector):
         self.threshold, self.history_s = self._sync.threshold, self._sync.history_s
         self._weights = dict.fromkeys(self.needs, self.shares)
         self._weights["f_hz"] = joint.frequency_weights(self.droops, self.shares)
+
+    def caveats(self, plant: Mapping[str, Any]) -> list[str]:
+        return self._sync.caveats(plant)
 
     def group_signals(self, blocks: Sequence[Signals]) -> Signals:
         """Return the group as one inverter, in per unit on its total rating."""

@@ -1,10 +1,9 @@
 """`naim` and `naim-sync` as blocks of C, set up for a scenario's inverter."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from naim_cosim.detectors import naim, naim_sync, sync_evidence
+from naim_cosim.detectors import naim
 from naim_cosim.detectors.naim import Naim
 from naim_cosim.detectors.naim_sync import NaimSync
 from naim_cosim.detectors.registry import settings_for
@@ -26,7 +25,6 @@ from naim_cosim.export.detector_variables import (
 )
 from naim_cosim.plant.circuit import size_circuit
 from naim_cosim.resources import model_sources
-from naim_cosim.scenario.parameters import Inverter
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.settings import declared
 from naim_cosim.theory import ou, statistic
@@ -34,7 +32,7 @@ from naim_cosim.theory import ou, statistic
 EXPORTABLE = ("naim", "naim-sync")
 USUAL_WINDOW_SAMPLES = 4000  # the buffer holds this many, or the exported window if that is longer
 MOST_WINDOW_SAMPLES = 60_000
-_SHARED_FILES = ("naim_host.h", "naim_streaming.h")
+_SYNC_FILES = ("naim_sync_core.h", "naim_sync_evidence.h", "naim_sync_stream.h")
 _BAYES_KEYS = ("prior_island", "prior_voltage_fault", "island_p_pu", "island_q_pu", "fault_v_pu")
 
 
@@ -65,13 +63,14 @@ def _naim_block(detector: Naim, scenario: Scenario) -> Block:
         "LONG_WINDOW_MESSAGE": f"the window is over the {room} samples that this export holds. "
         "Export again with the longer window.",
     }
+    sizes = header("naim_sizes", {"NAIM_MOST_WINDOW_SAMPLES": room})
     return Block(
         name="naim",
         description="The NAIM islanding detector: a test on the window mean of f and V.",
         parameters=parameters,
         inputs=frequency_and_voltage(site, settings.signals, v_ref_pu),
         outputs=(*OUTPUTS, Variable("voltage_share", "", "the voltage's share of the statistic")),
-        sources=_sources("naim", constants, {"NAIM_MOST_WINDOW_SAMPLES": room}),
+        sources=_sources("naim", constants, "naim_streaming.h") | sizes,
         step_s=1 / site.rate_hz,
     )
 
@@ -123,7 +122,6 @@ def _sync_block(detector: NaimSync, scenario: Scenario) -> Block:
         *site_parameters(site, detector.min_rate_hz, *droop_keys),
         *(variable_for(settings, key) for key in type(settings).model_fields),
     )
-    constants = constants_of(sync_evidence) | constants_of(naim_sync) | limits(parameters)
     power = Variable("p_pu", "pu", "the controller's filtered P", scenario.inverter.p_ref_pu)
     reactive = replace(power, name="q_pu", meaning="the controller's filtered Q")
     return Block(
@@ -136,40 +134,18 @@ def _sync_block(detector: NaimSync, scenario: Scenario) -> Block:
             replace(reactive, start=scenario.inverter.q_ref_pu),
         ),
         outputs=OUTPUTS,
-        sources=_sources("naim_sync", constants, _sync_sizes(), "naim_sync_evidence.h"),
+        sources=_sources("naim_sync", limits(parameters), *_SYNC_FILES),
         step_s=1 / site.rate_hz,
     )
-
-
-def _sync_sizes() -> dict[str, Constant]:
-    """Size the buffers for the shortest half cycle, which is at the highest nominal frequency."""
-    half_cycles_per_s = 2 * declared(Inverter, "f_nominal_hz")["high"]
-    spans_s = (
-        sync_evidence.TEST_INSTANTS_S[-1],
-        sync_evidence.NOISE_HISTORY_S,
-        sync_evidence.SWING_S,
-    )
-    instant, before, swing, lag = (
-        math.ceil(span_s * half_cycles_per_s) for span_s in (*spans_s, naim_sync.LABEL_LAG_S)
-    )
-    return {
-        "NAIM_SYNC_INSTANTS": len(sync_evidence.TEST_INSTANTS_S),
-        "NAIM_SYNC_MOST_TEST_HALF_CYCLES": instant,
-        "NAIM_SYNC_MOST_KEPT_HALF_CYCLES": before + sync_evidence.FIRST_CHANGE + instant,
-        "NAIM_SYNC_MOST_SWING_HALF_CYCLES": swing,
-        "NAIM_SYNC_MOST_LAG_HALF_CYCLES": lag,
-    }
 
 
 def _v_ref_pu(scenario: Scenario) -> float:
     return size_circuit(scenario).units[0].v_ref_pu
 
 
-def _sources(
-    name: str, constants: Mapping[str, Constant], sizes: Mapping[str, Constant], *others: str
-) -> dict[str, str]:
+def _sources(name: str, constants: Mapping[str, Constant], *others: str) -> dict[str, str]:
     """Only the block's own .c file sees its constants, so their short names clash with nothing."""
     written = model_sources("detector")
-    chosen = {file: written[file] for file in (f"{name}.c", f"{name}.h", *_SHARED_FILES, *others)}
+    chosen = {file: written[file] for file in (f"{name}.c", f"{name}.h", "naim_host.h", *others)}
     private = header(f"{name}_constants", {**constants, **LABELS})
-    return chosen | private | header(f"{name}_sizes", sizes) | host_header()
+    return chosen | private | host_header()

@@ -5,12 +5,14 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from plant_runs import event, simulate
+from scipy.signal import lfilter
 from swing_model import swing_signals
 
 import naim_cosim
-from naim_cosim import Decision, Label, Site
+from naim_cosim import Decision, Label, Signals, Site
 from naim_cosim.detectors.half_cycles import HalfCycleMeans
 from naim_cosim.detectors.naim_sync import NaimSync, NaimSyncSettings
+from naim_cosim.theory.droop import Droop
 
 
 def decide(signals, nominal_hz=50.0):
@@ -108,3 +110,96 @@ def test_a_grid_that_answers_weakly_in_the_current_limit_is_no_island(
     signals = simulate([naim_cosim.Scenario(duration_s=6.0, events=[sag], **plant)]).signals
     assert signals.q_pu.max() > 0.8
     assert not decide(signals).flag.any()
+
+
+def counts(scenarios, runs, overrides=None, **options):
+    """Return how many runs of each scenario went as expected."""
+    result = naim_cosim.run(
+        scenarios, detectors="naim-sync", runs=runs, overrides=overrides, workers=1, **options
+    )
+    return [one.detectors[0].as_expected.count for one in result.scenarios]
+
+
+def test_it_finds_small_islands_under_a_busy_load():
+    assert counts("S2.2", 24, {"expect.within_s": 2.0}, ambient="busy")[0] >= 22
+
+
+def test_it_finds_islands_after_faults():
+    sizes = {"random.load.imbalance_p_pu": {"log_uniform": [0.05, 0.3], "sign": "flow"}}
+    assert counts(["island-fault", "island-earth-fault"], 12, sizes, ambient="quiet") == [12, 12]
+
+
+def test_it_rides_through_faults_and_quick_generator_trips():
+    assert counts(["grid-fault", "grid-frequency"], 16, ambient="quiet") == [16, 16]
+
+
+def test_it_finds_an_island_whose_load_keeps_switching():
+    load = event("load", 0.3, p_pu=0.03, duration_s=0.25, repeat=15, every_s=0.5)
+    changes = {"events": [event("breaker", 5.0), load], "load.imbalance_p_pu": 0.1}
+    assert counts("S2.2", 4, changes | {"expect.within_s": 2.0}) == [4]
+
+
+def droop_island(p_pu, v_pu=1.0):
+    """Return the signals of a 5 % droop with no lag, at 1 kHz, whose power is given."""
+    p_pu = np.atleast_2d(p_pu)
+    f_hz, v_pu = 50 * (1 - 0.05 * (p_pu - p_pu[:, :1])), v_pu + 0 * p_pu
+    return Signals(rate_hz=1000.0, f_hz=f_hz, v_pu=v_pu, p_pu=p_pu, q_pu=0 * p_pu)
+
+
+def decide_without_lag(signals):
+    return NaimSync(Site(droop=Droop(omega_f_rad_s=1e4, power_filter_rad_s=1e4))).update(signals)
+
+
+def test_a_line_that_has_gone_dead_is_no_island():
+    after = np.arange(4000) > 1500
+    assert decide_without_lag(droop_island(0.8 - 0.8 * after)).flag.any()  # live, with no load
+    for left_pu in (0.0, 0.02, 0.3):
+        dead = droop_island(0.8 - 0.8 * after, np.where(after, left_pu, 1.0))
+        assert not decide_without_lag(dead).flag.any()
+
+
+def test_a_droop_without_lag_rides_through_a_small_grid_that_swings():
+    """P = K·(θ − θ_grid) follows the grid's frequency at once, and a phasor model has no noise."""
+    random, t_s = np.random.default_rng(5), np.maximum(np.arange(6000) / 1000 - 1.5, 0)
+
+    def drawn(low, high):
+        return random.uniform(low, high, (200, 1))
+
+    grid_hz = drawn(-0.5, 0.5) * -np.expm1(-t_s / drawn(1, 4))
+    grid_hz += drawn(-0.05, 0.05) * np.exp(-drawn(0.2, 1) * t_s) * np.sin(drawn(2, 10) * t_s)
+    grid_rad = 2 * np.pi * np.cumsum(grid_hz, axis=1) / 1000 + drawn(-0.1, 0.1) * (t_s > 0)
+    sync_pu = 3.0
+    pole = math.exp(-sync_pu * 0.05 * 2 * np.pi * 50 / 1000)
+    p_pu = 0.8 - sync_pu * lfilter([1, -1], [1, -pole], grid_rad)
+    assert not decide_without_lag(droop_island(p_pu)).flag.any()
+
+
+def test_an_island_that_was_missed_is_found_when_its_load_steps():
+    wander_pu = np.cumsum(np.random.default_rng(1).normal(0, 1e-4, (8, 9000)), axis=1)
+    flag = decide_without_lag(droop_island(0.8 + wander_pu + 0.03 * (np.arange(9000) > 6000))).flag
+    assert not flag[:, :6000].any() and flag[:, 6700].all()
+
+
+@pytest.mark.parametrize(
+    ("droop", "plant", "words"),
+    [
+        ({"kp_pu": 0.003}, {}, "misses small islands"),
+        ({"kp_pu": 0.1}, {}, "not 10 %"),
+        ({"inertia_s": 10.0}, {}, "makes it 1 s"),
+        ({}, {"grid.scr": 40.0}, "SCR 1.5 to 20"),
+    ],
+)
+def test_it_says_when_a_plant_is_outside_what_was_tested(droop, plant, words):
+    (caveat,) = NaimSync(Site(droop=Droop(**droop))).caveats(plant)
+    assert words in caveat
+    assert not NaimSync().caveats({"grid.scr": 20.0})
+
+
+def test_it_finds_the_island_of_a_grid_that_shook_the_power_more_than_the_opening_does():
+    t_s, random = np.arange(6000) / 1000, np.random.default_rng(2)
+    shaking_pu = 0.03 * np.sin(25 * t_s + random.uniform(0, 2 * np.pi, (8, 1)))
+    p_pu = np.where(t_s < 4, shaking_pu, 0.04) + random.normal(0, 1e-3, shaking_pu.shape)
+    f_hz = 50 - 2.5 * lfilter([0.01], [1, -0.99], p_pu)
+    signals = Signals(rate_hz=1000.0, f_hz=f_hz, v_pu=1 + 0 * p_pu, p_pu=0.8 + p_pu, q_pu=0 * p_pu)
+    flag = decide(signals).flag
+    assert not flag[:, :4000].any() and flag[:, -1].all()

@@ -9,19 +9,15 @@ import numpy as np
 import pytest
 from c_blocks import Instance, build, input_rows
 from plant_runs import simulate
-from scipy.signal import lfilter
 from swing_model import swing_signals
 
 from naim_cosim import Signals
-from naim_cosim.detectors import sync_evidence
 from naim_cosim.detectors.base import Label, Site
-from naim_cosim.detectors.naim_sync import NaimSync
 from naim_cosim.detectors.observer import Observer
 from naim_cosim.detectors.registry import resolve, settings_for
 from naim_cosim.errors import InputError
 from naim_cosim.export.c_source import c_files
 from naim_cosim.export.detector import EXPORTABLE, detector_block
-from naim_cosim.export.detector_variables import constants_of
 from naim_cosim.scenario.files import load_scenarios
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.theory.droop import Droop
@@ -74,53 +70,6 @@ def random_signals(nominal_hz=50.0, rate_hz=1000.0):
     v_pu = 1 + wander + random.normal(0, 0.01, (len(f_hz), 1)) * (t_s > 4.2)
     p_pu[2::3] += random.normal(0, 0.3, p_pu[2::3].shape) * (t_s < 0.8)
     return Signals(rate_hz=rate_hz, f_hz=f_hz, v_pu=v_pu, p_pu=p_pu, q_pu=(1 - v_pu) / 0.05)
-
-
-@cache
-def doubtful_jumps():
-    """Jumps of any size and sharpness, amid shaking and swinging, under a droop law that is off."""
-    random, t_s = np.random.default_rng(3), np.arange(1000) / 200
-
-    def spread(low, high):
-        return np.exp(random.uniform(np.log(low), np.log(high), (150, 1)))
-
-    shape = np.clip((t_s - 2.6) / spread(0.005, 0.2), 0, 1)
-    shape += spread(0.01, 1) * random.standard_normal(shape.shape) * (t_s < 2)
-    shape += spread(1e-4, 0.03) * random.standard_normal(shape.shape)
-    shape += spread(1e-3, 0.5) * np.sin(spread(1, 30) * np.maximum(t_s - 2.7, 0))
-    p_pu = spread(0.002, 0.3) * shape
-    f_hz = 50 - 2.5 * spread(0.4, 2) * lfilter([0.05], [1, -0.95], p_pu)
-    # And jumps after which neighbours swing P about its new level.
-    since_s = np.maximum(t_s - 2.6, 0)
-    shared = 1 - spread(0.15, 0.7) * np.exp(-spread(0.7, 6) * since_s)
-    shared += spread(0.02, 0.2) * np.exp(-3 * since_s) * np.sin(20 * since_s)
-    shared = shared * (t_s > 2.6) + spread(0.01, 0.3) * np.sin(25 * t_s) * (t_s < 2.5)
-    shared = 0.1 * (shared + spread(0.01, 0.2) * since_s)
-    p_pu = np.vstack([p_pu, shared])
-    f_hz = np.vstack([f_hz, 50 - 2.5 * spread(0.85, 1.2) * lfilter([0.05], [1, -0.95], shared)])
-    # And jumps that a fall in V takes back, wholly or nearly.
-    fall_pu = spread(0.003, 0.03)
-    v_pu = 1 - fall_pu * -np.expm1(-10 * since_s)
-    taken_back = (1 + 2 * fall_pu * spread(0.5, 2) * (t_s > 2.6)) * v_pu**2 - 1
-    f_hz = np.vstack([f_hz, 50 - 2.5 * lfilter([0.05], [1, -0.95], taken_back)])
-    v_pu, p_pu = np.vstack([np.ones_like(p_pu), v_pu]), np.vstack([p_pu, 1 + taken_back])
-    return Signals(rate_hz=200.0, f_hz=f_hz, v_pu=v_pu, p_pu=p_pu, q_pu=0 * p_pu)
-
-
-def test_twins_on_doubtful_jumps():
-    block, site = BLOCKS["naim-sync"], Site(rate_hz=200.0)
-    assert_twins(block, "naim-sync", doubtful_jumps(), site, {}, sample_rate_hz=200)
-
-
-def test_those_jumps_bring_every_rule_into_play(monkeypatch):
-    """Otherwise a rule could be missing from the C, and the twins would still agree."""
-    site, signals = Site(rate_hz=200.0), doubtful_jumps()
-    usual = NaimSync(site).update(signals).statistic
-    for name, value in constants_of(sync_evidence).items():
-        if isinstance(value, float):
-            with monkeypatch.context() as patch:
-                patch.setattr(sync_evidence, name, 1.3 * value)
-                assert abs(NaimSync(site).update(signals).statistic - usual).max() > 1e-3, name
 
 
 @pytest.mark.parametrize("scenario", load_scenarios(["s2"]), ids=lambda scenario: scenario.name)
