@@ -17,6 +17,7 @@
 #define LEAST_VOLTAGE_PU 0.7
 #define STRESS_CURRENT_PU 1.08
 #define STRESS_CHANGE_PU 0.25
+#define USUAL_MEMORY 1000 /* of the P and Q from which a change counts */
 #define FAULT_S 0.4
 #define FAULT_S_PER_PU 1.0 /* of the change: the closer the fault, the longer it is waited for */
 
@@ -28,7 +29,9 @@ static void note_conditions(naim_probe_core *c, const double *means)
     const int knows_terminal = means[TERMINAL] > 0;
     const double v_pu = means[knows_terminal ? TERMINAL : VOLTAGE];
     const double p_pu = (means[P] + c->before[P]) / 2, q_pu = (means[Q] + c->before[Q]) / 2;
-    const double rate = 1 / fmin((double)c->seen, 2.5 * MEMORY), s2 = square(p_pu) + square(q_pu);
+    const double s2 = square(p_pu) + square(q_pu);
+    const int young = c->seen < USUAL_MEMORY && !(c->stressed_s > 0 && c->grid_pu > 0);
+    const double rate = 1.0 / (young ? (double)c->seen : USUAL_MEMORY);
     c->usual_p_pu += rate * (p_pu - c->usual_p_pu);
     c->usual_q_pu += rate * (q_pu - c->usual_q_pu);
     const double q_rise_pu = q_pu - c->usual_q_pu;
@@ -159,7 +162,8 @@ naim_probe_clock naim_probe_clock_at(double f_nominal_hz, double t_s)
 void naim_probe_send(naim_probe_core *c, const naim_probe_clock *clock, double *angle_rad,
                      double *p_ref_pu)
 {
-    if (clock->half_period != c->half_period) c->amplitude_rad = c->planned_rad; /* at a zero */
+    /* The tone changes its size near a zero, so that the angle does not jump. */
+    if (clock->half_period != c->half_period || fabs(clock->sine) < 0.2) c->amplitude_rad = c->planned_rad;
     c->half_period = clock->half_period;
     *angle_rad = c->amplitude_rad * clock->sine;
     *p_ref_pu = c->planned_pu * clock->nudge_signs[c->planned_pace];

@@ -6,7 +6,7 @@
 
 #define LEAST_RAD 0.0015    /* so that neighbours on a quiet feeder all send the same */
 #define QUIET_COST_PU 0.011 /* peak power of that least tone, at most */
-#define TONE_OVER_NOISE 1.8 /* the response's peak over the noise's rms */
+#define TONE_OVER_NOISE 2.1 /* the response's peak over the noise's rms */
 #define TAIL 4.0            /* degrees of freedom of the noise's Student distribution */
 #define WIDER 1.15          /* noise under the alternative, so that lasting turmoil is doubt */
 #define MOST_DOUBT 10.0

@@ -42,7 +42,7 @@ class NaimProbeSettings(Settings):
         0.6, "pu/rad", "power per angle that the weakest grid takes; it trips below half", 0.05, 1
     )
     steady_rad: float = parameter(
-        0.0045, "rad", "largest peak of the tone while the grid is not in doubt", 1e-4, 0.05
+        0.005, "rad", "largest peak of the tone while the grid is not in doubt", 1e-4, 0.05
     )
     full_rad: float = parameter(0.03, "rad", "peak of the tone during a test", 0.004, 0.2)
     nudge_pu: float = parameter(

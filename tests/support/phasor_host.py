@@ -60,7 +60,8 @@ def simulate(
         unit.observer = unit.observer or Observer(
             "naim-probe" if unit.probes else "rocof", site=site
         )
-        unit.angle_rad = math.asin(0.8 * unit.x_pu)
+        unit.angle_rad = unit.angle_rad or math.asin(0.8 * unit.x_pu)
+        assert not unit.observer.command.angle_rad  # an active detector starts at this reading
     queues = [deque([(0.0, 0.0)] * (latency + 1), latency + 1) for _ in units]
     for index in range(round(duration_s / step_s)):
         t_s = index * step_s

@@ -1,0 +1,67 @@
+"""The headline counts of docs/naim-probe.md, at a small size."""
+
+import pytest
+
+import naim_cosim
+from naim_cosim.studies.detector_set import DetectorSet
+
+pytestmark = pytest.mark.filterwarnings("ignore::naim_cosim.errors.NaimNote")
+BALANCED = {"load.imbalance_p_pu": 0.0, "events.0.at_s": 1.5, "duration_s": 3.5}
+
+
+def rows(scenarios, overrides, runs=8, engine="averaged", **keywords):
+    result = naim_cosim.run(
+        scenarios,
+        detectors="naim-probe",
+        runs=runs,
+        engine=engine,
+        seed=11,
+        workers=1,
+        overrides=overrides,
+        **keywords,
+    )
+    return [one.detectors[0] for one in result.scenarios]
+
+
+@pytest.mark.parametrize(
+    ("plant", "ambient", "scr", "quality", "median_s", "slowest_s"),
+    [
+        (None, "quiet", 3.16, 1.0, 0.22, 0.5),
+        ("vsm", "noisy", 1.5, 2.5, 0.35, 0.5),
+        (None, "busy", 1.5, 1.0, 0.6, 1.0),
+    ],
+)
+def test_every_balanced_island_is_found(plant, ambient, scr, quality, median_s, slowest_s):
+    changes = {**BALANCED, "grid.scr": scr, "load.quality_factor": quality}
+    (row,) = rows("S2.2", changes, plant=plant, ambient=ambient)
+    assert (row.trips.count, row.early_trips.count) == (8, 0)
+    assert row.delay_s < median_s
+    assert row.delay_max_s < slowest_s
+
+
+def test_the_weakest_grid_rides_through_and_the_tone_costs_little():
+    (row,) = rows("sag-long", {"grid.scr": 1.5, "events.0.at_s": 3.1, "duration_s": 6.0})
+    assert row.nuisance_trips.count == 0
+    assert row.probe_cost.power_rms_max_pu < 0.01
+    assert row.probe_cost.pst_max < 0.2
+
+
+@pytest.mark.parametrize("name", ["feeder-three", "feeder-motor"])
+def test_a_feeders_balanced_island_is_found(name):
+    pytest.importorskip("pandapower")
+    (row,) = rows(name, {**BALANCED, "duration_s": 3.6}, runs=1)
+    assert row.met
+
+
+@pytest.mark.parametrize(
+    ("spec", "engines", "probes"),
+    [
+        (None, ["emt"], True),
+        ("naim", ["emt"], False),
+        (None, ["fmu"], False),
+        (None, ["emt", "fmu"], False),
+        (None, ["andes"], False),
+    ],
+)
+def test_it_is_a_default_only_on_our_own_plant(spec, engines, probes):
+    assert ("naim-probe" in DetectorSet.of(spec).with_active(engines).names) == probes
