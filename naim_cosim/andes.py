@@ -21,6 +21,7 @@ from naim_cosim.engines.andes.devices import (
 from naim_cosim.engines.andes.droops import DroopReading
 from naim_cosim.engines.andes.watch import DeviceObserver, Response, Watch
 from naim_cosim.errors import InputError, suggestion
+from naim_cosim.parameter_docs import with_shared_parameters
 from naim_cosim.scenario.parameters import Control, Inverter, Protection
 from naim_cosim.settings import Settings, validate
 from naim_cosim.theory.droop import Droop
@@ -37,11 +38,26 @@ def add_inverter(
     idx: Any = None,
     parameters: Mapping[str, float | str] | None = None,
 ) -> Any:
-    """Put the model NaimGFM in the place of a PV or Slack generator, and return its idx.
+    """Put the model NaimGFM in the place of a PV or Slack generator.
 
     Call it before `system.setup()`. The inverter takes that generator's bus, rating and power flow.
-    `parameters` has a scenario's names, such as "kp_pu", "inner_loop" or "filter_x_pu", on that
-    rating. No gain is derived: one that is not given is the standard plant's.
+
+    Parameters
+    ----------
+    system : andes.System
+        A case that was loaded with `setup=False`.
+    gen : int or str
+        The idx of the generator.
+    idx : int or str, optional
+        The idx to give the inverter; by default ANDES chooses one.
+    parameters : mapping, optional
+        Values by a scenario's names, such as "kp_pu", "inner_loop" or "filter_x_pu", in per unit of
+        that rating. No gain is derived: one that is not given is the standard plant's.
+
+    Returns
+    -------
+    int or str
+        The inverter's idx.
     """
     _check_system(system)
     if system.is_setup:
@@ -60,6 +76,7 @@ def add_inverter(
     return system.add(MODEL, values | {"idx": idx, "gen": gen, "bus": static.bus.v[position]})
 
 
+@with_shared_parameters
 def attach(
     system: Any,
     model: str,
@@ -77,13 +94,36 @@ def attach(
 ) -> Watch:
     """Have detectors watch a device during `system.TDS.run()`. Call it after `system.setup()`.
 
-    The first trip of any detector leads to `action`, at the first step that ends `delay_s` later
-    or more: "trip" switches the device off, and "island" has it restore frequency and voltage with
-    the integral time `restore_s`. The defaults are those of a scenario's [protection]. An active
-    detector's offsets reach the device after every step.
+    An active detector's offsets reach the device after every step.
 
-    `trip` switches the device off with no set delay. That and `on_trip` come up to
-    `evaluate_every_s` and one step late: 0.1 s by default, or 2 s if nothing is to act.
+    Parameters
+    ----------
+    system : andes.System
+        A system that is set up.
+    model : str
+        The device's model, such as "NaimGFM" or "REGF1".
+    idx : int or str
+        The device's idx.
+    droop : Droop, optional
+        The droop that the detectors assume; by default it is read from the device.
+    trip : bool
+        Whether the first trip switches the device off with no set delay.
+    evaluate_every_s : float, optional
+        How often the detectors are run, in seconds. `trip` and `on_trip` come up to this time and
+        one step late. The default is 0.1 s, or 2 s if nothing is to act.
+    action : {"none", "trip", "island"}
+        What the first trip of any detector leads to: "trip" switches the device off, and "island"
+        has it restore frequency and voltage.
+    delay_s : float, optional
+        The action comes at the first step that ends this many seconds after the trip, or more. The
+        default is that of a scenario's [protection].
+    restore_s : float, optional
+        The integral time of the island mode, in seconds; by default that of [protection].
+
+    Returns
+    -------
+    Watch
+        It holds the trips and what was done, as the simulation goes on.
     """
     _check_system(system)
     if not system.is_setup:

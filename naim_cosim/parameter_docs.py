@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 Documented = TypeVar("Documented", bound=Callable[..., Any])
@@ -39,6 +39,8 @@ fmu : path or PyFMI model, optional
     Your model, for the engine "fmu". It is native code, so trust it first.
 mapping : path or mapping, optional
     What the FMU's variables mean: a TOML file, or the same as a dictionary.
+controller : path, optional
+    An IEEE/CIGRE DLL to run in place of our controller. It is native code, so trust it first.
 workers : int, optional
     The number of processes; by default one for each core.
 scheduler : str, optional
@@ -67,13 +69,17 @@ unit : mapping, optional
 from_s, to_s : float, optional
     The part to use, in seconds from each file's first sample; by default all of it.
 """
-_EXPORTS = """
+_OBSERVERS = """
+settings : mapping, optional
+    Settings by detector, as {"naim": {"window_s": 1.0}}, each in its key's unit.
+on_trip : callable, optional
+    It is called with each `Trip`, once that has been found.
+"""
+_OUTPUTS = """
 platforms : str or sequence of str
     The systems to compile for; "native" is this one.
 out : path, optional
     The folder to write to; by default a new one in naim-results/.
-"""
-_RESULTS = """
 result : Result
     What a study returned.
 """
@@ -83,10 +89,10 @@ def described_parameters(docstring: str) -> dict[str, str]:
     """Return the entry of each name in a NumPy docstring's Parameters section."""
     sections = _SECTION.split(inspect.cleandoc(docstring))
     own = (each.removeprefix(_HEADING) for each in sections if each.startswith(_HEADING))
-    return entries_of(next(own, ""))
+    return _entries(next(own, ""))
 
 
-def entries_of(text: str) -> dict[str, str]:
+def _entries(text: str) -> dict[str, str]:
     """Return NumPy entries by name. One entry may describe several names, as "low, high"."""
     entries = (entry.rstrip() for entry in _ENTRY.split(text) if entry.strip())
     return {
@@ -96,17 +102,15 @@ def entries_of(text: str) -> dict[str, str]:
     }
 
 
-SHARED = entries_of(_STUDIES + _RECORDINGS + _EXPORTS + _RESULTS)
-
-
-def completed_from(shared: Mapping[str, str]) -> Callable[[Documented], Documented]:
-    """Return a decorator that adds the `shared` entries for what a docstring leaves out."""
+def completed_from(shared: str) -> Callable[[Documented], Documented]:
+    """Return a decorator that adds those `shared` NumPy entries which a docstring leaves out."""
+    known = _entries(shared)
 
     def complete(function: Documented) -> Documented:
         if function.__doc__ is None:  # under python -OO
             return function
-        entries = {**shared, **described_parameters(function.__doc__)}
-        names = inspect.signature(function).parameters
+        entries = known | described_parameters(function.__doc__)
+        names = getattr(function, "model_fields", None) or inspect.signature(function).parameters
         listed = dict.fromkeys(entries[name] for name in names if name in entries)
         summary, *sections = _SECTION.split(inspect.cleandoc(function.__doc__))
         others = (each for each in sections if not each.startswith(_HEADING))
@@ -117,4 +121,4 @@ def completed_from(shared: Mapping[str, str]) -> Callable[[Documented], Document
     return complete
 
 
-with_shared_parameters = completed_from(SHARED)
+with_shared_parameters = completed_from(_STUDIES + _RECORDINGS + _OBSERVERS + _OUTPUTS)

@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from pydantic_core import ErrorDetails
 
 from naim_cosim.errors import InputError, suggestion
+from naim_cosim.parameter_docs import completed_from
 
 Model = TypeVar("Model", bound=BaseModel)
 REQUIRED: Any = ...
@@ -17,7 +18,13 @@ _DEEPEST = 6  # tables and lists within each other
 
 
 class Settings(BaseModel):
-    """A frozen table of parameters that refuses unknown keys, NaN and infinity."""
+    """A frozen table of parameters that refuses unknown keys, NaN and infinity.
+
+    Parameters
+    ----------
+    **values
+        Those that a subclass declares with `parameter`, each in its declared unit.
+    """
 
     model_config = ConfigDict(
         extra="forbid",
@@ -59,7 +66,24 @@ def without_numpy(value: Any, depth: int = _DEEPEST) -> Any:
 def parameter(
     default: Any, unit: str, meaning: str, low: float | None = None, high: float | None = None
 ) -> Any:
-    """Declare a parameter with its default, unit, meaning and inclusive range."""
+    """Declare one of a `Settings` class's parameters.
+
+    Parameters
+    ----------
+    default
+        Its value when none is given.
+    unit : str
+        Such as "s" or "pu"; empty for a pure number.
+    meaning : str
+        A few words, for messages and references.
+    low, high : float, optional
+        Its inclusive range, in that unit.
+
+    Returns
+    -------
+    pydantic.fields.FieldInfo
+        What to assign to the class's attribute.
+    """
     strict = True if low is not None or high is not None else None  # or true would pass as 1
     extra: dict[str, Any] = {"unit": unit, "low": low, "high": high}
     return Field(
@@ -71,6 +95,16 @@ def declared(model: type[BaseModel], name: str) -> dict[str, Any]:
     """Return the `unit`, `low` and `high` of a field, as far as it declares them."""
     extra = model.model_fields[name].json_schema_extra
     return dict(extra) if isinstance(extra, dict) else {}
+
+
+def with_declared_parameters(model: type[Model]) -> type[Model]:
+    """Add a Parameters section to a table's docstring, from what `parameter` declared."""
+    entries = []
+    for name, field in model.model_fields.items():
+        unit = declared(model, name).get("unit")
+        heading = f"{name} : float, in {unit}" if unit else f"{name} : float"
+        entries.append(f"{heading}\n    {field.description}; by default {field.default}.")
+    return completed_from("\n".join(entries))(model)
 
 
 def validate(model: type[Model], values: Mapping[str, Any], where: str, prefix: str = "") -> Model:

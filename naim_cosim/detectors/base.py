@@ -36,7 +36,21 @@ class Label(IntEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class Site:
-    """What a detector may know before its first sample: the inverter's own data."""
+    """What a detector may know before its first sample: the inverter's own data.
+
+    Parameters
+    ----------
+    rate_hz : float
+        The sample rate of the signals, in Hz.
+    f_nominal_hz : float
+        The grid's nominal frequency, in Hz.
+    droop : Droop
+        The inverter's droop law.
+    rated_kva : float
+        Its rated power, in kVA.
+    rated_v : float
+        Its rated rms line voltage, in V.
+    """
 
     rate_hz: float = 1000.0
     f_nominal_hz: float = 50.0
@@ -55,7 +69,19 @@ class Site:
 
 @dataclass(frozen=True)
 class Decision:
-    """A detector's answer for each sample of a block. Each array is (runs, samples)."""
+    """A detector's answer for each sample of a block. Each array is (runs, samples).
+
+    Parameters
+    ----------
+    statistic : ndarray of float
+        What is held against the threshold, in the unit that `statistic_label` names.
+    flag : ndarray of bool
+        Whether it flags. A rising edge is a trip.
+    label : ndarray of int8, optional
+        What it takes the event for, as values of `Label`.
+    details : mapping of str to ndarray, optional
+        Further values by name, such as "voltage_share".
+    """
 
     statistic: Floats
     flag: Bools
@@ -64,13 +90,35 @@ class Decision:
     details: Mapping[str, Floats] = field(default_factory=dict)  # such as "voltage_share"
 
     def run(self, index: int) -> "Decision":
-        """Return a copy of one run."""
+        """Take out one run.
+
+        Parameters
+        ----------
+        index : int
+            Its row, from 0.
+
+        Returns
+        -------
+        Decision
+            A copy, whose arrays are (1, samples).
+        """
         label = None if self.label is None else self.label[[index]]
         details = {name: values[[index]] for name, values in self.details.items()}
         return Decision(self.statistic[[index]], self.flag[[index]], label=label, details=details)
 
     def silenced(self, where: Bools) -> "Decision":
-        """Return a copy with zeros, and so no flag and no label, at these samples."""
+        """Clear the statistic, the flag and the label at some samples.
+
+        Parameters
+        ----------
+        where : ndarray of bool
+            Those samples, as (runs, samples).
+
+        Returns
+        -------
+        Decision
+            A copy with zeros there.
+        """
         label = None if self.label is None else np.where(where, 0, self.label)
         details = {name: np.where(where, 0, values) for name, values in self.details.items()}
         statistic = np.where(where, 0.0, self.statistic)
@@ -78,7 +126,18 @@ class Decision:
 
     @staticmethod
     def join(parts: Sequence["Decision"]) -> "Decision":
-        """Return the answers to consecutive blocks as one."""
+        """Join the decisions on consecutive blocks.
+
+        Parameters
+        ----------
+        parts : sequence of Decision
+            In order of time.
+
+        Returns
+        -------
+        Decision
+            One for all their samples.
+        """
         labels = [np.zeros(p.flag.shape, np.int8) if p.label is None else p.label for p in parts]
         names = [name for name in parts[0].details if all(name in p.details for p in parts)]
         return Decision(
@@ -93,6 +152,13 @@ class Detector(ABC):
     """A causal observer, fed block after block. How blocks are cut never changes its answer.
 
     One instance watches one batch of runs, whose number it learns from the first block.
+
+    Parameters
+    ----------
+    site : Site, optional
+        The inverter's own data; by default the standard plant's.
+    settings : Settings, optional
+        An instance of `settings_type`; by default one with its defaults.
     """
 
     name: ClassVar[str]
@@ -114,14 +180,33 @@ class Detector(ABC):
 
     @abstractmethod
     def update(self, block: Signals) -> Decision:
-        """Take the next block and answer for each of its samples."""
+        """Take the next block and answer for each of its samples.
+
+        Parameters
+        ----------
+        block : Signals
+            The samples that follow those of the last call.
+
+        Returns
+        -------
+        Decision
+            With arrays of the block's shape, (runs, samples).
+        """
 
     def caveats(self, plant: Mapping[str, Any]) -> Iterable[str]:
-        """Return short sentences to show beside its verdict, such as "untested on this plant".
+        """Say what must be read beside its verdict, such as "untested on this plant".
 
-        `plant` has a scenario's values at this inverter by dotted key, such as "grid.scr", from
-        the tables inverter, droop, control, nonideal, ambient, load, and grid or network. It is
-        empty where only `self.site` is known: for a recording, a user's FMU and `Observer`.
+        Parameters
+        ----------
+        plant : mapping
+            A scenario's values at this inverter by dotted key, such as "grid.scr", from the tables
+            inverter, droop, control, nonideal, ambient, load, and grid or network. It is empty
+            where only `self.site` is known: for a recording, a user's FMU and `Observer`.
+
+        Returns
+        -------
+        iterable of str
+            Short sentences; by default none.
         """
         return ()
 
@@ -138,4 +223,15 @@ class ActiveDetector(Detector):
 
     @abstractmethod
     def command(self, t_s: Floats) -> Command:
-        """Return the offsets for the coming samples, whose times are `t_s`, of shape (samples,)."""
+        """Plan what to send until the next exchange.
+
+        Parameters
+        ----------
+        t_s : ndarray
+            The times of the coming samples in seconds, as (samples,).
+
+        Returns
+        -------
+        Command
+            The offsets for those samples.
+        """

@@ -21,7 +21,15 @@ NEEDS_SEVERAL = "needs two or more inverters"
 
 
 class JointDetector(Detector):
-    """It takes one Site for each inverter. Its own `site` is the group's, taken as one inverter."""
+    """A detector of several inverters. Its own `site` is the group's, taken as one inverter.
+
+    Parameters
+    ----------
+    site : sequence of Site
+        One for each inverter, all of the same sample rate and nominal frequency.
+    settings : Settings, optional
+        An instance of `settings_type`; by default one with its defaults.
+    """
 
     def __init__(self, site: Site | Sequence[Site] | None = None, settings: Any = None) -> None:
         self.sites = tuple(site) if isinstance(site, Sequence) else (site or Site(),)
@@ -38,7 +46,18 @@ class JointDetector(Detector):
         raise InputError(f"it {NEEDS_SEVERAL}: give watch() one block for each.")
 
     def watch(self, blocks: Sequence[Signals]) -> list[Decision]:
-        """Take each inverter's next block, and return what each inverter is told."""
+        """Take each inverter's next block.
+
+        Parameters
+        ----------
+        blocks : sequence of Signals
+            One for each site, of the same instants.
+
+        Returns
+        -------
+        list of Decision
+            What each inverter is told.
+        """
         if len(self.sites) < 2 or len(blocks) != len(self.sites):
             counts = f"it has {len(self.sites)} sites and {len(blocks)} blocks"
             raise InputError(f"{self.name} {NEEDS_SEVERAL}, with one block for each; {counts}.")

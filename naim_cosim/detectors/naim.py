@@ -260,4 +260,5 @@ def hypotheses_for(settings: NaimSettings, droop: Droop) -> tuple[Hypothesis, ..
 def _noise(settings: NaimSettings, site: Site, window_s: float) -> WindowNoise:
     if not settings.spectrum:
         return ou_noise(site.droop, settings.sigma_pu, window_s, rate_hz=site.rate_hz)
-    return coloured_noise(site.droop, TabulatedSpectrum(settings.spectrum), window_s, site.rate_hz)
+    spectrum = TabulatedSpectrum(settings.spectrum)
+    return coloured_noise(site.droop, spectrum, window_s, rate_hz=site.rate_hz)

@@ -22,9 +22,11 @@ from naim_cosim.detectors.registry import DetectorSpec, choose, settings_for, wh
 from naim_cosim.detectors.resampler import Resampler
 from naim_cosim.detectors.trips import TripFinder
 from naim_cosim.errors import InputError, NaimWarning, number_within, suggestion
+from naim_cosim.parameter_docs import with_shared_parameters
 from naim_cosim.settings import split_names
 from naim_cosim.signals import Signals
 from naim_cosim.signals.command import OFFSETS, Command
+from naim_cosim.signals.parameter_docs import with_signal_parameters
 from naim_cosim.signals.plausibility import Finding, PlausibilityCheck
 
 _SCALARS = (float, int, np.number)
@@ -77,6 +79,7 @@ class _Sender:
         return Command.of(offsets[rows].T[:, None])
 
 
+@with_shared_parameters
 class Observer:
     """Feed one run to detectors, as single samples or as arrays, at any steps.
 
@@ -88,6 +91,15 @@ class Observer:
 
     Signals that look wrong, as with a wrong base or sign, are listed in `caveats`. Each kind also
     gives one NaimWarning, when `trips` is read or `on_trip` is called.
+
+    Parameters
+    ----------
+    site : Site, optional
+        The inverter's data, and the rate to which the signals are resampled.
+    takes : iterable of str
+        The fields of `Command` that the host can apply; by default all.
+    evaluate_every_s : float
+        The longest that single samples wait, in seconds of simulated time.
     """
 
     _source = "Observer"
@@ -181,9 +193,16 @@ class Observer:
         return {name: caveats for name, caveats in found.items() if caveats}
 
     def add_caveat(self, sentence: str) -> None:
-        """Record a guess about the signals that could change any detector's verdict."""
+        """Record a guess about the signals that could change any detector's verdict.
+
+        Parameters
+        ----------
+        sentence : str
+            It is then among every detector's `caveats`.
+        """
         self._source_caveats[sentence] = None
 
+    @with_signal_parameters
     def push(
         self,
         t_s: ArrayLike,
@@ -201,7 +220,14 @@ class Observer:
         terminal_wave_pu: ArrayLike | None = None,
         current_wave_pu: ArrayLike | None = None,
     ) -> None:
-        """Take the signals at one time, or at an array of times. `Signals` explains each."""
+        """Take the signals at one time, or at an array of times.
+
+        Parameters
+        ----------
+        t_s : float or ndarray
+            The simulation's time in seconds. Each signal is a number, or an array of the same
+            length.
+        """
         given = {
             "t_s": t_s,
             "f_hz": f_hz,

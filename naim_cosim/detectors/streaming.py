@@ -13,13 +13,31 @@ from naim_cosim.arrays import Bools, Floats, Ints
 
 
 class DelayLine:
-    """Give back each sample `samples` later, and zeros until then."""
+    """Give back each sample `samples` later, and zeros until then.
+
+    Parameters
+    ----------
+    samples : int
+        The delay, as a number of samples.
+    """
 
     def __init__(self, samples: int) -> None:
         self._samples, self._oldest = samples, 0
         self._ring: NDArray[Any] | None = None
 
     def update(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Take the next block.
+
+        Parameters
+        ----------
+        values : ndarray
+            In any unit, with time along the last axis.
+
+        Returns
+        -------
+        ndarray
+            The delayed values, in the same shape.
+        """
         if self._ring is None:
             self._ring = np.zeros((*values.shape[:-1], self._samples), values.dtype)
         count = values.shape[-1]
@@ -57,6 +75,11 @@ class WindowMean:
     """Average the last `samples` values without drift, in fixed point with steps of 2⁻⁴⁰.
 
     Values must be finite and smaller in size than `limit`. Those before the first count as zero.
+
+    Parameters
+    ----------
+    samples : int
+        The window's length, as a number of samples.
     """
 
     SCALE = 2.0**40
@@ -67,6 +90,18 @@ class WindowMean:
         self.limit = 2.0**62 / self._divisor
 
     def update(self, values: Floats) -> Floats:
+        """Take the next block.
+
+        Parameters
+        ----------
+        values : ndarray
+            In any unit, with time along the last axis.
+
+        Returns
+        -------
+        ndarray
+            The mean of the window that ends in each sample, in the same shape.
+        """
         return self._sum.update(np.rint(values * self.SCALE).astype(np.int64)) / self._divisor
 
 

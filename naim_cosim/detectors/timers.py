@@ -25,6 +25,11 @@ class PickUpTimer:
 
     After van Herk: time is cut into window-long spans, and a window is the end of one span and
     the start of the next. The new span overwrites the last one's minima as they are used up.
+
+    Parameters
+    ----------
+    delay : int
+        The pick-up time, as a number of samples.
     """
 
     def __init__(self, delay: int) -> None:
@@ -32,6 +37,18 @@ class PickUpTimer:
         self._span = self._lowest = np.empty(0)
 
     def update(self, level: Floats) -> Floats:
+        """Take the next block.
+
+        Parameters
+        ----------
+        level : ndarray
+            In any unit, with time along the last axis.
+
+        Returns
+        -------
+        ndarray
+            The level that has been sustained for the delay, in the same shape.
+        """
         if not self._span.size:
             self._span = np.zeros((*level.shape[:-1], self._length + 1))
             self._span[..., -1] = np.inf  # a window that is one whole span has no older part

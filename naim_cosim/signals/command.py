@@ -20,6 +20,15 @@ class Command:
 
     Each is a number, an array of (samples,), or an array of (runs, samples) or (runs, 1). A value
     holds during the step that ends in its sample.
+
+    Parameters
+    ----------
+    angle_rad : float or ndarray
+        Added to the controller's angle, in radians.
+    voltage_pu : float or ndarray
+        Added to V*, in per unit.
+    p_ref_pu, q_ref_pu : float or ndarray
+        Added to P* and Q*, in per unit of the rating.
     """
 
     angle_rad: Floats | float = 0.0
@@ -29,11 +38,28 @@ class Command:
 
     @staticmethod
     def of(offsets: Floats) -> "Command":
-        """Return the command whose offsets are the rows of an array, in the order of OFFSETS."""
+        """Make a command from an array.
+
+        Parameters
+        ----------
+        offsets : ndarray
+            Four rows, in the order and the units of the fields.
+
+        Returns
+        -------
+        Command
+            With those rows as its offsets.
+        """
         return Command(**dict(zip(OFFSETS, offsets, strict=True)))
 
     def stacked(self) -> Floats:
-        """Return the offsets as the rows of one array. They must have the same shape."""
+        """Put the offsets, which must have the same shape, into one array.
+
+        Returns
+        -------
+        ndarray
+            Four rows, in the order of the fields.
+        """
         return np.array([getattr(self, name) for name in OFFSETS], float)
 
 

@@ -1,5 +1,9 @@
-"""The mathematics of the OU model: pure functions, no I/O. `__all__` is the public part."""
+"""The mathematics of the OU model: pure functions, no I/O.
 
+The public part is `__all__`, and that of `spectrum` for coloured noise.
+"""
+
+from naim_cosim.theory import spectrum as spectrum
 from naim_cosim.theory.budget import false_trips_per_hour, ou_noise, threshold_for_budget
 from naim_cosim.theory.design import (
     Ellipse,

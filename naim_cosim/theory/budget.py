@@ -17,6 +17,7 @@ from naim_cosim.arrays import Floats, Ints
 from naim_cosim.errors import InputError
 from naim_cosim.theory.droop import Droop
 from naim_cosim.theory.ou import drift_matrix, instantaneous_covariance
+from naim_cosim.theory.parameter_docs import with_theory_parameters
 from naim_cosim.theory.recursion import first_order
 
 MERGE_S = 1.0  # an edge sooner than this after the flag fell is the same trip
@@ -39,10 +40,17 @@ class WindowNoise:
         return np.asarray((at_zero + at_zero.T) / 2)
 
 
+@with_theory_parameters
 def ou_noise(
     droop: Droop, sigma_pu: float, window_s: float, *, rate_hz: float = 1000.0
 ) -> WindowNoise:
-    """Return the OU model's window mean, taken over whole samples as the detector takes it."""
+    """Return the OU model's window mean, taken over whole samples as the detector takes it.
+
+    Returns
+    -------
+    WindowNoise
+        For `false_trips_per_hour` and `threshold_for_budget`.
+    """
     from scipy.linalg import expm
 
     if not all(0 < value < math.inf for value in (sigma_pu, window_s, rate_hz)):
@@ -59,19 +67,47 @@ def ou_noise(
     return WindowNoise(rate_hz, table.__getitem__)
 
 
+@with_theory_parameters
 def false_trips_per_hour(
     threshold: float, noise: WindowNoise, *, covariance: Floats | None = None
 ) -> float:
-    """Return how often D = T·mᵀ covariance⁻¹ m trips. The covariance defaults to the true one."""
+    """Return how often the sliding test on D = T·mᵀ covariance⁻¹ m trips, to about 10 %.
+
+    Parameters
+    ----------
+    threshold : float
+        The D above which it flags.
+    covariance : ndarray, optional
+        What the test assumes, as (2, 2) in pu²·s; by default the noise's true one.
+
+    Returns
+    -------
+    float
+        Trips per hour.
+    """
     if not 0 < threshold < math.inf:
         raise InputError(f"the threshold must be positive and finite, not {threshold:g}.")
     return _SlidingTest(noise, covariance).trips_per_hour(threshold)
 
 
+@with_theory_parameters
 def threshold_for_budget(
     trips_per_hour: float, noise: WindowNoise, *, covariance: Floats | None = None
 ) -> float:
-    """Return the highest threshold that trips so often. (A very low one keeps the flag up.)"""
+    """Return the highest threshold that trips so often. (A very low one keeps the flag up.)
+
+    Parameters
+    ----------
+    trips_per_hour : float
+        The budget of false trips, per hour.
+    covariance : ndarray, optional
+        What the test assumes, as (2, 2) in pu²·s; by default the noise's true one.
+
+    Returns
+    -------
+    float
+        The D above which to flag.
+    """
     if not 1e-100 <= trips_per_hour < math.inf:
         raise InputError(f"a budget must be positive and finite, not {trips_per_hour:g} an hour.")
     test = _SlidingTest(noise, covariance)

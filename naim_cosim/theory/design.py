@@ -14,6 +14,7 @@ from naim_cosim.arrays import Floats
 from naim_cosim.errors import InputError
 from naim_cosim.theory import ou
 from naim_cosim.theory.droop import Droop
+from naim_cosim.theory.parameter_docs import with_theory_parameters
 from naim_cosim.theory.power import (
     WindowTest,
     asymptotic_delay_s,
@@ -40,18 +41,39 @@ class Ellipse:
         return math.pi * self.p_half_axis_pu * self.q_half_axis_pu / math.sqrt(1 - self.skew**2)
 
     def outline(self, points: int = 361) -> Floats:
-        """Return the closed boundary, as (P, Q) with the shape (2, points)."""
+        """Return the closed boundary.
+
+        Parameters
+        ----------
+        points : int
+            The number of points on it.
+
+        Returns
+        -------
+        ndarray
+            (P, Q) in per unit, as (2, points).
+        """
         angle = np.linspace(0, 2 * np.pi, points)
         radius = 1 / np.sqrt(1 + self.skew * np.sin(2 * angle))
         p, q = radius * np.cos(angle), radius * np.sin(angle)
         return np.stack([self.p_half_axis_pu * p, self.q_half_axis_pu * q])
 
 
+@with_theory_parameters
 def ndz_ellipse(test: WindowTest, *, power: float | None = None) -> Ellipse:
     """Return the preprint's ellipse, on which the steady shift's D equals the threshold.
 
-    Noise makes the test fire in about 58 % of windows on that line at α = 0.05. With `power`,
-    return the line on which the asymptotic power has that value instead.
+    Noise makes the test fire in about 58 % of windows on that line at α = 0.05.
+
+    Parameters
+    ----------
+    power : float, optional
+        With it, the line is the one on which the asymptotic power has this value, from 0 to 1.
+
+    Returns
+    -------
+    Ellipse
+        In the plane of P and Q, in per unit of the rating.
     """
     level = test.threshold if power is None else noncentrality_for_power(test.alpha, power)
     per_unit_imbalance = imbalance_shift(test.droop, (1, 0), (0, 1))
@@ -73,12 +95,25 @@ class Objectives:
     delay_s: float  # the window at which the asymptotic power reaches the wanted one
 
 
+@with_theory_parameters
 def with_bandwidths(test: WindowTest, omega_f_rad_s: float, omega_v_rad_s: float) -> WindowTest:
-    """Return the same test on a droop with other bandwidths."""
+    """Return the same test on a droop with other bandwidths.
+
+    Parameters
+    ----------
+    omega_f_rad_s, omega_v_rad_s : float
+        The bandwidths of the frequency droop and of the voltage droop, in rad/s.
+
+    Returns
+    -------
+    WindowTest
+        With the same window and threshold.
+    """
     bandwidths = {"omega_f_rad_s": float(omega_f_rad_s), "omega_v_rad_s": float(omega_v_rad_s)}
     return replace(test, droop=test.droop.model_copy(update=bandwidths))
 
 
+@with_theory_parameters
 def objectives(
     test: WindowTest,
     *,
@@ -86,7 +121,18 @@ def objectives(
     power: float = 0.9,
     synchronising_rate_per_s: float = 1.0,
 ) -> Objectives:
-    """Return the gap, the sensitivity and the delay for an imbalance (P, Q)."""
+    """Return what the co-design of the bandwidths weighs.
+
+    Parameters
+    ----------
+    imbalance_pu : pair of float
+        The island's surplus (P, Q), in per unit of the rating.
+
+    Returns
+    -------
+    Objectives
+        The spectral gap, the sensitivity and the delay.
+    """
     droop = test.droop
     return Objectives(
         droop.omega_f_rad_s,
@@ -97,12 +143,23 @@ def objectives(
     )
 
 
+@with_theory_parameters
 def optimal_bandwidths(
     droop: Droop, *, separation: float = 5.0, max_squared_ratio: float = math.inf
 ) -> tuple[float, float]:
     """Return the (ωf, ωv) with the largest sum, where each is at most ωc/γ and ωf²/ωv² ≤ r.
 
-    ωc is the droop's power filter, γ the `separation` and r the `max_squared_ratio`.
+    Parameters
+    ----------
+    separation : float
+        The factor γ by which they stay below the droop's power filter ωc.
+    max_squared_ratio : float
+        The limit r, a pure number.
+
+    Returns
+    -------
+    pair of float
+        ωf and ωv, in rad/s.
     """
     if not (separation > 0 and max_squared_ratio > 0):
         raise InputError("The separation and the bandwidth ratio must be above zero.")
@@ -129,14 +186,38 @@ def mismatched_covariance(test: WindowTest, error_per_s: Floats) -> Floats:
     return np.asarray(test.sigma_pu**2 * inverse @ inverse.T, float)
 
 
+@with_theory_parameters
 def mismatched_share(test: WindowTest, error_per_s: Floats) -> float:
-    """Return the long-window false-alarm share of a test built for A where the drift is A + δA."""
+    """Return the long-window false-alarm share of a test built for A where the drift is A + δA.
+
+    Parameters
+    ----------
+    error_per_s : ndarray
+        δA, as (2, 2) in 1/s.
+
+    Returns
+    -------
+    float
+        From 0 to 1.
+    """
     true = mismatched_covariance(test, error_per_s)
     return float(exceedance((0.0, 0.0), true, test.long_window_covariance, test.threshold))
 
 
+@with_theory_parameters
 def model_mismatch(test: WindowTest, *, epsilon: float = 0.1) -> Mismatch:
-    """Return the bounds, and the worst effect among rotations and reflections of that size."""
+    """Return the bounds, and the worst effect among rotations and reflections of that size.
+
+    Parameters
+    ----------
+    epsilon : float
+        The error's size ε = ‖δA‖/min(ωf, ωv), from 0 to below 1.
+
+    Returns
+    -------
+    Mismatch
+        The bounds on the covariance and on false alarms, beside the true changes.
+    """
     if not 0 <= epsilon < 1:
         raise InputError(f"mismatch = {epsilon!r}: it must be at least 0 and below 1.")
     size = epsilon * min(test.droop.omega_f_rad_s, test.droop.omega_v_rad_s)

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from naim_cosim.forms import WithForms
-from naim_cosim.settings import parameter
+from naim_cosim.settings import parameter, with_declared_parameters
 
 FASTEST_RAD_S = 1e4  # a lag of about one control period, which stands for none
 
 
+@with_declared_parameters
 class Droop(WithForms):
     """ω̇ = −ωf[(ω − ω*) + kP(P − P*) + kP·D2·s/(s + ωD)·ω] and V̇ = −ωv[(V − V*) + kQ(Q − Q*)].
 

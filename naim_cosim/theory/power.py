@@ -16,6 +16,7 @@ from naim_cosim.arrays import Floats
 from naim_cosim.errors import InputError, suggestion
 from naim_cosim.theory import ou
 from naim_cosim.theory.droop import Droop
+from naim_cosim.theory.parameter_docs import with_theory_parameters
 from naim_cosim.theory.statistic import statistic, threshold
 
 Normalisation = Literal["leading-order", "exact", "finite-window"]
@@ -23,9 +24,16 @@ _LONGEST_WINDOW_S = 1e6
 _LEAST_REACH, _MOST_REACH = 8.0, 38.0  # standard deviations; beyond 38 the density underflows
 
 
+@with_theory_parameters
 @dataclass(frozen=True)
 class WindowTest:
-    """The test T·mᵀC⁻¹m > −2 ln α, where `normalisation` says which covariance C is."""
+    """The test T·mᵀC⁻¹m > −2 ln α, where `normalisation` says which covariance C is.
+
+    Parameters
+    ----------
+    normalisation : {"leading-order", "exact", "finite-window"}
+        C is Σ_long for small droop gains, Σ_long itself, or T·Cov(m) for this window.
+    """
 
     droop: Droop
     _: KW_ONLY
@@ -62,27 +70,51 @@ class WindowTest:
         return ou.long_run_covariance(self.droop, self.sigma_pu)
 
 
+@with_theory_parameters
 def imbalance_shift(droop: Droop, p_pu: ArrayLike, q_pu: ArrayLike = 0.0) -> Floats:
-    """Return −A⁻¹b with b = (kP·ωf·P, kQ·ωv·Q), for an island's surplus of P and Q."""
+    """Return −A⁻¹b with b = (kP·ωf·P, kQ·ωv·Q), for an island's surplus of P and Q.
+
+    Parameters
+    ----------
+    p_pu, q_pu : array_like
+        The surplus, in per unit of the rating.
+
+    Returns
+    -------
+    ndarray
+        The steady (δω, δV) in per unit, as (2, ...).
+    """
     p, q = np.broadcast_arrays(np.asarray(p_pu, float), np.asarray(q_pu, float))
     push = np.stack([droop.kp_pu * droop.omega_f_rad_s * p, droop.kq_pu * droop.omega_v_rad_s * q])
     return np.asarray(np.tensordot(-np.linalg.inv(ou.drift_matrix(droop)), push, 1), float)
 
 
+@with_theory_parameters
 def false_alarm_share(test: WindowTest, *, from_rest: bool = False) -> float:
     """Return the exact share of windows that fire with no event.
 
-    The noise is stationary, or with `from_rest` starts at ξ = 0 as the window opens.
+    Returns
+    -------
+    float
+        From 0 to 1.
     """
     return float(power_with_rise(test, (0.0, 0.0), from_rest=from_rest))
 
 
+@with_theory_parameters
 def asymptotic_power(test: WindowTest, shift_pu: ArrayLike) -> Floats:
-    """Return the preprint's power: the tail of a χ²(2) with non-centrality T·shiftᵀC⁻¹shift."""
+    """Return the preprint's power: the tail of a χ²(2) with non-centrality T·shiftᵀC⁻¹shift.
+
+    Returns
+    -------
+    ndarray
+        From 0 to 1, for each shift.
+    """
     root = np.sqrt(statistic(shift_pu, test.covariance, test.window_s))
     return exceedance(np.stack([root, np.zeros_like(root)]), np.eye(2), np.eye(2), test.threshold)
 
 
+@with_theory_parameters
 def power_with_rise(
     test: WindowTest,
     shift_pu: ArrayLike,
@@ -92,8 +124,17 @@ def power_with_rise(
 ) -> Floats:
     """Return the exact chance that the window which ends `elapsed_s` after the event fires.
 
-    The mean rises as (I − e^(At))·shift. By default the window opens at the event.
-    `from_rest` starts the noise at ξ = 0 as the window opens, as the preprint's simulations do.
+    The mean rises as (I − e^(At))·shift.
+
+    Parameters
+    ----------
+    elapsed_s : float, optional
+        In seconds. By default the window opens at the event.
+
+    Returns
+    -------
+    ndarray
+        From 0 to 1, for each shift.
     """
     window_s = test.window_s
     end_s = window_s if elapsed_s is None else elapsed_s
@@ -102,8 +143,15 @@ def power_with_rise(
     return exceedance(mean, _true_covariance(test, from_rest), test.covariance, test.threshold)
 
 
+@with_theory_parameters
 def settled_power(test: WindowTest, shift_pu: ArrayLike) -> Floats:
-    """Return the exact chance that a window fires once the mean has finished its rise."""
+    """Return the exact chance that a window fires once the mean has finished its rise.
+
+    Returns
+    -------
+    ndarray
+        From 0 to 1, for each shift.
+    """
     mean = math.sqrt(test.window_s) * np.asarray(shift_pu, float)
     return exceedance(mean, _true_covariance(test, False), test.covariance, test.threshold)
 
@@ -115,22 +163,43 @@ def noncentrality_for_power(alpha: float, power: float) -> float:
     return float(chndtrinc(threshold(alpha), 2, 1 - power)) if power > alpha else 0.0
 
 
+@with_theory_parameters
 def threshold_time_s(test: WindowTest, shift_pu: ArrayLike) -> float:
-    """Return threshold ÷ (D per second), the preprint's 50 % time. It ignores the rise."""
+    """Return threshold ÷ (D per second), the preprint's 50 % time. It ignores the rise.
+
+    Returns
+    -------
+    float
+        In seconds; infinite with no shift.
+    """
     rate = float(statistic(shift_pu, test.long_window_covariance, 1.0))
     return test.threshold / rate if rate else math.inf
 
 
+@with_theory_parameters
 def asymptotic_delay_s(test: WindowTest, shift_pu: ArrayLike, *, power: float = 0.9) -> float:
-    """Return the window length at which `asymptotic_power` reaches `power`."""
+    """Return the window length at which `asymptotic_power` reaches `power`.
+
+    Returns
+    -------
+    float
+        In seconds; infinite with no shift.
+    """
     rate = float(statistic(shift_pu, test.long_window_covariance, 1.0))
     return noncentrality_for_power(test.alpha, power) / rate if rate else math.inf
 
 
+@with_theory_parameters
 def delay_with_rise_s(
     test: WindowTest, shift_pu: ArrayLike, *, power: float = 0.9, from_rest: bool = False
 ) -> float:
-    """Return the shortest window, opened at the event, that fires with the chance `power`."""
+    """Return the shortest window, opened at the event, that fires with the chance `power`.
+
+    Returns
+    -------
+    float
+        In seconds; infinite if no window reaches that chance.
+    """
 
     def chance(window_s: float) -> float:
         resized = replace(test, window_s=window_s)
@@ -140,10 +209,16 @@ def delay_with_rise_s(
     return _first_time_s(chance, power, shortest_s, _LONGEST_WINDOW_S)
 
 
+@with_theory_parameters
 def sliding_delay_s(test: WindowTest, shift_pu: ArrayLike, *, power: float = 0.9) -> float:
     """Return how long after the event the test's own window fires with the chance `power`.
 
     This is the chance at one instant; that of a trip at some time until then is higher.
+
+    Returns
+    -------
+    float
+        In seconds; infinite if the window never reaches that chance.
     """
     settled_s = test.window_s + 4 * ou.conservative_window_s(test.droop)
     return _first_time_s(

@@ -15,13 +15,28 @@ from naim_cosim.errors import InputError
 from naim_cosim.theory.budget import WindowNoise
 from naim_cosim.theory.droop import Droop
 from naim_cosim.theory.ou import drift_matrix
+from naim_cosim.theory.parameter_docs import with_theory_parameters
+
+__all__ = [
+    "TabulatedSpectrum",
+    "coloured_noise",
+    "long_run_covariance",
+    "response_density",
+    "window_covariance",
+]
 
 Spectrum = Callable[[Floats], NDArray[Any]]
 _LOBES, _POINTS_PER_LOBE, _HIGHEST_HZ = 200, 16, 1e6
 
 
 class TabulatedSpectrum:
-    """Rows of (Hz, σ on ω, σ on V), in pu/√s: straight between rows, and level beyond the ends."""
+    """A spectrum that is straight between the rows of a table, and level beyond its ends.
+
+    Parameters
+    ----------
+    rows : array_like
+        Each is [frequency in Hz, σ on ω, σ on V], with σ in pu/√s. The frequencies must rise.
+    """
 
     def __init__(self, rows: ArrayLike) -> None:
         table = np.asarray(rows, float)
@@ -40,8 +55,20 @@ class TabulatedSpectrum:
         return np.asarray(sigmas[:, :, None] ** 2 * np.eye(2))
 
 
+@with_theory_parameters
 def response_density(droop: Droop, spectrum: Spectrum, f_hz: ArrayLike) -> Complexes:
-    """Return H S H*, the two-sided density of ξ, as (n, 2, 2) in pu²·s."""
+    """Return H S H*, the two-sided density of ξ.
+
+    Parameters
+    ----------
+    f_hz : array_like
+        n frequencies, in Hz.
+
+    Returns
+    -------
+    ndarray of complex
+        (n, 2, 2), in pu²·s.
+    """
     f_hz = np.atleast_1d(np.asarray(f_hz, float))
     density = np.asarray(spectrum(f_hz))
     if density.shape not in ((2, 2), (len(f_hz), 2, 2)) or not np.isfinite(density).all():
@@ -52,20 +79,41 @@ def response_density(droop: Droop, spectrum: Spectrum, f_hz: ArrayLike) -> Compl
     return np.asarray(gain @ density @ gain.conj().swapaxes(1, 2))
 
 
+@with_theory_parameters
 def long_run_covariance(droop: Droop, spectrum: Spectrum) -> Floats:
-    """Return Σ_long = A⁻¹S(0)A⁻ᵀ: the density of ξ at 0 Hz, not its integral, which is Σ."""
+    """Return Σ_long = A⁻¹S(0)A⁻ᵀ: the density of ξ at 0 Hz, not its integral, which is Σ.
+
+    Returns
+    -------
+    ndarray
+        (2, 2), in pu²·s.
+    """
     return np.asarray(response_density(droop, spectrum, 0.0)[0].real)
 
 
+@with_theory_parameters
 def window_covariance(droop: Droop, spectrum: Spectrum, window_s: float) -> Floats:
-    """Return T·Cov(window mean) = ∫ H S H* · T·sinc²(fT) df, in pu²·s."""
+    """Return T·Cov(window mean) = ∫ H S H* · T·sinc²(fT) df.
+
+    Returns
+    -------
+    ndarray
+        (2, 2), in pu²·s.
+    """
     return coloured_noise(droop, spectrum, window_s).covariance
 
 
+@with_theory_parameters
 def coloured_noise(
-    droop: Droop, spectrum: Spectrum, window_s: float, rate_hz: float = 1000.0
+    droop: Droop, spectrum: Spectrum, window_s: float, *, rate_hz: float = 1000.0
 ) -> WindowNoise:
-    """Return the mean over a continuous window, read at `rate_hz`, for a false-trip budget."""
+    """Return the mean over a continuous window, read at `rate_hz`.
+
+    Returns
+    -------
+    WindowNoise
+        For `false_trips_per_hour` and `threshold_for_budget`.
+    """
     if not all(0 < value < np.inf for value in (window_s, rate_hz)):
         raise InputError("the window and the sample rate must be positive and finite.")
     edges = _edges_hz(spectrum, window_s)

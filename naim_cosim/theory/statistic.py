@@ -8,17 +8,32 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from naim_cosim.arrays import Bools, Floats
+from naim_cosim.theory.parameter_docs import with_theory_parameters
 
 DOMINANT_SHARE = 0.70
 
 
+@with_theory_parameters
 def threshold(alpha: float) -> float:
-    """Return −2 ln α, which a χ²(2) variable exceeds with probability α."""
+    """Return −2 ln α, which a χ²(2) variable exceeds with probability α.
+
+    Returns
+    -------
+    float
+        The D above which the test fires.
+    """
     return -2 * math.log(alpha)
 
 
+@with_theory_parameters
 def statistic(mean_pu: ArrayLike, covariance: Floats, window_s: float) -> Floats:
-    """Return D = T·mᵀ Σ_long⁻¹ m."""
+    """Return D = T·mᵀ Σ_long⁻¹ m.
+
+    Returns
+    -------
+    ndarray
+        A pure number for each mean.
+    """
     omega, voltage = np.asarray(mean_pu, float)
     (c11, c12), (_, c22) = covariance
     # Plain products, not a matrix library: the rounding must not depend on the array's shape.
@@ -28,20 +43,45 @@ def statistic(mean_pu: ArrayLike, covariance: Floats, window_s: float) -> Floats
 
 
 def p_value(statistic: ArrayLike) -> Floats:
-    """Return e^(−D/2), the chance of a larger D in one window of the undisturbed process."""
+    """Return e^(−D/2), the chance of a larger D in one window of the undisturbed process.
+
+    Parameters
+    ----------
+    statistic : array_like
+        D, a pure number.
+
+    Returns
+    -------
+    ndarray
+        From 0 to 1, in the same shape.
+    """
     return np.asarray(np.exp(-0.5 * np.asarray(statistic, float)))
 
 
+@with_theory_parameters
 def modal_contributions(
     mean_pu: ArrayLike, covariance: Floats, window_s: float
 ) -> tuple[Floats, Floats]:
-    """Return d_ω = T·δω²/Σ₁₁ and d_V = T·δV²/Σ₂₂. To leading order their sum is D."""
+    """Return d_ω = T·δω²/Σ₁₁ and d_V = T·δV²/Σ₂₂. To leading order their sum is D.
+
+    Returns
+    -------
+    tuple of ndarray
+        d_ω and d_V: pure numbers for each mean.
+    """
     omega, voltage = np.asarray(mean_pu, float)
     return window_s / covariance[0, 0] * omega**2, window_s / covariance[1, 1] * voltage**2
 
 
+@with_theory_parameters
 def voltage_share(mean_pu: ArrayLike, covariance: Floats) -> Floats:
-    """Return d_V/(d_ω + d_V), or 0 where both are 0. The frequency's share is the rest."""
+    """Return d_V/(d_ω + d_V), or 0 where both are 0. The frequency's share is the rest.
+
+    Returns
+    -------
+    ndarray
+        From 0 to 1, for each mean.
+    """
     d_omega, d_voltage = modal_contributions(mean_pu, covariance, 1.0)
     return np.asarray(d_voltage / np.maximum(d_omega + d_voltage, np.finfo(float).tiny))
 

@@ -85,7 +85,7 @@ def names():
         if inspect.isfunction(thing):
             found[f"{path}()"] = _parameters(thing)
             continue
-        found[path] = members = _members(thing)
+        found[path] = members = names_of(thing)
         if not issubclass(thing, BaseException | BaseModel | int) and not is_only_returned(thing):
             found[f"{path}()"] = _parameters(thing)
         for name in (name for name in members if inspect.isfunction(getattr(thing, name, None))):
@@ -98,7 +98,7 @@ def is_only_returned(cls):
     return issubclass(cls, _ONLY_RETURNED) or cls.__module__.startswith("naim_cosim.studies")
 
 
-def _members(cls):
+def names_of(cls):
     own = [base for base in cls.__mro__ if base.__module__.startswith("naim_cosim")]
     found = [name for base in own for name in (*inspect.get_annotations(base), *vars(base))]
     return sorted({name for name in found if not name.startswith(_INTERNAL)})

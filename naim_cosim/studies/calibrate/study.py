@@ -17,6 +17,7 @@ from naim_cosim.detectors.calibration import (
 )
 from naim_cosim.detectors.naim import NaimSettings
 from naim_cosim.errors import InputError, NaimError, NaimWarning, number_within
+from naim_cosim.parameter_docs import with_shared_parameters
 from naim_cosim.recordings.choices import Choices, UnitSpec, unit_pairs
 from naim_cosim.scenario.files import ScenarioSpec
 from naim_cosim.scenario.plants import PlantSpec
@@ -61,6 +62,7 @@ class CalibrateResult(Result):
     warnings: tuple[str, ...]
 
 
+@with_shared_parameters
 def calibrate(
     files: Source | Iterable[Source],
     *,
@@ -76,11 +78,21 @@ def calibrate(
     plant: PlantSpec | None = None,
     overrides: Mapping[str, Any] | None = None,
 ) -> CalibrateResult:
-    """Fit the reference point and the covariance to recordings or `Signals`, given oldest first.
+    """Fit the reference point and the covariance of `naim` to a site's grid-connected data.
 
-    The last `holdout` of the data is only scored. The scenario gives the droop, the window, the
-    threshold, and the settings that count as "before". `frequency` and `voltage` name channels,
-    `unit` gives units by channel, and `from_s` and `to_s` count from each source's first sample.
+    Parameters
+    ----------
+    files : path, Signals or a list of them
+        The recordings, oldest first.
+    holdout : float
+        The share of the data, at its end, that is only scored: from 0.05 to 0.9.
+    scenario : str, path or Scenario, optional
+        It gives the droop, the window, the threshold, and the settings that count as "before".
+
+    Returns
+    -------
+    CalibrateResult
+        The `calibration`, which the other studies take, and the scores before and after it.
     """
     holdout = number_within("holdout", holdout, 0.05, 0.9)
     choices = Choices(frequency, voltage, f_nominal_hz=f_nominal_hz, v_nominal=v_nominal)

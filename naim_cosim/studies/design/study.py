@@ -11,6 +11,7 @@ from naim_cosim import theory
 from naim_cosim.detectors.naim import Naim
 from naim_cosim.detectors.registry import settings_for
 from naim_cosim.errors import InputError
+from naim_cosim.parameter_docs import with_shared_parameters
 from naim_cosim.scenario.files import ScenarioSpec, as_overrides
 from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.scenario.schema import Scenario
@@ -20,6 +21,7 @@ from naim_cosim.theory import WindowTest, washout
 from naim_cosim.theory.statistic import dominance
 
 
+@with_shared_parameters
 def design(
     scenario: ScenarioSpec | None = None,
     *,
@@ -48,9 +50,46 @@ def design(
 ) -> results.DesignResult:
     """Work out the NAIM test for a scenario's inverter, or for the default one.
 
-    An amount is a plain number in per unit, rad/s or seconds, or text with a unit, such as "5%",
-    "0.075Hz" or "3kW". `observe` lists window means (δω, δV) to score. `overrides` maps dotted
-    keys, such as "droop.power_filter_rad_s", to values.
+    An amount is a plain number in the unit that is named below, or text with a unit of its own,
+    such as "5%", "0.075Hz" or "3kW". What is not given comes from the scenario.
+
+    Parameters
+    ----------
+    kp, kq : float or str, optional
+        The frequency droop and the voltage droop, in per unit.
+    omega_f, omega_v : float or str, optional
+        The bandwidths of those two droops, in rad/s.
+    sigma : float or str, optional
+        The intensity σ of the OU model's noise, in pu/√s.
+    alpha : float or str, optional
+        The chance of a false alarm in one window, which sets the threshold.
+    false_trips_per_hour : float or str, optional
+        A budget of false trips per hour, which sets the threshold in place of `alpha`.
+    window : float or str, optional
+        The averaging window, in seconds.
+    covariance : {"leading-order", "exact", "finite-window"}, optional
+        The covariance by which the statistic is normalised.
+    rated_kva, rated_v, f_nominal_hz : float or str, optional
+        The inverter's rating in kVA, its line voltage in V, and its nominal frequency in Hz.
+    imbalance_p, imbalance_q : float or str, optional
+        The island's surplus of P and Q, in per unit. If the scenario has none, it is 0.05 in P.
+    power : float or str
+        The wanted chance of detection, from 0.01 to just below 1.
+    observe : sequence of pairs or of str
+        Window means (δω, δV) to score, in per unit or as "0.1Hz,-4.4V".
+    mismatch : float or str
+        The size ε of an error in the model's drift matrix, as a share of the slower bandwidth.
+    sync_rate : float or str
+        The slow rate ρ of synchronisation with the grid, in 1/s.
+    separation : float or str
+        The factor γ by which the bandwidths must stay below the power filter's.
+    max_squared_ratio : float or str, optional
+        The largest ωf²/ωv² that the co-design may choose; by default any.
+
+    Returns
+    -------
+    DesignResult
+        The threshold, false alarms, delays, non-detection zone and best bandwidths, in closed form.
     """
     named = {
         "droop.kp_pu": kp,

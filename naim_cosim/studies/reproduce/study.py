@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from naim_cosim.errors import InputError, suggestion, whole_number
+from naim_cosim.parameter_docs import with_shared_parameters
 from naim_cosim.settings import split_names
 from naim_cosim.studies.campaign import MAX_SEED
 from naim_cosim.studies.execution.parallel import Execution
@@ -41,6 +42,7 @@ class ReproduceResult(Result):
     elapsed_s: float
 
 
+@with_shared_parameters
 def reproduce(
     protocols: str | Iterable[str] = "all",
     *,
@@ -49,10 +51,19 @@ def reproduce(
     workers: int | None = None,
     progress: bool = False,
 ) -> ReproduceResult:
-    """Run s1, s3, s4, s5, ou-model, labels, several of them, or all.
+    """Run the preprint's protocols again.
 
-    `runs` replaces every sample size, which is otherwise the preprint's own. `show`, `save` and
-    `to_dict` set the result beside the published values.
+    Parameters
+    ----------
+    protocols : str or sequence of str
+        Any of "s1", "s3", "s4", "s5", "ou-model" and "labels", or "all".
+    runs : int, optional
+        It replaces every sample size, which is otherwise the preprint's own.
+
+    Returns
+    -------
+    ReproduceResult
+        The numbers. `show`, `save`, `to_dict` and `to_frame` set them beside the published ones.
     """
     started = time.perf_counter()
     names, execution = _chosen(protocols), Execution(workers=workers, progress=progress)

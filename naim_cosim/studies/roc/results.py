@@ -12,7 +12,18 @@ from naim_cosim.studies.simulate.again import ResultWithRuns
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class RocDetector(Readable):
-    """`curve` and `shipped` pool both seeds. The others are set on one and scored on the other."""
+    """One detector's trade-off between islands found and false trips.
+
+    Attributes
+    ----------
+    curve : Curve
+        The counts at each threshold, on both seeds together.
+    shipped : OperatingPoint
+        At the detector's own threshold, on both seeds together.
+    at_ambient_budget, at_both_budgets : OperatingPoint or None
+        At a threshold that is chosen on one seed and scored on the other; None if no threshold
+        keeps the budget.
+    """
 
     detector: str
     statistic_label: str
