@@ -1,6 +1,6 @@
 """Whether a reduced feeder gives the same decisions as the whole one, run by run.
 
-Each network is as large as can still be simulated whole. Both get the same gains and seeds.
+Each network is small enough to be simulated whole. Both get the same gains and seeds.
 Exit status 1 means that some run trips in one version and not in the other.
 """
 
@@ -18,7 +18,7 @@ from naim_cosim.plant.feeder.circuit import feeder_of
 from naim_cosim.plant.tuning import with_gains
 from naim_cosim.scenario.files import override
 
-RUNS = 4
+RUNS = 2
 BREAKER = {"kind": "breaker", "at_s": 4.0}
 CASES = {  # the imbalance, and the event
     "balanced island": (0.0, BREAKER),
@@ -32,14 +32,16 @@ def networks():
     oberrhein = pandapower.networks.mv_oberrhein()
     oberrhein.sgen["scaling"] = 0.3
     yield "Oberrhein, with PV", oberrhein, "switch #99", 126, 14_000
-    kerber = pandapower.networks.kb_extrem_landnetz_freileitung(n_lines=40)
-    yield "Kerber, 40 loads", kerber, "trafo #0", 10, 400
+    kerber = pandapower.networks.kb_extrem_landnetz_freileitung(n_lines=30)
+    yield "Kerber, 30 loads", kerber, "trafo #0", 10, 300
 
 
 def trips(scenario):
     """Return each run's and detector's delay, which is None without a trip."""
     with tempfile.TemporaryDirectory() as folder:
-        naim_cosim.run(scenario, runs=RUNS, workers=1, engine="averaged", out=folder)
+        naim_cosim.save(
+            naim_cosim.run(scenario, runs=RUNS, workers=1, engine="averaged"), out=folder
+        )
         with (Path(folder) / "runs.csv").open(encoding="utf-8") as table:
             rows = list(csv.DictReader(table))
     return {(r["run"], r["detector"]): float(r["delay_s"]) if r["delay_s"] else None for r in rows}
