@@ -152,6 +152,9 @@ class FeederSettings(AtBuses):
         "",
         'what a breaker event opens: a name, "switch 0", "line 3" or "trafo 1", or a list of them',
     )
+    load_scale: float = parameter(
+        1.0, "", "multiplies the P and Q of all the network's loads and motors", 0.01, 10
+    )
     size_loads: bool = parameter(
         False, "", "scale the island's loads to leave the imbalance of [load] flowing out of it"
     )

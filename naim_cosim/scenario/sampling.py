@@ -40,7 +40,7 @@ _NEVER_DRAWN = (
 )
 # Of a network, these alone leave its wiring and what its detectors know as they are.
 _DRAWN_IN_NETWORK = re.compile(
-    r"network\.(motor_\w+|constant_power_share|sources\.\d+\.(p_kw|q_kvar)"
+    r"network\.(load_scale|motor_\w+|constant_power_share|sources\.\d+\.(p_kw|q_kvar)"
     r"|inverters\.\d+\.([pq]_ref_pu|reactor_\w+))"
 )
 

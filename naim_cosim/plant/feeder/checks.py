@@ -11,7 +11,7 @@ from naim_cosim.scenario.parameters import Inverter
 from naim_cosim.scenario.plants import SITE_KEYS
 from naim_cosim.scenario.schema import Scenario
 
-_LOAD_OVER_NOISE = 5  # with less, the noise would turn the bus's conductance negative
+LOAD_OVER_NOISE = 5  # with less, the noise would turn the bus's conductance negative
 
 
 def refuse_network(scenario: Scenario, what: str) -> None:
@@ -31,10 +31,10 @@ def check_feeder(scenario: Scenario, circuit: FeederCircuit) -> None:
     if sizing and sizing[1]:
         warnings.warn(f"{scenario.name}: {sizing[0]}", NaimWarning, stacklevel=2)
     load_pu = circuit.admittances_pu()[circuit.feeder.reduced.load_node].real
-    if _LOAD_OVER_NOISE * (noise_pu := levels_of(scenario.ambient).load_pu) > max(load_pu, 0):
+    if LOAD_OVER_NOISE * (noise_pu := levels_of(scenario.ambient).load_pu) > max(load_pu, 0):
         raise InputError(
             f"{scenario.name}: load noise of {noise_pu:g} pu acts at a bus with {load_pu:.2g} pu "
-            f"of impedance load. Lower ambient.load_pu to 1/{_LOAD_OVER_NOISE} of that or to 0, or "
+            f"of impedance load. Lower ambient.load_pu to 1/{LOAD_OVER_NOISE} of that or to 0, or "
             "give network.load_bus a bus with more."
         )
 

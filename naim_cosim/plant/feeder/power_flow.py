@@ -19,10 +19,14 @@ from naim_cosim.scenario.parameters import Inverter
 _KEPT_OPTIONS = ("trafo_model", "enforce_q_lims", "voltage_depend_loads", "trafo3w_losses")
 _CHARGING_THAT_MATTERS_PU = 0.005
 _SAME_SHIFT_RAD = 1e-6
+_WITH_INVERTERS = " with the inverters at their set-points. Check their ratings against the network"
 
 
-def solve_network(net: Any) -> Case:
-    """Run the power flow of a network that `load_net` gave. Call it within `quietly`."""
+def solve_network(net: Any, circumstance: str = _WITH_INVERTERS) -> Case:
+    """Run the power flow of a network that `load_net` gave. Call it within `quietly`.
+
+    `circumstance` ends the message of one that does not converge.
+    """
     import pandapower
 
     if not (net.ext_grid["in_service"].any() or (net.gen["slack"] & net.gen["in_service"]).any()):
@@ -32,10 +36,7 @@ def solve_network(net: Any) -> Case:
     try:
         pandapower.runpp(net, numba=False, max_iteration=30)
     except pandapower.LoadflowNotConverged:
-        raise InputError(
-            "the power flow does not converge with the inverters at their set-points. Check their "
-            "ratings against the network."
-        ) from None
+        raise InputError(f"the power flow does not converge{circumstance}.") from None
     finally:
         net.user_pf_options = options
     return Case(net)
@@ -48,6 +49,8 @@ def solve_feeder(settings: FeederSettings, inverters: Sequence[Inverter]) -> Fee
         raise InputError(f"the network is for {net.f_hz:g} Hz. Set inverter.f_nominal_hz to that.")
     with quietly("pandapower cannot solve the network"):
         refuse_loose_ends(net)
+        for table in ("load", "asymmetric_load", "motor"):
+            net[table]["scaling"] *= settings.load_scale
         own_buses, placed = set(net.bus.index), _place(net, settings, inverters)
         rated_mva = sum(each.rated_kva for each in inverters) / 1e3
         openings = prepare_openings(net, settings.openings, rated_mva)

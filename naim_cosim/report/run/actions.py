@@ -10,10 +10,12 @@ from naim_cosim.report.formats import MISSING, count_text, interval_text, listed
 from naim_cosim.report.parts import detector_notes, filled_sections, share_cell
 from naim_cosim.report.run.overview import Family, detector_headings
 from naim_cosim.report.run.verdicts import by_detector, engines_of, trips_island, with_engine
+from naim_cosim.scenario.sampling import family_name
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.run.results import DetectorResult, RecloseResult, RunResult, ScenarioResult
 from naim_cosim.studies.run.scoring import expected_of, median, pooled
 
+_MOST_POINTS = 5
 _CLEARING_COLUMNS = ("Islands cleared", "95 % interval", "Median clearing", "Slowest")
 _CLEARING_KEY = (
     "The clearing time runs from the opening until the island is dead. The median is of the "
@@ -34,6 +36,7 @@ class _Clearing:
     slowest_s: float | None
     in_time: bool | None  # None where no limit is set
     absent: str  # what to say where `cleared` is None
+    worst_points: str  # of one sweep: those with a live island, or else the slowest
 
     @staticmethod
     def of(results: Sequence[ScenarioResult], detector: str) -> "_Clearing":
@@ -49,6 +52,7 @@ class _Clearing:
             slowest_s=max((time_s for time_s, _ in times), default=None),
             in_time=all(in_time) if in_time else None,
             absent="not run" if all(row.not_run for _, row in rows) else "unknown",
+            worst_points=_worst_points(rows),
         )
 
     @property
@@ -73,6 +77,25 @@ class _Clearing:
     def cells(self, median_s: float | None) -> list[str | Cell]:
         counts = count_text(self.cleared), interval_text(self.cleared)
         return [*counts, number_text(median_s, "s"), self.slowest_cell()]
+
+
+def _worst_points(rows: Sequence[tuple[ScenarioResult, DetectorResult]]) -> str:
+    """Return such as "load_scale=0.9", or nothing unless the rows are the points of one sweep."""
+    families = {family_name(one.scenario) for one, _ in rows}
+    if len(families) != 1 or len(rows) < 2:
+        return ""
+    live = [one for one, row in rows if row.cleared and row.cleared.count < row.cleared.total]
+    if len(live) == len(rows):
+        return "every point"
+    worst = live or [max(rows, key=lambda each: each[1].clearing_max_s or 0.0)[0]]
+    (family,) = families
+    points = [one.scenario.name.removeprefix(family).strip("[]") for one in worst]
+    return listed(points, _MOST_POINTS)
+
+
+def _points_text(timed: dict[str, _Clearing], names: Sequence[str]) -> str:
+    places = [f"{n} at {timed[n].worst_points}" for n in names if timed[n].worst_points]
+    return f"Where: {'; '.join(places)}." if places else ""
 
 
 def _limit_text(results: Sequence[ScenarioResult]) -> str:
@@ -102,16 +125,18 @@ def _clearing_verdicts(timed: dict[str, _Clearing], limit: str, where: str) -> l
     live = [name for name in timed if not timed[name].all_cleared]
     done = sorted((n for n in timed if n not in live), key=lambda n: timed[n].slowest_s or 0.0)
     if not done:
-        return [Verdict(f"No detector clears every island{where}.", tone=Tone.BAD)]
+        headline = f"No detector clears every island{where}."
+        return [Verdict(headline, _points_text(timed, live), Tone.BAD)]
     verdicts: list[Block] = []
     for in_time, words in {True: f", within {limit}", False: f", past {limit}", None: ""}.items():
-        names = (name for name in done if timed[name].in_time is in_time)
+        names = [name for name in done if timed[name].in_time is in_time]
         times = [f"{name} {number_text(timed[name].slowest_s, 's')}" for name in names]
         if times:
             headline = f"Slowest clearing time{where}{words}: {listed(times)}."
-            verdicts.append(Verdict(headline, tone=Tone.of(in_time)))
+            verdicts.append(Verdict(headline, _points_text(timed, names), Tone.of(in_time)))
     if live:
-        verdicts.append(Verdict(f"{listed(live)} did not clear every island{where}.", "", Tone.BAD))
+        headline = f"{listed(live)} did not clear every island{where}."
+        verdicts.append(Verdict(headline, _points_text(timed, live), Tone.BAD))
     return verdicts
 
 
