@@ -133,13 +133,15 @@ def controller_sections(jobs: Sequence[Simulated]) -> list[Section]:
         key.append("A run's own draws replace these values.")
     if len(rows) > _MOST_ROWS:
         key.append(f"results.json has the other {len(rows) - _MOST_ROWS:,}.")
-    blocks: list[Block] = [Table(_COLUMNS, rows[:_MOST_ROWS], " ".join(key))] if rows else []
+    blocks: list[Block] = (
+        [Table(_COLUMNS, rows[:_MOST_ROWS], " ".join(key), tight=True)] if rows else []
+    )
     if any(each.droop.damping_pu for each in groups):
         note = (
             "The detectors naim and naim-sync take this law for the lagged droop, with no washout."
         )
         blocks.append(Paragraph(note, quiet=True))
-    return filled_sections({"The controller": blocks})
+    return filled_sections({"The controller": blocks}, folded=True)
 
 
 def _first(notes: list[Block]) -> list[Block]:

@@ -79,6 +79,7 @@ class Table:
     columns: Sequence[str]
     rows: Sequence[Sequence[str | Cell]]
     caption: str = ""
+    tight: bool = False  # on paper, a cell's further lines follow on its first
 
     @property
     def cells(self) -> list[list[Cell]]:
@@ -94,6 +95,21 @@ class Figure:
     caption: str = ""
     size_in: tuple[float, float] = (4.0, 2.2)
     right_margin_in: float = 0.15  # widen it for a colour bar
+    bare: bool = False  # a drawing, with no scales and no margins
+
+
+@dataclass(frozen=True)
+class Stack:
+    """Panels above each other, on one x axis. Each one's size is without its margins."""
+
+    title: str
+    panels: Sequence[Figure]
+    caption: str = ""
+    names_in: float = 0.0  # more margin on the left, for the names of a panel's rows
+
+    @property
+    def size_in(self) -> tuple[float, float]:
+        return self.panels[0].size_in[0], sum(panel.size_in[1] for panel in self.panels)
 
 
 @dataclass(frozen=True)
@@ -102,9 +118,11 @@ class Section:
 
     title: str
     blocks: Sequence["Block"]
+    folded: bool = False  # on a screen, until it is opened
+    on_paper: bool = True
 
 
-Block = Paragraph | Verdict | Code | Table | Figure | Section
+Block = Paragraph | Verdict | Code | Table | Figure | Stack | Section
 
 
 @dataclass(frozen=True)
@@ -112,3 +130,4 @@ class Document:
     title: str
     sections: Sequence[Section]
     subtitle: str = ""
+    notes: Sequence[Paragraph] = ()  # under the subtitle

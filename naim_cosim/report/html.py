@@ -2,6 +2,7 @@
 
 from base64 import b64encode
 from collections.abc import Iterator, Sequence
+from datetime import date
 from importlib import import_module
 from itertools import groupby
 
@@ -11,11 +12,14 @@ from naim_cosim.report.document import (
     Document,
     Figure,
     Section,
+    Stack,
     Table,
     printable,
     typeset,
 )
 from naim_cosim.report.style import render_svg
+from naim_cosim.report.terms import explained
+from naim_cosim.resources import version
 from naim_cosim.studies.execution.processes import forked_map
 
 _PHONE_COLUMNS, _ROOMY_COLUMNS = 3, 8
@@ -43,21 +47,25 @@ def render_html(document: Document, workers: int | None = 1) -> str:
     environment.filters.update(printable=printable, link_text=_link_text, table_classes=_classes)
     environment.filters.update(by_kind=_by_kind, image_uri=lambda figure: uris[id(figure)])
     return environment.get_template("page.html").render(
-        document=document, unbroken=_UNBROKEN_LETTERS
+        document=explained(document),
+        unbroken=_UNBROKEN_LETTERS,
+        date=date.today().isoformat(),
+        version=version(),
     )
 
 
-def _figures(blocks: Sequence[Block]) -> Iterator[Figure]:
+def _figures(blocks: Sequence[Block]) -> Iterator[Figure | Stack]:
     for block in blocks:
         if isinstance(block, Section):
             yield from _figures(block.blocks)
-        elif isinstance(block, Figure):
+        elif isinstance(block, Figure | Stack):
             yield block
 
 
 def _by_kind(blocks: Sequence[Block]) -> list[tuple[str, list[Block]]]:
     """Group neighbours of one kind, so that figures can share a grid."""
-    return [(kind.__name__, list(group)) for kind, group in groupby(blocks, type)]
+    groups = groupby(blocks, lambda block: Figure if isinstance(block, Stack) else type(block))
+    return [(kind.__name__, list(group)) for kind, group in groups]
 
 
 def _link_text(title: str) -> str:
@@ -73,6 +81,7 @@ def _classes(table: Table) -> str:
     wanted = {
         "cards": len(table.columns) > _PHONE_COLUMNS,
         "dense": len(table.columns) > _ROOMY_COLUMNS,
+        "tight": table.tight,
         "crowded": letters > _PRINTED_LETTERS,
     }
     return " ".join(["table", *(name for name in wanted if wanted[name])])
@@ -85,5 +94,5 @@ def _least_letters(cell: Cell) -> float:
     return max([*map(len, words), *(0.75 * letters for letters in small)], default=0)
 
 
-def _image_uri(figure: Figure) -> str:
+def _image_uri(figure: Figure | Stack) -> str:
     return f"data:image/svg+xml;base64,{b64encode(render_svg(figure)).decode()}"

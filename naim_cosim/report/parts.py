@@ -14,7 +14,6 @@ from naim_cosim.report.formats import (
     percent_text,
     rating_text,
 )
-from naim_cosim.resources import version
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.rates import Share
 
@@ -22,8 +21,8 @@ _MOST_PLACES = 3
 
 
 def subtitle(*parts: str) -> str:
-    """Join the parts that are not empty, and add the version."""
-    return " · ".join([*filter(None, parts), f"v{version()}"])
+    """Join the parts that are not empty."""
+    return " · ".join(filter(None, parts))
 
 
 def plant_names(scenario: Scenario) -> str:
@@ -81,9 +80,9 @@ def peak_text(peak: float | None, threshold: float | None) -> str:
     return f"{number_text(peak)} / {number_text(threshold)}"
 
 
-def filled_sections(blocks: Mapping[str, Sequence[Block]]) -> list[Section]:
+def filled_sections(blocks: Mapping[str, Sequence[Block]], folded: bool = False) -> list[Section]:
     """Return a section for each title that has any blocks."""
-    return [Section(title, own) for title, own in blocks.items() if own]
+    return [Section(title, own, folded) for title, own in blocks.items() if own]
 
 
 def timing_section(simulated_s: float, elapsed_s: float) -> Section:

@@ -5,14 +5,14 @@ import math
 import re
 import warnings
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from naim_cosim.arrays import Floats
 from naim_cosim.detectors.joint import JOINT
-from naim_cosim.report.document import Figure, printable
+from naim_cosim.report.document import Figure, Stack, printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,7 +40,8 @@ SIGNALS = {  # the title of each one's panel, and the label of its axis
     "p_pu": ("Active power", "P (pu)"),
     "q_pu": ("Reactive power", "Q (pu)"),
 }
-_LEFT_IN, _BOTTOM_IN, _TOP_IN = 0.72, 0.44, 0.24
+WIDE_IN, NAMES_IN = 6.85, 0.7  # a panel across the page, and the margin for its rows' names
+_LEFT_IN, _BOTTOM_IN, _TOP_IN, _GAP_IN = 0.72, 0.44, 0.24, 0.11
 _RC: Any = {
     "text.parse_math": False,  # a user's "$" is a dollar sign
     "text.usetex": False,
@@ -106,6 +107,14 @@ def label_axes(axes: "Axes", x_label: str, y_label: str) -> None:
     axes.set_ylabel(printable(y_label))
 
 
+def name_rows(axes: "Axes", names: Sequence[str], heights: Iterable[float]) -> None:
+    """Write names to the left of the panel. Tick labels would cost three times as much."""
+    axes.set_yticks([])
+    place = axes.get_yaxis_transform()
+    for name, y in zip(names, heights, strict=True):
+        axes.text(-0.008, y, printable(name), transform=place, ha="right", va="center", fontsize=8)
+
+
 def widen_if_flat(axes: "Axes") -> None:
     """Rounding error is not worth an axis, and its tick labels would not fit."""
     low, high = axes.get_ylim()
@@ -141,7 +150,7 @@ def legend(axes: "Axes") -> None:
         )
 
 
-def render_svg(figure: Figure) -> bytes:
+def render_svg(figure: Figure | Stack) -> bytes:
     """Draw one figure. The margins are fixed, because automatic layout would double the time."""
     import matplotlib
     import matplotlib.figure
@@ -150,21 +159,53 @@ def render_svg(figure: Figure) -> bytes:
     svg = io.BytesIO()
     with matplotlib.rc_context(_RC), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser supplies the font
-        canvas: Any = FigureCanvasSVG(matplotlib.figure.Figure(figsize=figure.size_in))
-        figure.draw(_add_axes(canvas.figure, figure))
+        canvas: Any = FigureCanvasSVG(matplotlib.figure.Figure())
+        if isinstance(figure, Stack):
+            draw_stack(figure, _stacked_axes(canvas.figure, figure))
+        else:
+            figure.draw(_single_axes(canvas.figure, figure))
         canvas.print_svg(svg, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return svg.getvalue()
 
 
-def _add_axes(sheet: Any, figure: Figure) -> "Axes":
+def draw_stack(stack: Stack, column: Sequence["Axes"]) -> None:
+    """Draw each panel into its axes, from the top down. Only the lowest labels the x axis."""
+    for panel, axes in zip(stack.panels, column, strict=True):
+        panel.draw(axes)
+    for axes in column[:-1]:
+        axes.set_xlabel("")
+        axes.tick_params(labelbottom=False)
+
+
+def _single_axes(sheet: Any, figure: Figure) -> "Axes":
     width, height = figure.size_in
-    inner = (width - _LEFT_IN - figure.right_margin_in, height - _BOTTOM_IN - _TOP_IN)
-    box = (_LEFT_IN / width, _BOTTOM_IN / height, inner[0] / width, inner[1] / height)
-    axes: Axes = sheet.add_axes(box)
-    axes.locator_params(axis="x", nbins=5)
-    axes.locator_params(axis="y", nbins=4, steps=[1, 2, 5, 10])
-    axes.xaxis.set_label_coords(0.5, -0.25 / inner[1])
-    axes.yaxis.set_label_coords(-0.56 / inner[0], 0.5)
+    sheet.set_size_inches(width, height)
+    if figure.bare:
+        whole: Axes = sheet.add_axes((0, 0, 1, 1))
+        return whole
+    inner_in = width - _LEFT_IN - figure.right_margin_in, height - _BOTTOM_IN - _TOP_IN
+    return _add_axes(sheet, (_LEFT_IN, _BOTTOM_IN), inner_in)
+
+
+def _stacked_axes(sheet: Any, stack: Stack) -> list["Axes"]:
+    width, height = stack.size_in
+    top_in = _BOTTOM_IN + height + _GAP_IN * (len(stack.panels) - 1)
+    left_in = _LEFT_IN + stack.names_in
+    sheet.set_size_inches(left_in + width + stack.panels[0].right_margin_in, top_in + _TOP_IN)
+    column = []
+    for panel in stack.panels:
+        column.append(_add_axes(sheet, (left_in, top_in - panel.size_in[1]), panel.size_in))
+        top_in -= panel.size_in[1] + _GAP_IN
+    return column
+
+
+def _add_axes(sheet: Any, corner_in: tuple[float, float], size_in: tuple[float, float]) -> "Axes":
+    box = np.array([corner_in, size_in]) / sheet.get_size_inches()
+    axes: Axes = sheet.add_axes(box.ravel())
+    axes.locator_params(axis="x", nbins=5 if size_in[0] < 5 else 8, steps=[1, 2, 5, 10])
+    axes.locator_params(axis="y", nbins=3 if size_in[1] < 1.2 else 4, steps=[1, 2, 5, 10])
+    axes.xaxis.set_label_coords(0.5, -0.25 / size_in[1])
+    axes.yaxis.set_label_coords(-0.56 / size_in[0], 0.5)
     return axes
 
 
@@ -177,8 +218,6 @@ def statistic_axis(detector: str, label: str) -> str:
 def draw_threshold(axes: "Axes", threshold: float) -> None:
     """Add the threshold to the curves that are there, on a scale that shows both."""
     least, peak = axes.dataLim.intervaly
-    if least == peak == 0:
-        _remark(axes, "The statistic stays at 0.", 0.5, 0.4)
     if not math.isfinite(threshold):
         return
     axes.axhline(threshold, color=ALARM, linestyle="--", linewidth=0.9)

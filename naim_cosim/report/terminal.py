@@ -23,6 +23,7 @@ from naim_cosim.report.document import (
     printable,
     typeset,
 )
+from naim_cosim.resources import version
 
 _STYLES = {Tone.GOOD: "green", Tone.BAD: "bold red", Tone.NEUTRAL: ""}
 _TIED_SPACE = re.compile(r"(?<=\d) (?=(%|[sh]|k?Hz|pu|k?V|kW|kvar|kVA|rad/s)(?!\w))| (?=· )")
@@ -38,7 +39,7 @@ def show(document: Document, console: Console | None = None) -> None:
     """Print a document, by default on standard output."""
     printer = _Printer(console or Console())
     printer.line(document.title, "bold")
-    printer.line(document.subtitle, "dim")
+    printer.line(document.subtitle and f"{document.subtitle} · v{version()}", "dim")
     for section in document.sections:
         printer.block(section)
 

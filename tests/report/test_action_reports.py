@@ -83,12 +83,13 @@ def test_the_text_and_the_figures_tell_of_the_trip_and_the_reclose(tripped):
     ):
         assert words in text
     panels = figures(report_of(tripped).document.sections)
-    assert [t.get_text() for t in drawn(panels[0]).texts] == ["reclose"]
-    voltage, *marks = drawn(panels[-3]).lines
-    times_s = {line.get_label(): line.get_xdata()[0] for line in marks}
-    assert times_s["trip"] == pytest.approx(times_s["flag"] + 0.04)
+    assert "The breaker recloses at 0.8 s." in str(report_of(tripped).document)
+    voltage, flag, events = drawn(
+        next(each for each in panels[::-1] if each.title == "Voltage")
+    ).lines
+    assert events.get_xdata()[::3] == pytest.approx([0, 0.8])
     t_s, v_pu = voltage.get_data()
-    assert times_s["cleared"] == pytest.approx(t_s[v_pu < 0.05][0], abs=0.03)
+    assert t_s[v_pu < 0.05][0] == pytest.approx(flag.get_xdata()[0] + 0.04 + 0.022, abs=0.03)
 
 
 def test_a_large_job_never_passes_an_island_that_did_not_clear(tripped):

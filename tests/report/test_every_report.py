@@ -53,6 +53,7 @@ def test_it_leads_with_a_verdict_reads_well_and_labels_its_figures(study, tmp_pa
     assert panels
     for figure in panels:
         axes = drawn(figure)
-        assert all(re.search(r" \(.+\)$", x) for x in (axes.get_xlabel(), axes.get_ylabel()))
+        labels = [axes.get_xlabel(), *[axes.get_ylabel()] * bool(len(axes.get_yticks()))]
+        assert all(re.search(r" \(.+\)$", label) for label in labels)
         if figure.title in DETECTORS:
             assert axes.lines[0].get_color() == style.DETECTOR_COLOURS[figure.title]

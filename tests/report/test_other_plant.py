@@ -49,7 +49,7 @@ def test_a_file_from_naim_new_gets_the_same_explanation(naim):
     quick = "--runs 1 --engine averaged --ambient none --detectors naim --workers 1 --out o"
     answer = naim("run", "site.toml", *quick.split())
     page = html.unescape(Path("o/report.html").read_text("utf-8"))
-    for shown in (unwrapped(answer.out), page.partition('id="section-2"')[0]):
+    for shown in (unwrapped(answer.out), page.partition('id="section-3"')[0]):
         assert [words for words in EXPLANATION if words not in shown] == []
     assert not re.search(r"(?<![.\d])(50 Hz|400 V|100 kVA)", answer.out + page)
 
@@ -67,5 +67,8 @@ def test_the_axes_are_those_of_this_plant(report):
     assert 59.3 < low < 59.5 and 60 < high < 60.2
     peak_v = drawn(by_title["Terminal voltage"]).dataLim.ymax
     assert peak_v == pytest.approx(480 * (2 / 3) ** 0.5, rel=0.03)
+    switched = report_of(naim_cosim.run("S2.5", overrides=PLANT, **QUICK | {"engine": "emt"}))
+    assert not any("PWM" in title for title in by_title)  # the averaged bridge has no ripple
+    by_title = {figure.title: figure for figure in figures(switched.document.sections)}
     crest_a = drawn(by_title["PWM ripple: bridge current, phase a"]).dataLim.ymax
     assert crest_a == pytest.approx(0.8e6 / 480 * (2 / 3) ** 0.5, rel=0.05)

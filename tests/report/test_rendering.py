@@ -76,7 +76,9 @@ def test_decimation_keeps_spikes_beside_gaps():
 
 
 def test_each_detector_has_its_own_colour():
-    assert len(set(map(style.detector_colour, style.DETECTOR_COLOURS))) == 9
+    assert len(set(map(style.detector_colour, style.DETECTOR_COLOURS))) == len(
+        style.DETECTOR_COLOURS
+    )
     assert style.detector_colour("mine") not in style.DETECTOR_COLOURS.values()
     assert not {colour for colour, _ in style.SERIES} & set(style.DETECTOR_COLOURS.values())
 

@@ -94,20 +94,19 @@ def test_odd_names_stay_text_and_get_their_own_files(result, tmp_path):
 def test_engines_share_a_section_and_its_figures(result):
     one = result.scenarios[0]
     report = run_report(replace(result, scenarios=(one, replace(one, engine="fmu"))))
-    assert len(report.document.sections) == 4  # with the verdict, the controller and the command
+    (section,) = (each for each in report.document.sections if each.title.startswith("S2.4"))
     assert {"S2.4.emt.signals.csv", "S2.4.fmu.signals.csv"} < set(report.files)
-    axes = drawn(figures(report.document.sections)[0])
-    assert axes.get_legend_handles_labels()[1] == ["emt", "fmu"]
+    assert drawn(figures(section.blocks)[0]).get_legend_handles_labels()[1][:2] == ["emt", "fmu"]
 
 
 def test_a_large_suite_draws_its_misses_first(result):
-    one = result.scenarios[0]
+    one = replace(result.scenarios[0], comparison=None)
     met, missed = ((replace(one.detectors[0], met=met),) for met in (True, False))
     many = [renamed(one, f"s{n}", detectors=missed if n == 29 else met) for n in range(30)]
     sections = run_report(replace(result, scenarios=tuple(many))).document.sections
     titles = [section.title for section in sections if figures(section.blocks)]
     assert len(titles) == MOST_SCENARIOS_DRAWN and "s29" in titles
-    assert "8 of the 30" in sections[0].blocks[-1].text
+    assert "8 of the 30" in str(sections[1].blocks[-1])
 
 
 @pytest.mark.parametrize(

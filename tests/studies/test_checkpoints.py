@@ -20,13 +20,14 @@ SHORT = {"duration_s": 2.0, "events.0.at_s": 1.0, "preprint_claim": ""}
 def job(tmp_path, monkeypatch):
     """Run three chunks, and return the result and how many were really simulated."""
     calls, simulate = [], Chunk.__call__
-    monkeypatch.setattr(Chunk, "__call__", lambda chunk: calls.append(1) or simulate(chunk))
+    monkeypatch.setattr(Chunk, "__call__", lambda chunk: calls.append(chunk) or simulate(chunk))
 
     def run(**changes):
         calls.clear()
         options = {"runs": 81, "detectors": "naim", "overrides": SHORT, "workers": 1, **changes}
         result = naim_cosim.run("S2.4", checkpoints=tmp_path / "chunks", **options)
-        return naim_cosim.to_dict(result), len(calls)
+        worst = [chunk for chunk in calls if chunk.example and chunk.runs[0].index]
+        return naim_cosim.to_dict(result), len(calls) - len(worst)
 
     return run
 

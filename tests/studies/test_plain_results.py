@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
+from shown import drawn, figures
 
 import naim_cosim as naim
 from naim_cosim import InputError, NaimWarning, Scenario, Settings, Signals, Site
 from naim_cosim.detectors.registry import BUILT_IN, resolve
 from naim_cosim.engines.fmu.mapping import Parameter
 from naim_cosim.report.output import report_of
-from naim_cosim.report.run.figures import signal_figures
 from naim_cosim.report.run.plant import response_text
 from naim_cosim.scenario.variation import Draw
 
@@ -25,10 +25,10 @@ def fault_then_island():
 
 
 def test_the_page_shows_the_terminal_in_a_fault(fault_then_island):
-    (one,) = fault_then_island
-    panels = {figure.title: figure.draw.curves["emt"][1] for figure in signal_figures([one])}
-    assert panels["Controller's voltage"].min() > 0.98
-    assert panels["Terminal voltage"].min() == pytest.approx(0.57, abs=0.02)
+    panels = figures(report_of(fault_then_island).document.sections)
+    controller, terminal = drawn(next(each for each in panels if each.title == "Voltage")).lines[:2]
+    assert controller.get_ydata().min() > 0.98
+    assert terminal.get_ydata().min() == pytest.approx(0.57, abs=0.02)
 
 
 def test_the_frequency_shift_counts_from_before_the_first_event(fault_then_island):

@@ -5,7 +5,7 @@ import io
 from matplotlib.figure import Figure as Sheet
 from rich.console import Console
 
-from naim_cosim.report.document import Figure, Section
+from naim_cosim.report.document import Figure, Section, Stack
 from naim_cosim.report.terminal import show
 
 
@@ -20,8 +20,14 @@ def unwrapped(text):
 
 
 def figures(blocks):
-    inner = [figures(b.blocks) for b in blocks if isinstance(b, Section)]
-    return [b for b in blocks if isinstance(b, Figure)] + [f for found in inner for f in found]
+    """Every panel that has scales, in the order of the page."""
+    found = []
+    for block in blocks:
+        if isinstance(block, Section | Stack):
+            found += figures(block.blocks if isinstance(block, Section) else block.panels)
+        elif isinstance(block, Figure) and not block.bare:
+            found.append(block)
+    return found
 
 
 def drawn(figure):

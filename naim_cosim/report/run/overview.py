@@ -1,8 +1,9 @@
 """The whole result of a run at a glance: a verdict, scenarios against detectors, and totals."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import takewhile
 
 from naim_cosim.detectors.joint import NEEDS_SEVERAL
@@ -10,6 +11,7 @@ from naim_cosim.report.document import Block, Cell, Table, Tone, Verdict
 from naim_cosim.report.formats import MISSING, count_text, counted, interval_text, listed
 from naim_cosim.report.parts import detector_notes
 from naim_cosim.report.run.data import Case
+from naim_cosim.report.run.delays import island_times, island_times_text
 from naim_cosim.report.run.verdicts import (
     engines_of,
     expectations,
@@ -21,12 +23,12 @@ from naim_cosim.scenario.sampling import family_name, swept_values
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.scenario.variation import keys_of, overlap
 from naim_cosim.studies.rates import Share
-from naim_cosim.studies.run.results import DetectorResult, ScenarioResult
+from naim_cosim.studies.run.results import DetectorResult, RunResult, ScenarioResult
 from naim_cosim.studies.run.scoring import pooled
 
 _LINE_LETTERS, _GAP_LETTERS = 80, 2
 MISSED = "Runs missed in each scenario"
-_MOST_FULL_HEADINGS = 5
+_MOST_FULL_HEADINGS = _MOST_PAGE_COLUMNS = 5
 
 
 def _detectors(results: Sequence[ScenarioResult]) -> list[str]:
@@ -50,14 +52,14 @@ def _met(rows: Iterable[DetectorResult]) -> Share | None:
     return Share(sum(met), len(met)) if met else None
 
 
-def headlines(results: Sequence[ScenarioResult]) -> list[Block]:
-    """Name the detectors that did best, on each engine."""
-    engines = engines_of(results)
-    return [_headline(results, e, f" on {e}" if len(engines) > 1 else "") for e in engines]
+def headlines(result: RunResult) -> list[Block]:
+    """Name the detectors that did best on each engine, and say how soon they found the islands."""
+    engines = engines_of(result.scenarios)
+    return [_headline(result, e, f" on {e}" if len(engines) > 1 else "") for e in engines]
 
 
-def _headline(results: Sequence[ScenarioResult], engine: str, where: str) -> Verdict:
-    own = [one for one in results if one.engine == engine]
+def _headline(result: RunResult, engine: str, where: str) -> Verdict:
+    own = [one for one in result.scenarios if one.engine == engine]
     total = sum(any(row.met is not None for row in one.detectors) for one in own)
     if all(row.not_run for one in own for row in one.detectors):
         return Verdict(f"No detector could be run{where}.")
@@ -72,10 +74,11 @@ def _headline(results: Sequence[ScenarioResult], engine: str, where: str) -> Ver
     most = max(met.values())
     best = [name for name in met if met[name] == most]
     scope = {1: "the scenario", 2: "both scenarios"}.get(total, f"all {total:,} scenarios")
+    times = island_times_text(result, own, best)
     if most == total:
         verb = "meets" if len(best) == 1 else "meet"
-        return Verdict(f"{listed(best)} {verb} {scope}{where}.", tone=Tone.GOOD)
-    reason = f"Best: {listed(best)}, with {most:,} of {counted(total, 'scenario')}."
+        return Verdict(f"{listed(best)} {verb} {scope}{where}.", times, Tone.GOOD)
+    reason = f"Best: {listed(best)}, with {most:,} of {counted(total, 'scenario')}. {times}".strip()
     return Verdict(f"No detector meets {scope}{where}.", reason if most else "", Tone.BAD)
 
 
@@ -95,37 +98,74 @@ def not_run_notes(results: Sequence[ScenarioResult]) -> list[Block]:
 
 
 def page_matrices(cases: Sequence[Case]) -> list[Block]:
-    """Scenarios down, detectors across. The joint detectors have a table of their own."""
-    rows = [row for case in cases for one in case.results for row in one.detectors]
-    joint = {row.detector: row.needs_communication for row in rows}
-    shown = _detectors([one for case in cases for one in case.results])
-    kinds = ([name for name in shown if joint[name] is kind] for kind in (False, True))
-    return [_page_matrix(cases, detectors) for detectors in kinds if detectors]
-
-
-def _page_matrix(cases: Sequence[Case], detectors: list[str]) -> Table:
+    """Detectors down and scenarios across, in as many tables as a page's width needs."""
     results = [one for case in cases for one in case.results]
-    engines = engines_of(results)
-    rows: list[Sequence[str | Cell]] = []
-    for case in cases:
-        about = "\n".join([case.results[0].scenario.title, *expectations(case.results)])
-        for one in (one for one in case.results if set(detectors) & set(_detectors([one]))):
-            name = with_engine(one.scenario.name, one.engine, engines)
-            cells = {row.detector: _page_cell(row) for row in one.detectors}
-            first = Cell(name, detail=about if one is case.results[0] else "")
-            rows.append([first, *(cells.get(detector, MISSING) for detector in detectors)])
+    engines, tables = engines_of(results), []
     for engine in engines:
-        name = f"Met on {engine}" if len(engines) > 1 else "Scenarios met"
-        rows.append([name, *(count_text(_met(_rows(results, d, engine))) for d in detectors)])
-    caption = "Under each verdict: the runs that trip after the event, and the 95 % interval."
+        own = [one for one in results if one.engine == engine]
+        width = math.ceil(len(own) / math.ceil(len(own) / _MOST_PAGE_COLUMNS))
+        for first in range(0, len(own), width):
+            shown = own[first : first + width]
+            columns = [[Cell("Detector"), Cell("Event"), Cell("Expected")]]
+            columns[0] += map(Cell, _detectors(own))
+            columns += [_page_column(one, _detectors(own), engines) for one in shown]
+            if len(own) > 1 and shown[-1] is own[-1]:
+                met = (count_text(_met(_rows(own, name))) for name in _detectors(own))
+                columns.append(list(map(Cell, ["Met", "", "", *met])))
+            tables.append(replace(_from_columns(columns, ""), tight=True))
+    return [*tables[:-1], replace(tables[-1], caption=_page_key(results))]
+
+
+def _page_column(one: ScenarioResult, detectors: list[str], engines: list[str]) -> list[Cell]:
+    usual, *others = expectations([one]) or [""]
+    cells = {row.detector: _page_cell(one, row) for row in one.detectors}
+    return [
+        Cell(with_engine(one.scenario.name, one.engine, engines)),
+        Cell("", detail=one.scenario.title),
+        Cell("", detail=" ".join([usual.removeprefix("Expected: "), *others]).rstrip(".")),
+        *(cells.get(detector, Cell(MISSING)) for detector in detectors),
+    ]
+
+
+def _page_cell(one: ScenarioResult, row: DetectorResult) -> Cell:
+    if row.trips is None:
+        return verdict_cell(row)
+    early = row.false_trips and row.false_trips.count
+    counts = count_text(row.trips) + (f", {early} early" if early else "")
+    return Cell(times_text(one, row) or "no trip", Tone.of(row.met), counts)
+
+
+def times_text(one: ScenarioResult, row: DetectorResult, style: str = ".3f") -> str:
+    """Return the median and the slowest delay, or clearing time; nothing without a trip."""
+    times_s = row.delay_s, row.delay_max_s
+    if row.delay_s is None:
+        return ""
+    if trips_island(one):
+        if row.cleared is None:
+            return "unknown"
+        times_s = row.clearing_s, row.clearing_max_s
+    if None in times_s:
+        return "not cleared"
+    return "/".join(f"{time_s:{style}}" for time_s in times_s[: min(row.runs, 2)]) + " s"
+
+
+def times_key(results: Sequence[ScenarioResult]) -> str:
+    """Say what `times_text` gives for these results."""
+    what = "delay to the trip"
+    if any(map(trips_island, results)):
+        what = "clearing time" if all(map(trips_island, results)) else f"{what}, or clearing time"
+    return f"median/slowest {what}" if any(one.runs > 1 for one in results) else what
+
+
+def _page_key(results: Sequence[ScenarioResult]) -> str:
+    key = f"✓ met, ✗ failed. Each cell has the {times_key(results)}, and the runs that trip."
+    runs = min(one.runs for one in results)
+    none, every = Share(0, runs), Share(runs, runs)
+    key += f" At 95 % confidence, {count_text(none)} means {interval_text(none)} and"
+    key += f" {count_text(every)} means {interval_text(every)}."
     if any(one.scenario.reclose_s is not None for one in results):
-        caption += " A trip after a reclose does not count."
-    return Table(["Scenario", *detectors], rows, caption)
-
-
-def _page_cell(row: DetectorResult) -> Cell:
-    detail = f"{count_text(row.trips)} trip\n{interval_text(row.trips)}" if row.trips else ""
-    return verdict_cell(row, detail)
+        key += " A trip after a reclose does not count."
+    return key
 
 
 def terminal_matrices(cases: Sequence[Case]) -> list[Block]:
@@ -258,16 +298,22 @@ def _missed_cell(rows: Sequence[DetectorResult], narrow: bool) -> Cell:
     return Cell(str(missed.count), _tone(rows), interval_text(missed))
 
 
-def totals(results: Sequence[ScenarioResult]) -> Table:
+def totals(result: RunResult) -> Table:
     """Each detector over the whole job, or over each engine's part of it."""
-    engines = engines_of(results)
-    rows = [
-        [with_engine(detector, engine, engines), *_total_cells(_rows(results, detector, engine))]
-        for detector in (row.detector for row in results[0].detectors)
-        for engine in engines
-    ]
-    columns = ["Detector", "Runs missed", "95 % interval", "Early trips", "Scenarios met"]
-    return Table(columns, rows, "A trip before the event is an early trip, and spoils its run.")
+    engines, rows = engines_of(result.scenarios), []
+    timed = any(one.scenario.opening_s is not None for one in result.scenarios)
+    timed &= not any(map(trips_island, result.scenarios))  # those have a table of their own
+    for detector in _detectors(result.scenarios):
+        for engine in engines:
+            own = [one for one in result.scenarios if one.engine == engine]
+            cells = [with_engine(detector, engine, engines), *_total_cells(_rows(own, detector))]
+            rows.append([*cells, island_times(result, own, detector).text] if timed else cells)
+    columns = ["Detector", "Runs missed", "95 % interval", "Early", "Met"]
+    key = "Early runs tripped before the event, which spoils them. Met counts scenarios."
+    if timed:
+        columns.append("Delay")
+        key += " Delay is the median/slowest, over the islands that were found."
+    return Table(columns, rows, key, tight=True)
 
 
 def _total_cells(rows: Sequence[DetectorResult]) -> list[str | Cell]:

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain
 
 from naim_cosim.report import controller
 from naim_cosim.report.document import Block, Cell, Paragraph, Section, Table, Tone
@@ -22,14 +21,22 @@ from naim_cosim.report.parts import (
     timing_section,
 )
 from naim_cosim.report.publish import Report
-from naim_cosim.report.run import actions, figures, overview, plant, probes, verdicts
+from naim_cosim.report.run import (
+    actions,
+    delays,
+    figures,
+    ou_model,
+    overview,
+    plant,
+    probes,
+    verdicts,
+    waveforms,
+)
 from naim_cosim.report.run.data import Case, group_cases, repeat_command, run_files, run_json
-from naim_cosim.report.run.network import inverter_names, network_blocks, sizing_notes
+from naim_cosim.report.run.network import network_blocks
 from naim_cosim.report.run.verdicts import with_engine
-from naim_cosim.scenario.run import Run
-from naim_cosim.scenario.sampling import drawn_run, drawn_values, family_name
-from naim_cosim.scenario.variation import values_text
-from naim_cosim.studies.records import Outcomes
+from naim_cosim.report.setup import setup_sections
+from naim_cosim.scenario.sampling import family_name
 from naim_cosim.studies.run.results import DetectorResult, RunResult, ScenarioResult
 
 MOST_SCENARIOS_DRAWN = 8
@@ -37,11 +44,6 @@ _TO_DRAW_ANOTHER = "To see another, give its file in this folder to naim run."
 _TITLE = "Islanding detection study"
 _IN_THE_REPORT = "The report has each scenario, what was swept or drawn, and runs that missed."
 _FIGURES = ("95 % interval", "Delay", "Peak / threshold")
-_FIGURE_KEY = "Dotted lines mark events, red dashes the threshold, and ▼ each trip."
-_NOTHING_ACTS = (
-    "Signals, waveforms and a passive detector's statistic are those of the run in which nothing "
-    "acts. The trips, and the statistic of a detector that probes, are from its own run."
-)
 
 
 def run_report(result: RunResult) -> Report:
@@ -64,7 +66,7 @@ def _is_large(result: RunResult) -> bool:
 def _summary(result: RunResult, cases: Sequence[Case]) -> list[Section]:
     """It ends with the whole result, which is what stays on the screen."""
     large = _is_large(result)
-    glance = [overview.totals(result.scenarios)] if large else overview.terminal_matrices(cases)
+    glance = [overview.totals(result)] if large else overview.terminal_matrices(cases)
     clearing = actions.clearing_totals(result) if large else []
     return [
         Section("Verdict", _headlines(result)),
@@ -82,7 +84,7 @@ def _headlines(result: RunResult) -> list[Block]:
     clearing = actions.clearing_verdicts(result.scenarios) if _is_large(result) else []
     rows = [one.detectors for one in result.scenarios]
     caveats = caveat_notes_by_place(list(zip(_names(result), rows, strict=True)))
-    return overview.headlines(result.scenarios) + clearing + caveats
+    return overview.headlines(result) + clearing + caveats
 
 
 def _communication(result: RunResult) -> list[Block]:
@@ -92,39 +94,48 @@ def _communication(result: RunResult) -> list[Block]:
 def _page(result: RunResult, cases: Sequence[Case]) -> list[Section]:
     kept = [case for case in cases if any(one.example for one in case.results)] or cases
     drawn = {case.stem for case in sorted(kept, key=_misses, reverse=True)[:MOST_SCENARIOS_DRAWN]}
-    opening = [*_overview(result, cases), *overview.not_run_notes(result.scenarios)]
-    opening += filled_sections({probes.TITLE: probes.cost_blocks(result)})
-    opening += [*_communication(result), *_findings(result)]
+    # A long sweep's points are rows of its table, and need no section each.
+    large = _is_large(result)
+    detailed = [c for c in cases if c.stem in drawn or not (large and c.results[0].scenario.sweep)]
+    details = [_case_section(case, case.stem in drawn, result) for case in detailed]
+    findings = _large_findings(result) if large else []
     if len(drawn) < len(cases):
         note = f"Figures are drawn for {len(drawn)} of the {len(cases)} scenarios."
-        opening.append(Paragraph(f"{note} {_TO_DRAW_ANOTHER}"))
-    # A long sweep's points are rows of its table, and need no section each.
-    brief = _is_large(result)
-    detailed = [c for c in cases if c.stem in drawn or not (brief and c.results[0].scenario.sweep)]
-    details = [_case_section(case, case.stem in drawn, result) for case in detailed]
-    repeat = repeat_section(repeat_command(result, cases))
-    chosen = controller.controller_sections(_simulated(result))
-    return [Section("Verdict", opening), *_sweep_sections(result), *details, *chosen, repeat]
+        findings.append(Paragraph(f"{note} {_TO_DRAW_ANOTHER}"))
+    return [
+        _first_page(result, cases),
+        *filled_sections({"Notes on the plant": _plant_notes(result)}),
+        *filled_sections({"Each scenario": findings, probes.TITLE: probes.cost_blocks(result)}),
+        *ou_model.sections(result, _names(result)),
+        *_sweep_sections(result),
+        *details,
+        *controller.controller_sections(_simulated(result)),
+        repeat_section(repeat_command(result, cases)),
+    ]
+
+
+def _first_page(result: RunResult, cases: Sequence[Case]) -> Section:
+    """Return what stands alone: the verdict, what was studied, and the detectors' settings."""
+    blocks = _headlines(result)
+    if _is_large(result):
+        blocks += [*actions.clearing_totals(result), overview.totals(result)]
+    else:
+        blocks += overview.page_matrices(cases)
+    blocks += [*overview.not_run_notes(result.scenarios), *_communication(result)]
+    rows = (row for one in result.scenarios for row in one.detectors)
+    ran = {row.detector for row in rows if not row.not_run}
+    setups = [setup for setup in result.detector_setups if setup.detector in ran]
+    return Section("Verdict", [*blocks, *setup_sections(_simulated(result), setups)])
 
 
 def _simulated(result: RunResult) -> list[controller.Simulated]:
     return [(one.scenario, one.engine) for one in result.scenarios]
 
 
-def _comparison_scope(results: Sequence[ScenarioResult]) -> list[Block]:
-    compared = (one for one in results if one.comparison)
-    texts = (controller.left_out(one.scenario, one.engine, compared=True) for one in compared)
-    return controller.left_out_verdicts(chain.from_iterable(texts))
-
-
-def _overview(result: RunResult, cases: Sequence[Case]) -> list[Block]:
-    headlines = _headlines(result)
-    if not _is_large(result):
-        return headlines + overview.page_matrices(cases)
+def _large_findings(result: RunResult) -> list[Block]:
     groups = overview.families(result.scenarios)
     missed = Section(overview.MISSED, [overview.missed_matrix(groups, narrow=False)])
-    totals = [*actions.clearing_totals(result), overview.totals(result.scenarios)]
-    return [*headlines, *totals, *actions.matrices(groups, narrow=False), missed]
+    return [missed, *actions.matrices(groups, narrow=False)]
 
 
 def _sweep_sections(result: RunResult) -> list[Section]:
@@ -180,15 +191,16 @@ def _subtitle(result: RunResult) -> str:
 
 
 def _findings(result: RunResult) -> list[Section]:
-    named = zip(_names(result), result.scenarios, strict=True)
-    claims: list[Block] = [v for name, one in named for v in verdicts.claim_verdicts(name, one)]
-    claims += verdicts.claim_scope(result.scenarios) if claims else []
-    claims += _comparison_scope(result.scenarios)
+    claims = ou_model.claims(result, _names(result))
+    return filled_sections(
+        {"Notes on the plant": _plant_notes(result), "The preprint's claims": claims}
+    )
+
+
+def _plant_notes(result: RunResult) -> list[Block]:
     notes = controller.controller_notes(_simulated(result))
-    notes += sizing_notes(result.scenarios)
     notes += plant.survival_verdicts(result.scenarios)
-    notes += plant.limit_notes(overview.families(result.scenarios), result.seed)
-    return filled_sections({"Notes on the plant": notes, "The preprint's claims": claims})
+    return notes + plant.limit_notes(overview.families(result.scenarios), result.seed)
 
 
 def _detail_sections(cases: Sequence[Case], large: bool) -> list[Section]:
@@ -261,72 +273,33 @@ def _hidden_cause(row: DetectorResult) -> list[str]:
     return []
 
 
+def _alike(result: RunResult) -> bool:
+    """Say whether the first page's plant and ambient are those of every scenario."""
+    ends = result.scenarios[:MOST_SCENARIOS_DRAWN]
+    texts = {(plant_text(one.scenario), ambient_name(one.scenario)) for one in ends}
+    return len(texts) == 1 and len(ends) == len(result.scenarios)
+
+
 def _case_section(case: Case, drawn: bool, result: RunResult) -> Section:
     first = case.results[0]
-    blocks: list[Block] = [
-        Paragraph(" ".join([plant.setting_text(first), *verdicts.expectations(case.results)]))
-    ]
-    blocks += verdicts.variation_blocks([first])
+    texts = [plant.setting_text(first, _alike(result)), *verdicts.expectations(case.results)]
     for one in case.results:
-        probe = plant.lone_probe([one, *result.scenarios], one.engine)
-        blocks.append(Paragraph(plant.response_text(one, probe)))
-    if len(case.results) < len(result.scenarios):  # or the verdict has just said the same
-        blocks += plant.limit_notes(overview.families(case.results), result.seed)
-    blocks += verdicts.detector_tables(case.results)
-    blocks += [section for one in case.results for section in verdicts.miss_sections(one)]
-    blocks += network_blocks(case.results, drawn)
-    blocks += actions.scenario_blocks(case.results)
-    blocks += _first_run_blocks(case, result) if drawn else []
-    for one in case.results:
-        blocks += _comparison_sections(one, drawn)
-    return Section(verdicts.heading(first.scenario.name, first), blocks)
-
-
-def _first_run_blocks(case: Case, result: RunResult) -> list[Block]:
-    run = Run(case.results[0].scenario, result.seed)
-    own = drawn_run(run).scenario
-    blocks = _figure_sections([replace(one, scenario=own) for one in case.results])
-    for one in case.results:
-        engine = one.engine if len(case.results) > 1 else ""
-        blocks += figures.own_run_sections(
-            replace(one, scenario=own), _outcomes(one, result), engine
+        texts.append(
+            plant.response_text(one, plant.lone_probe([one, *result.scenarios], one.engine))
         )
-    values = drawn_values(run)
-    if values:
-        blocks.append(Paragraph(f"The first run drew {values_text(values)}.", quiet=True))
-    return blocks
-
-
-def _outcomes(one: ScenarioResult, result: RunResult) -> Outcomes | None:
-    """The table of runs has a part for each scenario, in their order."""
-    pairs = zip(result.scenarios, result.records.parts, strict=False)
-    return next((part.outcomes for other, part in pairs if other is one), None)
-
-
-def _figure_key(one: ScenarioResult) -> str:
-    example, probe = one.example, plant.lone_probe([one], one.engine)
-    if probe:
-        return f"{_FIGURE_KEY} Signals and waveforms are those under the probe of {probe}."
-    return f"{_FIGURE_KEY} {_NOTHING_ACTS}" if example and example.closed_loop else _FIGURE_KEY
-
-
-def _figure_sections(results: Sequence[ScenarioResult]) -> list[Block]:
-    groups = {
-        "The first run: signals": figures.signal_figures(results),
-        "The first run: detectors": figures.detector_figures(results),
-    }
-    for one in results:
-        where = ", ".join([one.engine, *inverter_names(one.scenario)[:1]])
-        groups[f"The first run: waveforms ({where})"] = figures.waveform_figures(one)
-    sections = filled_sections(groups)
-    return [*sections, Paragraph(_figure_key(results[0]), quiet=True)] if sections else []
-
-
-def _comparison_sections(one: ScenarioResult, drawn: bool) -> list[Section]:
-    if one.comparison is None:
-        return []
-    blocks: list[Block] = [*verdicts.claim_verdicts(one.scenario.name, one)]
-    blocks += [verdicts.comparison_table(one.comparison, one.engine), *_comparison_scope([one])]
+    blocks: list[Block] = [Paragraph(" ".join(texts)), *verdicts.variation_blocks([first])]
+    if len(case.results) < len(result.scenarios):  # or the notes on the plant say the same
+        notes = plant.limit_notes(overview.families(case.results), result.seed)
+        blocks += [replace(note, reason="") for note in notes]
     if drawn:
-        blocks.append(figures.comparison_figure(one, one.comparison))
-    return [Section(f"The preprint, its OU model and the plant on {one.engine}", blocks)]
+        blocks += figures.event_figures(case.results, result.seed)
+        blocks += delays.spread_figures(result, case.results)
+    tables = verdicts.detector_tables(case.results)
+    blocks += filled_sections({"Each detector's numbers": tables}, folded=drawn)
+    blocks += [section for one in case.results for section in verdicts.miss_sections(one)]
+    blocks += actions.scenario_blocks(case.results)
+    blocks += figures.action_figures(result, case.results) if drawn else []
+    blocks += network_blocks(case.results, drawn)
+    blocks += waveforms.sections(case.results, result.seed) if drawn else []
+    folded = _is_large(result) and not drawn
+    return Section(verdicts.heading(first.scenario.name, first), blocks, folded)

@@ -45,8 +45,8 @@ _END_S = 0.1  # the mean over this time stands for the end of the run
 _AT_THE_LIMIT_PU = 0.05
 
 
-def setting_text(one: ScenarioResult) -> str:
-    """Describe a scenario: its plant, its length, its ambient and its events."""
+def setting_text(one: ScenarioResult, usual_plant: bool = False) -> str:
+    """Describe a scenario: its length and events and, unless usual, its plant and ambient."""
     scenario = one.scenario
     events = [f"At {e.at_s:g} s: {e.describe().rstrip('.')}." for e in scenario.events]
     if any(key.startswith("events") for entry in scenario.random for key in keys_of(entry)):
@@ -57,7 +57,7 @@ def setting_text(one: ScenarioResult) -> str:
     start = (
         f"{plant_text(scenario)}; {scenario.duration_s:g} s under ambient {ambient_name(scenario)}."
     )
-    return " ".join([start, *events])
+    return " ".join([f"A run lasts {scenario.duration_s:g} s." if usual_plant else start, *events])
 
 
 def lone_probe(results: Sequence[ScenarioResult], engine: str) -> str:

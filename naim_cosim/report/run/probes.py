@@ -49,7 +49,7 @@ def cost_blocks(result: RunResult) -> list[Block]:
         for (engine, detector), cost in total_costs(result).items()
     ]
     columns = ["Detector", "Runs", "Power", "Worst run", "Pst", "Worst run"]
-    return [Table(columns, rows, _KEY)] if rows else []
+    return [Table(columns, rows, _KEY, tight=True)] if rows else []
 
 
 def _pst_cell(pst: float) -> Cell:

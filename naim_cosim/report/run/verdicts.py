@@ -7,13 +7,10 @@ from naim_cosim.report.formats import MISSING, listed, number_text, share_text
 from naim_cosim.report.parts import peak_text, share_cell
 from naim_cosim.scenario.sampling import swept_values
 from naim_cosim.scenario.variation import Draw, keys_of, spread, value_text, values_text
-from naim_cosim.studies.rates import Share
 from naim_cosim.studies.run.reasons import runs_text
 from naim_cosim.studies.run.results import (
-    ComparedMetric,
     DetectorResult,
     Miss,
-    OuComparison,
     ScenarioResult,
 )
 from naim_cosim.theory.droop import Droop
@@ -81,7 +78,8 @@ def detector_tables(results: Sequence[ScenarioResult]) -> list[Table]:
     """Every figure of one scenario. The verdict says which detectors were not run, and why."""
     rows = [_detector_row(engine, row) for engine, row in by_detector(results)]
     columns = ["Detector", "Verdict", "Trips", "Early trips", "Delay", "Peak / threshold", "Notes"]
-    return [Table(columns, rows, f"{_COUNTS} {medians_text(results)}")] if rows else []
+    caption = f"{_COUNTS} {medians_text(results)}"
+    return [Table(columns, rows, caption, tight=True)] if rows else []
 
 
 def _detector_row(engine: str, row: DetectorResult) -> list[str | Cell]:
@@ -92,7 +90,7 @@ def _detector_row(engine: str, row: DetectorResult) -> list[str | Cell]:
         share_cell(row.trips),
         share_cell(row.false_trips),
         number_text(row.delay_s, "s"),
-        Cell(peak_text(row.peak_statistic, row.threshold), detail=row.statistic_label),
+        peak_text(row.peak_statistic, row.threshold),
         Cell(row.reason if row.met is False else "", detail="; ".join(_also_seen(row))),
     ]
 
@@ -133,29 +131,6 @@ def claim_scope(results: Sequence[ScenarioResult]) -> list[Block]:
     if all(one.scenario.droop == Droop() for one in results if one.comparison):
         return []
     return [Paragraph("The preprint makes these claims for its own droop, which is not this one.")]
-
-
-def comparison_table(comparison: OuComparison, engine: str) -> Table:
-    """Return each figure of the OU model beside that of the plant."""
-    columns = ["Figure", "OU model", f"Plant ({engine})", "Within ±10 %"]
-    caption = "With noise: the model with its σ, against the plant under ambient ou. "
-    caption += "Detection is a trip after the event, by the scenario's deadline if it has one."
-    return Table(columns, [_metric_row(metric) for metric in comparison.metrics], caption)
-
-
-def _metric_row(metric: ComparedMetric) -> list[str | Cell]:
-    return [
-        Cell(metric.name, detail="with noise" if metric.noisy else "without noise"),
-        _value_cell(metric.model, metric.unit),
-        _value_cell(metric.plant, metric.unit),
-        Cell("agree" if metric.agrees else "differ", Tone.of(metric.agrees)),
-    ]
-
-
-def _value_cell(value: float | Share | None, unit: str) -> Cell:
-    if isinstance(value, Share):
-        return share_cell(value)
-    return Cell(number_text(value, "" if unit == "share" else unit))
 
 
 def variation_blocks(results: Sequence[ScenarioResult]) -> list[Block]:
@@ -211,4 +186,4 @@ def miss_sections(one: ScenarioResult) -> list[Section]:
     ]
     caption = "Runs count from 0. Only the first few misses of each detector are named."
     table = Table(["Run: missed by", *headings], rows, caption)
-    return [Section("Some runs that missed, and what they drew", [table])]
+    return [Section("Some runs that missed, and what they drew", [table], folded=True)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from naim_cosim.arrays import Floats
 from naim_cosim.scenario.schema import Scenario
+from naim_cosim.studies.detector_setup import DetectorSetup
 from naim_cosim.studies.ndz.zone import Zone
 from naim_cosim.studies.readable import Rows
 from naim_cosim.studies.records import RunTable
@@ -32,6 +33,7 @@ class NdzResult(Rows[Zone], ResultWithRuns):
     detector_specs: tuple[str, ...]
     simulated_s: float
     elapsed_s: float
+    detector_setups: tuple[DetectorSetup, ...] = ()
     records: RunTable = field(default_factory=RunTable, compare=False)
 
     @property

@@ -21,6 +21,7 @@ from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.scenario.schema import MAX_RUNS, Scenario
 from naim_cosim.studies.campaign import Job, check_jobs, simulate, tuned
 from naim_cosim.studies.caveats import caveats_of
+from naim_cosim.studies.detector_setup import detector_setups
 from naim_cosim.studies.ndz.islands import (
     base_scenario,
     island_at,
@@ -100,6 +101,7 @@ def ndz(
         detectors=tuple(zones),
         not_run=reasons,
         detector_specs=detector_set.specs,
+        detector_setups=detector_setups(detector_set, [base]),
         simulated_s=total * base.duration_s,
         elapsed_s=options.elapsed_s,
         records=RunTable([scored_islands(options, outcomes, reasons, action)]),

@@ -6,6 +6,7 @@ from typing import Any
 
 from naim_cosim.arrays import Floats
 from naim_cosim.recordings.choices import Choices
+from naim_cosim.studies.detector_setup import DetectorSetup
 from naim_cosim.studies.readable import Readable, Rows
 from naim_cosim.studies.result import Result
 
@@ -70,6 +71,7 @@ class ReplayResult(Rows[ReplayedFile], Result):
     detector_specs: tuple[str, ...]
     choices: Choices
     overrides: Mapping[str, Any]
+    detector_setups: tuple[DetectorSetup, ...] = ()
 
     def _by_name(self) -> dict[str, ReplayedFile]:
         return {one.file: one for one in self.recordings}

@@ -25,6 +25,7 @@ from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import Signals
 from naim_cosim.signals.plausibility import Finding, PlausibilityCheck
 from naim_cosim.studies.detector_set import DetectorSet
+from naim_cosim.studies.detector_setup import settings_alone
 from naim_cosim.studies.execution.parallel import Execution
 from naim_cosim.studies.replay.plant import (
     plant_of,
@@ -95,6 +96,7 @@ def replay(
         refused=refused,
         files=names,
         detector_specs=detector_set.specs,
+        detector_setups=settings_alone(detector_set, assumed),
         choices=choices,
         overrides=settings,
     )

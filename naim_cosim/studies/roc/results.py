@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from naim_cosim.scenario.schema import Scenario
+from naim_cosim.studies.detector_setup import DetectorSetup
 from naim_cosim.studies.readable import Readable, Rows
 from naim_cosim.studies.records import RunTable
 from naim_cosim.studies.roc.curves import Curve, OperatingPoint
@@ -56,6 +57,7 @@ class RocResult(Rows[RocDetector], ResultWithRuns):
     detector_specs: tuple[str, ...]
     simulated_s: float
     elapsed_s: float
+    detector_setups: tuple[DetectorSetup, ...] = ()
     records: RunTable = field(default_factory=RunTable, compare=False)
 
     @property

@@ -20,6 +20,7 @@ from naim_cosim.scenario.schema import Scenario
 from naim_cosim.settings import split_names
 from naim_cosim.studies.campaign import MAX_SEED, Job, check_jobs, tuned
 from naim_cosim.studies.caveats import caveats_of
+from naim_cosim.studies.detector_setup import detector_setups
 from naim_cosim.studies.ndz.islands import base_scenario, found, island_at, runnable, shortened
 from naim_cosim.studies.options import StudyOptions
 from naim_cosim.studies.recorders import thresholds_around
@@ -114,6 +115,7 @@ def roc(
         detectors=tuple(rows),
         not_run=reasons,
         detector_specs=detector_set.specs,
+        detector_setups=detector_setups(detector_set, [base]),
         simulated_s=2 * sum(job.simulated_s for job in trial.jobs),
         elapsed_s=options.elapsed_s,
         records=RunTable([*tuning_runs, *scoring_runs]),

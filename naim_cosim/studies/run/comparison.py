@@ -60,6 +60,8 @@ def compare(job: Job, outcomes: Sequence[Outcomes], naim: DetectorResult) -> OuC
         t_s=plant.signals.t_s,
         model_statistic=model.decisions["naim"].statistic[0],
         plant_statistic=plant.decisions["naim"].statistic[0],
+        model_signals=model.signals,
+        plant_signals=plant.signals,
     )
 
 

@@ -4,8 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from naim_cosim.arrays import Floats
+from naim_cosim.scenario.run import Run
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.scenario.variation import Values
+from naim_cosim.signals import Signals
+from naim_cosim.studies.detector_setup import DetectorSetup
 from naim_cosim.studies.probe_cost import ProbeCost
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.readable import Readable, Rows
@@ -141,6 +144,8 @@ class OuComparison(Readable):
     t_s: Floats
     model_statistic: Floats  # D without noise
     plant_statistic: Floats
+    model_signals: Signals  # of the same two runs
+    plant_signals: Signals
 
 
 @dataclass(frozen=True)
@@ -149,6 +154,14 @@ class Miss:
 
     run: int
     drawn: Values
+
+
+@dataclass(frozen=True, repr=False)
+class WorstRun(Readable):
+    """The run in which the detectors did worst. It may be the first."""
+
+    run: Run  # with its number, and its random values drawn
+    example: Example
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -164,6 +177,7 @@ class ScenarioResult(Rows[DetectorResult]):
     comparison: OuComparison | None
     misses: Mapping[str, tuple[Miss, ...]] = field(default_factory=dict)  # by failed detector
     survived: Share | None = None  # islands that lasted `island_survives_s`
+    worst: WorstRun | None = None  # if it keeps its first run, and has several
 
     def _by_name(self) -> dict[str, DetectorResult]:
         return {row.detector: row for row in self.detectors}
@@ -178,6 +192,7 @@ class RunResult(Rows[ScenarioResult]):
     detector_specs: tuple[str, ...]  # as they were asked for, to repeat the job
     simulated_s: float  # of the scored runs, without settling and the OU comparison
     elapsed_s: float
+    detector_setups: tuple[DetectorSetup, ...] = ()
     records: RunTable = field(default_factory=RunTable, compare=False)
 
     @property

@@ -15,6 +15,7 @@ from naim_cosim.scenario.sampling import family_name
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.campaign import Job, check_jobs, simulate, tuned, usual_runs
 from naim_cosim.studies.detector_set import DetectorSet
+from naim_cosim.studies.detector_setup import detector_setups
 from naim_cosim.studies.options import StudyOptions
 from naim_cosim.studies.records import Outcomes, RunTable
 from naim_cosim.studies.run.comparison import compare, comparison_jobs
@@ -27,6 +28,7 @@ from naim_cosim.studies.run.scoring import (
     score_survival,
     scored_runs,
 )
+from naim_cosim.studies.run.worst import with_worst_runs
 from naim_cosim.studies.survival import Collapse
 
 MOST_EXAMPLES = 8
@@ -87,12 +89,14 @@ def run(
         own = list(islice(outcomes, len(family)))
         results.append(_result(job, name, own))
         tables.append(scored_runs(job, results[-1], own[0]))
+    results = with_worst_runs(results, jobs, tables, seed, options.execution)
     if comtrade:
         results = with_records(results, jobs, seed, options.execution)
     return RunResult(
         scenarios=tuple(results),
         seed=seed,
         detector_specs=detector_set.specs,
+        detector_setups=detector_setups(detector_set, prepared),
         simulated_s=sum(job.simulated_s for job in jobs),
         elapsed_s=options.elapsed_s,
         records=RunTable(tables),

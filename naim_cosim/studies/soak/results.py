@@ -7,6 +7,7 @@ from scipy.special import gammaincinv
 
 from naim_cosim.arrays import Floats
 from naim_cosim.scenario.schema import Scenario
+from naim_cosim.studies.detector_setup import DetectorSetup
 from naim_cosim.studies.rates import CONFIDENCE, HourlyRate
 from naim_cosim.studies.readable import Readable, Rows
 from naim_cosim.studies.records import RunTable
@@ -89,6 +90,7 @@ class SoakResult(Rows[SoakRow], ResultWithRuns):
     recording: RecordingUse | None
     simulated_s: float
     elapsed_s: float = field(compare=False)
+    detector_setups: tuple[DetectorSetup, ...] = ()
     records: RunTable = field(default_factory=RunTable, compare=False)
 
     @property

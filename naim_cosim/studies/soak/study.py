@@ -23,6 +23,7 @@ from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.campaign import Job, check_jobs, run_chunks, tuned
 from naim_cosim.studies.caveats import caveats_of
 from naim_cosim.studies.detector_set import reason_not_offered
+from naim_cosim.studies.detector_setup import detector_setups
 from naim_cosim.studies.loop import Chunk
 from naim_cosim.studies.options import StudyOptions
 from naim_cosim.studies.rates import HourlyRate
@@ -97,6 +98,7 @@ def soak(
         segments=len(segments),
         detectors=tuple(replace(row, caveats=caveats.get(row.detector, ())) for row in rows),
         detector_specs=detector_set.specs,
+        detector_setups=detector_setups(detector_set, [base]),
         limits=totals.limits(),
         recording=_use(recording, cutter, cut, segments) if recording else None,
         simulated_s=sum(chunk.cost for chunk in chunks),
