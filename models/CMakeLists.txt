@@ -22,7 +22,7 @@ if(NOT MSVC)
   endif()
 endif()
 
-add_library(naim_kernel MODULE plant/library.c plant/connect.c
+add_library(naim_kernel MODULE plant/library.c plant/connect.c host/host.c
             detector/naim_probe_core.c detector/naim_probe_batch.c)
 set_target_properties(naim_kernel PROPERTIES PREFIX "" SUFFIX ".bin")
 target_sources(naim_kernel PRIVATE detector/naim_sync_batch.c)

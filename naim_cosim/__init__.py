@@ -23,7 +23,12 @@ if TYPE_CHECKING:
     from naim_cosim.studies.calibrate.study import CalibrateResult, calibrate
     from naim_cosim.studies.design.results import DesignResult
     from naim_cosim.studies.design.study import design
-    from naim_cosim.studies.export import ExportResult, export_detector, export_plant
+    from naim_cosim.studies.export import (
+        ExportResult,
+        export_controller,
+        export_detector,
+        export_plant,
+    )
     from naim_cosim.studies.ndz.results import NdzResult
     from naim_cosim.studies.ndz.study import ndz
     from naim_cosim.studies.ndz.zone import Zone
@@ -76,7 +81,7 @@ _HOMES = {
     ),
     "studies.design.results": ("DesignResult",),
     "studies.design.study": ("design",),
-    "studies.export": ("ExportResult", "export_detector", "export_plant"),
+    "studies.export": ("ExportResult", "export_controller", "export_detector", "export_plant"),
     "studies.ndz.results": ("NdzResult",),
     "studies.ndz.study": ("ndz",),
     "studies.ndz.zone": ("Zone",),
@@ -163,6 +168,7 @@ __all__ = [
     "Zone",
     "calibrate",
     "design",
+    "export_controller",
     "export_detector",
     "export_plant",
     "final_bus_voltages_pu",

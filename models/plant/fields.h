@@ -71,6 +71,15 @@ enum NAIM_INNER_LOOPS { NAIM_CASCADED, NAIM_ADMITTANCE };
 #define NAIM_GRID_METER(R, C) C(island_side) C(grid_side) R(breaker_peak)
 #define NAIM_INVERTER_METER(R, C) R(output_peak)
 
+/* What a hosted controller can be given, with the sensors first, and what can be taken from it. */
+#define NAIM_HOST_INPUT(R, C)                                                                   \
+    C(bridge_current) C(filter_voltage) C(output_current) C(terminal_voltage)                   \
+    R(p_reference) R(q_reference) R(voltage_reference) R(dc_voltage)                            \
+    R(angle_offset) R(tripped) R(island_mode) R(frequency_noise) R(voltage_noise)
+#define NAIM_HOST_OUTPUT(R, C)                                                                  \
+    C(bridge_voltage) R(frequency) R(voltage) R(p) R(q) R(trip) R(running)                      \
+    R(current_limited) R(overload_shift)
+
 #define NAIM_ONE_SLOT(name) +1
 #define NAIM_TWO_SLOTS(name) +2
 #define NAIM_COUNT(FIELDS) (0 FIELDS(NAIM_ONE_SLOT, NAIM_TWO_SLOTS))

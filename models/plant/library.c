@@ -13,7 +13,8 @@ NAIM_EXPORT const char *naim_field_names(void)
            "grid_drive" NAMES(NAIM_GRID_DRIVE) "inverter_drive" NAMES(NAIM_INVERTER_DRIVE)
            "grid_out" NAMES(NAIM_GRID_OUT) "inverter_out" NAMES(NAIM_INVERTER_OUT)
            "grid_command\n" "inverter_command" NAMES(NAIM_INVERTER_COMMAND)
-           "grid_meter" NAMES(NAIM_GRID_METER) "inverter_meter" NAMES(NAIM_INVERTER_METER);
+           "grid_meter" NAMES(NAIM_GRID_METER) "inverter_meter" NAMES(NAIM_INVERTER_METER)
+           "host_input" NAMES(NAIM_HOST_INPUT) "host_output" NAMES(NAIM_HOST_OUTPUT);
 }
 
 static naim_stepper *stepper(int32_t lanes)
@@ -33,5 +34,5 @@ NAIM_EXPORT int32_t naim_supports_lanes(int32_t lanes) { return stepper(lanes) !
 
 NAIM_EXPORT void naim_advance(const naim_shape *shape, double *memory, const naim_stretch *stretch)
 {
-    stepper(shape->lanes)(shape, memory, stretch);
+    (stretch->hosts ? naim_advance_hosted : stepper(shape->lanes))(shape, memory, stretch);
 }

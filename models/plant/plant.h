@@ -57,6 +57,8 @@ typedef struct {
     int32_t other_breaker_states[NAIM_MAX_BREAKERS - 1][2]; /* each one's current and voltage */
 } naim_shape;
 
+typedef struct naim_host naim_host; /* see host/host.h */
+
 /* One stretch of samples. Each table but the trace is [channel][run][stride] and starts at the
  * stretch's first sample; an input holds during the sample that ends in its output. */
 typedef struct {
@@ -65,6 +67,7 @@ typedef struct {
     double *out;           /* grid channels, then each inverter's */
     double *meter;         /* NULL, or likewise */
     double *trace;         /* NULL, or [period][naim_trace_width] for the first run */
+    naim_host *hosts;      /* NULL, or [run][inverter]: libraries as controllers, with one lane */
     int64_t stride;
     int64_t samples;
 } naim_stretch;
@@ -131,6 +134,6 @@ NAIM_EXPORT void naim_connect_faulted(const naim_shape *shape, double *memory, i
 
 /* Advance every run through a stretch. There is one of these per compiled lane count. */
 typedef void naim_stepper(const naim_shape *shape, double *memory, const naim_stretch *stretch);
-naim_stepper naim_advance_1, naim_advance_2, naim_advance_4, naim_advance_8;
+naim_stepper naim_advance_1, naim_advance_2, naim_advance_4, naim_advance_8, naim_advance_hosted;
 
 #endif

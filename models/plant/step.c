@@ -1,4 +1,4 @@
-/* The time loop. Compiled once per lane count; see lanes.h. */
+/* The time loop. Compiled once per lane count; see lanes.h. host/host.c adds NAIM_HOSTED. */
 #include "breaker.h"
 #include "bridge.h"
 #include "commands.h"
@@ -30,6 +30,9 @@ typedef struct {
     const naim_shape *shape;
     vec *memory;
     int first_run;
+#ifdef NAIM_HOSTED
+    naim_host *hosts; /* of this run */
+#endif
 } group;
 
 /* state = matrix * inputs, on both axes. Rows go in sixes to keep twelve sums in flight. */
@@ -66,7 +69,11 @@ INLINE void step_inverter(group *w, int index, const grid *g, inverter *inv, con
 
     cvec sensed[NAIM_SENSORS];
     UNROLL for (int k = 0; k < NAIM_SENSORS; k++) sensed[k] = sense(inv, state[at[k]]);
+#ifdef NAIM_HOSTED
+    hosted_control(&w->hosts[index], inv, &w->inverter_in[index], &w->commands[index], sensed, sums);
+#else
     control(inv, g, &w->inverter_in[index], sensed, sums);
+#endif
     sums->terminal_voltage = add(sums->terminal_voltage, mul_conj(sensed[NAIM_TERMINAL_VOLTAGE], g->clock));
     sums->terminal_current = add(sums->terminal_current, mul_conj(sensed[NAIM_OUTPUT_CURRENT], g->clock));
 }
@@ -226,7 +233,10 @@ INLINE void end_sample(group *w, sizes n, double *out, int64_t stride)
         sums->limited *= mean;
     }
     out = scatter(w, out, stride, &w->grid_sums, SLOTS_OF(grid_out));
-    scatter(w, out, stride, w->inverter_sums, n.inverters * SLOTS_OF(inverter_out));
+    out = scatter(w, out, stride, w->inverter_sums, n.inverters * SLOTS_OF(inverter_out));
+#ifdef NAIM_HOSTED
+    end_hosted_sample(w->hosts, n.inverters, out + stride * w->first_run, stride * w->shape->runs);
+#endif
 }
 
 static void take_commands(group *w, sizes n, const double *command, int64_t stride)
@@ -234,7 +244,11 @@ static void take_commands(group *w, sizes n, const double *command, int64_t stri
     inverter *inverters = (inverter *)(w->memory + NAIM_GRID_SLOTS);
     cvec *state = (cvec *)(inverters + n.inverters);
     gather(w, command, stride, w->commands, n.inverters * SLOTS_OF(inverter_command));
+#ifdef NAIM_HOSTED
+    for (int i = 0; i < n.inverters; i++) inverters[i].power = flushed(inverters[i].power);
+#else
     for (int i = 0; i < n.inverters; i++) follow_command(&inverters[i], &w->inverter_in[i], &w->commands[i]);
+#endif
     for (int i = 0; i < n.states; i++) state[i] = flushed(state[i]);
 }
 
@@ -282,7 +296,11 @@ INLINE void advance_group(group *w, sizes n, const naim_stretch *stretch, double
 }
 
 #define JOIN(a, b) a##b
+#ifdef NAIM_HOSTED
+#define ADVANCE(lanes) naim_advance_hosted
+#else
 #define ADVANCE(lanes) JOIN(naim_advance_, lanes)
+#endif
 
 void ADVANCE(NAIM_LANES)(const naim_shape *shape, double *memory, const naim_stretch *stretch)
 {
@@ -293,6 +311,10 @@ void ADVANCE(NAIM_LANES)(const naim_shape *shape, double *memory, const naim_str
     w.memory = (vec *)memory;
     for (w.first_run = 0; w.first_run < shape->runs; w.first_run += NAIM_LANES) {
         double *trace = w.first_run == 0 ? stretch->trace : NULL;
+#ifdef NAIM_HOSTED
+        w.hosts = stretch->hosts + w.first_run * n.inverters;
+        memset(w.commands, 0, sizeof w.commands);
+#endif
         /* The same code twice: constant sizes let the compiler unroll the common case. */
         if (memcmp(&n, &single, sizeof n) == 0) advance_group(&w, single, stretch, trace);
         else advance_group(&w, n, stretch, trace);

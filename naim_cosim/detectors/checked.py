@@ -12,6 +12,7 @@ from naim_cosim.detectors.base import ActiveDetector, Decision, Detector, Label,
 from naim_cosim.errors import InputError, NaimError, number_within
 from naim_cosim.settings import Settings
 from naim_cosim.signals import SIGNAL_NAMES, Signals
+from naim_cosim.signals.block import CONTROLLER_TRIP
 from naim_cosim.signals.command import OFFSET_LIMITS, OFFSETS, Command
 
 LONGEST_EXCHANGE_S = 10.0
@@ -38,7 +39,7 @@ def checked_create(cls: type[Detector], site: Site, settings: Settings | None = 
     """Return a new detector, or raise one NaimError that names it."""
     with _blamed_on(cls):
         detector = cls(site, settings)
-        if unknown := sorted(set(detector.needs) - set(SIGNAL_NAMES)):
+        if unknown := sorted(set(detector.needs) - {*SIGNAL_NAMES, CONTROLLER_TRIP}):
             raise InputError(f"`needs` has {unknown}; the signals are {', '.join(SIGNAL_NAMES)}.")
         if isinstance(detector, ActiveDetector):
             number_within("exchange_s", detector.exchange_s, 0, LONGEST_EXCHANGE_S)

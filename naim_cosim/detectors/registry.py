@@ -14,6 +14,7 @@ from typing import Any
 
 from naim_cosim.detectors.base import ActiveDetector, Detector
 from naim_cosim.detectors.checked import describe
+from naim_cosim.detectors.controller_trip import ControllerTrip
 from naim_cosim.detectors.joint import JOINT, NEEDS_SEVERAL, JointDetector
 from naim_cosim.errors import InputError, suggestion
 from naim_cosim.settings import Settings, split_names, validate
@@ -64,6 +65,8 @@ def resolve(spec: DetectorSpec) -> type[Detector]:
         return _usable(spec, "detectors")
     if (spec := os.fspath(spec)) in JOINT:
         return JOINT[spec]
+    if spec == ControllerTrip.name:
+        return ControllerTrip
     if spec in BUILT_IN:
         return _usable(resolve_name(BUILT_IN[spec]), spec)
     if match := _FILE_SPEC.fullmatch(spec):
@@ -71,7 +74,7 @@ def resolve(spec: DetectorSpec) -> type[Detector]:
     plugins = {point.name: point for point in entry_points(group=ENTRY_POINT_GROUP)}
     if spec in plugins:
         return _from_entry_point(plugins[spec])
-    hint = suggestion(spec, [*BUILT_IN, *JOINT, *plugins])
+    hint = suggestion(spec, [*BUILT_IN, *JOINT, ControllerTrip.name, *plugins])
     raise InputError(f"unknown detector '{spec}'. {hint} Give your own as FILE.py.")
 
 

@@ -1,9 +1,9 @@
 """What every engine offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, Protocol
+from typing import ClassVar, Protocol, TypeVar
 
 from naim_cosim.engines.facts import ClearingMonitor, Facts
 from naim_cosim.engines.waveforms import Waveforms
@@ -14,6 +14,7 @@ from naim_cosim.signals import SIGNAL_NAMES, Signals
 from naim_cosim.signals.command import InverterCommand
 
 BLOCK_SAMPLES = 2000
+Result = TypeVar("Result")
 
 
 class Feedback(Protocol):
@@ -74,8 +75,18 @@ class Engine(ABC):
 
     @classmethod
     def has_our_controller(cls, scenario: Scenario) -> bool:
-        """Say whether the gains under [control] are in use, and so must be derived if unset."""
+        """Say whether the gains under [control] are those in use."""
         return True
+
+    @classmethod
+    def needs_gains(cls, scenario: Scenario) -> bool:
+        """Say whether the gains under [control] must be derived if unset."""
+        return cls.has_our_controller(scenario)
+
+    @classmethod
+    def shielded(cls, work: Callable[[], Result], scenario: Scenario) -> Result:
+        """Do work that simulates the scenario: in a child process, if a user's code could crash."""
+        return work()
 
     @classmethod
     def takes(cls, scenario: Scenario) -> frozenset[str]:

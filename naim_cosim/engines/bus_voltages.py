@@ -1,15 +1,17 @@
 """Measure the voltage of every bus of a feeder on the switched plant."""
 
+from functools import partial
+
 import numpy as np
 
 from naim_cosim.engines.base import block_bounds
+from naim_cosim.engines.emt import EmtEngine, make_stepper
 from naim_cosim.engines.plant_monitor import PlantMonitor
 from naim_cosim.errors import InputError
 from naim_cosim.plant.feeder.circuit import FeederCircuit
 from naim_cosim.plant.feeder.voltages import bus_voltages
 from naim_cosim.plant.kernel import EDGE_DEGREE
 from naim_cosim.plant.plan import SETTLE_S, make_plan
-from naim_cosim.plant.stepping import Stepper
 from naim_cosim.plant.tuning import with_gains
 from naim_cosim.scenario.run import Run
 from naim_cosim.scenario.schema import Scenario
@@ -21,11 +23,16 @@ def final_bus_voltages_pu(scenario: Scenario) -> dict[int, float]:
         raise InputError(f"{scenario!r:.60} is no Scenario. `load_scenarios` reads one.")
     if scenario.network is None:
         raise InputError(f"{scenario.name}: has no [network], and so no buses.")
-    (scenario,) = with_gains([scenario])
+    if EmtEngine.needs_gains(scenario):
+        (scenario,) = with_gains([scenario])
+    return EmtEngine.shielded(partial(_measure, scenario), scenario)
+
+
+def _measure(scenario: Scenario) -> dict[int, float]:
     plan, inverter = make_plan(Run(scenario)), scenario.inverter
     cycle = round(scenario.rate_hz / inverter.f_nominal_hz)
-    stepper = Stepper([plan], True, range(scenario.samples - cycle, scenario.samples))
-    monitor = PlantMonitor([plan])
+    stepper = make_stepper([plan], True, range(scenario.samples - cycle, scenario.samples))
+    (plan,), monitor = stepper.plans, PlantMonitor(stepper.plans)
     for start, stop in block_bounds(1 - round(SETTLE_S * scenario.rate_hz), scenario.samples):
         monitor.watch(start, stepper.advance(start, stop))
     trace = np.vstack([part for part, _ in stepper.traces])

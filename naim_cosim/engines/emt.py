@@ -1,54 +1,116 @@
 """The engines on the C kernel: `emt` with exact PWM edges, `averaged` with the pulses spread."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from naim_cosim.arrays import Floats
-from naim_cosim.engines.base import Engine
+from naim_cosim.engines.base import Engine, Result
 from naim_cosim.engines.plant_monitor import PlantMonitor
 from naim_cosim.engines.stability import check_stable
 from naim_cosim.engines.waveforms import Waveforms, rebuild, to_phases
-from naim_cosim.plant.plan import SETTLE_S, make_plan
+from naim_cosim.plant.plan import SETTLE_S, Plan, make_plan
 from naim_cosim.plant.stepping import Outputs, Stepper
 from naim_cosim.plant.timeline import sample_at
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import Signals
+from naim_cosim.signals.block import CONTROLLER_TRIP
 from naim_cosim.signals.command import COMMANDS
 from naim_cosim.signals.terminal import TERMINAL_SIGNALS, TerminalMeter
 
+if TYPE_CHECKING:
+    from naim_cosim.engines.hosted.controller import Controller
+
+_HOSTED_RUNS = 40
 _ZOOM_BEFORE_S, _ZOOM_AFTER_S, _POINTS_PER_PERIOD = 0.04, 0.06, 10
 _TERMINAL = ("terminal_voltage", "terminal_current")
 
 
+def make_stepper(plans: Sequence[Plan], switched: bool, traced: range = range(0)) -> Stepper:
+    """Return a stepper with our controller, or with the library that the scenario names."""
+    if not plans[0].run.scenario.controller:
+        return Stepper(plans, switched, traced)
+    from naim_cosim.engines.hosted.stepper import HostedStepper
+
+    return HostedStepper(plans, switched, traced)
+
+
+def _hosted(scenario: Scenario) -> "Controller | None":
+    if not scenario.controller:
+        return None
+    from naim_cosim.engines.hosted.controller import Controller
+
+    return Controller.of(scenario)
+
+
 class EmtEngine(Engine):
-    """The switching-level plant."""
+    """The switching-level plant, with our controller or a library's."""
 
     switched: ClassVar[bool] = True
 
     @classmethod
     def check(cls, scenarios: Sequence[Scenario]) -> None:
+        for controller in filter(None, map(_hosted, scenarios)):
+            controller.check()
         super().check(scenarios)
-        check_stable(scenarios)
+        check_stable([scenario for scenario in scenarios if cls.has_our_controller(scenario)])
+
+    @classmethod
+    def usual_runs(cls, scenario: Scenario) -> int:
+        return cls.default_runs if cls.needs_gains(scenario) else _HOSTED_RUNS
+
+    @classmethod
+    def offers(cls, scenario: Scenario) -> frozenset[str]:
+        controller = _hosted(scenario)
+        has_trip = controller is not None and controller.mapping.has_own_trip
+        return super().offers(scenario) | ({CONTROLLER_TRIP} if has_trip else set())
+
+    @classmethod
+    def has_our_controller(cls, scenario: Scenario) -> bool:
+        controller = _hosted(scenario)
+        return controller is None or controller.is_built_in
+
+    @classmethod
+    def needs_gains(cls, scenario: Scenario) -> bool:
+        controller = _hosted(scenario)
+        return controller is None or controller.is_exported
 
     @classmethod
     def takes(cls, scenario: Scenario) -> frozenset[str]:
-        return COMMANDS
+        controller = _hosted(scenario)
+        return COMMANDS if controller is None else controller.takes
+
+    @classmethod
+    def why_not_taken(cls, commands: Iterable[str]) -> str | None:
+        from naim_cosim.engines.hosted.controller import why_not_taken
+
+        return why_not_taken(commands)
+
+    @classmethod
+    def shielded(cls, work: Callable[[], Result], scenario: Scenario) -> Result:
+        if not scenario.controller:
+            return work()
+        from naim_cosim.engines.hosted.isolation import in_child
+
+        return in_child(work, scenario.controller["file"], f"in a run of {scenario.name}")
 
     def blocks(self) -> Iterator[tuple[Signals, ...]]:
         if len({(r.scenario.samples, r.scenario.inverter.f_nominal_hz) for r in self.runs}) > 1:
             raise ValueError("the runs of a batch must share their length and nominal frequency")
         scenario, plans = self.scenario, [make_plan(run) for run in self.runs]
-        stepper, monitor = Stepper(plans, self.switched, self._zoom()), PlantMonitor(plans)
+        stepper = make_stepper(plans, self.switched, self._zoom())
+        monitor = PlantMonitor(stepper.plans)
         self.facts, closed_loop = monitor.facts, self.request.feedback is not None
+        for fact in stepper.unknown_facts:
+            setattr(self.facts, fact, None)
         rate_hz, nominal_hz = scenario.rate_hz, scenario.inverter.f_nominal_hz
         inverters = range(len(plans[0].circuit.units))
         meters = [
             TerminalMeter(rate_hz, nominal_hz, self.request.signals, closed_loop) for _ in inverters
         ]
-        v_refs = [stepper.kernel.read("v_ref", index)[:, None] for index in inverters]
+        v_refs = [stepper.reference_voltages_pu(index)[:, None] for index in inverters]
         settling = (1 - round(SETTLE_S * rate_hz), 0)
         for start, stop in chain([settling], self.long_blocks()):
             out = stepper.prepare(start, stop)
@@ -59,16 +121,23 @@ class EmtEngine(Engine):
                     monitor.watch(start, out)
                 else:
                     monitor.check_bounded(first, part)
-                block = tuple(self._signals(part, k, meters[k], v_refs[k]) for k in inverters)
+                block = tuple(
+                    self._signals(part, k, meters[k], v_refs[k], stepper.own_trips(part, k))
+                    for k in inverters
+                )
                 if start >= 0:
                     yield block
             for index in inverters if closed_loop else ():
                 sizes = (np.abs(out.complex(name, index)) for name in _TERMINAL)
                 self.clearing.watch(start, index, *sizes)
+        for row, sentence in stepper.finish():
+            self.add_caveat(sentence, row)
         if stepper.traces:
             self.waveforms = self._rebuild(stepper)
 
-    def _signals(self, out: Outputs, index: int, meter: TerminalMeter, v_refs: Floats) -> Signals:
+    def _signals(
+        self, out: Outputs, index: int, meter: TerminalMeter, v_refs: Floats, trips: Floats | None
+    ) -> Signals:
         rate_hz, nominal_hz = self.scenario.rate_hz, self.scenario.inverter.f_nominal_hz
         size = out.values.shape[1:]
         terminal: dict[str, Any] = {}
@@ -85,6 +154,7 @@ class EmtEngine(Engine):
             q_pu=out.real("power.im", index),
             f_ref_hz=np.broadcast_to(nominal_hz, size),
             v_ref_pu=np.broadcast_to(v_refs, size),
+            controller_trip=trips,
             **terminal,
         )
 

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from naim_cosim.arrays import Complexes, Floats
 from naim_cosim.engines.base import block_bounds
+from naim_cosim.engines.emt import EmtEngine, make_stepper
 from naim_cosim.engines.waveforms import rebuild, to_phases
 from naim_cosim.errors import SimulationError
 from naim_cosim.plant.faults import UnbalancedNetwork
@@ -37,6 +39,10 @@ class TerminalRecord:
 
 def record_terminal(run: Run, switched: bool) -> TerminalRecord:
     """Simulate a run by itself, and filter its waveforms down to about 10 kHz with no delay."""
+    return EmtEngine.shielded(partial(_record, run, switched), run.scenario)
+
+
+def _record(run: Run, switched: bool) -> TerminalRecord:
     plan, scenario = make_plan(run), run.scenario
     inverter = plan.circuit.units[0].inverter
     points = max(_LEAST_POINTS, math.ceil(_LEAST_DENSE_HZ * inverter.period_s - 1e-9))
@@ -44,7 +50,7 @@ def record_terminal(run: Run, switched: bool) -> TerminalRecord:
     rate_hz, per_sample = points / inverter.period_s / factor, points * scenario.periods_per_sample
     margin = _HALF_LENGTH * factor // per_sample + 2  # samples that the filter needs at both ends
     traced = range(1 - margin, scenario.samples + margin + 1)
-    dense = _dense(Stepper([plan], switched, traced), points)
+    dense = _dense(make_stepper([plan], switched, traced), points)
     pieces = _decimated(dense, factor, margin * per_sample)
     count = math.ceil(scenario.samples * per_sample / factor)
     voltage, current = np.hstack([piece.astype(np.complex64) for piece in pieces])[:, :count]

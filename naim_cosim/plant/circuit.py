@@ -42,6 +42,12 @@ class StandardCircuit:
     source_pu: complex
     units: tuple[Unit, ...]
 
+    def with_added_load(self, admittance_pu: complex) -> "StandardCircuit":
+        """Return the circuit with more load at nominal frequency, and the same quality factor."""
+        load, x_over_r = self.load, self.scenario.load.inductor_x_over_r
+        now = complex(load.conductance, load.capacitive) + load.inductive / complex(1 / x_over_r, 1)
+        return replace(self, load=_rlc_load(self.scenario, now + admittance_pu, 1.0))
+
     def network(self, switching: Switching) -> Network:
         inverter = self.scenario.inverter
         grid = self.scenario.grid.impedance_pu * switching.impedance_factor

@@ -20,7 +20,12 @@ STATIONARY_STATES = ("angle", "command")  # the others are in the controller's o
 
 def controller_fields(plan: Plan, index: int, unit: Unit) -> dict[str, Any]:
     """Return the gains of `unit`, and its states in the steady state of that inverter of a plan."""
-    return _gains(unit) | _admittance(unit) | _state(plan, index, unit)
+    return controller_gains(unit) | _state(plan, index, unit)
+
+
+def controller_gains(unit: Unit) -> dict[str, Any]:
+    """Return the kernel's fields that no state changes, by name."""
+    return _gains(unit) | _admittance(unit)
 
 
 def _admittance(unit: Unit) -> dict[str, Any]:

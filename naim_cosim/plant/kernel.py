@@ -37,7 +37,7 @@ class Shape(ctypes.Structure):
 
 class _Stretch(ctypes.Structure):
     _fields_ = (
-        *((name, ctypes.c_void_p) for name in (*TABLES, "trace")),
+        *((name, ctypes.c_void_p) for name in (*TABLES, "trace", "hosts")),
         *((name, ctypes.c_int64) for name in ("stride", "samples")),
     )
 
@@ -48,6 +48,7 @@ def _library() -> ctypes.CDLL:
     pointer, integer = ctypes.c_void_p, ctypes.c_int32
     library.naim_field_names.restype = ctypes.c_char_p
     library.naim_slots.restype = library.naim_scratch_size.restype = ctypes.c_size_t
+    library.naim_host_size.restype = ctypes.c_size_t
     library.naim_connect.restype = library.naim_advance.restype = None
     library.naim_connect.argtypes = (pointer, pointer, integer) * 2 + (integer, pointer)
     library.naim_connect_faulted.restype = None
@@ -61,6 +62,11 @@ def fields(table: str) -> dict[str, int]:
     lines = (line.split() for line in _library().naim_field_names().decode().splitlines())
     names = next(words[1:] for words in lines if words[0] == table)
     return {name: slot for slot, name in enumerate(names)}
+
+
+def host_size() -> int:
+    """Return the bytes of a naim_host, for its binding to check."""
+    return int(_library().naim_host_size())
 
 
 def instruction_sets() -> list[str]:
@@ -121,11 +127,16 @@ def _store(slots: Floats, names: dict[str, int], values: dict[str, Any]) -> None
 
 
 class Kernel:
-    """A batch of runs in the kernel's memory."""
+    """A batch of runs in the kernel's memory.
 
-    def __init__(self, shape: Shape, runs: int) -> None:
+    If it is `hosted`, libraries are its controllers, and `hosts` must be given their address. Its
+    outputs then end with two channels for each inverter: its own trip, and its stopped bridge.
+    """
+
+    def __init__(self, shape: Shape, runs: int, hosted: bool = False) -> None:
         self.shape = shape
-        shape.runs, shape.lanes = runs, INSTRUCTION_SETS[instruction_set(runs)]
+        self.hosts: int | None = None
+        shape.runs, shape.lanes = runs, 1 if hosted else INSTRUCTION_SETS[instruction_set(runs)]
         slots = _library().naim_slots(ctypes.byref(shape))
         size = -(-runs // shape.lanes) * slots * shape.lanes
         raw = np.zeros(size + 8)
@@ -136,6 +147,7 @@ class Kernel:
         self.trace_width += POLE_COLUMNS if shape.fault_current else 0
         self._channels = {table: self.channel(table, None, shape.inverters) for table in TABLES}
         self._channels["drive"] += shape.loads - shape.devices
+        self._channels["out"] += 2 * shape.inverters if hosted else 0
 
     def table(self, name: str, samples: int) -> Floats:
         """Return one of TABLES as (channels, runs, samples). An input is filled with zeros."""
@@ -256,7 +268,7 @@ class Kernel:
         """Step through `part` of the samples. Of TABLES, "command" and "meter" may be left out."""
         runs, samples = self.shape.runs, tables["out"].shape[2]
         start, stop, _ = part.indices(samples)
-        stretch = _Stretch(stride=samples, samples=stop - start)
+        stretch = _Stretch(stride=samples, samples=stop - start, hosts=self.hosts)
         for name in {"drive", *tables}:
             address = _address(tables[name], (self._channels[name], runs, samples))
             setattr(stretch, name, address + 8 * start)

@@ -19,13 +19,14 @@ _ROUNDING = 1.5 * 2.0**52  # doubles of this size have no fractional bits
 _OPENING_CYCLES = 3  # a pole that finds no current zero in this time is forced open
 
 
-def load_kernel(plans: Sequence[Plan], switched: bool) -> Kernel:
+def load_kernel(plans: Sequence[Plan], switched: bool, hosted: bool = False) -> Kernel:
     """Return a kernel with each run in its steady state."""
     if len({plan.kernel_layout for plan in plans}) > 1:
         raise ValueError("the runs of a batch must share their carrier, sample rate and wiring")
     scenario = plans[0].run.scenario
     period_s, periods = scenario.inverter.period_s, scenario.periods_per_sample
-    kernel = Kernel(make_shape(plans[0].network, period_s, periods, switched), len(plans))
+    shape = make_shape(plans[0].network, period_s, periods, switched)
+    kernel = Kernel(shape, len(plans), hosted)
     for run, plan in enumerate(plans):
         nonideal = plan.run.scenario.nonideal.in_force()
         kernel.write(run, _grid_fields(plan, nonideal))

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import ClassVar
 
 import numpy as np
 
@@ -42,8 +43,11 @@ class Outputs:
 class Stepper:
     """Sample k is the state at k/rate, reached under the drive at the middle of its interval."""
 
+    hosted: ClassVar[bool] = False  # whether libraries are the controllers
+    unknown_facts: tuple[str, ...] = ()  # what the outputs cannot tell of the controller
+
     def __init__(self, plans: Sequence[Plan], switched: bool, traced: range = range(0)) -> None:
-        self.plans, self.kernel = plans, load_kernel(plans, switched)
+        self.plans, self.kernel = plans, load_kernel(plans, switched, self.hosted)
         self.traced = traced
         self.traces: list[tuple[Floats, Network | UnbalancedNetwork]] = []  # of the first run
         self._rate_hz = plans[0].run.scenario.rate_hz
@@ -66,6 +70,18 @@ class Stepper:
             for run, plan in enumerate(plans)
             if plan.run.scenario.ambient.model == "ou"
         }
+
+    def reference_voltages_pu(self, inverter: int) -> Floats:
+        """Return V* as the detectors get it, for every run."""
+        return self.kernel.read("v_ref", inverter)
+
+    def own_trips(self, out: Outputs, inverter: int) -> Floats | None:
+        """Return 1 where the controller's own protection trips, if it has any."""
+        return None
+
+    def finish(self) -> list[tuple[int, str]]:
+        """End the runs. Return what must be said beside their verdicts, each with its run."""
+        return []
 
     def advance(self, start: int, stop: int) -> Outputs:
         """Produce the samples from `start` up to `stop`, with no commands."""

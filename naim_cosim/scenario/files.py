@@ -32,12 +32,13 @@ from naim_cosim.text import read_toml
 
 _FILE_KEYS = {
     **dict.fromkeys(("ambient.model", "detectors.svm.model", "fmu.file"), locate_ambient),
-    "ambient.load_recording": locate_ambient,
+    **dict.fromkeys(("ambient.load_recording", "controller.file"), locate_ambient),
     "network.source": locate_source,
 }
 _OTHER_FILES = {
     **dict.fromkeys((".csv", ".cfg", ".cff", ".mat", ".xlsx"), "`naim replay` takes recordings."),
     ".fmu": "Give it as --engine fmu --fmu FILE.",
+    **dict.fromkeys((".dll", ".so", ".dylib"), "Give it as --controller FILE."),
     ".py": "Give a detector as --detectors FILE.py.",
 }
 ScenarioSpec = str | os.PathLike[str] | Scenario

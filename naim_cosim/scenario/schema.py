@@ -92,16 +92,17 @@ class Scenario(Settings):
     expect: Expectations = Field(default_factory=Expectations)
     detectors: dict[str, dict[str, Any]] = Field(default_factory=dict)
     fmu: dict[str, Any] = Field(default_factory=dict)  # the engine fmu checks it
+    controller: dict[str, Any] = Field(default_factory=dict)  # and the engine emt this
     sweep: dict[str, list[Any]] = Field(default_factory=dict, max_length=MAX_ENTRIES)
     random: dict[str, Draw] = Field(default_factory=dict, max_length=MAX_ENTRIES)
     _carrier_hz: float | None = PrivateAttr(None)  # of [inverter], where a feeder has replaced it
 
-    @field_validator("fmu")
+    @field_validator("fmu", "controller")
     @classmethod
-    def _fmu_findable_from_anywhere(cls, fmu: dict[str, Any]) -> dict[str, Any]:
-        if not isinstance(file := fmu.get("file"), str):
-            return fmu
-        return fmu | {"file": str(Path(file).absolute())}
+    def _findable_from_anywhere(cls, table: dict[str, Any]) -> dict[str, Any]:
+        if not isinstance(file := table.get("file"), str):
+            return table
+        return table | {"file": str(Path(file).absolute())}
 
     @field_validator("events")
     @classmethod
@@ -118,7 +119,8 @@ class Scenario(Settings):
 
     @model_serializer(mode="wrap")
     def _without_unused_tables(self, dump: Any) -> Any:
-        return {key: v for key, v in dump(self).items() if v or key not in ("fmu", "network")}
+        optional = ("fmu", "controller", "network")
+        return {key: v for key, v in dump(self).items() if v or key not in optional}
 
     @model_validator(mode="after")
     def _variation_fits(self) -> Self:

@@ -34,7 +34,10 @@ _VARIATION = """\
 
 ## For the engine fmu: your own model, and its mapping. See docs/fmu.md.
 # [fmu]
-# step_s = 0.001"""
+# step_s = 0.001
+
+## An IEEE/CIGRE DLL in the place of our controller, and its mapping. See docs/controller.md.
+# [controller]"""
 
 
 def _in_si_units(inverter: Inverter) -> dict[str, float]:

@@ -21,6 +21,7 @@ SIGNAL_WORDS = {
     "current_phasor_pu": "phasors",
     "terminal_wave_pu": "the voltage's waveform",
     "current_wave_pu": "the current's waveform",
+    "controller_trip": "a hosted controller's own trip output",
 }
 
 
@@ -46,6 +47,7 @@ class Signals:
     current_phasor_pu: Complexes | None = None  # out of the inverter, in the same frame
     terminal_wave_pu: Complexes | None = None  # the voltage's space vector, α + jβ
     current_wave_pu: Complexes | None = None  # the current's; a phasor simulator has none
+    controller_trip: Floats | None = None  # 1 while a hosted controller's own protection trips
     command: Command | None = None  # for an active detector: what the inverter got from it
 
     @property
@@ -62,7 +64,9 @@ class Signals:
 
     @property
     def available(self) -> frozenset[str]:
-        return frozenset(name for name in SIGNAL_NAMES if getattr(self, name) is not None)
+        return frozenset(
+            name for name in (*SIGNAL_NAMES, CONTROLLER_TRIP) if getattr(self, name) is not None
+        )
 
     def require(self, name: str) -> Any:
         """Return a signal that must be there."""
@@ -86,8 +90,11 @@ class Signals:
         return _mapped(blocks, np.hstack)
 
 
+CONTROLLER_TRIP = "controller_trip"  # no measurement, and so not among SIGNAL_NAMES
 SIGNAL_NAMES = tuple(
-    field.name for field in fields(Signals) if field.name not in ("rate_hz", "start_s", "command")
+    field.name
+    for field in fields(Signals)
+    if field.name not in ("rate_hz", "start_s", "command", CONTROLLER_TRIP)
 )
 
 

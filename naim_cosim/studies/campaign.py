@@ -59,7 +59,11 @@ class Job:
         """Runs can share a chunk if this is equal."""
         scenario = self.scenario
         shape = scenario.samples, scenario.sites, scenario.inverter.carrier_hz, scenario.network
-        settings = repr(scenario.detectors), scenario.protection, self.runs_per_chunk
+        settings = (
+            repr((scenario.detectors, scenario.controller)),
+            scenario.protection,
+            self.runs_per_chunk,
+        )
         events = scenario.opening_s is None, scenario.reclose_s is None
         loops = tuple(control.inner_loop for control in scenario.controls)
         faults = tuple(fault.bus for fault in scenario.faults)  # each keeps a node
@@ -75,7 +79,7 @@ def usual_runs(scenario: Scenario, engine: type[Engine]) -> int:
 
 def tuned(scenarios: Sequence[Scenario], engines: Collection[type[Engine]]) -> list[Scenario]:
     """Return a job's scenarios with their gains derived, unless a user's model has its own."""
-    if any(engine.has_our_controller(one) for engine in engines for one in scenarios):
+    if any(engine.needs_gains(one) for engine in engines for one in scenarios):
         return with_gains(scenarios, all(engine.has_virtual_impedance for engine in engines))
     return list(scenarios)
 

@@ -10,6 +10,7 @@ from naim_cosim.arrays import Floats
 from naim_cosim.detectors import registry
 from naim_cosim.detectors.base import ActiveDetector, Decision, Detector
 from naim_cosim.detectors.checked import checked_create, checked_update
+from naim_cosim.detectors.controller_trip import ControllerTrip
 from naim_cosim.detectors.joint import JOINT, JointDetector
 from naim_cosim.detectors.registry import DetectorSpec
 from naim_cosim.engines.base import Engine
@@ -89,11 +90,14 @@ class DetectorSet:
         types = (*self.types, *map(registry.resolve, registry.DEFAULT_ACTIVE))
         return DetectorSet(types, (*self.specs, *registry.DEFAULT_ACTIVE), chosen=False)
 
-    def with_joint(self, scenarios: Iterable[Scenario]) -> "DetectorSet":
-        """Add the joint detectors to the default ones, if a scenario has several inverters."""
-        if self.chosen or all(len(scenario.inverters) == 1 for scenario in scenarios):
+    def with_joint(self, scenarios: Sequence[Scenario]) -> "DetectorSet":
+        """Add to the default ones the joint detectors and a library's own trip, where they fit."""
+        added = dict(JOINT) if any(len(scenario.inverters) > 1 for scenario in scenarios) else {}
+        if any({"trip", "running"} & {*one.controller.get("outputs", ())} for one in scenarios):
+            added[ControllerTrip.name] = ControllerTrip
+        if self.chosen or not added:
             return self
-        return DetectorSet((*self.types, *JOINT.values()), (*self.specs, *JOINT))
+        return DetectorSet((*self.types, *added.values()), (*self.specs, *added))
 
     @property
     def names(self) -> list[str]:
@@ -134,7 +138,7 @@ class DetectorSet:
 
     def check(self, scenario: Scenario) -> None:
         """Refuse a misspelt detector. One that is merely left out of this job gets a warning."""
-        known = [*self.names, *registry.BUILT_IN, *JOINT]
+        known = [*self.names, *registry.BUILT_IN, *JOINT, ControllerTrip.name]
         tables = {
             "detectors": [*scenario.detectors],
             "expect.detectors": [*scenario.expect.detectors],

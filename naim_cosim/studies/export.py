@@ -1,4 +1,4 @@
-"""Write the detectors or the plant for other simulators."""
+"""Write the detectors, the plant or its controller for other simulators."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,6 +12,7 @@ from naim_cosim.errors import InputError
 from naim_cosim.export.arming import armed
 from naim_cosim.export.block import Block
 from naim_cosim.export.c_source import c_files
+from naim_cosim.export.controller import controller_block
 from naim_cosim.export.detector import EXPORTABLE, detector_block
 from naim_cosim.export.dll import dll_files
 from naim_cosim.export.fmu import fmu_bytes
@@ -93,9 +94,53 @@ def export_plant(
 ) -> ExportResult:
     """Write a scenario's switching-level plant as an FMU. The host gives the events, as inputs."""
     kinds, targets = _chosen("format", format, FMU_FORMATS), platforms_named(platforms)
-    (site,) = with_gains([one_scenario(scenario, overrides=overrides, plant=plant)])
-    EmtEngine.check([at_rest(site)])
+    site = _stable(one_scenario(scenario, overrides=overrides, plant=plant))
     return _write({"plant": plant_block(site)}, kinds, targets, out)
+
+
+def export_controller(
+    scenario: ScenarioSpec | None = None,
+    *,
+    format: Names = "dll",
+    platforms: Names = "native",
+    plant: PlantSpec | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
+) -> ExportResult:
+    """Write the grid-forming controller, with its gains, for another simulator.
+
+    Parameters
+    ----------
+    scenario : name, path or Scenario, optional
+        Gives the inverter, and the grid that its gains are derived for. By default the standard.
+    format : str or list of str
+        "dll" for an IEEE/CIGRE DLL, "c" for C source, or "all".
+    platforms : str or list of str
+        Those to compile the DLL for, such as "windows-x86_64".
+    plant : name or path, optional
+        An inverter that replaces the scenario's.
+    overrides : mapping, optional
+        Values by dotted key, such as {"droop.kp_pu": 0.03}.
+    out : path, optional
+        The folder to write to.
+
+    Returns
+    -------
+    ExportResult
+        The folder, and the files of each format.
+    """
+    kinds, targets = _chosen("format", format, ("dll", "c")), platforms_named(platforms)
+    site = _stable(one_scenario(scenario, overrides=overrides, plant=plant))
+    return _write({"controller": controller_block(site)}, kinds, targets, out)
+
+
+def _stable(scenario: Scenario) -> Scenario:
+    """Return the scenario with its gains, or refuse it."""
+    if scenario.controller:
+        raise InputError(f"{scenario.name}: an export holds our controller, not a [controller].")
+    (site,) = with_gains([scenario])
+    EmtEngine.check([at_rest(site)])
+    return site
 
 
 def _chosen(what: str, names: Names, known: Sequence[str]) -> list[str]:

@@ -57,7 +57,8 @@ class Chunk:
     def __call__(self) -> Outcomes:
         """Values are drawn only now, since a scenario for each of a job's runs fills the memory."""
         runs = tuple(map(drawn_run, self.runs))
-        return replace(replace(self, runs=runs)._outcomes(), drawn=tuple(run.drawn for run in runs))
+        outcomes = self.engine.shielded(replace(self, runs=runs)._outcomes, runs[0].scenario)
+        return replace(outcomes, drawn=tuple(run.drawn for run in runs))
 
     def _outcomes(self) -> Outcomes:
         scenario = self.runs[0].scenario

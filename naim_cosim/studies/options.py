@@ -71,6 +71,7 @@ class StudyOptions:
     overrides: Mapping[str, Any]  # with the ambient and the action, over which they win
     calibration: CalibrationSpec | None
     fmu: object  # a path, or a model loaded in PyFMI
+    controller: str | os.PathLike[str] | None
     mapping: MappingSpec | None
     execution: Execution
     started: float = field(default_factory=time.perf_counter)
@@ -81,8 +82,8 @@ class StudyOptions:
         engines = tuple(dict.fromkeys(split_names(given["engine"]))) or ("",)
         for name in engines:
             engine_type(name)
-        fmu, mapping = given["fmu"], given["mapping"]
-        if (fmu is not None or mapping is not None) and "fmu" not in engines:
+        fmu, mapping, controller = given["fmu"], given["mapping"], given.get("controller")
+        if fmu is not None and "fmu" not in engines:
             raise InputError("an FMU and its mapping are for the engine fmu. Add --engine fmu.")
         execution = Execution(*(given[each.name] for each in fields(Execution)))
         if not isinstance(fmu, str | os.PathLike | None):  # a loaded model cannot be sent anywhere
@@ -97,6 +98,7 @@ class StudyOptions:
             overrides=implied | as_overrides(given["overrides"]),
             calibration=given["calibration"],
             fmu=fmu,
+            controller=controller,
             mapping=mapping,
             execution=execution,
         )
@@ -116,13 +118,28 @@ class StudyOptions:
         )
 
     def fit(self, scenarios: Sequence[Scenario]) -> tuple[list[Scenario], dict[str, type[Engine]]]:
-        """Return the scenarios with the FMU and its mapping in them, and the engines by name."""
+        """Return the scenarios with the FMU or the controller in them, and the engines by name."""
         engines = {name: engine_type(name) for name in self.engines}
+        if self.controller is not None or any(scenario.controller for scenario in scenarios):
+            return self._with_controller(scenarios), engines
+        if self.mapping is not None and "fmu" not in engines:
+            raise InputError(
+                "a mapping is for an FMU or a controller. Add --engine fmu, or --controller FILE."
+            )
         if self.fmu is not None or self.mapping is not None:
             from naim_cosim.engines.fmu.attach import attach
 
             scenarios, engines["fmu"] = attach(scenarios, self.fmu, self.mapping)
         return list(scenarios), engines
+
+    def _with_controller(self, scenarios: Sequence[Scenario]) -> list[Scenario]:
+        from naim_cosim.engines.hosted.controller import attach
+
+        for name in (name for name in self.engines if name not in ("emt", "averaged")):
+            raise InputError(
+                f"the engine {name} cannot take a controller. Use --engine emt or averaged."
+            )
+        return attach(scenarios, self.controller, self.mapping)
 
     def fit_one(self, scenario: Scenario) -> tuple[Scenario, type[Engine]]:
         """Do as `fit` does, for a study of one plant on one engine."""

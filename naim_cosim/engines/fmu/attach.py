@@ -25,14 +25,14 @@ def attach(
         raise InputError(f"{twice[0]}: it has its own [fmu.outputs], so it takes no other mapping.")
     engine: type[Engine] = FmuEngine
     if isinstance(fmu, str | os.PathLike):
-        given["file"] = _full_path(os.fspath(fmu), Path())
+        given["file"] = full_path(os.fspath(fmu), Path())
     elif fmu is not None:
         loaded = LoadedModel(fmu)
         engine = type("LoadedFmuEngine", (FmuEngine,), {"loaded": loaded})
         given |= {"loader": "pyfmi"} | _with_changes(given, loaded)
     # A scenario's own keys, which --set has changed by now, come before the mapping's.
     file = {"file": given["file"]} if fmu is not None and "file" in given else {}
-    return [s.model_copy(update={"fmu": _merged(given, s.fmu) | file}) for s in scenarios], engine
+    return [s.model_copy(update={"fmu": merged(given, s.fmu) | file}) for s in scenarios], engine
 
 
 def _read(mapping: MappingSpec | None) -> dict[str, Any]:
@@ -48,11 +48,11 @@ def _read(mapping: MappingSpec | None) -> dict[str, Any]:
         raise InputError(
             f"{where}: [outputs] is empty. In a draft, uncomment the lines that apply."
         )
-    file = {} if checked.file is None else {"file": _full_path(checked.file, folder)}
+    file = {} if checked.file is None else {"file": full_path(checked.file, folder)}
     return checked.model_dump(exclude_defaults=True) | file
 
 
-def _full_path(name: str, folder: Path) -> str:
+def full_path(name: str, folder: Path) -> str:
     return str((folder / os.path.expanduser(name)).absolute())  # noqa: PTH111
 
 
@@ -65,7 +65,7 @@ def _with_changes(given: dict[str, Any], loaded: LoadedModel) -> dict[str, Any]:
     return {"parameters": changed | given.get("parameters", {})}
 
 
-def _merged(under: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
+def merged(under: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
     """Merge [outputs], [inputs] and [parameters] entry by entry."""
     tables = (key for key in over if isinstance(over[key], dict) and key in under)
     return under | over | {k: under[k] | over[k] for k in tables if isinstance(under[k], dict)}

@@ -32,7 +32,7 @@ _PARAMETERS = """\
 def ask_for_mapping(model: Model, stem: str) -> InputError:
     """Write a draft in the working folder, and return the error that points to it."""
     try:
-        path = _write(draft(model), stem)
+        path = write_draft(draft(model), stem)
         advice = f"The draft {path} describes its variables. Edit it, then add --mapping {path}"
     except NaimError as error:
         advice = f"A draft could not be written: {error}"
@@ -46,7 +46,7 @@ def _names(model: Model, causality: str) -> str:
     return f"{causality.capitalize()}s: {', '.join(names[:_MOST_SHOWN]) or 'none'}{rest}."
 
 
-def _write(text: str, stem: str) -> Path:
+def write_draft(text: str, stem: str) -> Path:
     """An untouched draft is named again; an edited one is left alone."""
     names = (f"{safe_name(stem)}.mapping{'' if n == 1 else f'-{n}'}.toml" for n in count(1))
     for path in map(Path, names):

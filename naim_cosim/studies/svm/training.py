@@ -123,8 +123,9 @@ def train_svm(
 
 
 def _check_use(given: Scenario, base: Scenario, recipe: _Recipe) -> None:
-    if given.fmu:
-        raise InputError(f"{given.name}: svm is trained on our plant, and cannot take an [fmu].")
+    if given.fmu or given.controller:
+        table = "an [fmu]" if given.fmu else "a [controller]"
+        raise InputError(f"{given.name}: svm is trained on our plant, and cannot take {table}.")
     if not any(islanded(base)):
         raise InputError(
             f"{given.name}: network.opens cuts off no inverter, so there is no island."
