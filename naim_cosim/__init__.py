@@ -29,6 +29,8 @@ if TYPE_CHECKING:
         export_detector,
         export_plant,
     )
+    from naim_cosim.studies.islands.results import Island, IslandsResult, PickedIsland
+    from naim_cosim.studies.islands.study import islands
     from naim_cosim.studies.ndz.results import NdzResult
     from naim_cosim.studies.ndz.study import ndz
     from naim_cosim.studies.ndz.zone import Zone
@@ -83,6 +85,8 @@ _HOMES = {
     "studies.design.study": ("design",),
     "studies.export": ("ExportResult", "export_controller", "export_detector", "export_plant"),
     "studies.ndz.results": ("NdzResult",),
+    "studies.islands.results": ("Island", "IslandsResult", "PickedIsland"),
+    "studies.islands.study": ("islands",),
     "studies.ndz.study": ("ndz",),
     "studies.ndz.zone": ("Zone",),
     "studies.rates": ("HourlyRate", "Share"),
@@ -132,6 +136,8 @@ __all__ = [
     "InputError",
     "InverterResult",
     "InverterRun",
+    "Island",
+    "IslandsResult",
     "JointCommon",
     "JointSplit",
     "JointSync",
@@ -142,6 +148,7 @@ __all__ = [
     "Observer",
     "OperatingPoint",
     "PickUpTimer",
+    "PickedIsland",
     "PlantResult",
     "RecloseResult",
     "ReplayResult",
@@ -172,6 +179,7 @@ __all__ = [
     "export_detector",
     "export_plant",
     "final_bus_voltages_pu",
+    "islands",
     "load_scenarios",
     "ndz",
     "new",

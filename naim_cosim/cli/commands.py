@@ -255,6 +255,37 @@ def calibrate(
     deliver("calibrate", partial(naim_cosim.calibrate, files, holdout=holdout, **given), to)
 
 
+def islands(
+    network: Annotated[
+        str,
+        Argument(
+            metavar="NETWORK",
+            help="A pandapower JSON file, or a built-in name such as cigre-mv or oberrhein.",
+        ),
+    ],
+    *,
+    pick: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NUMBER|ELEMENT",
+            help='Write a scenario for this island: its number, or an element such as "line 3". '
+            "Repeat it for elements that open together.",
+        ),
+    ] = None,
+    plant: Annotated[
+        str | None,
+        Option(
+            metavar="NAME|FILE.toml",
+            help="That scenario's inverter, sized to the island. Default: the standard one.",
+        ),
+    ] = None,
+    all: Annotated[bool, Option("--all", help="List every island, not only the largest.")] = False,
+    to: options.Output,
+) -> None:
+    """List the islands that a network can form, and write a scenario for one."""
+    deliver("islands", partial(naim_cosim.islands, network, pick=pick, plant=plant, all=all), to)
+
+
 @dataclass(frozen=True)
 class TrainingOptions(options.OptionGroup):
     plant: options.Inverter = None

@@ -34,7 +34,11 @@ def deliver(
             page = publish.save(report, folder, workers)
     finally:  # a full disk must not cost the numbers too
         _print(report, to.as_json)
-    print(f"Report: {page}", file=sys.stderr if to.as_json else sys.stdout)
+    stream = sys.stderr if to.as_json else sys.stdout
+    print(f"Report: {page}", file=stream)
+    if report.data.get("picked_scenario_file"):
+        scenario = page.parent / report.data["picked_scenario_file"]
+        print(f"Next: naim run {shlex.quote(str(scenario))} --action trip", file=stream)
     return result
 
 

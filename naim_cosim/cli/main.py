@@ -38,6 +38,7 @@ app = typer.Typer(
 )
 for name in ("run", "new", "design", "reproduce", "ndz", "roc", "soak", "replay", "calibrate"):
     app.command(name, cls=_Command)(spread(getattr(commands, name)))
+app.command("islands", cls=_Command)(spread(commands.islands))
 app.command("train-svm", cls=_Command)(spread(commands.train_svm))
 
 _export = typer.Typer(

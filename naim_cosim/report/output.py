@@ -21,6 +21,7 @@ _REPORTS = {
     "CalibrateResult": ("calibrate", "naim_cosim.report.calibrate:calibrate_report"),
     "DesignResult": ("design", "naim_cosim.report.design:design_report"),
     "ExportResult": ("export", "naim_cosim.report.output:export_report"),
+    "IslandsResult": ("islands", "naim_cosim.report.islands.page:islands_report"),
     "NdzResult": ("ndz", "naim_cosim.report.ndz:ndz_report"),
     "ReplayResult": ("replay", "naim_cosim.report.replay:replay_report"),
     "ReproduceResult": ("reproduce", "naim_cosim.report.reproduce.page:reproduce_report"),

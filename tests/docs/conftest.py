@@ -33,6 +33,8 @@ def shrunk(study, sizes):
         if "andes" in options.get("engine", ""):  # it is slower than real time
             brief = {"events.0.at_s": 0.2, "duration_s": 0.5}
             options["overrides"] = options.get("overrides", {}) | brief
+        if arguments == (["out/scenario.toml"],):  # of `naim islands`: one loading will do
+            options["overrides"] = {"network.load_scale": 0.5}
         return study(*map(last_of_a_suite, arguments), **options | sizes | {"workers": 1})
 
     return small

@@ -38,6 +38,7 @@ EXTRAS = {
     "export-fmu.md": ["fmpy"],
     "feeders.md": ["pandapower"],
     "fmu.md": ["fmpy"],
+    "risk-of-islanding.md": ["pandapower"],
     "several-inverters.md": ["pandapower"],
 }
 

@@ -1,0 +1,1 @@
+"""The islands that a network can form, and a scenario for one of them."""
