@@ -6,14 +6,12 @@ from functools import partial
 from numbers import Real
 from typing import Any, Literal
 
-from naim_cosim.detectors.base import Site
 from naim_cosim.detectors.observer import Trip
 from naim_cosim.detectors.registry import DetectorSpec, choose
 from naim_cosim.engines.andes import private
 from naim_cosim.engines.andes.actuator import Actuator
 from naim_cosim.engines.andes.devices import (
     MODEL,
-    REGCV,
     Device,
     model_parameters,
     warn,
@@ -141,9 +139,9 @@ def attach(
             f"{protection.delay_s:g}, or the action would come late."
         )
     device = Device.find(system, model, idx)
-    takes = Actuator(device).takes
-    if action == "island":
-        _check_island_mode(device, takes)
+    actuator = Actuator(device)
+    if action == "island" and actuator.why_no_island_mode:
+        raise InputError(f"{device} cannot take action='island': {actuator.why_no_island_mode}.")
     caveats = _frequency_caveats(device)
     if droop is None:
         reading = _read_droop(device)
@@ -152,10 +150,10 @@ def attach(
         raise InputError(
             f"attach: droop = {droop!r:.60}: it must be a Droop, as Droop(kp_pu=0.04)."
         )
-    site = _site(device, droop)
+    site = device.site(droop)
     classes = list(choose(detectors))
     response = Response(trip, on_trip, float(evaluate_every_s), protection)
-    observe = partial(DeviceObserver, classes, site=site, settings=settings, takes=takes)
+    observe = partial(DeviceObserver, classes, site=site, settings=settings, takes=actuator.takes)
     return Watch(device, observe, response, caveats)
 
 
@@ -171,16 +169,6 @@ def _protection(
     if restore_s is not None and action != "island":
         raise InputError("attach: restore_s needs action='island'.")
     return protection
-
-
-def _check_island_mode(device: Device, takes: frozenset[str]) -> None:
-    if not takes >= {"p_ref_pu", "voltage_pu"}:
-        cause = "a command cannot shift both its P* and its V*"
-    elif device.kind in REGCV and device["kw"] + device["D"] <= 0:
-        cause = "it has no frequency droop, as kw and D are 0"
-    else:
-        return
-    raise InputError(f"{device} cannot take action='island': {cause}.")
 
 
 def _check_system(system: Any) -> None:
@@ -205,15 +193,6 @@ def _frequency_caveats(device: Device) -> list[str]:
     )
     warn(text)
     return [text]
-
-
-def _site(device: Device, droop: Droop) -> Site:
-    return Site(
-        f_nominal_hz=device.f_nominal_hz,
-        droop=droop,
-        rated_kva=1e3 * device.rated_mva,
-        rated_v=1e3 * float(device.system.Bus.get("Vn", device.bus)),
-    )
 
 
 def _checked(given: Mapping[str, Any]) -> dict[str, float]:

@@ -25,8 +25,9 @@ def run(
         list[str] | None,
         Argument(
             metavar="SUITE|SCENARIO|FILE.toml",
-            help="s2 (the default), iec62116, ieee1547, ride-through, field, feeder; one of "
-            "their scenarios, such as feeder-three or S2.2; your files or folders.",
+            help="s2 (the default), iec62116, ieee1547, ride-through, field, feeder, andes; one "
+            "of their scenarios, such as feeder-three or S2.2; your files or folders. An ANDES "
+            "case gets a drafted scenario.",
         ),
     ] = None,
     *,

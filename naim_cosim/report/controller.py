@@ -153,8 +153,9 @@ def _first(notes: list[Block]) -> list[Block]:
 
 def _controllers(scenario: Scenario, engine: str) -> Iterator[_Controller]:
     if engine_type(engine).has_our_controller(scenario):
-        names = scenario.network.names if scenario.network else None
-        for index, inverter in enumerate(scenario.inverters):
+        names = scenario.inverter_names
+        ours = len(scenario.case.replace) if scenario.case else None  # they come first
+        for index, inverter in enumerate(scenario.inverters[:ours]):
             name = names[index] if names else inverter.plant_name or "inverter"
             yield _Controller(scenario.droops[index], scenario.controls[index], name)
 

@@ -35,6 +35,10 @@ def plant_text(scenario: Scenario) -> str:
     """Return the plant's name, rating and droop or, on a network, each inverter's rating."""
     names = plant_names(scenario)
     lead = f"{names}: " if names else ""
+    if scenario.case:
+        watched = listed(scenario.inverter_names, _MOST_PLACES)
+        lead = lead if scenario.case.replace else ""
+        return f"{lead}{watched} in {scenario.case.label}, {scenario.inverter.f_nominal_hz:g} Hz"
     if scenario.network:
         ratings = " + ".join(f"{each.rated_kva:,g}" for each in scenario.inverters)
         return f"{lead}{ratings} kVA on a network, {scenario.inverter.f_nominal_hz:g} Hz"

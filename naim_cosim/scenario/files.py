@@ -14,6 +14,7 @@ from pydantic_core import to_jsonable_python
 from naim_cosim.detectors.registry import BUILT_IN, resolve, settings_for
 from naim_cosim.errors import InputError, NaimNote, refuse_newer, suggestion
 from naim_cosim.resources import resource
+from naim_cosim.scenario.case import locate_case
 from naim_cosim.scenario.network_source import locate_source
 from naim_cosim.scenario.overrides import apply_override, tables_of, tidy_scenario
 from naim_cosim.scenario.parameters import FORMAT, locate_ambient
@@ -34,9 +35,12 @@ _FILE_KEYS = {
     **dict.fromkeys(("ambient.model", "detectors.svm.model", "fmu.file"), locate_ambient),
     **dict.fromkeys(("ambient.load_recording", "controller.file"), locate_ambient),
     "network.source": locate_source,
+    **dict.fromkeys(("case.file", "case.dyr"), locate_case),
 }
 _OTHER_FILES = {
     **dict.fromkeys((".csv", ".cfg", ".cff", ".mat", ".xlsx"), "`naim replay` takes recordings."),
+    ".dyr": "It goes with its case: naim run CASE.raw CASE.dyr.",
+    **dict.fromkeys((".json", ".raw"), "Name it in one, as case.file or network.source."),
     ".fmu": "Give it as --engine fmu --fmu FILE.",
     **dict.fromkeys((".dll", ".so", ".dylib"), "Give it as --controller FILE."),
     ".py": "Give a detector as --detectors FILE.py.",
@@ -125,7 +129,7 @@ def _inertia_notes(scenario: Scenario) -> list[str]:
         "takes its window and threshold from ωf, and may trip on noise. The same law with the lags "
         f"exchanged is omega_f_rad_s = {droop.power_filter_rad_s:g} and power_filter_rad_s = "
         f"{droop.omega_f_rad_s:g}."
-        for droop in scenario.droops
+        for droop in ((scenario.droop,) if scenario.case else scenario.droops)
         if droop.inertia_s is not None
         and droop.omega_f_rad_s > droop.power_filter_rad_s
         and not droop.damping_pu
@@ -202,8 +206,11 @@ def _locate_files(values: Mapping[str, Any], folder: Path) -> None:
         if isinstance(each, dict) and isinstance(each.get("plant"), str):
             each["plant"] = locate_plant(each["plant"], folder)
     sweep = values.get("sweep")
-    if isinstance(sweep, dict) and isinstance(rows := sweep.get("network.source"), list):
-        rows[:] = [locate_source(row, folder) if isinstance(row, str) else row for row in rows]
+    for key in ("network.source", "case.file", "case.dyr") if isinstance(sweep, dict) else ():
+        if isinstance(rows := values["sweep"].get(key), list):
+            rows[:] = [
+                _FILE_KEYS[key](row, folder) if isinstance(row, str) else row for row in rows
+            ]
 
 
 def _checked(values: Mapping[str, Any], where: str, folder: Path = Path()) -> Scenario:

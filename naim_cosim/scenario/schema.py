@@ -10,6 +10,7 @@ from pydantic import Field, PrivateAttr, field_validator, model_serializer, mode
 
 from naim_cosim.detectors.base import Site
 from naim_cosim.errors import NaimNote
+from naim_cosim.scenario.case import MAX_CASE_S, CaseSettings
 from naim_cosim.scenario.events import MAX_DURATION_S, Breaker, Event, Fault, FrequencyRamp, Reclose
 from naim_cosim.scenario.feeder import FeederSettings
 from naim_cosim.scenario.parameters import (
@@ -86,6 +87,7 @@ class Scenario(Settings):
     grid: Grid = Field(default_factory=Grid)
     load: Load = Field(default_factory=Load)
     network: FeederSettings | None = None
+    case: CaseSettings | None = None
     nonideal: Nonideal = Field(default_factory=Nonideal)
     ambient: Ambient = Field(default_factory=Ambient)
     events: tuple[Event, ...] = Field((), max_length=200)
@@ -119,8 +121,35 @@ class Scenario(Settings):
 
     @model_serializer(mode="wrap")
     def _without_unused_tables(self, dump: Any) -> Any:
-        optional = ("fmu", "controller", "network")
+        optional = ("fmu", "controller", "network", "case")
         return {key: v for key, v in dump(self).items() if v or key not in optional}
+
+    @model_validator(mode="after")
+    def _case_stands_alone(self) -> Self:
+        if self.case is None:
+            return self
+        remedies = {
+            "network": "Keep one of them.",
+            "controller": "A controller of your own runs on the standard plant or a [network].",
+            "events": "Give its events as [[case.events]].",
+            "random": "It is run once. List the values under [sweep].",
+            "island_survives_s": "Read the frequency and the voltage from its figures.",
+        }
+        for key, remedy in remedies.items():
+            if getattr(self, key):
+                raise ValueError(f"a [case] takes no '{key}'. {remedy}")
+        if self.duration_s > MAX_CASE_S:
+            raise ValueError(f"with a [case], the limit of duration_s is {MAX_CASE_S:g} s.")
+        for index, event in enumerate(self.case.events):
+            if event.at_s >= self.duration_s:
+                raise ValueError(
+                    f"case.events.{index} comes at {event.at_s:g} s, but the run ends at "
+                    f"duration_s = {self.duration_s:g} s."
+                )
+        if "ambient" in self.model_fields_set and self.ambient != Ambient(model="none"):
+            warnings.warn("A [case] has no noise, so the ambient is none.", NaimNote, stacklevel=2)
+        self.__dict__["ambient"] = Ambient(model="none")
+        return self
 
     @model_validator(mode="after")
     def _variation_fits(self) -> Self:
@@ -159,7 +188,7 @@ class Scenario(Settings):
     def _reclose_follows_the_opening(self) -> Self:
         if sum(isinstance(event, Reclose) for event in self.events) > 1:
             raise ValueError("there are two reclose events, but the breaker can close only once.")
-        if self.reclose_s is None:
+        if self.case or self.reclose_s is None:
             return self
         if self.opening_s is None or self.opening_s >= self.reclose_s:
             raise ValueError(
@@ -228,15 +257,28 @@ class Scenario(Settings):
         return self.first_event_s
 
     @property
+    def described_events(self) -> list[tuple[float, str]]:
+        """Each event's start in seconds, and what happens then."""
+        if self.case:
+            return list(self.case.survey.events)
+        return [(event.at_s, event.describe()) for event in self.events]
+
+    @property
     def first_event_s(self) -> float | None:
+        if self.case:
+            return min((at_s for at_s, _ in self.case.survey.events), default=None)
         return min((event.at_s for event in self.events), default=None)
 
     @property
     def opening_s(self) -> float | None:
+        if self.case:
+            return self.case.survey.opening_s
         return next((event.at_s for event in self.events if isinstance(event, Breaker)), None)
 
     @property
     def reclose_s(self) -> float | None:
+        if self.case:
+            return self.case.survey.reclose_s
         return next((event.at_s for event in self.events if isinstance(event, Reclose)), None)
 
     @property
@@ -267,7 +309,16 @@ class Scenario(Settings):
         return round(self.duration_s * self.rate_hz)
 
     @property
+    def inverter_names(self) -> tuple[str, ...]:
+        """Those of a network's inverters, or of a case's watched devices. Else there are none."""
+        if self.case:
+            return tuple(each.name for each in self.case.survey.devices)
+        return self.network.names if self.network else ()
+
+    @property
     def inverters(self) -> tuple[Inverter, ...]:
+        if self.case:
+            return tuple(each.as_inverter(self.inverter) for each in self.case.survey.devices)
         if self.network is None:
             return (self.inverter,)
         return tuple(each.inverter(self.inverter) for each in self.network.inverters)
@@ -308,6 +359,8 @@ class Scenario(Settings):
 
     @property
     def droops(self) -> tuple[Droop, ...]:
+        if self.case:
+            return tuple(each.site.droop for each in self.case.survey.devices)
         if self.network is None:
             return (self.droop,)
         return tuple(each.droop(self.droop) for each in self.network.inverters)
@@ -315,7 +368,7 @@ class Scenario(Settings):
     @property
     def controls(self) -> tuple[Control, ...]:
         if self.network is None:
-            return (self.control,)
+            return (self.control,) * len(self.inverters)
         return tuple(each.own_control(self.control) for each in self.network.inverters)
 
     @property

@@ -37,7 +37,9 @@ _VARIATION = """\
 # step_s = 0.001
 
 ## An IEEE/CIGRE DLL in the place of our controller, and its mapping. See docs/controller.md.
-# [controller]"""
+# [controller]
+
+## For an ANDES case, `naim run CASE.xlsx` drafts a scenario with the table [case]."""
 
 
 def _in_si_units(inverter: Inverter) -> dict[str, float]:
@@ -129,7 +131,8 @@ def scenario_template(name: str, plant: PlantSpec | None = None) -> str:
             keys = given.model_fields_set & set(OWN_KEYS.get(path, given.model_fields_set))
             island[path, None] = {k: v for k, v in as_written(given, path).items() if k in keys}
     sections = [_INTRODUCTION]
-    for table in sorted(tables(), key=_place):
+    listed = [table for table in tables() if table.path.partition(".")[0] != "case"]
+    for table in sorted(listed, key=_place):
         sections.append("\n".join(_section(table, island.get((table.path, table.kind), {}))))
     return "\n\n".join([*sections, _OWN_EXPECTATION, _VARIATION]) + "\n"
 

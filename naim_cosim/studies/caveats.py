@@ -18,6 +18,8 @@ def plant_keys(scenario: Scenario) -> list[dict[str, Any]]:
     network = scenario.network
     shared = {"ambient": scenario.ambient, "nonideal": scenario.nonideal, "load": scenario.load}
     shared |= {"grid": scenario.grid} if network is None else {"network": network}
+    if scenario.case:
+        shared = {"ambient": scenario.ambient, "case": scenario.case}
     plants = []
     each = zip(scenario.inverters, scenario.droops, scenario.controls, strict=True)
     for inverter, droop, control in each:
@@ -25,7 +27,8 @@ def plant_keys(scenario: Scenario) -> list[dict[str, Any]]:
         plants.append(
             {f"{table}.{key}": value for table, values in tables.items() for key, value in values}
         )
-    return plants
+    ours = len(scenario.case.replace) if scenario.case else len(plants)  # a case's own come last
+    return plants[:ours] + [{}] * (len(plants) - ours)
 
 
 def caveats_of(

@@ -161,6 +161,8 @@ def threshold_scales(thresholds: Floats, common: float) -> Floats:
 
 def islanded(scenario: Scenario) -> tuple[bool, ...]:
     """Say of each inverter whether the scenario cuts it off from the grid."""
+    if scenario.case:
+        return tuple(each.islanded for each in scenario.case.survey.devices)
     if scenario.network is None or scenario.opening_s is None:
         return (scenario.opening_s is not None,) * len(scenario.inverters)
     return feeder_of(scenario).model.islanded

@@ -224,7 +224,7 @@ class EventRecorder(DetectorRecorder):
         if self.batch.action == "trip":
             timed = self._cut_off & (records["early_trips"] == 0)
             records["clearing_s"] = np.where(timed, engine.clearing.clearing_s, np.nan)
-        if self.batch.scenario.network is None:
+        if not self.batch.scenario.inverter_names:
             return {"detectors": records[:, 0]}
         merged = records[:, 0].copy() if len(self.inverters) == 1 else self._merged(records)
         return {"detectors": merged, "by_inverter": records}

@@ -125,7 +125,7 @@ def test_set_reaches_lists_detectors_and_expectations():
 
 
 def test_set_reaches_every_declared_default():
-    plain = [t for t in tables() if t.kind is None and not t.path.startswith("network")]
+    plain = [t for t in tables() if t.kind is None and not t.path.startswith(("network", "case"))]
     wanted = [(t.path, key) for t in plain for key in t.keys if key.default is not None]
     texts = [f"{path}.{key.name}={toml_value(key.default)}".lstrip(".") for path, key in wanted]
     written = tomllib.loads(to_toml(with_set(*texts)))

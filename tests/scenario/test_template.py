@@ -59,7 +59,8 @@ def test_no_declared_key_is_left_out(tmp_path):
     network = scenario.network
     parts = [value for _, value in scenario if hasattr(value, "model_fields_set")]
     for table in [scenario, *parts, *scenario.events, *network.inverters, *network.sources]:
-        assert table.model_fields_set == set(type(table).model_fields) - {"plant", "controller"}
+        unset = {"plant", "controller", "case"}
+        assert table.model_fields_set == set(type(table).model_fields) - unset
     assert '\nplant = "bess-2500"' in text  # which loading turns into that plant's keys
     for name in BUILT_IN:
         assert set(scenario.detectors[name]) == set(resolve(name).settings_type.model_fields)

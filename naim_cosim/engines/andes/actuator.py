@@ -37,6 +37,22 @@ class Actuator:
         """The offsets that have an effect on this device."""
         return frozenset(self._targets)
 
+    @property
+    def why_no_island_mode(self) -> str | None:
+        """Why the device cannot restore frequency and voltage, or None if it can."""
+        device = self.device
+        if not self.takes >= {"p_ref_pu", "voltage_pu"}:
+            return "a command cannot shift both its P* and its V*"
+        if device.kind in REGCV and device["kw"] + device["D"] <= 0:
+            return "it has no frequency droop, as kw and D are 0"
+        return None
+
+    @property
+    def commands(self) -> frozenset[str]:
+        """The offsets and the actions that it can carry out."""
+        actions = {"trip": self.device.kind != "Bus", "island": not self.why_no_island_mode}
+        return self.takes | {action for action, possible in actions.items() if possible}
+
     def follow(self, command: Offsets) -> None:
         """Hold these offsets from now on."""
         self._command = command

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from naim_cosim.arrays import Floats
+from naim_cosim.detectors.base import Site
 from naim_cosim.errors import InputError, NaimWarning, suggestion
 from naim_cosim.plant.devices import Motor, Source
 from naim_cosim.scenario.parameters import Control, Inverter
@@ -44,12 +45,15 @@ class Device:
     idx: Any
 
     @staticmethod
-    def find(system: Any, model: str, idx: Any) -> "Device":
+    def find(
+        system: Any, model: str, idx: Any, bus_advice: str = "attach(system, 'Bus', {!r})"
+    ) -> "Device":
+        """Return a device that can be watched. `bus_advice` says how to watch a bus instead."""
         machines = [name for name, each in system.SynGen.models.items() if "M" in each.params]
         known = [MODEL, *REGF, *REGCV, *machines, "Bus"]
         if model not in known:
             if isinstance(model, str) and model in system.models:
-                why = _why_not_watched(system.models[model], idx, known)
+                why = _why_not_watched(system.models[model], idx, known, bus_advice)
                 raise InputError(f"a {model} cannot be watched: {why}")
             raise InputError(f"a {model} cannot be watched. {suggestion(str(model), known)}")
         present = list(system.models[model].idx.v) if model in system.models else []
@@ -103,6 +107,16 @@ class Device:
             return _POWER | {"speed": "omega", "v_pu": "vref2", "v_ref_pu": "vref"}
         return _TERMINAL if self.kind == "Bus" else _POWER | {"speed": "omega"}
 
+    def site(self, droop: Droop, rate_hz: float = Site.rate_hz) -> Site:
+        """Return what its detectors may know."""
+        return Site(
+            rate_hz=rate_hz,
+            f_nominal_hz=self.f_nominal_hz,
+            droop=droop,
+            rated_kva=1e3 * self.rated_mva,
+            rated_v=1e3 * float(self.system.Bus.get("Vn", self.bus)),
+        )
+
     def reader(self) -> Callable[[], list[float]]:
         """Return a quick function that reads `variables`."""
         found = [getattr(self.model, name) for name in self.variables.values()]
@@ -131,7 +145,7 @@ def steepening(device: Device) -> tuple[float, float]:
     return 1 + device["KIplim"] * device["Tpm"], 1 + device["KIqlim"] * device["Tpm"]
 
 
-def _why_not_watched(model: Any, idx: Any, known: list[str]) -> str:
+def _why_not_watched(model: Any, idx: Any, known: list[str], bus_advice: str) -> str:
     """Name the cause, and the device to watch instead."""
     cause = {
         "SynGen": "it has no rotor whose speed answers its power",
@@ -140,5 +154,5 @@ def _why_not_watched(model: Any, idx: Any, known: list[str]) -> str:
     }.get(model.group, "it is no machine and no grid-forming inverter")
     present = idx in list(model.idx.v) if "idx" in model.params else False
     if present and "bus" in model.params:
-        return f"{cause}. Watch its bus: attach(system, 'Bus', {model.get('bus', idx)!r})."
+        return f"{cause}. Watch its bus: {bus_advice.format(model.get('bus', idx))}."
     return f"{cause}. Choose from: {', '.join(known)}."

@@ -1,20 +1,18 @@
 """The engine `andes`: the plant's inverter in the dq frame, on ANDES's phasor network."""
 
-import math
 import warnings
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
-from naim_cosim.arrays import Complexes, Floats
+from naim_cosim.arrays import Complexes
 from naim_cosim.engines.andes import private
-from naim_cosim.engines.andes.actuator import Offsets
 from naim_cosim.engines.andes.devices import DEVICE_MODELS
 from naim_cosim.engines.andes.feeder import STOCK_MODELS, Feeder, network_feeder, standard_feeder
 from naim_cosim.engines.andes.sampler import Sampler, Trace
-from naim_cosim.engines.andes.schedule import SAME_TIME_S, Schedule, Step
+from naim_cosim.engines.andes.schedule import Schedule
 from naim_cosim.engines.andes.simulation import Simulation
+from naim_cosim.engines.andes.stepper import OVERLOADED_PU, Stepper, exchange
 from naim_cosim.engines.base import Engine, Request
 from naim_cosim.engines.facts import Facts, RecloseMonitor
 from naim_cosim.engines.stability import check_stable
@@ -27,11 +25,7 @@ from naim_cosim.scenario.parameters import Nonideal
 from naim_cosim.scenario.run import Run
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import Signals
-from naim_cosim.signals.command import COMMANDS, InverterCommand
-
-_OVERLOADED_PU = 1e-6  # of frequency; the limit's rounded corner gives less
-_AFTER_COMMAND_S = 0.02  # for so long after a command changes, no step passes a sample
-_TRIPPED, _ISLAND_MODE = 4, 5  # in a row of commands, after the offsets
+from naim_cosim.signals.command import COMMANDS
 
 
 class AndesEngine(Engine):
@@ -68,15 +62,7 @@ class AndesEngine(Engine):
         for start, stop in self.long_blocks():
             for stepper in steppers:
                 stepper.schedule.prepare(stop - 1)
-            for first, last, commands in self.exchanges(start, stop):
-                by_run = [
-                    stepper.advance(first, last, _commands_of(run, commands))
-                    for run, stepper in enumerate(steppers)
-                ]
-                for inverter in range(len(commands)):
-                    sizes_pu = [stepper.samplers[inverter].terminal_pu for stepper in steppers]
-                    self.clearing.watch(first, inverter, *np.stack(sizes_pu, axis=1))
-                yield tuple(_stacked(blocks) for blocks in zip(*by_run, strict=True))
+            yield from exchange(self, steppers, start, stop)
             if recloses:
                 readings = np.stack([each.reclose_readings(stop) for each in steppers], axis=1)
                 monitor.watch_voltages(start, *readings[:2])
@@ -90,14 +76,6 @@ class AndesEngine(Engine):
         )
         if recloses:
             monitor.fill(self.facts)
-
-
-def _commands_of(run: int, commands: Sequence[InverterCommand]) -> Floats | None:
-    """Return one run's commands as `_RunStepper.advance` takes them."""
-    if not commands:
-        return None
-    tables = [np.vstack([c.offsets[:, run], c.tripped[run], c.island_mode[run]]) for c in commands]
-    return np.transpose(tables, (2, 0, 1))
 
 
 def _check_balanced(scenario: Scenario) -> None:
@@ -124,20 +102,8 @@ def _device_models(scenario: Scenario) -> list[str]:
     return [DEVICE_MODELS[kind] for kind in kinds]
 
 
-def _stacked(runs: Sequence[Signals]) -> Signals:
-    arrays: dict[str, Any] = {
-        name: np.vstack([getattr(run, name) for run in runs]) for name in runs[0].available
-    }
-    return Signals(rate_hz=runs[0].rate_hz, start_s=runs[0].start_s, **arrays)
-
-
-class _RunStepper:
-    """Steps one run from its settling time on, and keeps what really happened in it.
-
-    Steps are laid out without regard to the exchanges, so one may pass the last sample that was
-    asked for. A command that changes within a step cuts it short at the exact sample. So a result
-    does not depend on the exchanges, and is that of the open loop until the first command.
-    """
+class _RunStepper(Stepper):
+    """Steps one run from its settling time on, and keeps what really happened in it."""
 
     def __init__(self, run: Run, request: Request, metered: bool) -> None:
         self._run, self._plan, self._rate_hz = run, make_plan(run), run.scenario.rate_hz
@@ -147,35 +113,20 @@ class _RunStepper:
         except SimulationError as error:
             raise SimulationError(f"{run.scenario.name}: {error} Use the engine emt.") from None
         angle_rad, closed_loop = self._plan.start_angle_rad, request.feedback is not None
-        self.samplers = [
+        samplers = [
             Sampler(actuator, self._rate_hz, request.signals, angle_rad, closed_loop)
             for actuator in self._simulation.actuators
         ]
+        super().__init__(samplers, run.scenario, self.schedule.first_sample / self._rate_hz)
         self._breaker = Trace(self._simulation.reclose_readings, self._rate_hz)
-        self._traces = [sampler.trace for sampler in self.samplers]
         if metered:
             self._traces.append(self._breaker)
         self._start_rad = self._simulation.angles_to_grid_rad
-        self._t_s, self._commanded_s = self.schedule.first_sample / self._rate_hz, -math.inf
-        self._commands = np.zeros((len(self.samplers), _ISLAND_MODE + 1))
         self.flow_pu = 0j
         self.lost_synchronism = self.current_limited = self.overloaded = False
         self.schedule.prepare(-1)
         self.advance(self.schedule.first_sample, 0)
         self._breaker.take()
-
-    def advance(self, start: int, stop: int, commands: Floats | None = None) -> list[Signals]:
-        """Return each inverter's signals from sample `start` up to `stop`.
-
-        `commands` is (samples, inverters, 6): the offsets, then `tripped` and `island_mode`.
-        """
-        with private.silenced():
-            for sample, row in enumerate(() if commands is None else commands, start):
-                if (row != self._commands).any():
-                    self._step_to(sample - 1)
-                    self._command((sample - 1) / self._rate_hz, row)
-            self._step_to(stop - 1)
-        return [block for sampler in self.samplers if (block := sampler.take(stop - 1))]
 
     def reclose_readings(self, stop: int) -> Complexes:
         """Return those of Simulation, as (4, samples), from the last call's `stop` to this one."""
@@ -189,33 +140,19 @@ class _RunStepper:
         convert = network_feeder if self._run.scenario.network else standard_feeder
         return convert(self._plan, self._switching, voltage, load_pu)
 
-    def _command(self, t_s: float, commands: Floats) -> None:
-        simulation = self._simulation
-        if self._t_s > t_s + SAME_TIME_S:
-            simulation.go_back(self._t_s - t_s)
-            self._record(t_s)
-        for inverter, row in enumerate(commands.tolist()):
-            if not row[_TRIPPED]:
-                simulation.actuators[inverter].follow(Offsets(*row[:_TRIPPED]))
-            elif simulation.running[inverter]:
-                simulation.trip(inverter)
-                self.schedule.add_edge(t_s)
-        self._commands, self._commanded_s = commands, t_s
+    def _go_back(self, to_s: float) -> None:
+        self._simulation.go_back(self._t_s - to_s)
 
-    def _step_to(self, sample: int) -> None:
-        """Step until this sample is reached or passed."""
-        while self._t_s < sample / self._rate_hz - SAME_TIME_S:
-            commanded = self._t_s < self._commanded_s + _AFTER_COMMAND_S
-            self._take(self.schedule.step_from(self._t_s, commanded or self._simulation.coasting))
+    def _trip(self, index: int) -> None:
+        self._simulation.trip(index)
+        self.schedule.add_edge(self._t_s)
 
-    def _take(self, step: Step) -> None:
+    def _step(self, commanded: bool) -> None:
         simulation, scenario = self._simulation, self._run.scenario
+        step = self.schedule.step_from(self._t_s, commanded or simulation.coasting)
         if step.switching != self._switching:
             self._switch(step.switching)
-        for inverter in np.flatnonzero(self._commands[:, _ISLAND_MODE]):
-            kp_pu = self._plan.circuit.units[inverter].droop.kp_pu
-            fraction = step.length_s / scenario.protection.restore_s
-            simulation.actuators[inverter].restore_nominal(fraction, kp_pu)
+        self._restore_nominal(step.length_s)
         try:
             simulation.advance(step.length_s, step.inputs, step.sudden)
         except SimulationError as error:
@@ -237,15 +174,10 @@ class _RunStepper:
         self._switching = switching
         simulation.switch(self._feeder())
 
-    def _record(self, t_s: float) -> None:
-        self._t_s = t_s
-        for trace in self._traces:
-            trace.record(t_s)
-
     def _update_facts(self) -> None:
         simulation, running = self._simulation, self._simulation.running
         self.current_limited |= simulation.limited > 0.5
-        self.overloaded |= abs(running * simulation.inverters.overload.v).max() > _OVERLOADED_PU
+        self.overloaded |= abs(running * simulation.inverters.overload.v).max() > OVERLOADED_PU
         if simulation.breaker_closed:
             drift_rad = abs(running * (simulation.angles_to_grid_rad - self._start_rad)).max()
             self.lost_synchronism |= drift_rad > 1.001 * np.pi

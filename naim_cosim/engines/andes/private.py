@@ -22,7 +22,7 @@ LIMITED_STEP_S, _FIRST_STEP_S = 1e-3, 1e-5
 FALSE_ROOT_PU = 1e-8  # ANDES balances power, which a bus at zero volts does with any current
 _SERIES = "2.0."
 _LONGEST_CHAIN = 7
-_FORMING = (MODEL, "REGF1", "REGF2", "REGF3", "REGCV1", "REGCV2", "PLBVFU1", "Slack", "PV")
+FORMING = (MODEL, "REGF1", "REGF2", "REGF3", "REGCV1", "REGCV2", "PLBVFU1", "Slack", "PV")
 _loaded: dict[str, ModuleType] = {}
 
 
@@ -51,16 +51,30 @@ def silenced() -> Iterator[None]:
         logger.setLevel(level)
 
 
-def new_system(models: Iterable[str]) -> System:
-    """Return an empty system with code for these models only. It reads no andes.rc."""
+def new_system(models: Iterable[str], config: Iterable[str] = ()) -> System:
+    """Return an empty system with code for these models only. It reads no andes.rc.
+
+    `config` has settings such as "PQ.p2p=1".
+    """
     with np.errstate():  # ANDES would change NumPy's settings for good
-        system = import_andes().System(default_config=True, no_undill=True, no_output=True)
-    names = [*models, MODEL]
+        system = import_andes().System(
+            default_config=True, no_undill=True, no_output=True, config_option=list(config)
+        )
+    names = list(dict.fromkeys([*models, MODEL]))
     for name in names:
         if name == MODEL or name in DEVICE_MODELS.values():
             _add_model(system, name)
     _load_code(system, names)
     return system
+
+
+def load_helper_code(system: System) -> None:
+    """Load the code of the meters that `setup()` may add for the system's devices."""
+    finders = [
+        f for model in system.models.values() if model.n for f in model.services_fnd.values()
+    ]
+    names = {each.model if each.model in system.models else each.default_model for each in finders}
+    _load_code(system, sorted(names & system.models.keys()))
 
 
 def register_model(system: System) -> None:
@@ -175,6 +189,30 @@ def restore(system: System, saved: Sequence[Floats]) -> None:
     system.TDS.method.restore_state(system.TDS, saved)
 
 
+def restore_between(system: System, before: Sequence[Floats], fraction: float) -> None:
+    """Go to this fraction of the straight way from a checkpoint to the present."""
+    pairs = zip(before, checkpoint(system), strict=True)
+    restore(system, [a + fraction * (b - a) for a, b in pairs])
+
+
+def finish_step(system: System) -> None:
+    """Update what ANDES works out only after a step, which some models read in the next."""
+    system.b_update(system.exist.pflow_tds)
+
+
+def timer_times(system: System) -> list[float]:
+    """Return the times in seconds at which a Fault, an Alter or a TimeSeries acts."""
+    times = [each for model in system.exist.tds.values() if model.n for each in model.get_times()]
+    return sorted({float(t_s) for each in times for t_s in np.ravel(each) if t_s >= 0})
+
+
+def fire_timers(system: System, t_s: float) -> None:
+    """Play the events of one of `timer_times`. ANDES compares times for equality."""
+    system.dae.set_t(t_s)
+    system.switch_action(system.exist.pflow_tds)
+    system.vars_to_models()
+
+
 def hold_buses(system: System, buses: Iterable[int]) -> None:
     """Take these buses, and no others, out of the equations until the next connectivity check."""
     bus = system.Bus
@@ -258,7 +296,7 @@ def around_run(
 
 def powered_buses(system: System) -> set[int]:
     """Return the positions of the buses at which something in service forms a voltage."""
-    models = [system.models[name] for name in _FORMING if name in system.models]
+    models = [system.models[name] for name in FORMING if name in system.models]
     return {
         system.Bus.idx2uid(bus)
         for model in [*models, *system.SynGen.models.values()]

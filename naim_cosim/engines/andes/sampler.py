@@ -68,7 +68,7 @@ class Sampler:
         angle_rad: float = 0.0,
         closed_loop: bool = False,
     ) -> None:
-        self._actuator, device = actuator, actuator.device
+        self.actuator, device = actuator, actuator.device
         self._device, self._rate_hz, self._angle_rad = device, rate_hz, angle_rad
         self._wanted = wanted | _MEASURED if device.kind == "Bus" else wanted
         self._nominal_hz, self._names = device.f_nominal_hz, list(device.variables)
@@ -83,8 +83,8 @@ class Sampler:
         row = self._read()
         if math.isnan(self._first_v_pu):
             self._first_v_pu = abs(row[self._names.index("size")])
-        if self._actuator.applied.voltage_pu:  # the signal is V* without any command
-            row[self._names.index("v_ref_pu")] -= self._actuator.applied.voltage_pu
+        if self.actuator.applied.voltage_pu:  # the signal is V* without any command
+            row[self._names.index("v_ref_pu")] -= self.actuator.applied.voltage_pu
         return row
 
     def take(self, last: int | None = None) -> Signals | None:

@@ -15,7 +15,7 @@ from naim_cosim.scenario.run import Stream
 STEP_S, SAME_TIME_S = 0.005, 1e-8
 _STEPS_PER_SWING = 40
 # Short steps follow the inner loops through each event's start and end.
-_AFTER_EDGE_S = np.array([0, 0.01, 0.1, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 10, 12.5, 15, 17.5]) / 1e3
+AFTER_EDGE_S = np.array([0, 0.01, 0.1, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 10, 12.5, 15, 17.5]) / 1e3
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ class Schedule:
     def _plan_steps(self) -> None:
         start_s, end_s = self._samples_s[[0, -1]]
         edges_s = self._edges_s[(self._edges_s > start_s - 1) & (self._edges_s < end_s)]
-        sudden = (edges_s[:, None] + _AFTER_EDGE_S).round(9).ravel()
+        sudden = (edges_s[:, None] + AFTER_EDGE_S).round(9).ravel()
         regular = np.arange(start_s // self._step_s, end_s / self._step_s) * self._step_s
         inside = np.unique(np.r_[regular.round(9), sudden])
         inside = inside[(inside > start_s + SAME_TIME_S) & (inside < end_s - SAME_TIME_S)]

@@ -105,8 +105,7 @@ class Simulation:
         """Cut the last step short. Within it all is taken to be linear, as its samples are."""
         start_s, inputs, before = self._last_start
         fraction = 1 - by_s / (self._t_s - start_s)
-        pairs = zip(before, private.checkpoint(self.system), strict=True)
-        private.restore(self.system, [a + fraction * (b - a) for a, b in pairs])
+        private.restore_between(self.system, before, fraction)
         self._t_s, self._inputs = self._t_s - by_s, inputs.towards(self._inputs, fraction)
 
     @property

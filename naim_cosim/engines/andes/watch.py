@@ -20,7 +20,7 @@ from naim_cosim.errors import SimulationError
 from naim_cosim.scenario.parameters import Protection
 from naim_cosim.signals import Signals
 
-_DIVERGED_V_PU, _DIVERGED_F_PU = 3.0, 0.5
+DIVERGED_V_PU, DIVERGED_F_PU = 3.0, 0.5
 _RESTLESS = "ANDES did not start at rest, and detectors may take its settling for an event."
 
 
@@ -217,7 +217,7 @@ class Watch:
         if (block := self._sampler.take()) is None:
             return
         v_pu, off_pu = np.abs(block.v_pu[0]), self._off_frequency_pu(block)
-        bounded = np.logical_and.accumulate((v_pu < _DIVERGED_V_PU) & (off_pu < _DIVERGED_F_PU))
+        bounded = np.logical_and.accumulate((v_pu < DIVERGED_V_PU) & (off_pu < DIVERGED_F_PU))
         if bounded[0]:
             columns = {name: getattr(block, name)[0, bounded] for name in block.available}
             self.observer.push(block.t_s[bounded], **columns)
@@ -242,7 +242,7 @@ class Watch:
 
     def _check_bounded(self, v_pu: float, off_pu: float) -> None:
         """ANDES calls any run a success whose steps converge, even at 68 pu."""
-        if not (v_pu < _DIVERGED_V_PU and off_pu < _DIVERGED_F_PU):
+        if not (v_pu < DIVERGED_V_PU and off_pu < DIVERGED_F_PU):
             raise SimulationError(
                 f"ANDES has diverged by {self._latest_s:.3f} s: a voltage is {v_pu:.3g} pu, and "
                 f"{self._device} is {100 * off_pu:.3g} % off frequency. Check the control gains."

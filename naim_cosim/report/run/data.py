@@ -265,10 +265,10 @@ def _scenario(case: Case, one: ScenarioResult) -> dict[str, Any]:
 
 
 def _inverters(case: Case, one: ScenarioResult) -> list[dict[str, Any]]:
-    network = one.scenario.network
-    if network is None:
+    names = one.scenario.inverter_names
+    if not names:
         return []
-    each = zip(network.names, one.scenario.inverters, islanded(one.scenario), strict=True)
+    each = zip(names, one.scenario.inverters, islanded(one.scenario), strict=True)
     files = iter(case.signals_files(one).items())
     inverters = []
     for index, (name, inverter, cut_off) in enumerate(each):

@@ -16,7 +16,8 @@ from naim_cosim.plant.feeder.model import FeederModel
 from naim_cosim.plant.feeder.remarks import load_factor, network_notes
 from naim_cosim.report import style
 from naim_cosim.report.document import Block, Cell, Figure, Paragraph, Section, Table, printable
-from naim_cosim.report.formats import count_text, interval_text, number_text
+from naim_cosim.report.formats import count_text, interval_text, listed, number_text
+from naim_cosim.scenario.case import Survey
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.detector_set import islanded
 from naim_cosim.studies.run.results import InverterResult, ScenarioResult
@@ -30,22 +31,22 @@ _RULE = (
 )
 Places = dict[int, tuple[float, float]]  # by node
 _MOST_DRAWN_OUTSIDE = 100  # nodes
+_MOST_BUSES_NAMED = 20
 _ISLAND_COLOUR = style.SERIES[0][0]
 _NAME_BOX = {"facecolor": "white", "edgecolor": "none", "pad": 0.6, "alpha": 0.85}
 
 
 def inverter_names(scenario: Scenario) -> Sequence[str]:
     """Return no names where there is only one inverter."""
-    return scenario.network.names if scenario.network and len(scenario.inverters) > 1 else ()
+    return scenario.inverter_names if len(scenario.inverters) > 1 else ()
 
 
 def network_blocks(results: Sequence[ScenarioResult], drawn: bool) -> list[Block]:
     """Return the map, if `drawn`, and a table of the inverters. Without a network, nothing."""
     scenario = results[0].scenario
-    if scenario.network is None:
-        return []
-    blocks: list[Block] = [_network_figure(scenario)] if drawn else []
-    notes = [*scenario.feeder_notes(), *network_notes(scenario)]
+    blocks: list[Block] = [_network_figure(scenario)] if drawn and scenario.network else []
+    blocks += [Paragraph(_case_text(scenario.case.survey))] if scenario.case else []
+    notes = [*scenario.feeder_notes(), *network_notes(scenario)] if scenario.network else []
     blocks += [Paragraph(note, quiet=True) for note in notes]
     if inverter_names(scenario):
         blocks.append(Section("Each inverter", [_table(results), Paragraph(_RULE, quiet=True)]))
@@ -78,12 +79,26 @@ def network_json(scenario: Scenario) -> dict[str, Any] | None:
     }
 
 
+def _case_text(survey: Survey) -> str:
+    first, *others = survey.devices
+    rating = (
+        f"{first.site.rated_kva / 1e3:,.6g} MVA and a droop of {100 * first.site.droop.kp_pu:.3g} %"
+    )
+    lead = "" if others else f"The detectors are given {rating}. "
+    if survey.opening_s is None:
+        return f"{lead}The events leave every watched device connected to the grid."
+    names = listed([each.name for each in survey.devices if each.islanded])
+    end = "" if survey.reclose_s is None else f" until {survey.reclose_s:g} s"
+    buses = listed(survey.island_buses, _MOST_BUSES_NAMED)
+    return f"{lead}Islanded from {survey.opening_s:g} s{end}: {names}. The island's buses: {buses}."
+
+
 def _table(results: Sequence[ScenarioResult]) -> Table:
     scenario = results[0].scenario
     each = zip(inverter_names(scenario), islanded(scenario), strict=True)
     columns = [f"{name} ({'islanded' if cut_off else 'on the grid'})" for name, cut_off in each]
     pairs = zip(scenario.inverters, scenario.droops, strict=True)
-    ratings = [f"{i.rated_kva:g} kVA, {100 * d.kp_pu:.3g} %" for i, d in pairs]
+    ratings = [f"{i.rated_kva:,.10g} kVA, {100 * d.kp_pu:.3g} %" for i, d in pairs]
     rows: list[Sequence[str | Cell]] = [["Rating, droop kP", *ratings]]
     if any(each.plant_name for each in scenario.inverters):
         rows.insert(0, ["Plant", *(each.plant_name or "standard" for each in scenario.inverters)])

@@ -48,7 +48,7 @@ _AT_THE_LIMIT_PU = 0.05
 def setting_text(one: ScenarioResult, usual_plant: bool = False) -> str:
     """Describe a scenario: its length and events and, unless usual, its plant and ambient."""
     scenario = one.scenario
-    events = [f"At {e.at_s:g} s: {e.describe().rstrip('.')}." for e in scenario.events]
+    events = [f"At {at_s:g} s: {text.rstrip('.')}." for at_s, text in scenario.described_events]
     if any(key.startswith("events") for entry in scenario.random for key in keys_of(entry)):
         events = [f"Events: {', '.join(event.kind for event in scenario.events)}."]
     if len(events) > _MOST_EVENTS_LISTED:
@@ -80,13 +80,13 @@ def response_text(one: ScenarioResult, probe: str) -> str:
         setting.append("with nothing acting")
     if one.scenario.reclose_s is not None:
         setting.append("back on the grid after the reclose")
-    first = "first " if len(one.scenario.events) > 1 else ""
+    first = "first " if len(one.scenario.described_events) > 1 else ""
     text = f"{', '.join(setting)}, the frequency ended {moved} its value before the {first}event"
     text += " (median)." if one.runs > 1 else "."
     flows = {"P": plant.imbalance_p_pu, "Q": plant.imbalance_q_pu}
     parts = [f"{name} {_flow_text(flow)}" for name, flow in flows.items() if flow]
     if parts:
-        rating = "the islanded inverters' rating" if one.scenario.network else "the rating"
+        rating = "the islanded inverters' rating" if one.scenario.inverter_names else "the rating"
         when = "as it opened, under that probe" if probe else "as it opened"
         text += f" Flow through the breaker {when}, on {rating}: {', '.join(parts)}."
     return text

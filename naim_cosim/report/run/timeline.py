@@ -81,7 +81,7 @@ def event_span(traces: Sequence[Trace], limit_s: float = 0.0) -> Span:
 
 
 def _events_s(trace: Trace) -> list[float]:
-    return sorted({event.at_s - trace.event_s for event in trace.scenario.events})
+    return sorted({at_s - trace.event_s for at_s, _ in trace.scenario.described_events})
 
 
 def draw_time_axis(trace: Trace, span: Span, y_label: str, axes: "Axes") -> None:
@@ -92,7 +92,7 @@ def draw_time_axis(trace: Trace, span: Span, y_label: str, axes: "Axes") -> None
     axes.plot(times_s, heights, ":", transform=place, color=style.INK, linewidth=0.7, zorder=1.6)
     axes.set_xlim(*span)
     origin = "the event" if trace.scenario.opening_s is None else "the opening"
-    x_label = f"time from {origin} (s)" if trace.scenario.events else "time (s)"
+    x_label = f"time from {origin} (s)" if trace.scenario.described_events else "time (s)"
     style.label_axes(axes, x_label, y_label)
 
 

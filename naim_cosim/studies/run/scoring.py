@@ -166,7 +166,6 @@ def _with_action(row: DetectorResult, scenario: Scenario, outcomes: Outcomes) ->
 def _with_inverters(
     row: DetectorResult, group: DetectorGroup, scenario: Scenario, records: Records
 ) -> DetectorResult:
-    assert scenario.network is not None
     cut_off = np.array(islanded(scenario))
     inverters = tuple(
         InverterResult(
@@ -179,7 +178,7 @@ def _with_inverters(
             peak_statistic=median(own["peak"]),
             clearing_s=median(own["clearing_s"]),
         )
-        for index, (name, own) in enumerate(zip(scenario.network.names, records.T, strict=True))
+        for index, (name, own) in enumerate(zip(scenario.inverter_names, records.T, strict=True))
     )
     split = cut_off.any() and not cut_off.all()
     stray = share_of(records["trips"][:, ~cut_off].sum(axis=1) > 0) if split else None

@@ -8,16 +8,19 @@ from typing import Any
 
 from naim_cosim.detectors.calibration import CalibrationSpec
 from naim_cosim.detectors.registry import DetectorSpec
+from naim_cosim.engines.base import Engine
 from naim_cosim.engines.fmu.mapping import MappingSpec
-from naim_cosim.scenario.files import ScenarioSpec
+from naim_cosim.errors import whole_number
+from naim_cosim.scenario.files import ScenarioSpec, listed_specs
 from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.scenario.sampling import family_name
-from naim_cosim.scenario.schema import Scenario
+from naim_cosim.scenario.schema import MAX_RUNS, Scenario
 from naim_cosim.studies.campaign import Job, check_jobs, simulate, tuned, usual_runs
 from naim_cosim.studies.detector_set import DetectorSet
 from naim_cosim.studies.detector_setup import detector_setups
 from naim_cosim.studies.options import StudyOptions
 from naim_cosim.studies.records import Outcomes, RunTable
+from naim_cosim.studies.run import cases
 from naim_cosim.studies.run.comparison import compare, comparison_jobs
 from naim_cosim.studies.run.recorded import check_recordable, with_records
 from naim_cosim.studies.run.results import RunResult, ScenarioResult
@@ -64,20 +67,20 @@ def run(
     With `comtrade`, each result has its first run's waveforms as `record`, saved as COMTRADE.
     """
     options = StudyOptions.among(locals())
-    prepared, engines = options.fit(options.scenarios(scenarios))
-    prepared = tuned(prepared, engines.values())
+    planned = _planned(listed_specs(scenarios), options)
+    prepared = list({scenario.name: scenario for scenario, *_ in planned}.values())
     detector_set = options.detectors.with_joint(prepared)
-    pairs, shown = [(s, name) for s in prepared for name in engines], _shown(prepared)
+    pairs, shown = [(scenario, name) for scenario, name, _ in planned], _shown(prepared)
     jobs = [
         Job(
             scenario,
-            engines[name],
-            usual_runs(scenario, engines[name]) if runs is None else runs,
+            kind,
+            _runs(scenario, kind, runs),
             detector_set,
             example=scenario.name in shown,
             probe_cost=True,
         )
-        for scenario, name in pairs
+        for scenario, name, kind in planned
     ]
     if comtrade:
         check_recordable(jobs, [name for _, name in pairs])
@@ -101,6 +104,31 @@ def run(
         elapsed_s=options.elapsed_s,
         records=RunTable(tables),
     )
+
+
+def _planned(
+    specs: Sequence[ScenarioSpec], options: StudyOptions
+) -> list[tuple[Scenario, str, type[Engine]]]:
+    """Return each scenario, ready to run, with each of its engines by name and class."""
+    cases.draft_for_bare_case(specs)
+    loaded = options.scenarios(specs)
+    plain = [scenario for scenario in loaded if scenario.case is None]
+    plain, engines = options.fit(plain) if plain else ([], {})
+    ready, planned = iter(tuned(plain, engines.values())), []
+    for scenario in loaded:
+        if scenario.case is None:
+            scenario = next(ready)
+            planned += [(scenario, name, kind) for name, kind in engines.items()]
+        else:
+            scenario, kind = cases.surveyed_case(scenario, options)
+            planned.append((scenario, cases.ENGINE, kind))
+    return planned
+
+
+def _runs(scenario: Scenario, engine: type[Engine], asked: int | None) -> int:
+    """A case has no noise, so more runs would only narrow its intervals falsely."""
+    runs = usual_runs(scenario, engine) if asked is None else asked
+    return min(whole_number("runs", runs, 1, MAX_RUNS), 1) if scenario.case else runs
 
 
 def _shown(scenarios: Sequence[Scenario]) -> set[str]:

@@ -1,0 +1,1 @@
+"""A user's ANDES case as the plant of a scenario."""
