@@ -81,7 +81,8 @@ static void take_period(naim_controller_state *s, const naim_controller_inputs *
     inv->dc_voltage = in->dc_voltage * s->per_kv;
 
     inverter_out sums = {.limited = 0};
-    follow_command(inv, &drive, &command);
+    const int shifted = inv->frequency_shift != 0 || inv->voltage_shift != 0;
+    if (shifted || command.tripped != 0 || command.angle != inv->angle_offset) follow_command(inv, &drive, &command);
     control(inv, g, &drive, sensed, &sums);
     s->limited = sums.limited;
     s->overload = sums.overload;

@@ -76,7 +76,8 @@ static const char *step(dll_state *state, const cigre_instance *instance, double
 {
     block_inputs inputs = BLOCK_INPUTS_START;
     block_outputs outputs;
-    memcpy(&inputs, instance->inputs, (size_t)state->inputs_read * sizeof(double));
+    const int32_t count = DLL_OPTIONAL_INPUTS ? state->inputs_read : BLOCK_INPUTS; /* a constant is quicker */
+    memcpy(&inputs, instance->inputs, (size_t)count * sizeof(double));
     const char *error = block_step(&state->block, step_s, &inputs, &outputs);
     memcpy(instance->outputs, &outputs, sizeof outputs);
     return error;

@@ -342,6 +342,23 @@ def export_detector(
     print_result(result, to.as_json)
 
 
+def export_controller(
+    scenario: options.Plant = None,
+    *,
+    format: Annotated[str, Option(metavar="A,B", help="dll, c or all.")] = "dll",
+    platforms: Platforms = "native",
+    plant: options.Inverter = None,
+    assignments: options.Assignments = None,
+    to: options.Output,
+) -> None:
+    """Write the grid-forming controller as an IEEE/CIGRE DLL or C source."""
+    changes = options.overrides(assignments)
+    result = naim_cosim.export_controller(
+        scenario, format=format, platforms=platforms, plant=plant, overrides=changes, out=to.out
+    )
+    print_result(result, to.as_json)
+
+
 def export_plant(
     scenario: options.Plant = None,
     *,

@@ -42,12 +42,13 @@ app.command("islands", cls=_Command)(spread(commands.islands))
 app.command("train-svm", cls=_Command)(spread(commands.train_svm))
 
 _export = typer.Typer(
-    help="Write a detector or the plant for another simulator.",
+    help="Write a detector, the plant or its controller for another simulator.",
     no_args_is_help=True,
     rich_markup_mode=None,
 )
 _export.command("detector", cls=_Command)(spread(commands.export_detector))
 _export.command("plant", cls=_Command)(spread(commands.export_plant))
+_export.command("controller", cls=_Command)(spread(commands.export_controller))
 app.add_typer(_export, name="export")
 
 

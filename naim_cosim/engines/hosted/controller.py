@@ -54,7 +54,7 @@ class Controller:
         if not mapping.outputs:
             if library.name != exported.NAME:
                 raise ask_for_mapping(library)
-            mapping = validate(Mapping, merged(_own_mapping(draft(library)), table), where)
+            mapping = validate(Mapping, merged(_own_mapping(library), table), where)
         return Controller(scenario, library, mapping)
 
     @property
@@ -105,9 +105,9 @@ class Controller:
 
 
 @lru_cache(maxsize=16)
-def _own_mapping(text: str) -> dict[str, Any]:
+def _own_mapping(library: Description) -> dict[str, Any]:
     """Our own library's variables have the quantities' names, so its draft is right."""
-    return tomllib.loads(text)
+    return tomllib.loads(draft(library))
 
 
 def why_not_taken(commands: Iterable[str]) -> str:

@@ -24,6 +24,7 @@ from naim_cosim.errors import SimulationError
 from naim_cosim.plant.kernel import fields, host_size
 
 _NOT_FINITE = 2  # as in host.h
+_QUICK_OUTPUTS = ("bridge_voltage", "trip", "running", "current_limited")  # read at every call
 _SPARE_BYTES = 64
 
 
@@ -38,17 +39,19 @@ class _Link(ctypes.Structure):
 @cache
 def host_type() -> type[ctypes.Structure]:
     """Return the naim_host of host.h."""
-    counts = "input_count output_count calls_per_period periods_per_call takes_trip gives_power"
-    outputs = c_double * (len(fields("host_output")) + 1)
+    counts = (
+        "sensor_inputs input_count bridge_outputs quick_outputs output_count calls_per_period "
+        "periods_per_call takes_trip gives_power periods_per_sample periods periods_waited "
+        "failure failed_output"
+    )
 
     class Host(ctypes.Structure):
         _fields_ = (
             *((name, c_void_p) for name in ("model_outputs", "instance", "inputs", "outputs")),
             *((name, c_int32) for name in counts.split()),
-            *((name, c_int32) for name in ("periods_waited", "failure", "failed_output")),
             *((name, c_double) for name in ("step_s", "release_s", "calls", "trip", "stopped")),
             ("given", c_double * (len(fields("host_input")) + 1)),
-            *(("taken", outputs), ("taken_at_zero", outputs)),
+            ("taken", c_double * len(fields("host_output"))),
             ("message", ctypes.c_char * 400),
         )
 
@@ -71,14 +74,19 @@ class Instance:
         inputs, outputs, parameters, *states = (each.ctypes.data for each in self._memory)
         self._cigre = CigreInstance(inputs, outputs, parameters, 0.0, EMT_MODE, b"", b"", *states)
         self._texts: list[ctypes.Array[ctypes.c_char]] = []
-        self._links = _links(wiring.inputs), _links(wiring.outputs)
+        channels = fields("host_output")
+        bridge, quick = channels["bridge_voltage"], [channels[name] for name in _QUICK_OUTPUTS]
+        self._outputs = sorted(wiring.outputs, key=lambda n: (n.channel not in quick, n.channel))
+        self._links = _links(sorted(wiring.inputs, key=lambda n: n.channel)), _links(self._outputs)
         self.messages: list[str] = []
         host.model_outputs = ctypes.cast(self._code.Model_Outputs, c_void_p)
         host.instance, host.step_s = ctypes.addressof(self._cigre), library.step_s
         host.inputs, host.outputs = map(ctypes.addressof, self._links)
         host.input_count, host.output_count = map(len, self._links)
-        for channel, value in wiring.taken_at_zero.items():
-            host.taken_at_zero[channel] = value
+        first_reference = fields("host_input")["p_reference"]
+        host.sensor_inputs = sum(number.channel < first_reference for number in wiring.inputs)
+        host.bridge_outputs = sum(number.channel == bridge for number in wiring.outputs)
+        host.quick_outputs = sum(number.channel in quick for number in wiring.outputs)
 
     def start(self, parameters: dict[str, float | str], given: Floats, taken: Floats) -> None:
         """Initialise it, with the input and output channels of the plant's starting state."""
@@ -90,10 +98,10 @@ class Instance:
         for number in self._wiring.inputs:
             pair = complex(*self.host.given[number.channel : number.channel + 2])
             self._put(0, number, number.shift + (pair * number.gain.conjugate()).real)
-        wanted = np.append(taken, 0) - self.host.taken_at_zero
+        self.host.taken[:] = taken
         for number in self._wiring.outputs:
             peers = [one.gain for one in self._wiring.outputs if one.channel == number.channel]
-            pair = complex(*wanted[number.channel : number.channel + 2])
+            pair = complex(*taken[number.channel : number.channel + 2]) - number.shift
             along = (pair * number.gain.conjugate()).real
             self._put(1, number, along / sum(gain.real**2 for gain in peers))
         for entry in ("Model_FirstCall", "Model_CheckParameters", "Model_Initialize"):
@@ -108,7 +116,7 @@ class Instance:
         if zero_s is not None and own_s >= zero_s:
             when = f"at {own_s - zero_s:.4f} s"
         if self.host.failure == _NOT_FINITE:
-            name = self._wiring.outputs[self.host.failed_output].name
+            name = self._outputs[self.host.failed_output].name
             raise SimulationError(f"{self._where}: its output {name} is NaN or infinite {when}.")
         said = _text(self.host.message) or "it gives no cause"
         raise SimulationError(f"{self._where}: Model_Outputs returned an error {when}: {said}.")

@@ -93,7 +93,7 @@ class Variable:
         return struct.calcsize(FORMATS[self.data_type])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Description:
     """What a library says of itself."""
 

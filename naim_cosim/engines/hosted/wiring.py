@@ -38,7 +38,6 @@ class Wiring:
 
     inputs: list[Number]
     outputs: list[Number]
-    taken_at_zero: dict[int, float]  # by channel, while every output is zero
     parameters: dict[str, float | str]  # all of them
     constant_inputs: list[tuple[Number, float]]
 
@@ -47,7 +46,6 @@ def wire(library: Description, mapping: Mapping, scenario: Scenario, index: int)
     """Return the wiring of one of the scenario's inverters, or refuse the mapping."""
     inverter = scenario.inverters[index]
     inputs, outputs = [], []
-    at_zero = {} if "running" in mapping.outputs else {fields("host_output")["running"]: 1.0}
     for name, link in mapping.inputs.items():
         where, quantity = f"{library.file}: the mapping's inputs.{name}", INPUTS[name]
         places = _places(link.names, library.inputs, where)
@@ -64,19 +62,19 @@ def wire(library: Description, mapping: Mapping, scenario: Scenario, index: int)
     for name, link in mapping.outputs.items():
         where, quantity = f"{library.file}: the mapping's outputs.{name}", OUTPUTS[name]
         places, channel = _places(link.names, library.outputs, where), fields("host_output")[name]
-        size, at_zero[channel] = _conversion(link, quantity, places[0][0], inverter, where)
+        size, zero = _conversion(link, quantity, places[0][0], inverter, where)
         axes = _axes(link, quantity, places, where)
         length = sum(axis.real**2 for axis in axes)  # the axes are evenly spread
         for (variable, offset), axis in zip(places, axes, strict=True):
             gain = axis / (length * size)
-            outputs.append(Number(variable.name, offset, variable.data_type, channel, gain))
+            outputs.append(Number(variable.name, offset, variable.data_type, channel, gain, zero))
     parameters, constants = _constants(library, mapping, scenario, index)
     written = [*inputs, *(number for number, _ in constants)]
     offsets = [number.offset for number in written]
     for number in written:
         if offsets.count(number.offset) > 1:
             raise InputError(f"{library.file}: the mapping sets the input {number.name} twice.")
-    return Wiring(inputs, outputs, at_zero, parameters, constants)
+    return Wiring(inputs, outputs, parameters, constants)
 
 
 def _places(names: list[str], known: dict[str, Variable], where: str) -> list[tuple[Variable, int]]:

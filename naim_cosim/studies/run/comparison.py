@@ -26,6 +26,8 @@ def comparison_jobs(job: Job) -> list[Job]:
     one_plant = not job.scenario.random and job.scenario.network is None
     if not wanted or not one_plant or not issubclass(job.engine, EmtEngine):
         return []
+    if not job.engine.has_our_controller(job.scenario):
+        return []
     detector_set, silent = job.detectors.only("naim"), at_rest(job.scenario).without_action()
     shaken = silent.model_copy(
         update={"ambient": silent.ambient.model_copy(update={"model": "ou"})}

@@ -50,6 +50,7 @@ def run(
     overrides: Mapping[str, Any] | None = None,
     calibration: CalibrationSpec | None = None,
     fmu: object = None,
+    controller: str | os.PathLike[str] | None = None,
     mapping: MappingSpec | None = None,
     comtrade: bool = False,
     workers: int | None = None,
@@ -62,6 +63,7 @@ def run(
     Several engines are run side by side. `runs` defaults to the scenario's number or the engine's;
     `overrides` maps dotted keys, such as "grid.scr", to values. The engine `fmu` takes `fmu`, a
     path or a model loaded in PyFMI, and its `mapping`, a TOML file or the same as a dictionary.
+    `controller` is an IEEE/CIGRE DLL to run in the place of ours, and takes a `mapping` too.
     `action` is what a detector's flag does: "none", "trip" or "island"; by default the scenario's.
     `plant` is a preset's name or a plant file, whose inverter replaces each scenario's.
     With `comtrade`, each result has its first run's waveforms as `record`, saved as COMTRADE.
