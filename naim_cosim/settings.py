@@ -102,8 +102,11 @@ def with_declared_parameters(model: type[Model]) -> type[Model]:
     entries = []
     for name, field in model.model_fields.items():
         unit = declared(model, name).get("unit")
-        heading = f"{name} : float, in {unit}" if unit else f"{name} : float"
-        entries.append(f"{heading}\n    {field.description}; by default {field.default}.")
+        heading = f"{name} : float, in {unit}" if unit else name
+        meaning = field.description or f"as [{name}] in a file, whose keys the key reference gives"
+        has_default = isinstance(field.default, int | float)
+        default = f"; by default {field.default}" if has_default else ""
+        entries.append(f"{heading}\n    {meaning}{default}.")
     return completed_from("\n".join(entries))(model)
 
 

@@ -18,7 +18,18 @@ from naim_cosim.scenario.schema import Scenario
 
 
 def final_bus_voltages_pu(scenario: Scenario) -> dict[int, float]:
-    """Return the positive sequence over a run's last cycle, by pandapower's bus index."""
+    """Simulate one run on a feeder, and return each bus's voltage at its end.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        One with a [network].
+
+    Returns
+    -------
+    dict of int to float
+        The positive sequence over the last cycle, in per unit, by pandapower's bus index.
+    """
     if not isinstance(scenario, Scenario):
         raise InputError(f"{scenario!r:.60} is no Scenario. `load_scenarios` reads one.")
     if scenario.network is None:

@@ -205,19 +205,19 @@ def _zone_blocks(zone: Zone, result: NdzResult) -> list[Block]:
 
 def _zone_figures(zone: Zone, limit_s: float) -> list[Figure]:
     """Return the map of the share found and, if any island is, that of the delay."""
-    maps = {f"Found within {limit_s:g} s": partial(_draw_share, zone)}
+    maps = {f"Found within {limit_s:g} s": partial(draw_share, zone)}
     if zone.found.any():
-        maps["Delay"] = partial(_draw_delay, zone, limit_s)
+        maps["Delay"] = partial(draw_delay, zone, limit_s)
     return [Figure(title, draw, "", _SIZE_IN, _BAR_IN) for title, draw in maps.items()]
 
 
-def _draw_share(zone: Zone, axes: "Axes") -> None:
+def draw_share(zone: Zone, axes: "Axes") -> None:
     image = _draw_map(axes, zone, 100 * zone.found_share, _shades("gray", 0.3, 0.96))
     image.set_clim(0, 100)
     _colour_bar(axes, image, "islands found (%)")
 
 
-def _draw_delay(zone: Zone, limit_s: float, axes: "Axes") -> None:
+def draw_delay(zone: Zone, limit_s: float, axes: "Axes") -> None:
     from matplotlib.colors import LogNorm
     from matplotlib.patches import Rectangle
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from naim_cosim.errors import InputError
 from naim_cosim.files import OutputFolder
+from naim_cosim.parameter_docs import with_shared_parameters
 from naim_cosim.report import publish, terminal
 from naim_cosim.report.controller import left_out_verdicts
 from naim_cosim.report.document import Code, Section
@@ -37,13 +38,21 @@ def report_of(result: object) -> publish.Report:
     return report
 
 
+@with_shared_parameters
 def show(result: object) -> None:
     """Print a result's tables, as its command does."""
     terminal.show(report_of(result).summary)
 
 
+@with_shared_parameters
 def save(result: object, *, out: str | os.PathLike[str] | None = None) -> Path:
-    """Write a result's folder, as its command does, and return the path of the HTML report."""
+    """Write a result's folder, as its command does.
+
+    Returns
+    -------
+    pathlib.Path
+        The HTML report.
+    """
     job, _ = _entry(result)
     if job == "export":
         raise InputError("an export has written its files already. Give it `out` to place them.")
@@ -51,8 +60,15 @@ def save(result: object, *, out: str | os.PathLike[str] | None = None) -> Path:
     return publish.save(report_of(result), folder)
 
 
+@with_shared_parameters
 def to_dict(result: object) -> dict[str, Any]:
-    """Return what `--json` prints, as plain Python data."""
+    """Return what `--json` prints.
+
+    Returns
+    -------
+    dict
+        Plain Python data, with None in place of NaN and infinity.
+    """
     return dict(jsonable(report_of(result).data))
 
 

@@ -151,12 +151,12 @@ def _cells(row: ReplayRow) -> list[str]:
 
 def _file_figures(file: ReplayedFile) -> list[Block]:
     signals = [
-        Figure(title, partial(_draw, file, file.curves[name], y_label, style.INK))
+        Figure(title, partial(draw_curve, file, file.curves[name], y_label, style.INK))
         for name, (title, y_label) in style.SIGNALS.items()
         if name in file.curves
     ]
     statistics = [
-        Figure(row.detector, partial(_draw_statistic, file, row, row.curve))
+        Figure(row.detector, partial(draw_statistic, file, row, row.curve))
         for row in file.detectors
         if row.curve
     ]
@@ -164,16 +164,16 @@ def _file_figures(file: ReplayedFile) -> list[Block]:
     return [*signals, *statistics, *key]
 
 
-def _draw(file: ReplayedFile, curve: Curve, y_label: str, colour: str, axes: "Axes") -> None:
+def draw_curve(file: ReplayedFile, curve: Curve, y_label: str, colour: str, axes: "Axes") -> None:
     axes.plot(*curve, color=colour, linewidth=0.9)
     axes.set_xlim(*file.span_s)
     style.widen_if_flat(axes)
     style.label_axes(axes, "time (s)", y_label)
 
 
-def _draw_statistic(file: ReplayedFile, row: ReplayRow, curve: Curve, axes: "Axes") -> None:
+def draw_statistic(file: ReplayedFile, row: ReplayRow, curve: Curve, axes: "Axes") -> None:
     y_label = statistic_axis(row.detector, row.statistic_label or "")
-    _draw(file, curve, y_label, style.detector_colour(row.detector), axes)
+    draw_curve(file, curve, y_label, style.detector_colour(row.detector), axes)
     draw_threshold(axes, row.threshold or 0.0)
     mark_trips(axes, row.trip_times_s or ())
 

@@ -81,7 +81,7 @@ def roc_report(result: RocResult) -> Report:
     verdict = Section("Verdict", [*_verdict_blocks(result), *controller_notes(simulated)])
     sections = [verdict, *_table_sections(result)]
     curves = [
-        Section(one.detector, _curve_figures(one, result.detectors)) for one in result.detectors
+        Section(one.detector, curve_figures(one, result.detectors)) for one in result.detectors
     ]
     seeds = f"seeds {result.seed} and {result.seed + 1}"
     return Report.titled(
@@ -200,7 +200,7 @@ _AXES = {
 }
 
 
-def _curve_figures(own: RocDetector, everyone: Sequence[RocDetector]) -> list[Figure]:
+def curve_figures(own: RocDetector, everyone: Sequence[RocDetector]) -> list[Figure]:
     return [Figure(title, partial(_draw, own, everyone, axis)) for title, axis in _AXES.items()]
 
 

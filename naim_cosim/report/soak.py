@@ -69,7 +69,9 @@ def soak_report(result: SoakResult) -> Report:
     findings = Section("Verdict", [_verdict(result), *caveats, table, *notes])
     summary = [findings, *_first_trips(result, _TRIPS_IN_TERMINAL)]
     summary.append(timing_section(result.simulated_s, result.elapsed_s))
-    figures = [Figure(r.detector, partial(_draw, r)) for r in result.detectors if not r.not_run]
+    figures = [
+        Figure(r.detector, partial(draw_peaks, r)) for r in result.detectors if not r.not_run
+    ]
     key = Paragraph("Red dashes mark the threshold.", quiet=True)
     page = [
         findings,
@@ -172,7 +174,7 @@ def _when(moment: Moment) -> str:
     return f"{moment.time_s:.2f} s" + ("" if moment.stretch is None else f" in '{moment.stretch}'")
 
 
-def _draw(row: SoakRow, axes: "Axes") -> None:
+def draw_peaks(row: SoakRow, axes: "Axes") -> None:
     hours = np.repeat(np.r_[0.0, row.segment_ends_h], 2)[1:-1]
     line = style.detector_colour(row.detector), "-"
     style.trace(axes, hours, np.repeat(row.segment_peaks, 2), line)

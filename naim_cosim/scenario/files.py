@@ -13,6 +13,7 @@ from pydantic_core import to_jsonable_python
 
 from naim_cosim.detectors.registry import BUILT_IN, resolve, settings_for
 from naim_cosim.errors import InputError, NaimNote, refuse_newer, suggestion
+from naim_cosim.parameter_docs import with_shared_parameters
 from naim_cosim.resources import resource
 from naim_cosim.scenario.case import locate_case
 from naim_cosim.scenario.network_source import locate_source
@@ -92,6 +93,7 @@ def _hint(name: str, built_in: Iterable[str]) -> str:
     return suggestion(name, built_in)
 
 
+@with_shared_parameters
 def load_scenarios(
     scenarios: ScenarioSpec | Iterable[ScenarioSpec],
     *,
@@ -100,7 +102,15 @@ def load_scenarios(
 ) -> list[Scenario]:
     """Read suites, scenarios, files or folders: once each, overridden, with sweeps expanded.
 
-    `plant` names a preset or a file, whose inverter replaces each scenario's before the overrides.
+    Parameters
+    ----------
+    scenarios : str, path, Scenario or a list of them
+        Names of suites or scenarios, scenario files, or folders of them.
+
+    Returns
+    -------
+    list of Scenario
+        In the order given, with one for each point of a sweep.
     """
     found: list[tuple[str, Scenario]] = []
     for spec in listed_specs(scenarios):

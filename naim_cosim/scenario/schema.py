@@ -25,7 +25,7 @@ from naim_cosim.scenario.parameters import (
 )
 from naim_cosim.scenario.plants import frequency_note
 from naim_cosim.scenario.variation import MAX_ENTRIES, Draw, check_variation
-from naim_cosim.settings import Settings, parameter
+from naim_cosim.settings import Settings, parameter, with_declared_parameters
 from naim_cosim.theory.droop import Droop
 
 MAX_RUNS = 1_000_000
@@ -61,8 +61,12 @@ class Expectations(Expectation):
         return self.detectors.get(detector, self)
 
 
+@with_declared_parameters
 class Scenario(Settings):
-    """Everything that defines a run, except its seed."""
+    """Everything that defines a run, except its seed.
+
+    A table is given as a dictionary: `Scenario(duration_s=4, grid={"scr": 6})`.
+    """
 
     format: Literal[1] = parameter(FORMAT, "", "version of the file format")
     name: str = Field("scenario", min_length=1, max_length=200, description="short name")

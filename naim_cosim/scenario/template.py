@@ -8,6 +8,7 @@ from typing import Any
 
 from naim_cosim.errors import InputError
 from naim_cosim.files import write_new
+from naim_cosim.parameter_docs import with_shared_parameters
 from naim_cosim.scenario.keys import Key, Table, tables, toml_value
 from naim_cosim.scenario.parameters import FORMAT, Inverter
 from naim_cosim.scenario.plants import OWN_KEYS, PlantSpec, as_written, load_plant
@@ -108,10 +109,19 @@ _NETWORK_EXAMPLES: dict[str, dict[str, Any]] = {
 _COMMENT_COLUMN = 30
 
 
+@with_shared_parameters
 def new(name: str | os.PathLike[str], *, plant: PlantSpec | None = None) -> Path:
-    """Write NAME.toml, a commented islanding scenario, and return its path. It never overwrites.
+    """Write NAME.toml, a commented islanding scenario. It never overwrites.
 
-    With `plant`, a preset or a file, the scenario has that inverter.
+    Parameters
+    ----------
+    name : str or path
+        The scenario's name, which is also its file's.
+
+    Returns
+    -------
+    pathlib.Path
+        The new file.
     """
     path = Path(name)
     if not path.name.strip(". "):

@@ -9,6 +9,7 @@ import numpy as np
 from naim_cosim.arrays import Complexes, Floats
 from naim_cosim.errors import InputError
 from naim_cosim.signals.command import OFFSETS, Command
+from naim_cosim.signals.parameter_docs import with_signal_parameters
 
 SIGNAL_WORDS = {
     "p_pu": "P",
@@ -25,12 +26,24 @@ SIGNAL_WORDS = {
 }
 
 
+@with_signal_parameters
 @dataclass(frozen=True, kw_only=True)
 class Signals:
     """What one inverter can measure, for one run or many. Each array is (runs, samples).
 
     A signal that the source lacks is None. `f_hz` and `v_pu` are the controller's ω and V where
     there is a controller, and otherwise the measured values.
+
+    Parameters
+    ----------
+    rate_hz : float
+        The sample rate, in Hz.
+    start_s : float
+        The time of the first sample, in seconds.
+    controller_trip : ndarray, optional
+        The trip output of a controller of your own: above zero while it trips.
+    command : Command, optional
+        For an active detector: what the inverter got from it.
     """
 
     rate_hz: float
@@ -69,24 +82,68 @@ class Signals:
         )
 
     def require(self, name: str) -> Any:
-        """Return a signal that must be there."""
+        """Get a signal that must be there, or raise an InputError.
+
+        Parameters
+        ----------
+        name : str
+            Its field, such as "p_pu".
+
+        Returns
+        -------
+        ndarray
+            The signal, as (runs, samples).
+        """
         values = getattr(self, name)
         if values is None:
             raise InputError(f"the signal {name} is needed, and this source does not have it")
         return values
 
     def cut(self, start: int, stop: int) -> "Signals":
-        """Return the samples from `start` up to `stop`."""
+        """Take out a stretch of time.
+
+        Parameters
+        ----------
+        start, stop : int
+            The number of its first sample, and of the one after its last.
+
+        Returns
+        -------
+        Signals
+            A view of those samples.
+        """
         part = _mapped([self], lambda arrays: arrays[0][:, start:stop])
         return replace(part, start_s=self.start_s + start / self.rate_hz)
 
     def run(self, index: int) -> "Signals":
-        """Return a copy of one run."""
+        """Take out one run.
+
+        Parameters
+        ----------
+        index : int
+            Its row, from 0.
+
+        Returns
+        -------
+        Signals
+            A copy, whose arrays are (1, samples).
+        """
         return _mapped([self], lambda arrays: arrays[0][[index]])
 
     @staticmethod
     def join(blocks: Sequence["Signals"]) -> "Signals":
-        """Return consecutive blocks as one."""
+        """Join consecutive blocks.
+
+        Parameters
+        ----------
+        blocks : sequence of Signals
+            In order of time, with the same runs and signals.
+
+        Returns
+        -------
+        Signals
+            One block of all their samples.
+        """
         return _mapped(blocks, np.hstack)
 
 

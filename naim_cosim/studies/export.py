@@ -20,6 +20,7 @@ from naim_cosim.export.plant import plant_block
 from naim_cosim.export.probe import probe_block
 from naim_cosim.export.toolchain import Platform, platforms_named
 from naim_cosim.files import OutputFolder
+from naim_cosim.parameter_docs import with_shared_parameters
 from naim_cosim.plant.plan import at_rest
 from naim_cosim.plant.tuning import with_gains
 from naim_cosim.scenario.files import ScenarioSpec
@@ -49,11 +50,14 @@ class Exported:
 
 @dataclass(frozen=True)
 class ExportResult:
+    """What an export wrote: each of `exports` has its `model`, `format`, `path` and `files`."""
+
     folder: Path
     exports: tuple[Exported, ...]
     left_out: tuple[str, ...] = ()  # what the models lack of the inverter's law, in words
 
 
+@with_shared_parameters
 def export_detector(
     scenario: ScenarioSpec | None = None,
     *,
@@ -65,9 +69,21 @@ def export_detector(
     calibration: CalibrationSpec | None = None,
     out: str | os.PathLike[str] | None = None,
 ) -> ExportResult:
-    """Write detectors as FMUs ("fmi2", "fmi3"), IEEE/CIGRE DLLs ("dll") or C source ("c").
+    """Write detectors for other simulators and for controllers.
 
     The scenario gives the inverter's data and the detectors' settings, as start values.
+
+    Parameters
+    ----------
+    detectors : str or sequence of str
+        Any of "naim", "naim-sync" and "naim-probe", or "all".
+    format : str or sequence of str
+        FMUs ("fmi2", "fmi3"), IEEE/CIGRE DLLs ("dll"), C source ("c"), or "all".
+
+    Returns
+    -------
+    ExportResult
+        The files that were written.
     """
     names, kinds = _chosen("detector", detectors, DETECTORS), _chosen("format", format, FORMATS)
     targets = platforms_named(platforms)
@@ -83,6 +99,7 @@ def exported_block(name: str, scenario: Scenario) -> Block:
     return armed(detector_block(name, scenario) if name in EXPORTABLE else probe_block(scenario))
 
 
+@with_shared_parameters
 def export_plant(
     scenario: ScenarioSpec | None = None,
     *,
@@ -92,7 +109,18 @@ def export_plant(
     overrides: Mapping[str, Any] | None = None,
     out: str | os.PathLike[str] | None = None,
 ) -> ExportResult:
-    """Write a scenario's switching-level plant as an FMU. The host gives the events, as inputs."""
+    """Write a scenario's switching-level plant as an FMU. The host gives the events, as inputs.
+
+    Parameters
+    ----------
+    format : str or sequence of str
+        "fmi2", "fmi3" or "all".
+
+    Returns
+    -------
+    ExportResult
+        The files that were written.
+    """
     kinds, targets = _chosen("format", format, FMU_FORMATS), platforms_named(platforms)
     site = _stable(one_scenario(scenario, overrides=overrides, plant=plant))
     return _write({"plant": plant_block(site)}, kinds, targets, out)

@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any, cast
 from naim_cosim.studies.readable import Readable
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from pandas import DataFrame
 
 _VIEWS = {
     "frame": "naim_cosim.report.notebook.frames:frame_of",
+    "plot": "naim_cosim.report.notebook.plots:plot",
     "html": "naim_cosim.report.notebook.display:html_of",
 }
 
@@ -36,6 +38,31 @@ class Result(Readable):
             A new table, with the unit in each column's name. What does not apply is missing.
         """
         return cast("DataFrame", self._view("frame", table))
+
+    def plot(
+        self,
+        what: str | None = None,
+        *,
+        ax: "Axes | None" = None,
+        detector: str | None = None,
+    ) -> "Axes":
+        """Draw one of the result's figures, in your own matplotlib style.
+
+        Parameters
+        ----------
+        what : str, optional
+            Which figure. The result's class names them, and the first is the default.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new pyplot figure is opened.
+        detector : str, optional
+            The detector to show. By default all, or the first if the figure has room for one.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
+        return cast("Axes", self._view("plot", what, ax, detector))
 
     def _repr_html_(self) -> str:
         return cast(str, self._view("html"))

@@ -14,7 +14,7 @@ from naim_cosim.report.document import (
     Verdict,
     typeset,
 )
-from naim_cosim.report.formats import counted, number_text
+from naim_cosim.report.formats import counted, listed, number_text
 from naim_cosim.report.output import report_of
 from naim_cosim.report.parts import (
     caveat_notes,
@@ -24,8 +24,9 @@ from naim_cosim.report.parts import (
     share_cell,
 )
 from naim_cosim.scenario.variation import values_text
+from naim_cosim.studies.reproduce.study import ReproduceResult
 from naim_cosim.studies.result import Result
-from naim_cosim.studies.run.results import ScenarioResult
+from naim_cosim.studies.run.results import RunResult, ScenarioResult
 from naim_cosim.studies.simulate.results import SimulationResult
 
 _MOST_SENTENCES, _MOST_ROWS = 6, 15
@@ -41,6 +42,10 @@ def html_of(result: Result) -> str:
     lead = [b for b in _blocks(document.sections[:1]) if isinstance(b, Verdict | Paragraph)]
     main = [section for section in document.sections if section.title == _MAIN_SECTION]
     tables = [block for block in _blocks(main or document.sections) if isinstance(block, Table)]
+    if isinstance(result, RunResult) and len(result.scenarios) == 1:  # there is room for its times
+        tables = [_scenario_table(result.scenarios[0])]
+    if isinstance(result, ReproduceResult):  # no one of its many tables stands for it
+        tables = []
     heading = f"<strong>{_text(document.title)}</strong> {_small(document.subtitle)}"
     parts = [f"<p>{heading}</p>", *map(_sentence, lead[:_MOST_SENTENCES])]
     if len(lead) > _MOST_SENTENCES:
@@ -93,7 +98,12 @@ def _cell(cell: Cell) -> str:
 
 
 def _scenario_summary(result: ScenarioResult) -> Document:
-    ran = [row for row in result if not row.not_run]
+    notes = caveat_notes(result)
+    subtitle = plant_subtitle(result.scenario, result.engine, counted(result.runs, "run"))
+    return Document("One scenario", [Section("", [*notes, _scenario_table(result)])], subtitle)
+
+
+def _scenario_table(result: ScenarioResult) -> Table:
     rows = [
         [
             Cell(row.detector, Tone.of(row.met), row.expected),
@@ -102,12 +112,13 @@ def _scenario_summary(result: ScenarioResult) -> Document:
             _median_and_slowest(row.delay_s, row.delay_max_s),
             _median_and_slowest(row.clearing_s, row.clearing_max_s),
         ]
-        for row in ran
+        for row in result
+        if not row.not_run
     ]
     columns = "Detector", "Trips", "Nuisance trips", "Median delay", "Median clearing time"
-    notes = [*caveat_notes(ran), *not_run_notes({row.detector: row.not_run for row in result})]
-    subtitle = plant_subtitle(result.scenario, result.engine, counted(result.runs, "run"))
-    return Document("One scenario", [Section("", [*notes, Table(columns, rows)])], subtitle)
+    absent = [row.detector for row in result if row.not_run]
+    key = "Each count of runs stands over its 95 % interval."
+    return Table(columns, rows, f"{key} Not run: {listed(absent)}." if absent else key)
 
 
 def _median_and_slowest(median_s: float | None, slowest_s: float | None) -> Cell:

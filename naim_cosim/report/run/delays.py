@@ -131,7 +131,7 @@ def draw_spread(
         shown_s = known_s[np.linspace(0, len(known_s) - 1, dots, dtype=int)]
         scatter = 0.6 * (np.arange(dots) * 0.618 % 1 - 0.5)  # even, and the same each time
         axes.plot(shown_s, row + scatter, "o", ms=2.8, mew=0, color=style.SERIES[3][0])
-        medians_s.append(np.median(known_s))
+        medians_s.append(np.median(known_s) if dots else np.nan)
         names.append(f"{name:.23}")
         if len(known_s) < len(every_s):
             count = f"  {len(known_s):,} of {len(every_s):,} runs"
@@ -139,7 +139,7 @@ def draw_spread(
     axes.plot(medians_s, range(len(names)), "|", color=style.INK, ms=9, mew=0.9)
     for at_s in limits_s:
         axes.axvline(at_s, color=style.ALARM, linestyle="--", linewidth=0.9)
-    end_s = 1.05 * max([*limits_s, *(np.nanmax(each) for each in times_s.values())])
+    end_s = 1.05 * np.nanmax(np.concatenate([[0], limits_s, *times_s.values()])) or 1.0
     axes.set(xlim=(0, end_s), ylim=(len(names) - 0.3, -0.7))
     style.name_rows(axes, names, range(len(names)))
     style.label_axes(axes, label, "")

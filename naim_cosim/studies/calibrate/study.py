@@ -43,6 +43,7 @@ class CalibrateResult(Result):
     """The fitted settings of `naim`, and its scores on the held-out data before and after.
 
     The table of `to_frame` is "results", with a row for each of those scores.
+    The figures of `plot` go by their titles in the report, as "Frequency".
     """
 
     calibration: Calibration  # what `calibration=` takes in the other studies

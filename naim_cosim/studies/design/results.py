@@ -95,6 +95,7 @@ class DesignResult(Result):
     """The NAIM test for one inverter, in closed form.
 
     The table of `to_frame` is "results". It has one row, so that several designs can be joined.
+    The figures of `plot` go by their titles in the report, as "Non-detection zone".
     """
 
     scenario: Scenario

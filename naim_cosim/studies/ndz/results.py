@@ -19,6 +19,7 @@ class NdzResult(Rows[Zone], ResultWithRuns):
     """Which islands each detector finds: `result["naim"]` is its `Zone`.
 
     Tables of `to_frame`: "runs", "results", and "map" with a row for each point and detector.
+    Figures of `plot`: the maps "found" and "delay_s".
     """
 
     scenario: Scenario  # as it was run, but for its imbalance

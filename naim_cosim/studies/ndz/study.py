@@ -16,6 +16,7 @@ from naim_cosim.detectors.naim import Naim
 from naim_cosim.detectors.registry import DetectorSpec
 from naim_cosim.engines.fmu.mapping import MappingSpec
 from naim_cosim.errors import NaimError, number_within, whole_number
+from naim_cosim.parameter_docs import with_shared_parameters
 from naim_cosim.scenario.files import ScenarioSpec
 from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.scenario.schema import MAX_RUNS, Scenario
@@ -39,6 +40,7 @@ from naim_cosim.theory.power import imbalance_shift
 MOST_POINTS = 201
 
 
+@with_shared_parameters
 def ndz(
     scenario: ScenarioSpec | None = None,
     *,
@@ -63,11 +65,25 @@ def ndz(
     checkpoints: str | os.PathLike[str] | None = None,
     progress: bool = False,
 ) -> NdzResult:
-    """Island the plant at `points` × `points` imbalances within ± each span, `runs` times each.
+    """Map the non-detection zone: which islands each detector finds, over active and reactive
+    imbalance.
 
-    An island is found if a detector trips within `limit_s` of the opening, and not before it.
-    Under the `action` "trip", the island must also have cleared within that time.
-    `lead_s`, the time on the grid first, defaults to just over the detectors' longest history.
+    An island is found if a detector trips within `limit_s` of the opening, and not before it. Under
+    the `action` "trip", the island must also have cleared within that time.
+
+    Parameters
+    ----------
+    points : int
+        The number of imbalances along each axis of the map.
+    p_span_pu, q_span_pu : float
+        The map reaches this far to either side of balance, in per unit of the rating.
+    runs : int, optional
+        Seeded runs at each point; by default one.
+
+    Returns
+    -------
+    NdzResult
+        Each detector's map and the area of its zone, and a record of every run.
     """
     options = StudyOptions.among(locals())
     p_pu, q_pu = _axis("p_span_pu", p_span_pu, points), _axis("q_span_pu", q_span_pu, points)

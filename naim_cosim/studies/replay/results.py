@@ -31,8 +31,11 @@ class ReplayRow(Readable):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class ReplayedFile(Rows[ReplayRow]):
-    """One file of a replay: `file["naim"]` is one detector's `ReplayRow`."""
+class ReplayedFile(Rows[ReplayRow], Result):
+    """One file of a replay: `file["naim"]` is one detector's `ReplayRow`.
+
+    It has the tables and the figures of a `ReplayResult`.
+    """
 
     file: str  # as given
     kind: str
@@ -51,6 +54,17 @@ class ReplayedFile(Rows[ReplayRow]):
     def _by_name(self) -> dict[str, ReplayRow]:
         return {row.detector: row for row in self.detectors}
 
+    def _view(self, name: str, *arguments: object) -> Any:
+        alone = ReplayResult(
+            recordings=(self,),
+            refused=(),
+            files=(self.file,),
+            detector_specs=tuple(self._by_name()),
+            choices=Choices(),
+            overrides={},
+        )
+        return alone._view(name, *arguments)
+
 
 @dataclass(frozen=True)
 class RefusedFile:
@@ -63,6 +77,7 @@ class ReplayResult(Rows[ReplayedFile], Result):
     """Each file by its name. `refused` holds those that could not be used while others could.
 
     Tables of `to_frame`: "results", with a row for each file and detector, and "trips".
+    Figures of `plot`, of the first file: "statistic", or a signal, such as "f_hz".
     """
 
     recordings: tuple[ReplayedFile, ...]

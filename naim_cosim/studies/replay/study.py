@@ -16,6 +16,7 @@ from naim_cosim.detectors.checked import checked_create
 from naim_cosim.detectors.naim import Naim
 from naim_cosim.detectors.registry import DetectorSpec, settings_for
 from naim_cosim.errors import InputError, NaimWarning
+from naim_cosim.parameter_docs import with_shared_parameters
 from naim_cosim.recordings.choices import Choices, UnitSpec, unit_pairs
 from naim_cosim.recordings.measurement.file import measure
 from naim_cosim.recordings.measurement.result import REMEDIES, Measurement, Stretch
@@ -42,6 +43,7 @@ _DROOP_AGREES, _LEAST_POWER_PU = 0.15, 0.05
 _SETTLING_S = 0.2  # detectors notice a smaller remainder of a start-up than the check does
 
 
+@with_shared_parameters
 def replay(
     files: File | Iterable[File],
     *,
@@ -65,12 +67,29 @@ def replay(
     workers: int | None = None,
     progress: bool = False,
 ) -> ReplayResult:
-    """Run detectors over each file. One that cannot be used is listed in the result's `refused`.
+    """Run detectors over recorded files.
 
-    `frequency` to `q` name channels, by title or number; several for `p` or `q` are summed. `unit`
-    gives units by channel, as {"P": "MW", "time": "us"}. `from_s` and `to_s` count from a
-    file's first sample. `scenario`, `plant` and `overrides` give the keys under `detectors`,
-    `droop` and `inverter`. If no file can be used, an InputError is raised.
+    A file that cannot be used is listed in the result's `refused`. If none can, an InputError is
+    raised. `scenario`, `plant` and `overrides` give the keys under `detectors`, `droop` and
+    `inverter`.
+
+    Parameters
+    ----------
+    files : path or a list of paths
+        COMTRADE, PSCAD, MATLAB, CSV or xlsx files, or folders of tables.
+    current : str or sequence of str, optional
+        The channels of the currents that go with the voltages: waveforms, or phasors' magnitudes.
+    p, q : str, optional
+        The channels of active and of reactive power. Several, joined by commas, are summed.
+    s_base_kva : float, optional
+        The inverter's rating in kVA, as recorded. It is 1 pu of P and Q.
+    reverse_power : bool
+        Whether the recording counts current into the inverter.
+
+    Returns
+    -------
+    ReplayResult
+        Each detector's trips in each file.
     """
     execution, detector_set = (
         Execution(workers=workers, progress=progress),

@@ -34,6 +34,7 @@ class ReproduceResult(Result):
     """The preprint's protocols as they came out here.
 
     Tables of `to_frame`: "results", beside the published values, and each protocol's own.
+    The figures of `plot` go by their titles in the report.
     """
 
     protocols: Mapping[str, Mapping[str, Tables]]  # each protocol's parts, by name

@@ -40,6 +40,7 @@ class RocResult(Rows[RocDetector], ResultWithRuns):
     """Islands found against false trips: `result["naim"]` is one `RocDetector`.
 
     Tables of `to_frame`: "runs", "results", and "curves" with a row for each threshold.
+    Figures of `plot`: islands found against false trips in the "ambient", and in grid "events".
     """
 
     scenario: Scenario  # of the islands, but for their imbalance

@@ -14,6 +14,7 @@ from naim_cosim.detectors.calibration import CalibrationSpec
 from naim_cosim.detectors.registry import DetectorSpec
 from naim_cosim.engines.fmu.mapping import MappingSpec
 from naim_cosim.errors import InputError, NaimWarning, number_within, whole_number
+from naim_cosim.parameter_docs import with_shared_parameters
 from naim_cosim.scenario.files import ScenarioSpec
 from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.scenario.schema import Scenario
@@ -35,6 +36,7 @@ _ONE_TRIP = 1 - 1e-9
 _PLANT_TABLES = ("network", "inverter", "droop", "control", "grid", "load")
 
 
+@with_shared_parameters
 def roc(
     scenario: ScenarioSpec | None = None,
     *,
@@ -69,6 +71,28 @@ def roc(
 
     The curves come from runs in which no flag acts. With an `action`, the islands are run again
     with it, and only the point of each detector's own threshold counts those runs.
+
+    Parameters
+    ----------
+    imbalances_pu : str or sequence of float, optional
+        The islands' surplus of active power, in per unit of the rating. The default is twelve
+        values from −0.2 to 0.2.
+    events : str, path, Scenario or a list of them
+        The grid events in which a trip is false. None may open the breaker.
+    hours : float
+        Hours of ordinary running on the grid, for each of the two seeds.
+    false_trips_per_hour : float
+        The budget of false trips in ordinary running, per hour.
+    false_trips_per_event : float
+        The share of the grid events that may trip a detector, from 0 to 1.
+    runs : int, optional
+        Seeded runs of each imbalance and event. The default gives at least 200 islands and 200
+        events for each seed.
+
+    Returns
+    -------
+    RocResult
+        Each detector's curve and its points within the budgets, and a record of every run.
     """
     options = StudyOptions.among(locals())
     whole_number("seed", seed, 0, MAX_SEED - 1)

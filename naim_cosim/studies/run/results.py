@@ -1,7 +1,7 @@
 """What `run` returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from naim_cosim.arrays import Floats
 from naim_cosim.scenario.run import Run
@@ -14,6 +14,7 @@ from naim_cosim.studies.rates import Share
 from naim_cosim.studies.readable import Readable, Rows
 from naim_cosim.studies.records import Example as Example
 from naim_cosim.studies.records import RunTable
+from naim_cosim.studies.simulate.again import ResultWithRuns
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -165,8 +166,12 @@ class WorstRun(Readable):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class ScenarioResult(Rows[DetectorResult]):
-    """One scenario on one engine."""
+class ScenarioResult(Rows[DetectorResult], ResultWithRuns):
+    """One scenario on one engine: `result["naim"]` is one `DetectorResult`.
+
+    The table of `to_frame` is "runs".
+    Figures of `plot`: the spread of "clearing_s" and of "delay_s", with a dot for each run.
+    """
 
     scenario: Scenario
     engine: str
@@ -178,14 +183,19 @@ class ScenarioResult(Rows[DetectorResult]):
     misses: Mapping[str, tuple[Miss, ...]] = field(default_factory=dict)  # by failed detector
     survived: Share | None = None  # islands that lasted `island_survives_s`
     worst: WorstRun | None = None  # if it keeps its first run, and has several
+    records: RunTable = field(default_factory=RunTable, compare=False)
 
     def _by_name(self) -> dict[str, DetectorResult]:
         return {row.detector: row for row in self.detectors}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class RunResult(Rows[ScenarioResult]):
-    """Every scenario of one job: `result["S2.4"]`, or with several engines "S2.4 on emt"."""
+class RunResult(Rows[ScenarioResult], ResultWithRuns):
+    """Every scenario of one job: `result["S2.4"]`, or with several engines "S2.4 on emt".
+
+    Tables of `to_frame`: "runs", and "results" with a row for each scenario and detector.
+    Figures of `plot`: the spread of "clearing_s" and of "delay_s", with a dot for each run.
+    """
 
     scenarios: tuple[ScenarioResult, ...]
     seed: int
@@ -194,6 +204,13 @@ class RunResult(Rows[ScenarioResult]):
     elapsed_s: float
     detector_setups: tuple[DetectorSetup, ...] = ()
     records: RunTable = field(default_factory=RunTable, compare=False)
+
+    def __post_init__(self) -> None:
+        """Give each scenario its own part of the table of runs."""
+        if len(self.records.parts) == len(self.scenarios):
+            pairs = zip(self.scenarios, self.records.parts, strict=True)
+            own = tuple(replace(one, records=RunTable([part])) for one, part in pairs)
+            object.__setattr__(self, "scenarios", own)
 
     @property
     def all_met(self) -> bool:

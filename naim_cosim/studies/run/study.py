@@ -11,6 +11,7 @@ from naim_cosim.detectors.registry import DetectorSpec
 from naim_cosim.engines.base import Engine
 from naim_cosim.engines.fmu.mapping import MappingSpec
 from naim_cosim.errors import whole_number
+from naim_cosim.parameter_docs import with_shared_parameters
 from naim_cosim.scenario.files import ScenarioSpec, listed_specs
 from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.scenario.sampling import family_name
@@ -37,6 +38,7 @@ from naim_cosim.studies.survival import Collapse
 MOST_EXAMPLES = 8
 
 
+@with_shared_parameters
 def run(
     scenarios: ScenarioSpec | Iterable[ScenarioSpec] = "s2",
     *,
@@ -60,16 +62,25 @@ def run(
 ) -> RunResult:
     """Simulate suites, scenarios or files, and score each detector on the same runs.
 
-    Several engines are run side by side. `runs` defaults to the scenario's number or the engine's;
-    `overrides` maps dotted keys, such as "grid.scr", to values. The engine `fmu` takes `fmu`, a
-    path or a model loaded in PyFMI, and its `mapping`, a TOML file or the same as a dictionary.
-    `controller` is an IEEE/CIGRE DLL to run in the place of ours, and takes a `mapping` too.
-    `action` is what a detector's flag does: "none", "trip" or "island"; by default the scenario's.
-    `plant` is a preset's name or a plant file, whose inverter replaces each scenario's.
-    With `comtrade`, each result has its first run's waveforms as `record`, saved as COMTRADE.
+    Parameters
+    ----------
+    scenarios : str, path, Scenario or a list of them
+        Names of suites or scenarios, scenario files, or folders of them.
+    engine : str or sequence of str
+        What simulates the plant: "emt" (switching level), "averaged" (no switching), "ou" (the
+        preprint's model), "fmu" or "andes". Several are run side by side.
+    runs : int, optional
+        Seeded runs of each scenario. The default is the scenario's number, or else the engine's.
+    comtrade : bool
+        Whether to keep each first run's waveforms as `record`, which `save` writes as COMTRADE.
+
+    Returns
+    -------
+    RunResult
+        Each scenario's verdicts, and a record of every run.
     """
     options = StudyOptions.among(locals())
-    planned = _planned(listed_specs(scenarios), options)
+    planned = planned_scenarios(listed_specs(scenarios), options)
     prepared = list({scenario.name: scenario for scenario, *_ in planned}.values())
     detector_set = options.detectors.with_joint(prepared)
     pairs, shown = [(scenario, name) for scenario, name, _ in planned], _shown(prepared)
@@ -108,7 +119,7 @@ def run(
     )
 
 
-def _planned(
+def planned_scenarios(
     specs: Sequence[ScenarioSpec], options: StudyOptions
 ) -> list[tuple[Scenario, str, type[Engine]]]:
     """Return each scenario, ready to run, with each of its engines by name and class."""

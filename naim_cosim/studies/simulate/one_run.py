@@ -36,7 +36,7 @@ def simulate_run(
         outcomes = chunk()
     assert outcomes.example is not None
     example = _cut(outcomes.example, span_s)
-    names = _inverter_names(scenario)
+    names = scenario.inverter_names or ("inverter",)
     rows, not_run = [], {}
     for group in setup.detectors.groups(scenario):
         reason = reason_not_run(group.lead, setup.engine, scenario)
@@ -58,10 +58,6 @@ def simulate_run(
         inverter_names=names,
         example=example,
     )
-
-
-def _inverter_names(scenario: Scenario) -> tuple[str, ...]:
-    return scenario.network.names if scenario.network else ("inverter",)
 
 
 def _kept_s(scenario: Scenario, from_s: float | None, to_s: float | None) -> tuple[float, float]:
@@ -129,11 +125,12 @@ def _row(
         inverters=tuple(
             InverterRun(
                 name=inverter,
+                threshold=float(member.threshold),
                 signals=view.signals,
                 decision=view.decisions[name],
                 trip_times_s=tuple(view.trip_times_s[name]),
             )
-            for inverter, view in zip(inverter_names, views, strict=True)
+            for inverter, member, view in zip(inverter_names, group.members, views, strict=True)
         ),
         caveats=caveats,
     )

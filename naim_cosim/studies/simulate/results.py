@@ -18,6 +18,7 @@ class InverterRun(Readable):
     """What one detector saw and decided at one inverter. Each array is (1, samples)."""
 
     name: str  # the inverter's
+    threshold: float  # there
     signals: Signals
     decision: Decision
     trip_times_s: tuple[float, ...]  # from the run's start, also outside the part that is kept

@@ -10,15 +10,16 @@ from naim_cosim.detectors.registry import DetectorSpec
 from naim_cosim.engines.fmu.mapping import MappingSpec
 from naim_cosim.errors import InputError, whole_number
 from naim_cosim.parameter_docs import with_shared_parameters
-from naim_cosim.scenario.files import ScenarioSpec
+from naim_cosim.scenario.files import ScenarioSpec, listed_specs
 from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.scenario.run import Run
 from naim_cosim.scenario.schema import MAX_RUNS
-from naim_cosim.studies.campaign import Job, check_jobs, tuned
+from naim_cosim.studies.campaign import Job, check_jobs
 from naim_cosim.studies.execution.parallel import Execution
 from naim_cosim.studies.options import StudyOptions
 from naim_cosim.studies.recorders import EventRecorder
 from naim_cosim.studies.records import Setup
+from naim_cosim.studies.run.study import planned_scenarios
 from naim_cosim.studies.simulate.again import ResultWithRuns, choose
 from naim_cosim.studies.simulate.one_run import simulate_run
 from naim_cosim.studies.simulate.results import SimulationResult
@@ -41,6 +42,7 @@ def simulate(
     overrides: Mapping[str, Any] | None = None,
     calibration: CalibrationSpec | None = None,
     fmu: object = None,
+    controller: str | os.PathLike[str] | None = None,
     mapping: MappingSpec | None = None,
 ) -> SimulationResult:
     """Simulate one run, and keep all its signals and each detector's decisions.
@@ -72,13 +74,10 @@ def simulate(
         raise InputError("for a run of a finished study, call result.simulate(name, run=...).")
     if len(options.engines) > 1:
         raise InputError(f"one run has one engine, not {' and '.join(options.engines)}.")
-    prepared, engines = options.fit(options.scenarios(scenario))
-    names = [one.name for one in prepared]
-    index = names.index(choose("scenario", name, names))
-    prepared = tuned(prepared, engines.values())
-    detector_set = options.detectors.with_joint(prepared)
-    job = Job(prepared[index], engines[options.engines[0]], 1, detector_set)
+    planned = planned_scenarios(listed_specs(scenario), options)
+    names = [one.name for one, *_ in planned]
+    chosen, engine_name, kind = planned[names.index(choose("scenario", name, names))]
+    job = Job(chosen, kind, 1, options.detectors.with_joint([one for one, *_ in planned]))
     check_jobs([job])
-    setup = Setup(job.engine, job.detectors, (EventRecorder,))
-    chosen = Run(job.scenario, options.seed, run)
-    return simulate_run(chosen, setup, options.engines[0], from_s, to_s)
+    setup = Setup(kind, job.detectors, (EventRecorder,))
+    return simulate_run(Run(chosen, options.seed, run), setup, engine_name, from_s, to_s)

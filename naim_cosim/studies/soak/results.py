@@ -76,6 +76,7 @@ class SoakResult(Rows[SoakRow], ResultWithRuns):
     """False trips in long running: `result["naim"]` is one `SoakRow`.
 
     Tables of `to_frame`: "runs", in which a run is a segment, and "results".
+    The figure of `plot` is "peaks": the statistic's peak in each segment.
     """
 
     scenario: Scenario

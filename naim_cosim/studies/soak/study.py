@@ -13,6 +13,7 @@ from naim_cosim.detectors.calibration import CalibrationSpec
 from naim_cosim.detectors.registry import DetectorSpec
 from naim_cosim.engines.fmu.mapping import MappingSpec
 from naim_cosim.errors import InputError, NaimWarning, number_within
+from naim_cosim.parameter_docs import with_shared_parameters
 from naim_cosim.plant.plan import make_plan
 from naim_cosim.plant.recorded_ambient import Recording, grid_recording
 from naim_cosim.plant.recorded_load import load_path, recorded_load_s
@@ -43,6 +44,7 @@ _DROPPED = (
 )
 
 
+@with_shared_parameters
 def soak(
     scenario: ScenarioSpec | None = None,
     *,
@@ -65,9 +67,21 @@ def soak(
 ) -> SoakResult:
     """Run a scenario's plant on the grid, without its events, and count every trip as false.
 
-    `hours` defaults to 1 for a model and to all of a recording. Each segment starts `overlap_s`
-    early, by default 5 s more than the longest history that a detector needs. Under an
-    `action`, a detector's watch of a segment ends with its first trip.
+    The time is cut into segments, which are simulated side by side. Under an `action`, a detector's
+    watch of a segment ends with its first trip.
+
+    Parameters
+    ----------
+    hours : float, optional
+        The hours to watch. The default is 1 for a model, and all of a recorded ambient.
+    overlap_s : float, optional
+        How early each segment starts, in seconds. The least, and the default, is 5 s more than the
+        longest history that a detector needs.
+
+    Returns
+    -------
+    SoakResult
+        Each detector's false trips per hour with their interval, and a record of every segment.
     """
     options = StudyOptions.among(locals())
     hours = None if hours is None else number_within("hours", hours, 1e-3, MAX_HOURS)
