@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from naim_cosim.export.block import Block, Variable
 from naim_cosim.plant.control import LOOP_OF_STATE, controller_gains
-from naim_cosim.plant.feeder.checks import refuse_network
 from naim_cosim.plant.kernel import Kernel, fields
 from naim_cosim.plant.loading import load_kernel
 from naim_cosim.plant.network import Unit
@@ -83,10 +82,9 @@ def start_values(kernel: Kernel, inverter: int) -> dict[str, float]:
 
 
 def controller_block(scenario: Scenario) -> Block:
-    """Return the controller of a scenario whose gains are set, in that scenario's steady state."""
-    refuse_network(scenario, "an exported controller")
+    """Return the first inverter's controller, in its steady state. The gains must be set."""
     plan = make_plan(Run(at_rest(scenario)))
-    kernel, (unit,) = load_kernel([plan], switched=True), plan.circuit.units
+    kernel, unit = load_kernel([plan], switched=True), plan.circuit.units[0]
     inverter, values = unit.inverter, gains(unit) | start_values(kernel, 0)
     periods = values.pop("periods_per_sample")
     own = (

@@ -28,7 +28,7 @@ from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.settings import split_names
 from naim_cosim.studies.detector_set import DetectorSet
-from naim_cosim.studies.options import one_scenario
+from naim_cosim.studies.options import one_scenario, prepare_scenarios
 from naim_cosim.theory import washout
 
 Names = str | Iterable[str]
@@ -140,7 +140,8 @@ def export_controller(
     Parameters
     ----------
     scenario : name, path or Scenario, optional
-        Gives the inverter, and the grid that its gains are derived for. By default the standard.
+        Gives the inverter, and the grid that its gains are derived for; by default the standard
+        ones. Of a suite or a feeder, the first inverter is taken, with its gains in that job.
     format : str or list of str
         "dll" for an IEEE/CIGRE DLL, "c" for C source, or "all".
     platforms : str or list of str
@@ -158,15 +159,16 @@ def export_controller(
         The folder, and the files of each format.
     """
     kinds, targets = _chosen("format", format, ("dll", "c")), platforms_named(platforms)
-    site = _stable(one_scenario(scenario, overrides=overrides, plant=plant))
+    spec = Scenario() if scenario is None else scenario
+    site = _stable(*prepare_scenarios(spec, None, overrides, plant=plant))
     return _write({"controller": controller_block(site)}, kinds, targets, out)
 
 
-def _stable(scenario: Scenario) -> Scenario:
-    """Return the scenario with its gains, or refuse it."""
+def _stable(scenario: Scenario, *others: Scenario) -> Scenario:
+    """Return the scenario with the gains that it has in a job with the others, or refuse it."""
     if scenario.controller:
         raise InputError(f"{scenario.name}: an export holds our controller, not a [controller].")
-    (site,) = with_gains([scenario])
+    site = with_gains([scenario, *others])[0]
     EmtEngine.check([at_rest(site)])
     return site
 

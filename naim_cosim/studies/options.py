@@ -82,7 +82,7 @@ class StudyOptions:
         engines = tuple(dict.fromkeys(split_names(given["engine"]))) or ("",)
         for name in engines:
             engine_type(name)
-        fmu, mapping, controller = given["fmu"], given["mapping"], given.get("controller")
+        fmu, mapping, controller = given["fmu"], given["mapping"], given["controller"]
         if fmu is not None and "fmu" not in engines:
             raise InputError("an FMU and its mapping are for the engine fmu. Add --engine fmu.")
         execution = Execution(*(given[each.name] for each in fields(Execution)))

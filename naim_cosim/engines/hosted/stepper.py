@@ -191,6 +191,11 @@ class _HostedRun:
     def _guesses(self) -> list[str]:
         library, mapping = self.controller.library, self.controller.mapping
         guesses = ["The detectors take the droop from [droop], which may not be the library's."]
+        if self.controller.is_exported:
+            guesses.append(
+                "The library was exported with other gains than this job's inverters have, so its "
+                "results differ from the built-in controller's."
+            )
         lacking = [word for name, word in _OWN_SIGNALS.items() if name not in mapping.outputs]
         if lacking:
             guesses.append(

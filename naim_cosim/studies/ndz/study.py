@@ -59,6 +59,7 @@ def ndz(
     overrides: Mapping[str, Any] | None = None,
     calibration: CalibrationSpec | None = None,
     fmu: object = None,
+    controller: str | os.PathLike[str] | None = None,
     mapping: MappingSpec | None = None,
     workers: int | None = None,
     scheduler: str | None = None,

@@ -57,6 +57,7 @@ def roc(
     overrides: Mapping[str, Any] | None = None,
     calibration: CalibrationSpec | None = None,
     fmu: object = None,
+    controller: str | os.PathLike[str] | None = None,
     mapping: MappingSpec | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -102,7 +103,10 @@ def roc(
     given, kind = options.fit_one(base_scenario(scenario, options))
     detector_set = options.detectors.with_joint([given])
     base = shortened(given, detector_set, limit_s, lead_s)
-    grid_events, _ = options.fit(options.scenarios(events))
+    hosted = {"controller": base.controller}
+    grid_events, _ = options.fit(
+        [one.model_copy(update=hosted) for one in options.scenarios(events)]
+    )
     base, *disturbances = tuned([base, *_disturbances(grid_events, base)], [kind])
     running, reasons = runnable(detector_set, kind, [base, *disturbances])
     model = Job(base.without_action(), kind, 1, running)
