@@ -108,6 +108,7 @@ def design(
         Path | None, Option(metavar="DIR", help="Write a report here. Default: no files.")
     ] = None,
     as_json: options.Json = False,
+    verbose: options.Verbose = False,
 ) -> None:
     """Calculate naim's threshold, window and non-detection zone.
 
@@ -116,9 +117,9 @@ def design(
     """
     study = partial(naim_cosim.design, scenario, **own.keywords())
     if out is None:
-        print_result(study(), as_json)
+        print_result(study(), as_json, verbose)
     else:
-        deliver("design", study, options.Output(out, as_json))
+        deliver("design", study, options.Output(out, as_json, verbose))
 
 
 def reproduce(
@@ -335,7 +336,7 @@ class DetectorExportOptions(options.OptionGroup):
 
 
 def export_detector(
-    scenario: options.Plant = None, *, own: DetectorExportOptions, to: options.Output
+    scenario: options.Plant = None, *, own: DetectorExportOptions, to: options.Destination
 ) -> None:
     """Write detectors as FMUs, IEEE/CIGRE DLLs or C source."""
     result = naim_cosim.export_detector(scenario, **own.keywords(), out=to.out)
@@ -366,7 +367,7 @@ def export_plant(
     platforms: Platforms = "native",
     plant: options.Inverter = None,
     assignments: options.Assignments = None,
-    to: options.Output,
+    to: options.Destination,
 ) -> None:
     """Write the switching-level plant as an FMU."""
     changes = options.overrides(assignments)

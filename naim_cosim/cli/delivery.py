@@ -33,7 +33,7 @@ def deliver(
             report = publish.placed(report, folder)  # so that what is printed names the same files
             page = publish.save(report, folder, workers)
     finally:  # a full disk must not cost the numbers too
-        _print(report, to.as_json)
+        _print(report, to.as_json, to.verbose)
     stream = sys.stderr if to.as_json else sys.stdout
     print(f"Report: {page}", file=stream)
     if report.data.get("picked_scenario_file"):
@@ -82,17 +82,17 @@ def deliver_model(train: Callable[[], "SvmModel"], to: Output) -> None:
         print(f"Wrote {path}. To use it, add: --set {shlex.quote(f'detectors.svm.model={path}')}")
 
 
-def print_result(result: object, as_json: bool) -> None:
+def print_result(result: object, as_json: bool, verbose: bool = False) -> None:
     """Print a result's tables or its JSON, and write no folder."""
     from naim_cosim.report.output import report_of
 
-    _print(report_of(result), as_json)
+    _print(report_of(result), as_json, verbose)
 
 
-def _print(report: "Report", as_json: bool) -> None:
+def _print(report: "Report", as_json: bool, verbose: bool) -> None:
     from naim_cosim.report import formats, terminal
 
     if as_json:
         sys.stdout.write(formats.json_text(report.data))
     else:
-        terminal.show(report.summary)
+        terminal.show(report.printed(verbose))

@@ -52,6 +52,9 @@ Calibration = Annotated[
 ]
 Workers = Annotated[int | None, Option(metavar="N", help="Processes. Default: one per core.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object in place of the tables.")]
+Verbose = Annotated[
+    bool, Option("--verbose", help="Print every table and note, in place of one screen.")
+]
 Check = Annotated[
     bool,
     Option("--check", help="Exit with 1 if a detector misses an island or trips when it must not."),
@@ -101,7 +104,7 @@ def overrides(assignments: list[str] | None) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
-class Output:
+class Destination:
     """Where a command's results go."""
 
     out: Annotated[
@@ -109,6 +112,13 @@ class Output:
         Option(metavar="DIR", help="Folder for the results. Default: a new one in naim-results/."),
     ] = None
     as_json: Json = False
+
+
+@dataclass(frozen=True)
+class Output(Destination):
+    """Where a study's results go, and how much of them is printed."""
+
+    verbose: Verbose = False
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from naim_cosim.arrays import Floats
 from naim_cosim.detectors.calibration import FILE_NAME
-from naim_cosim.report import style
+from naim_cosim.report import brief, style
 from naim_cosim.report.controller import left_out_verdicts
 from naim_cosim.report.document import (
     Block,
@@ -77,11 +77,14 @@ def calibrate_report(result: CalibrateResult) -> Report:
         Section("The data", [*fit, *_doubts(result), *_data_figures(result), band]),
         Section("On the held-out data", [*scored, _null_figure(result)]),
         Section("The OU model", [*model, *charts[:2], Paragraph(_SCALED, quiet=True), *charts[2:]]),
-        Section("The calibration file", [use, Code(text), *notes]),
+        Section(
+            "The calibration file", [use, *notes, Section(FILE_NAME, [Code(text)], folded=True)]
+        ),
     ]
     return Report.titled(
         _TITLE,
         _subtitle(result),
+        brief=[*findings, *brief.cautions([], left_out_verdicts(_left_out(result))), use],
         summary=summary,
         page=page,
         data=_json(result, f"{verdict.headline} {verdict.reason}"),

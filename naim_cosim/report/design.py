@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, get_args
 import numpy as np
 
 from naim_cosim import theory
+from naim_cosim.report.brief import one_screen
 from naim_cosim.report.controller import left_out_verdicts
 from naim_cosim.report.document import Block, Document, Figure, Paragraph, Section, Table, Verdict
 from naim_cosim.report.formats import number_text, percent_text
@@ -36,6 +37,7 @@ _SCOPE = (
     "Every number here is of the OU model, which describes an island better than a "
     "grid-connected inverter. Check a design on the switched plant with naim run."
 )
+_IN_FULL = "These are the OU model's numbers: check them with naim run. --verbose gives them all."
 _MAY_BE_ADDED = (
     "Any washout damping that a study derives for this hardware is left out here. If naim run "
     "says that it added some, give naim design the scenario file that it stored."
@@ -48,25 +50,28 @@ _SIZE_IN = (4.0, 2.7)
 def design_report(result: DesignResult) -> Report:
     """Return the summary, the page and the files of a result."""
     document = _document(result)  # the terminal leaves its figures out
-    return Report(summary=document, document=document, data=_json(result))
+    rows = [*_inputs_table(result).rows[2:5], *_false_alarms_table(result).rows[:2]]
+    screen = [*_findings(result), Table(_PAIR, rows), *left_out_verdicts(_left_out(result))]
+    brief = one_screen(document.title, document.subtitle, [*screen, Paragraph(_IN_FULL, True)])
+    return Report(summary=document, brief=brief, document=document, data=_json(result))
 
 
 def _document(result: DesignResult) -> Document:
     figures = _figures(result)
     scored = [Section("Observations", [_observations_table(result)])]
+    inputs = Section("Inputs", [replace(_inputs_table(result), tight=True)])
     scope = [*left_out_verdicts(_left_out(result)), Paragraph(_SCOPE, quiet=True)]
     sections = [
-        Section("Verdict", [*_findings(result), *scope, *figures]),
+        Section("Verdict", [*_findings(result), *scope, *figures, inputs]),
         *_washout_sections(result),
         *(scored if result.observations else []),
-        Section("Inputs", [_inputs_table(result)]),
-        Section("Dynamics", [_dynamics_table(result)]),
-        Section("Covariances", [_covariances_table(result)]),
+        Section("Dynamics", [_dynamics_table(result)], folded=True),
+        Section("Covariances", [_covariances_table(result)], folded=True),
         Section("Threshold and false alarms", [_false_alarms_table(result)]),
         Section(f"Detecting {_imbalance_text(result)}", [_detection_table(result)]),
         Section("Non-detection zone", [_ndz_table(result)]),
-        Section("Model mismatch", [_mismatch_table(result)]),
-        Section("Bandwidth co-design", [_codesign_table(result)]),
+        Section("Model mismatch", [_mismatch_table(result)], folded=True),
+        Section("Bandwidth co-design", [_codesign_table(result)], folded=True),
     ]
     return Document("NAIM detector design", sections, subtitle(plant_text(result.scenario)))
 

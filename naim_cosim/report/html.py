@@ -79,7 +79,7 @@ def _classes(table: Table) -> str:
     columns = zip(map(Cell, table.columns), *table.cells, strict=True)
     letters = sum(max(map(_least_letters, column)) + 1 for column in columns)
     wanted = {
-        "cards": len(table.columns) > _PHONE_COLUMNS,
+        "cards": len(table.columns) + table.tight > _PHONE_COLUMNS,
         "dense": len(table.columns) > _ROOMY_COLUMNS,
         "tight": table.tight,
         "crowded": letters > _PRINTED_LETTERS,

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from naim_cosim.arrays import Floats
+from naim_cosim.report import brief
 from naim_cosim.report.controller import controller_notes, controller_sections
 from naim_cosim.report.document import Block, Cell, Figure, Paragraph, Section, Table, Verdict
 from naim_cosim.report.formats import (
@@ -17,6 +18,8 @@ from naim_cosim.report.formats import (
     csv_text,
     listed,
     number_text,
+    percent_text,
+    share_text,
     signed_text,
     with_not_run,
 )
@@ -40,27 +43,32 @@ from naim_cosim.report.publish import (
     plant_header,
     runs_file,
 )
+from naim_cosim.report.setup import plant_study_sections
 from naim_cosim.report.style import ALARM, GREY, label_axes
 from naim_cosim.scenario.files import to_toml
 from naim_cosim.studies.ndz.results import NdzResult
 from naim_cosim.studies.ndz.zone import Zone
-from naim_cosim.studies.run.scoring import median
+from naim_cosim.studies.run.scoring import largest, median
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _TITLE = "Non-detection zones"
 _PERCENT2_PER_PU2 = 1e4
+_MOST_TIMED = 5
+_EVEN_DELAYS = 1.25  # the colours of delays within this ratio cannot be told apart
 _COLUMNS = ("Detector", "NDZ area", "Missed", "Early", "Delay")
 _TABLE_KEY = (
-    "Below each are the least and the most that neighbouring points "
+    "With each are the least and the most that neighbouring points "
     "allow; ≥ marks a zone that reaches the map's edge. Counts are of runs, with 95 % intervals. "
-    "Early runs tripped before the opening, and are neither found nor missed. Delay is the median."
+    "Early runs tripped before the opening, and are neither found nor missed. "
+    "Delay is the median/slowest, over the islands that were found."
 )
 _SEE_ROC = "A small zone can be bought with false trips: the command naim roc shows both."
 _FIGURE_KEY = (
     "ΔP and ΔQ flow into the grid before the opening. Dark grey islands are missed, hatched ones "
-    "have no delay to show, and × marks a point whose runs all tripped early."
+    "have no delay to show, and × marks a point whose runs all tripped early. Dashes mark the "
+    "analytic ellipse, where a detector has one and it falls on the map."
 )
 _ACTIONS = {
     "trip": "an island counts as found only if it has also cleared within the time limit",
@@ -76,14 +84,20 @@ def ndz_report(result: NdzResult) -> Report:
     caveats = caveat_notes(result.detectors)
     notes = [*_notes(result), *controller_notes(simulated)]
     verdict = Section("Verdict", [_verdict(result), *caveats, _table(result), *notes])
-    maps = [Section(zone.detector, _zone_blocks(zone, result)) for zone in result.detectors]
+    maps = [block for zone in result.detectors for block in _zone_figures(zone, result.limit_s)]
+    plain = [line for zone in result.detectors for line in _plain_zone(zone, result.limit_s)]
+    setup = plant_study_sections(result, "as on the map")
+    others = [*controller_notes(simulated), *not_run_notes(result.not_run)]
     return Report.titled(
         _TITLE,
         _subtitle(result),
+        brief=[_verdict(result), _brief_table(result), *brief.cautions(caveats, others)],
         summary=[verdict, timing_section(result.simulated_s, result.elapsed_s)],
         page=[
-            verdict,
-            Section("Maps", [Paragraph(_FIGURE_KEY), *maps]),
+            Section("Verdict", [*verdict.blocks, *setup]),
+            Section(
+                "Maps", [*plain, *([Paragraph(_FIGURE_KEY, quiet=True)] if maps else []), *maps]
+            ),
             *controller_sections(simulated),
             repeat_section(_command(result)),
         ],
@@ -113,7 +127,12 @@ def _verdict(result: NdzResult) -> Verdict:
     names = listed([zone.detector for zone in best])
     count = f"{most:,} of {total:,} within {result.limit_s:g} s"
     headline = f"Most islands are found by {names}: {count}."
-    return Verdict(headline, _extent_text(best[0]) if len(best) == 1 else "")
+    trips, timed = result.scenario.protection.action == "trip", best[:_MOST_TIMED]
+    cells = (_clearing_cell(zone) if trips else _delay_cell(result, zone) for zone in timed)
+    times = ", ".join(f"{z.detector} {cell.text}" for z, cell in zip(timed, cells, strict=True))
+    what = "clearing time" if trips else "delay"
+    extent = f" {_extent_text(best[0])}" if len(best) == 1 else ""
+    return Verdict(headline, f"Median/slowest {what}: {times}.{extent}")
 
 
 def _extent_text(zone: Zone) -> str:
@@ -144,22 +163,49 @@ def _table(result: NdzResult) -> Table:
             _area_cell(zone),
             share_cell(zone.misses),
             share_cell(zone.early_trips),
-            number_text(median(zone.delay_s), "s"),
+            _delay_cell(result, zone),
             *([_clearing_cell(zone)] if trips else []),
         ]
         for zone in sorted(result.detectors, key=lambda zone: -zone.found.sum())
     ]
     whole = f"Areas are in (% of rating)², and the whole map has {_area_text(result.map_area_pu2)}."
     if trips:
-        key = "Clearing is the median over the islands found, with the slowest of them below."
-        return Table([*_COLUMNS, "Clearing"], rows, f"{whole} {_TABLE_KEY} {key}")
-    return Table(_COLUMNS, rows, f"{whole} {_TABLE_KEY}")
+        key = "Clearing is likewise the median/slowest."
+        return Table([*_COLUMNS, "Clearing"], rows, f"{whole} {_TABLE_KEY} {key}", tight=True)
+    return Table(_COLUMNS, rows, f"{whole} {_TABLE_KEY}", tight=True)
+
+
+def _brief_table(result: NdzResult) -> Table:
+    trips = result.scenario.protection.action == "trip"
+    rows: list[list[str | Cell]] = [
+        [
+            zone.detector,
+            _area_cell(zone).text,
+            share_text(zone.misses) if zone.misses.total else MISSING,
+            str(zone.early_trips.count),
+            _clearing_cell(zone) if trips else _delay_cell(result, zone),
+        ]
+        for zone in sorted(result.detectors, key=lambda zone: -zone.found.sum())
+    ]
+    time = "Clearing" if trips else "Delay"
+    key = f"Areas are in (% of rating)², of {_area_text(result.map_area_pu2)} in all."
+    columns = ["Detector", "NDZ area", "Missed (95 %)", "Early", time]
+    return Table(columns, rows, f"{key} {time} is the median/slowest.")
+
+
+def _delay_cell(result: NdzResult, zone: Zone) -> Cell:
+    if not zone.found.any():
+        return Cell(MISSING)
+    (runs,) = result.records.parts
+    found = runs.as_expected[zone.detector]
+    slowest = number_text(largest(runs.outcomes.detectors[zone.detector]["delay_s"][found]), "s")
+    return Cell(f"{number_text(median(zone.delay_s))}/{slowest}")
 
 
 def _clearing_cell(zone: Zone) -> Cell:
     if zone.clearing_s is None:
         return Cell(MISSING)
-    return Cell(number_text(zone.clearing_s, "s"), detail=number_text(zone.clearing_max_s, "s"))
+    return Cell(f"{number_text(zone.clearing_s)}/{number_text(zone.clearing_max_s, 's')}")
 
 
 def _area_cell(zone: Zone) -> Cell:
@@ -196,18 +242,36 @@ def _ellipse_text(zone: Zone) -> str:
     )
 
 
-def _zone_blocks(zone: Zone, result: NdzResult) -> list[Block]:
+def _is_uniform(zone: Zone) -> bool:
+    """Say whether its map of the islands found would be all one colour."""
+    return len(np.unique(np.nan_to_num(zone.found_share, nan=-1.0))) == 1
+
+
+def _has_even_delays(zone: Zone) -> bool:
+    """Say whether it has no delays, or so much the same that their map would add nothing."""
+    delays_s = zone.delay_s[~np.isnan(zone.delay_s)]
+    return not delays_s.size or bool(delays_s.max() <= _EVEN_DELAYS * delays_s.min())
+
+
+def _plain_zone(zone: Zone, limit_s: float) -> list[Block]:
+    """Say where a detector misses, and in words what a map of one colour would show."""
     text = _extent_text(zone)
-    if zone.ellipse:
-        text += " Dashes mark the analytic ellipse, where it falls on the map."
-    return [Paragraph(text), *_zone_figures(zone, result.limit_s)]
+    if _is_uniform(zone) and zone.found.any():
+        share = percent_text(float(zone.found_share.flat[0]))
+        text = f"At every point it finds {share} of the islands within {limit_s:g} s. {text}"
+    if zone.found.any() and _has_even_delays(zone):
+        ends = dict.fromkeys(number_text(f(zone.delay_s)) for f in (np.nanmin, np.nanmax))
+        text += f" Wherever it finds one, the delay is {' to '.join(ends)} s."
+    return [Verdict(f"{zone.detector}:", text)]
 
 
 def _zone_figures(zone: Zone, limit_s: float) -> list[Figure]:
-    """Return the map of the share found and, if any island is, that of the delay."""
-    maps = {f"Found within {limit_s:g} s": partial(draw_share, zone)}
-    if zone.found.any():
-        maps["Delay"] = partial(draw_delay, zone, limit_s)
+    """Return the map of the share found and that of the delay, but none that is of one colour."""
+    maps = {}
+    if not _is_uniform(zone):
+        maps[f"{zone.detector}: found within {limit_s:g} s"] = partial(draw_share, zone)
+    if not _has_even_delays(zone):
+        maps[f"{zone.detector}: delay"] = partial(draw_delay, zone, limit_s)
     return [Figure(title, draw, "", _SIZE_IN, _BAR_IN) for title, draw in maps.items()]
 
 

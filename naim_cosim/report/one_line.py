@@ -11,7 +11,7 @@ from naim_cosim.report.style import ALARM, GREY, INK
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-SIZE_IN = (8.4, 1.05)
+SIZE_IN = (7.2, 1.0)
 _Path = list[tuple[float, float]]  # in inches, from the left end of the main wire
 _BUS, _BREAKER, _GRID = 3.7, 4.7, 6.6
 
@@ -48,7 +48,7 @@ def draw_one_line(parts: OneLine, axes: "Axes") -> None:
     for (x, y), words in (below | {(_BREAKER, -0.14): parts.breaker}).items():
         lines = "\n".join(map(printable, words.splitlines()))
         axes.text(x, y, lines, ha="center", va="top", color=GREY, fontsize=8)
-    axes.set(xlim=(_BUS - SIZE_IN[0] / 2, _BUS + SIZE_IN[0] / 2), ylim=(0.43 - SIZE_IN[1], 0.43))
+    axes.set(xlim=(0, SIZE_IN[0]), ylim=(0.43 - SIZE_IN[1], 0.43))
     axes.set_axis_off()
 
 

@@ -39,9 +39,15 @@ def report_of(result: object) -> publish.Report:
 
 
 @with_shared_parameters
-def show(result: object) -> None:
-    """Print a result's tables, as its command does."""
-    terminal.show(report_of(result).summary)
+def show(result: object, *, verbose: bool = False) -> None:
+    """Print a result, as its command does.
+
+    Parameters
+    ----------
+    verbose : bool
+        Print every table and note, in place of one screen.
+    """
+    terminal.show(report_of(result).printed(verbose))
 
 
 @with_shared_parameters

@@ -84,6 +84,13 @@ def peak_text(peak: float | None, threshold: float | None) -> str:
     return f"{number_text(peak)} / {number_text(threshold)}"
 
 
+def statistics_key(still: Sequence[str], drawn: bool, more: str = "") -> list[Block]:
+    """Explain the figures of statistics, if any are `drawn`, and name those that stayed at 0."""
+    texts = [f"Red dashes mark the threshold.{more}"] if drawn else []
+    texts += [f"Not drawn, as the statistic never left 0: {listed(still, 30)}."] if still else []
+    return [Paragraph(" ".join(texts), quiet=True)] if texts else []
+
+
 def filled_sections(blocks: Mapping[str, Sequence[Block]], folded: bool = False) -> list[Section]:
     """Return a section for each title that has any blocks."""
     return [Section(title, own, folded) for title, own in blocks.items() if own]

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from naim_cosim.files import FORMAT, OutputFolder
+from naim_cosim.report.brief import one_screen
 from naim_cosim.report.controller import controller_json
-from naim_cosim.report.document import Document, Section
+from naim_cosim.report.document import Block, Document, Section
 from naim_cosim.report.formats import csv_pieces, json_text
 from naim_cosim.report.html import render_html
 from naim_cosim.report.renaming import renamed
@@ -34,10 +35,15 @@ SCENARIO_FILE = "scenario.toml"  # of a study of islands
 
 @dataclass(frozen=True, kw_only=True)
 class Report:
-    summary: Document  # for the terminal
+    summary: Document  # for the terminal, with --verbose
+    brief: Document | None = None  # one screen for the terminal, if the summary is longer
     document: Document  # for report.html
     data: Mapping[str, Any]  # for results.json and --json, through `formats.json_text`
     files: Mapping[str, Content] = field(default_factory=dict)  # further files, by name
+
+    def printed(self, verbose: bool) -> Document:
+        """Return what the terminal shows."""
+        return self.summary if verbose or self.brief is None else self.brief
 
     @staticmethod
     def titled(
@@ -48,10 +54,12 @@ class Report:
         page: Sequence[Section],
         data: Mapping[str, Any],
         files: Mapping[str, Content] | None = None,
+        brief: Sequence[Block] = (),
     ) -> "Report":
-        """Return a report whose summary and page have the same heading."""
+        """Return a report whose documents have the same heading."""
         return Report(
             summary=Document(title, summary, subtitle),
+            brief=one_screen(title, subtitle, brief) if brief else None,
             document=Document(title, page, subtitle),
             data=data,
             files=files or {},

@@ -19,6 +19,7 @@ def renamed(report: "Report", names: Mapping[str, str]) -> "Report":
     return replace(
         report,
         summary=renamer.document(report.summary),
+        brief=report.brief and renamer.document(report.brief),
         document=renamer.document(report.document),
         data=renamer.data(report.data),
         files={renamer.path(name): content for name, content in report.files.items()},

@@ -8,7 +8,9 @@ from functools import partial
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
-from naim_cosim.report import style
+import numpy as np
+
+from naim_cosim.report import brief, style
 from naim_cosim.report.document import Block, Figure, Paragraph, Section, Table, Tone, Verdict
 from naim_cosim.report.formats import MISSING, counted, jsonable, listed, number_text, records_csv
 from naim_cosim.report.parts import (
@@ -17,9 +19,11 @@ from naim_cosim.report.parts import (
     not_run_notes,
     peak_text,
     repeat_section,
+    statistics_key,
     subtitle,
 )
 from naim_cosim.report.publish import Report, command_line, file_header
+from naim_cosim.report.setup import settings_sections
 from naim_cosim.report.style import draw_threshold, mark_trips, statistic_axis
 from naim_cosim.studies.replay.results import Curve, ReplayedFile, ReplayResult, ReplayRow
 
@@ -28,9 +32,9 @@ if TYPE_CHECKING:
 
 _TITLE = "Detectors on recordings"
 _COLUMNS = ("Detector", "Trips", "At (s)", "Watched", "Peak / threshold")
-_FILES_WITH_FIGURES, _TIMES_SHOWN = 8, 3
+_FILES_WITH_FIGURES, _TIMES_SHOWN, _VERDICT_LINES = 8, 3, 16
 _IN_THE_REPORT = "The report says how each file was read, and why a detector was not run."
-_KEY = "Red dashes mark the threshold, and ▼ each trip. A break in a curve is a gap."
+_KEY = " ▼ is a trip. A break in a curve is a gap."
 _TIMES_IN_A_CELL = 1000  # a spreadsheet's cell holds 32,767 characters
 
 
@@ -38,16 +42,27 @@ def replay_report(result: ReplayResult) -> Report:
     """Return the summary, the page and the files of a result."""
     named = list(zip(_short_names(result.recordings), result.recordings, strict=True))
     verdicts: list[Block] = [_verdict(name, file) for name, file in named]
-    verdicts += caveat_notes_by_place([(name, file.detectors) for name, file in named])
+    caveats = caveat_notes_by_place([(name, file.detectors) for name, file in named])
+    tables = _findings(result.recordings[0]) if len(named) == 1 else []
+    screen = [*brief.within(_trips_first(verdicts, result), _VERDICT_LINES, "files"), *tables]
+    screen += brief.cautions(caveats)
+    verdicts += caveats
     refused = f", and {len(result.refused)} refused" if result.refused else ""
     return Report.titled(
         _TITLE,
         subtitle(counted(len(named), "file") + refused),
+        brief=screen,
         summary=[Section("Verdict", verdicts), *_summary(named)],
         page=_page(result, named, verdicts),
         data=_json(result),
         files={"results.csv": _csv(result)},
     )
+
+
+def _trips_first(verdicts: Sequence[Block], result: ReplayResult) -> list[Block]:
+    """Of many files, the screen must show those that tripped."""
+    quiet = [not any(row.trip_times_s for row in file.detectors) for file in result.recordings]
+    return [verdicts[index] for index in sorted(range(len(quiet)), key=quiet.__getitem__)]
 
 
 def _short_names(files: Sequence[ReplayedFile]) -> list[str]:
@@ -98,10 +113,12 @@ def _page(
     result: ReplayResult, named: Sequence[tuple[str, ReplayedFile]], verdicts: list[Block]
 ) -> list[Section]:
     refusals = [Verdict("Refused.", each.reason, Tone.BAD) for each in result.refused]
+    ran = {row.detector for file in result.recordings for row in _ran(file)}
+    setups = [setup for setup in result.detector_setups if setup.detector in ran]
     ranked = sorted(result.recordings, key=lambda x: -sum(bool(r.trip_times_s) for r in _ran(x)))
     drawn = {each.file for each in ranked[:_FILES_WITH_FIGURES]}
     return [
-        Section("Verdict", [*verdicts, *refusals]),
+        Section("Verdict", [*verdicts, *refusals, *settings_sections(setups)]),
         *(_section(name, file, file.file in drawn) for name, file in named),
         repeat_section(_command(result), "where the job was started"),
     ]
@@ -109,11 +126,13 @@ def _page(
 
 def _section(name: str, file: ReplayedFile, with_figures: bool) -> Section:
     parts = {
-        "Signals and statistics": _file_figures(file) if with_figures else [],
         "Detectors that were not run": _not_run(file),
         "How it was read": [Paragraph(f"From {file.file}.", quiet=True), *_notes(file)],
     }
-    return Section(name, [*_findings(file), *filled_sections(parts)])
+    figures = _file_figures(file) if with_figures else []
+    return Section(
+        name, [*_findings(file), *figures, *filled_sections(parts, folded=bool(figures))]
+    )
 
 
 def _findings(file: ReplayedFile) -> list[Block]:
@@ -125,7 +144,7 @@ def _findings(file: ReplayedFile) -> list[Block]:
     if file.f_median_hz is not None:
         text += f"; nominal {file.f_nominal_hz:g} Hz, median {file.f_median_hz:.3f} Hz"
     rows = [_cells(row) for row in _ran(file)]
-    tables = [Table(_COLUMNS, rows)] if rows else []
+    tables = [Table(_COLUMNS, rows, tight=True)] if rows else []
     return [Paragraph(f"{text}."), *tables]
 
 
@@ -155,12 +174,13 @@ def _file_figures(file: ReplayedFile) -> list[Block]:
         for name, (title, y_label) in style.SIGNALS.items()
         if name in file.curves
     ]
+    still = [r.detector for r in file.detectors if r.curve and not np.nan_to_num(r.curve[1]).any()]
     statistics = [
         Figure(row.detector, partial(draw_statistic, file, row, row.curve))
         for row in file.detectors
-        if row.curve
+        if row.curve and row.detector not in still
     ]
-    key = [Paragraph(_KEY, quiet=True)] if statistics else []
+    key = statistics_key(still, bool(statistics), _KEY)
     return [*signals, *statistics, *key]
 
 

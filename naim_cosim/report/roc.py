@@ -6,6 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from naim_cosim.files import safe_name
+from naim_cosim.report import brief
 from naim_cosim.report.controller import controller_notes, controller_sections
 from naim_cosim.report.document import Block, Cell, Figure, Paragraph, Section, Table, Verdict
 from naim_cosim.report.formats import (
@@ -41,6 +42,7 @@ from naim_cosim.report.publish import (
     plant_header,
     runs_file,
 )
+from naim_cosim.report.setup import plant_study_sections, split_unit
 from naim_cosim.report.style import INK, PALE, detector_colour, label_axes, legend
 from naim_cosim.scenario.files import to_toml
 from naim_cosim.studies.rates import HourlyRate, Share
@@ -79,24 +81,38 @@ def roc_report(result: RocResult) -> Report:
     """Return the summary, the page and the files of a result."""
     simulated = [(result.scenario, result.engine)]
     verdict = Section("Verdict", [*_verdict_blocks(result), *controller_notes(simulated)])
-    sections = [verdict, *_table_sections(result)]
-    curves = [
-        Section(one.detector, curve_figures(one, result.detectors)) for one in result.detectors
-    ]
+    budgeted, *others = _table_sections(result)
+    sections = [verdict, budgeted, *others]
+    setup = plant_study_sections(result, "as listed above")
+    curves = [f for one in result.detectors for f in curve_figures(one, result.detectors)]
     seeds = f"seeds {result.seed} and {result.seed + 1}"
     return Report.titled(
         _TITLE,
         plant_subtitle(result.scenario, result.engine, seeds),
+        brief=_brief(result),
         summary=[*sections, timing_section(result.simulated_s, result.elapsed_s)],
         page=[
-            *sections,
-            Section("Curves", [Paragraph(_FIGURE_KEY), *curves]),
+            Section("Verdict", [*verdict.blocks, budgeted, *setup]),
+            *others,
+            Section("Curves", [Paragraph(_FIGURE_KEY, quiet=True), *curves]),
             *controller_sections(simulated),
             repeat_section(_command(result)),
         ],
         data=_json(result),
         files=_files(result),
     )
+
+
+def _brief(result: RocResult) -> list[Block]:
+    rows = [[cell.text for cell in row] for row in _table(result, "at_both_budgets").cells]
+    key = f"{_table_sections(result)[0].title}. --verbose gives each count's interval, "
+    key += "and the shipped thresholds."
+    notes = [*controller_notes([(result.scenario, result.engine)]), *not_run_notes(result.not_run)]
+    return [
+        _verdict(_points(result, "at_both_budgets")),
+        Table(_HEADINGS, rows, key),
+        *brief.cautions(caveat_notes(result.detectors), notes),
+    ]
 
 
 def _points(result: RocResult, setting: str) -> _Points:
@@ -110,7 +126,7 @@ def _verdict_blocks(result: RocResult) -> list[Block]:
     method = (
         f"The islands have ΔP of {imbalances} % and no ΔQ, and must be found within "
         f"{result.limit_s:g} s. The events come from "
-        f"{counted(len(result.event_names), 'scenario')}. Below each count is its 95 % interval."
+        f"{counted(len(result.event_names), 'scenario')}. With each count is its 95 % interval."
     )
     verdict = _verdict(_points(result, "at_both_budgets"))
     joint = communication_note(one.detector for one in result.detectors)
@@ -155,24 +171,31 @@ def _table_sections(result: RocResult) -> list[Section]:
         ("As shipped", "Both seeds are pooled."),
     )
     return [
-        Section(title, [Table(_HEADINGS, _table_rows(_points(result, setting)), caption)])
+        Section(title, [_table(result, setting, caption)])
         for setting, (title, caption) in zip(_SETTINGS, texts, strict=True)
     ]
 
 
-def _table_rows(points: _Points) -> list[list[str | Cell]]:
-    return [
+def _table(result: RocResult, setting: str, caption: str = "") -> Table:
+    rows: list[list[str | Cell]] = [
         [name, "none will do", MISSING, MISSING, MISSING]
         if point is None
         else [
             name,
-            number_text(point.threshold),
+            _threshold_cell(point.threshold, result[name].statistic_label),
             share_cell(point.islands_found),
             _rate_cell(point.ambient_trips),
             share_cell(point.events_tripped),
         ]
-        for name, point in points.items()
+        for name, point in _points(result, setting).items()
     ]
+    return Table(_HEADINGS, rows, caption, tight=True)
+
+
+def _threshold_cell(threshold: float, statistic_label: str) -> Cell:
+    """Return the threshold with its unit, over the name of what it is a threshold on."""
+    name, unit = split_unit(statistic_label)
+    return Cell(number_text(threshold, unit).replace(" °", "°"), detail=f"on {name}")
 
 
 def _rate_cell(rate: HourlyRate) -> Cell:
@@ -191,17 +214,20 @@ class _FalseTrips:
 
 
 _AXES = {
-    "Against ambient trips": _FalseTrips(
+    "against ambient trips": _FalseTrips(
         "false trips (1/h)", lambda point: point.ambient_trips, 1, (0, 1, 10, 100, 1000)
     ),
-    "Against trips in grid events": _FalseTrips(
+    "against grid events": _FalseTrips(
         "events that trip it (%)", lambda point: point.events_tripped, 100, (0, 1, 10, 100)
     ),
 }
 
 
 def curve_figures(own: RocDetector, everyone: Sequence[RocDetector]) -> list[Figure]:
-    return [Figure(title, partial(_draw, own, everyone, axis)) for title, axis in _AXES.items()]
+    return [
+        Figure(f"{own.detector} {title}", partial(_draw, own, everyone, axis))
+        for title, axis in _AXES.items()
+    ]
 
 
 def _draw(

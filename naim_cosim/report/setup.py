@@ -4,23 +4,28 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial, reduce
 from pathlib import PurePath
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from naim_cosim.engines.registry import engine_type
 from naim_cosim.plant.ambient import levels_of
 from naim_cosim.report import one_line
 from naim_cosim.report.controller import Simulated
 from naim_cosim.report.document import Block, Cell, Figure, Section, Table
 from naim_cosim.report.formats import counted, listed, number_text
 from naim_cosim.report.parts import ambient_name, filled_sections, plant_names
+from naim_cosim.report.run.network import network_figure
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.scenario.variation import is_number, keys_of, spread
 from naim_cosim.studies.detector_setup import DetectorSetup
 
+if TYPE_CHECKING:
+    from naim_cosim.report.publish import PlantStudy
+
 _MOST_NAMED, _MOST_SETUPS, _MOST_LETTERS = 3, 24, 60
-_WHERE_USERS_MODEL = (
-    "It has its own circuit, controller and noise, apart from what its mapping sets."
-)
+_REPLACED = {
+    "Your FMU": "It has its own circuit, controller and noise, apart from what its mapping sets.",
+    "Your controller": "It has its own droop and limits. The detectors assume the droop above.",
+    "Your ANDES case": "It has the grid and the loads.",
+}
 _ACTIONS = {
     "none": "A detector's flag is recorded, and nothing acts on it.",
     "trip": "A detector's flag trips the inverter {} ms later.",
@@ -35,17 +40,20 @@ def setup_sections(
     return [Section("What was studied", _plant_blocks(jobs, imbalance)), *settings_sections(setups)]
 
 
+def plant_study_sections(result: "PlantStudy", imbalance: str = "") -> list[Section]:
+    """Return the same for a study of one plant, with the map of its network if it has one."""
+    scenario = result.scenario
+    sections = setup_sections([(scenario, result.engine)], result.detector_setups, imbalance)
+    return [*sections, Section("", [network_figure(scenario)])] if scenario.network else sections
+
+
 def _plant_blocks(jobs: Sequence[Simulated], imbalance: str) -> list[Block]:
     scenarios = [scenario for scenario, _ in jobs]
     engines = {engine for _, engine in jobs}
-    ours = [
-        scenario for scenario, engine in jobs if engine_type(engine).has_our_controller(scenario)
-    ]
-    circuits = ours if engines != {"ou"} else []
+    modelled = [scenario for scenario, engine in jobs if engine != "fmu" or not scenario.fmu]
+    circuits = [scenario for scenario in modelled if not scenario.case and engines != {"ou"}]
     rows = {"Inverter": _inverter_text(scenarios, bool(circuits)), "Droop": _droop_text(scenarios)}
-    if "fmu" in engines:
-        files = _distinct(PurePath(str(s.fmu.get("file", "a model"))).name for s in scenarios)
-        rows["Your FMU"] = f"{files}. {_WHERE_USERS_MODEL}"
+    rows |= _users_models(scenarios, engines)
     if circuits:
         rows |= {"Grid": _grid_text(circuits), "Load": _load_text(circuits, imbalance)}
         rows |= {
@@ -65,6 +73,21 @@ def _plant_blocks(jobs: Sequence[Simulated], imbalance: str) -> list[Block]:
     return [_diagram(circuits), table] if circuits else [table]
 
 
+def _users_models(scenarios: Sequence[Scenario], engines: set[str]) -> dict[str, str]:
+    """Return a row for each kind of model that the user brought, and say what it replaces."""
+    files = {
+        "Your FMU": [
+            one.fmu.get("file", "A model") for one in scenarios if one.fmu and "fmu" in engines
+        ],
+        "Your controller": [
+            one.controller["file"] for one in scenarios if "file" in one.controller
+        ],
+        "Your ANDES case": [one.case.file for one in scenarios if one.case],
+    }
+    names = {kind: _distinct(PurePath(str(each)).name for each in files[kind]) for kind in files}
+    return {kind: f"{names[kind]}. {_REPLACED[kind]}" for kind in names if names[kind]}
+
+
 def _diagram(scenarios: Sequence[Scenario]) -> Figure:
     first = scenarios[0]
     alike = [one for one in scenarios if (one.network is None) == (first.network is None)]
@@ -80,7 +103,7 @@ def _diagram(scenarios: Sequence[Scenario]) -> Figure:
     else:
         parts = one_line.OneLine(
             inverter=f"{rating}\n{_span(alike, 'inverter.rated_v')} V",
-            load=f"RLC load, Qf {_span(alike, 'load.quality_factor')}",
+            load=f"RLC, Qf {_span(alike, 'load.quality_factor')}",
             grid=f"SCR {_span(alike, 'grid.scr')}\nX/R {_span(alike, 'grid.x_over_r')}",
             breaker=breaker,
         )

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from naim_cosim.files import safe_name
-from naim_cosim.report import style
+from naim_cosim.report import brief, style
 from naim_cosim.report.controller import controller_notes, controller_sections
 from naim_cosim.report.document import Block, Cell, Figure, Paragraph, Section, Table, Tone, Verdict
 from naim_cosim.report.formats import MISSING, listed, number_text, ranged_text, records_csv
@@ -21,6 +21,7 @@ from naim_cosim.report.parts import (
     peak_text,
     plant_subtitle,
     repeat_section,
+    statistics_key,
     timing_section,
 )
 from naim_cosim.report.publish import (
@@ -33,6 +34,7 @@ from naim_cosim.report.publish import (
     runs_file,
     shared_options,
 )
+from naim_cosim.report.setup import plant_study_sections
 from naim_cosim.report.style import draw_threshold, statistic_axis
 from naim_cosim.scenario.files import to_toml
 from naim_cosim.studies.soak.results import Moment, RecordingUse, SoakResult, SoakRow
@@ -62,20 +64,26 @@ _TRIPS_IN_TERMINAL = 3
 def soak_report(result: SoakResult) -> Report:
     """Return the summary, the page and the files of a result."""
     simulated = [(result.scenario, result.engine)]
-    table = Table(_COLUMNS, [_cells(row) for row in result.detectors], _KEY)
+    table = Table(_COLUMNS, [_cells(row) for row in result.detectors], _KEY, tight=True)
     joint = communication_note(row.detector for row in result.detectors)
     caveats = caveat_notes(result.detectors)
     notes = [*_notes(result), *joint, *controller_notes(simulated)]
     findings = Section("Verdict", [_verdict(result), *caveats, table, *notes])
     summary = [findings, *_first_trips(result, _TRIPS_IN_TERMINAL)]
     summary.append(timing_section(result.simulated_s, result.elapsed_s))
+    ran = [row for row in result.detectors if not row.not_run]
     figures = [
-        Figure(r.detector, partial(draw_peaks, r)) for r in result.detectors if not r.not_run
+        Figure(row.detector, partial(draw_peaks, row)) for row in ran if row.segment_peaks.any()
     ]
-    key = Paragraph("Red dashes mark the threshold.", quiet=True)
+    key = statistics_key(
+        [row.detector for row in ran if not row.segment_peaks.any()], bool(figures)
+    )
+    setup = plant_study_sections(result)
+    others: list[Block] = [note for note in notes if isinstance(note, Verdict)]
+    others += not_run_notes({row.detector: row.not_run for row in result.detectors})
     page = [
-        findings,
-        Section("Peak of each segment", [*figures, key]),
+        Section("Verdict", [*findings.blocks, *setup]),
+        Section("Peak of each segment", [*figures, *key]),
         *_first_trips(result, None),
         *controller_sections(simulated),
         repeat_section(_command(result)),
@@ -83,6 +91,7 @@ def soak_report(result: SoakResult) -> Report:
     return Report.titled(
         _TITLE,
         plant_subtitle(result.scenario, result.engine, f"seed {result.seed}"),
+        brief=[_verdict(result), _brief_table(result), *brief.cautions(caveats, others)],
         summary=summary,
         page=page,
         data=_json(result),
@@ -102,6 +111,11 @@ def _verdict(result: SoakResult) -> Verdict:
     others = f"{listed([row.detector for row in quiet])} did not. {proof}" if quiet else ""
     names = listed([row.detector for row in raised])
     return Verdict(f"{names} raised a flag with no island.", others, Tone.BAD)
+
+
+def _brief_table(result: SoakResult) -> Table:
+    rows = [[*cells[:4], cells[-1]] for cells in map(_cells, result.detectors)]
+    return Table([*_COLUMNS[:3], "Per hour (95 %)", _COLUMNS[-1]], rows)
 
 
 def _cells(row: SoakRow) -> list[str | Cell]:

@@ -41,7 +41,8 @@ def show(document: Document, console: Console | None = None) -> None:
     printer.line(document.title, "bold")
     printer.line(document.subtitle and f"{document.subtitle} · v{version()}", "dim")
     for section in document.sections:
-        printer.block(section)
+        for block in [section] if document.title else section.blocks:
+            printer.block(block)
 
 
 def encodable(text: str, encoding: str) -> str:

@@ -45,7 +45,7 @@ def test_a_table_gives_a_file_that_run_accepts(naim):
     assert "<b>" not in Path("fit/report.html").read_text("utf-8")
     assert naim(*RUN, "--calibration", "fit/calibration.toml", "--out", "a").status == 0
     assert stored("a") == found["settings"]
-    assert "7 samples at 10 a second" in naim("calibrate", "<b>.csv").out
+    assert "7 samples at 10 a second" in naim("calibrate", "<b>.csv", "--verbose").out
 
 
 def test_bad_input(naim):

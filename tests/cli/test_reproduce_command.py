@@ -35,7 +35,7 @@ def test_a_single_run_still_gives_json_csv_and_figures(naim, without_the_plant):
 
 
 def test_the_terminal_gives_verdicts_then_the_table_and_the_rule(naim):
-    answer = naim("reproduce", "S5", "--runs", 50, "--workers", 1)
+    answer = naim("reproduce", "S5", "--runs", 50, "--workers", 1, "--verbose")
     places = [answer.out.index(words) for words in ("within 0.02", "0.3866", "agrees if")]
     assert (answer.status, places) == (0, sorted(places))
     assert "✗ The tables" not in answer.out  # so few runs cannot fail the tolerance

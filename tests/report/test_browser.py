@@ -49,7 +49,7 @@ def test_a_report_fits_leads_with_its_verdict_and_stands_alone(tab, tmp_path):
     issues = [event["issue"]["code"] for event in tab.heard("Audits.issueAdded")]
     assert "ContentSecurityPolicyIssue" not in issues  # nothing was asked for and blocked
     widths = tab.value("[...document.images].map(image => image.naturalWidth)")
-    assert len(widths) > 10 and min(widths) > 0
+    assert len(widths) > 5 and min(widths) > 0
 
     for size in (LAPTOP, PHONE, PAPER):
         tab.resize(*size)

@@ -1,14 +1,17 @@
 """What holds for the report of every study."""
 
 import re
+from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pytest
-from shown import drawn, figures, printed
+from shown import drawn, figures, printed, unwrapped
 
 import naim_cosim
 from naim_cosim.report import style
-from naim_cosim.report.document import Verdict
+from naim_cosim.report.document import Verdict, typeset
+from naim_cosim.report.formats import json_text
 from naim_cosim.report.html import render_html
 from naim_cosim.report.output import report_of
 
@@ -48,6 +51,21 @@ def test_it_leads_with_a_verdict_reads_well_and_labels_its_figures(study, tmp_pa
     text = printed(report.summary)
     assert not re.findall(r"(?m)^.{81,}$|.* $|^ *(?:%|s|Hz|pu)(?!\S).*", text)
     assert not re.findall(r"[+−]0(?:\.0+)?(?![\d.])|\b(?:1 runs|nan|inf|None)\b", text)
+
+    brief = printed(report.printed(verbose=False))
+    assert len(brief.splitlines()) < 24 and max(map(len, brief.splitlines())) <= 80
+    headline = report.summary.sections[0].blocks[0].headline
+    assert typeset(headline) in unwrapped(brief)
+
+    page = render_html(replace(report.document, sections=report.summary.sections[:1]))
+    stamp = rf"\d{{4}}-\d\d-\d\d · naim-cosim {naim_cosim.__version__} · .*not certified protection"
+    assert re.search(stamp, page) and date.today().isoformat() not in json_text(report.data)
+    if study in ("run", "ndz", "roc", "soak"):
+        first_page = unwrapped(
+            printed(replace(report.document, sections=report.document.sections[:1]))
+        )
+        for words in ("SCR 3.16, X/R 3.", "10 kHz", "quality factor 1", "20 mHz", "alpha=0.05"):
+            assert words in first_page
 
     panels = figures(report.document.sections)
     assert panels

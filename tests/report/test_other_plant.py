@@ -46,7 +46,9 @@ def test_a_file_from_naim_new_gets_the_same_explanation(naim):
         text = re.sub(rf"^# {name} = \S+", f"{name} = {value}", text, count=1, flags=re.M)
     ramp = 'kind = "frequency-ramp"\nrate_hz_s = -0.5\nduration_s = 1.0'
     Path("site.toml").write_text(text.replace('kind = "breaker"', ramp, 1), "utf-8")
-    quick = "--runs 1 --engine averaged --ambient none --detectors naim --workers 1 --out o"
+    quick = (
+        "--runs 1 --engine averaged --ambient none --detectors naim --workers 1 --verbose --out o"
+    )
     answer = naim("run", "site.toml", *quick.split())
     page = html.unescape(Path("o/report.html").read_text("utf-8"))
     for shown in (unwrapped(answer.out), page.partition('id="section-3"')[0]):

@@ -161,4 +161,4 @@ def test_only_a_fault_is_given_as_the_reason_for_failing(result):
 def test_the_terminal_says_why_a_row_with_every_trip_failed(capsys):
     late = {"expect.within_s": 0.1, "preprint_claim": ""}
     naim_cosim.show(naim_cosim.run("S2.4", detectors="naim", runs=2, overrides=late, workers=1))
-    assert "naim: too slow, by a median 0." in capsys.readouterr().out
+    assert "✗ naim: too slow, by a median 0." in capsys.readouterr().out

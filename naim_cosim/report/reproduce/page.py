@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from naim_cosim.report.document import Block, Code, Document, Paragraph, Section, Verdict
+from naim_cosim.report import brief
+from naim_cosim.report.document import Block, Code, Document, Paragraph, Section, Tone, Verdict
 from naim_cosim.report.formats import counted, number_text, records_csv
 from naim_cosim.report.parts import subtitle
 from naim_cosim.report.publish import Report, file_header
@@ -32,6 +33,7 @@ _HEADINGS = {
     "ou-model": "OU model and plant",
     "labels": "Event labels",
 }
+_BRIEF_LINES = 20
 _CREDIT = (
     "The method and the published values are by S. Arekar, A. Ramteke, K. Gaikwad, T. Jadhav, "
     "S. Verma, M. Parimi and S. Wagh (VJTI, Mumbai)."
@@ -67,6 +69,7 @@ def reproduce_report(result: ReproduceResult) -> Report:
         for check in topic.checks
     ]
     return Report(
+        brief=_brief(result, protocols),
         summary=_summary(result, protocols),
         document=_document(result, protocols),
         data=_data(result, protocols, rows),
@@ -105,6 +108,17 @@ def _summary(result: ReproduceResult, protocols: Sequence[_Protocol]) -> Documen
     notes = [RULE, took] if topics else [took]
     closing = Section("", [Paragraph(note, quiet=True) for note in notes])
     return Document(_TITLE, [*opening, *sections, closing], _subtitle(result))
+
+
+def _brief(result: ReproduceResult, protocols: Sequence[_Protocol]) -> Document:
+    """Return the tally and each finding's headline. Of too many, those that fail come first."""
+    found = [replace(v, headline=f"{p.name}: {v.headline}") for p in protocols for v in p.verdicts]
+    if len(protocols) == 1:
+        lines: list[Block] = [*protocols[0].verdicts]
+    else:
+        lines = brief.headlines(sorted(found, key=lambda verdict: verdict.tone is not Tone.BAD))
+    blocks = [*_tally(result, protocols), *brief.within(lines, _BRIEF_LINES, "findings")]
+    return brief.one_screen(_TITLE, _subtitle(result), blocks)
 
 
 def _in_full(protocol: _Protocol) -> list[Section]:

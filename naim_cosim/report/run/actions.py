@@ -140,6 +140,17 @@ def _clearing_verdicts(timed: dict[str, _Clearing], limit: str, where: str) -> l
     return verdicts
 
 
+def reclose_notes(results: Sequence[ScenarioResult]) -> list[Block]:
+    """Name the detectors under which a breaker reclosed beyond the synchronising limits."""
+    cases = [("nothing acting", one.plant.reclose) for one in results]
+    cases += [(row.detector, row.reclose) for one in results for row in one.detectors]
+    beyond = [name for name, reclose in cases if reclose and reclose.beyond_limits.count]
+    if not beyond:
+        return []
+    names = listed(list(dict.fromkeys(beyond)))
+    return [Verdict(f"A reclose was beyond the synchronising limits with {names}.", tone=Tone.BAD)]
+
+
 def clearing_totals(result: RunResult) -> list[Block]:
     """Each detector over all the islands of a job that trips them."""
     islands = [one for one in result.scenarios if trips_island(one)]
@@ -151,7 +162,11 @@ def clearing_totals(result: RunResult) -> list[Block]:
             times_s = [part[detector]["clearing_s"] for part in parts if detector in part]
             cells = clearing.cells(median(np.concatenate([[], *times_s])))
             rows.append([with_engine(detector, engine, engines), *cells])
-    return [Table(["Detector", *_CLEARING_COLUMNS], rows, _clearing_key(islands))] if rows else []
+    return (
+        [Table(["Detector", *_CLEARING_COLUMNS], rows, _clearing_key(islands), tight=True)]
+        if rows
+        else []
+    )
 
 
 def _clearing_key(results: Sequence[ScenarioResult]) -> str:
@@ -227,7 +242,8 @@ def _clearing_blocks(one: ScenarioResult, keyed: bool) -> list[Block]:
             why = row.reason.partition(". ")[0]
             unknown[row.detector] = why[:1].lower() + why[1:]
     columns = ["Detector", "Delay", "Cleared", "95 % interval", "Median", "Slowest"]
-    return [Table(columns, rows, _clearing_key([one]) if keyed else ""), *detector_notes(unknown)]
+    table = Table(columns, rows, _clearing_key([one]) if keyed else "", tight=True)
+    return [table, *detector_notes(unknown)]
 
 
 def _final_table(one: ScenarioResult) -> Table:

@@ -10,7 +10,7 @@ import numpy as np
 from naim_cosim.arrays import Floats
 from naim_cosim.report import style
 from naim_cosim.report.document import Block, Figure, Stack
-from naim_cosim.report.formats import MISSING, number_text
+from naim_cosim.report.formats import MISSING, listed, number_text
 from naim_cosim.report.run.verdicts import trips_island, with_engine
 from naim_cosim.studies.records import Outcomes
 from naim_cosim.studies.run.results import RunResult, ScenarioResult
@@ -56,8 +56,8 @@ class IslandTimes:
         """Such as "0.505/0.521 s": the median, and the slowest."""
         if not self.times_s.size:
             return MISSING
-        slowest = number_text(self.times_s.max(), "s")
-        return f"{number_text(np.median(self.times_s))}/{slowest}" if self.islands > 1 else slowest
+        slowest = f"{self.times_s.max():.3f} s"
+        return f"{np.median(self.times_s):.3f}/{slowest}" if self.islands > 1 else slowest
 
 
 def island_times(
@@ -84,16 +84,27 @@ def island_times_text(
     parts = []
     for name in order[:_MOST_NAMED]:
         never = timed[name].islands - timed[name].times_s.size
-        missing = f" (never in {never:,} of {timed[name].islands:,} runs)" if never else ""
+        missing = f" (none in {never:,} of {timed[name].islands:,} runs)" if never else ""
         parts.append(f"{name} {timed[name].text}{missing}")
     what = "Time to clear an island" if field == "clearing_s" else "Time to detect an island"
     if any(times.islands > 1 for times in timed.values()):
         what += ", median/slowest"
-    limits_s = sorted({limit_s(one, name, field) or 0.0 for one in islands for name in timed} - {0})
-    if limits_s:
-        ends = " to ".join(f"{end:g}" for end in dict.fromkeys((limits_s[0], limits_s[-1])))
-        what += f", against a limit of {ends} s"
-    return f"{what}: {', '.join(parts)}."
+    if order[_MOST_NAMED:]:
+        slowest = number_text(max(timed[name].times_s.max() for name in order[_MOST_NAMED:]), "s")
+        parts.append(f"{listed(order[_MOST_NAMED:])} up to {slowest}")
+    return f"{what}{limits_text(islands, list(timed))}: {', '.join(parts)}."
+
+
+def limits_text(islands: Sequence[ScenarioResult], detectors: Sequence[str]) -> str:
+    """Return such as ", against a limit of 2 s", or nothing if none is set."""
+    cleared = any(map(trips_island, islands))
+    for field in ("clearing_s", "delay_s") if cleared else ("delay_s",):
+        limits_s = sorted(filter(None, (limit_s(o, d, field) for o in islands for d in detectors)))
+        if limits_s:
+            ends = " to ".join(f"{end:g}" for end in dict.fromkeys((limits_s[0], limits_s[-1])))
+            on = " on the flag" if cleared and field == "delay_s" else ""
+            return f", against a limit of {ends} s{on}"
+    return ""
 
 
 def spread_figures(result: RunResult, results: Sequence[ScenarioResult]) -> list[Block]:

@@ -44,7 +44,7 @@ def inverter_names(scenario: Scenario) -> Sequence[str]:
 def network_blocks(results: Sequence[ScenarioResult], drawn: bool) -> list[Block]:
     """Return the map, if `drawn`, and a table of the inverters. Without a network, nothing."""
     scenario = results[0].scenario
-    blocks: list[Block] = [_network_figure(scenario)] if drawn and scenario.network else []
+    blocks: list[Block] = [network_figure(scenario)] if drawn and scenario.network else []
     blocks += [Paragraph(_case_text(scenario.case.survey))] if scenario.case else []
     notes = [*scenario.feeder_notes(), *network_notes(scenario)] if scenario.network else []
     blocks += [Paragraph(note, quiet=True) for note in notes]
@@ -121,7 +121,8 @@ def _cell(inverter: InverterResult) -> Cell:
     return Cell(text, detail=detail)
 
 
-def _network_figure(scenario: Scenario) -> Figure:
+def network_figure(scenario: Scenario) -> Figure:
+    """Return the map of a scenario's network, with its island, openings and inverters."""
     assert scenario.network is not None
     opens = " and ".join(f"“{name}”" for name in scenario.network.openings)
     caption = f"Thick lines and filled buses are the island that opening {opens} makes."

@@ -27,7 +27,7 @@ _KEY = (
 )
 _MOST_COMPARED, _MOST_COLUMNS = 10, 5
 _BEFORE_S, _AFTER_S = 0.5, 3.0
-_PANEL_IN = (2.3, 0.72)
+_PANEL_IN, _WIDE_IN = (2.3, 0.72), (style.WIDE_IN + style.NAMES_IN, 1.0)
 
 
 def claims(result: RunResult, names: Sequence[str]) -> list[Block]:
@@ -45,7 +45,7 @@ def sections(result: RunResult, names: Sequence[str]) -> list[Section]:
     named = zip(names, result.scenarios, strict=True)
     compared = [(name, one, one.comparison) for name, one in named if one.comparison]
     blocks = claims(result, names)
-    blocks += [_figure(*each) for each in compared[:_MOST_COMPARED]]
+    blocks += [_figure(*each, alone=len(compared) == 1) for each in compared[:_MOST_COMPARED]]
     for first in range(0, len(compared), _MOST_COLUMNS):
         part = compared[first : first + _MOST_COLUMNS]
         metrics = zip(*(comparison.metrics for *_, comparison in part), strict=True)
@@ -74,12 +74,14 @@ def _cell(metric: ComparedMetric, detail: str) -> Cell:
     return Cell(", ".join(texts), tone, detail)
 
 
-def _figure(name: str, one: ScenarioResult, comparison: OuComparison) -> Stack:
+def _figure(name: str, one: ScenarioResult, comparison: OuComparison, alone: bool) -> Stack:
     by_voltage = any(
         metric.name == "voltage share" and not metric.noisy for metric in comparison.metrics
     )
     panels = [
-        Figure(shown, partial(draw_comparison, one, shown), size_in=_PANEL_IN)
+        Figure(
+            shown, partial(draw_comparison, one, shown), size_in=_WIDE_IN if alone else _PANEL_IN
+        )
         for shown in ("v_pu" if by_voltage else "f_hz", "D")
     ]
     return Stack(verdicts.heading(name, one), panels)

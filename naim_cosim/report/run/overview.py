@@ -11,7 +11,7 @@ from naim_cosim.report.document import Block, Cell, Table, Tone, Verdict
 from naim_cosim.report.formats import MISSING, count_text, counted, interval_text, listed
 from naim_cosim.report.parts import detector_notes
 from naim_cosim.report.run.data import Case
-from naim_cosim.report.run.delays import island_times, island_times_text
+from naim_cosim.report.run.delays import island_times, island_times_text, limits_text
 from naim_cosim.report.run.verdicts import (
     engines_of,
     expectations,
@@ -52,7 +52,7 @@ def _met(rows: Iterable[DetectorResult]) -> Share | None:
     return Share(sum(met), len(met)) if met else None
 
 
-def headlines(result: RunResult) -> list[Block]:
+def headlines(result: RunResult) -> list[Verdict]:
     """Name the detectors that did best on each engine, and say how soon they found the islands."""
     engines = engines_of(result.scenarios)
     return [_headline(result, e, f" on {e}" if len(engines) > 1 else "") for e in engines]
@@ -151,7 +151,7 @@ def times_text(one: ScenarioResult, row: DetectorResult, style: str = ".3f") -> 
 
 def times_key(results: Sequence[ScenarioResult]) -> str:
     """Say what `times_text` gives for these results."""
-    what = "delay to the trip"
+    what = "delay"
     if any(map(trips_island, results)):
         what = "clearing time" if all(map(trips_island, results)) else f"{what}, or clearing time"
     return f"median/slowest {what}" if any(one.runs > 1 for one in results) else what
@@ -168,19 +168,30 @@ def _page_key(results: Sequence[ScenarioResult]) -> str:
     return key
 
 
-def terminal_matrices(cases: Sequence[Case]) -> list[Block]:
-    """Detectors down, scenarios across, and in each cell the engines side by side."""
+def terminal_matrices(
+    cases: Sequence[Case], timed: bool = False, met_only: bool = False
+) -> list[Block]:
+    """Detectors down, scenarios across, and in each cell the engines side by side.
+
+    On one engine, `timed` adds the times of each island. `met_only` leaves out the scenarios.
+    """
     results = [one for case in cases for one in case.results]
     engines, detectors = engines_of(results), _detectors(results)
     names = [case.results[0].scenario.name for case in cases]
     stem = _shared_stem(names) if len(names) > 1 else ""
     columns = [
-        [Cell(name.removeprefix(stem)), *(_marks(case, engines, d) for d in detectors)]
+        [Cell(name.removeprefix(stem)), *(_marks(case, engines, d, timed) for d in detectors)]
         for name, case in zip(names, cases, strict=True)
+        if not met_only
     ]
     met = (" ".join(count_text(_met(_rows(results, d, e))) for e in engines) for d in detectors)
     columns.append([Cell("Met"), *map(Cell, met)])
     key = f"✓ met, ✗ failed, {MISSING} not run or not judged."
+    islands = [one for one in results if one.scenario.opening_s is not None]
+    if timed and islands and len(engines) == 1:
+        key = f"✓ met, ✗ failed. Islands: {times_key(islands)}{limits_text(islands, detectors)}."
+    if met_only:
+        key, stem = "Scenarios met.", ""
     if len(engines) > 1:
         key += f" Side by side: {', '.join(engines)}."
     if stem:
@@ -195,11 +206,13 @@ def _shared_stem(names: Sequence[str]) -> str:
     return "".join(f"{words[0]}-" for words in takewhile(lambda w: len(set(w)) == 1, places))
 
 
-def _marks(case: Case, engines: Sequence[str], detector: str) -> Cell:
+def _marks(case: Case, engines: Sequence[str], detector: str, timed: bool) -> Cell:
     rows = (next(iter(_rows(case.results, detector, engine)), None) for engine in engines)
     tones = [Tone.of(row.met if row else None) for row in rows]
     if len(tones) == 1 and tones[0].mark:
-        return Cell("", tones[0])
+        one = case.results[0]
+        island = timed and one.scenario.opening_s is not None
+        return Cell(times_text(one, one[detector], ".2f") if island else "", tones[0])
     return Cell(" ".join(tone.mark.strip() or MISSING for tone in tones))
 
 
@@ -308,11 +321,11 @@ def totals(result: RunResult) -> Table:
             own = [one for one in result.scenarios if one.engine == engine]
             cells = [with_engine(detector, engine, engines), *_total_cells(_rows(own, detector))]
             rows.append([*cells, island_times(result, own, detector).text] if timed else cells)
-    columns = ["Detector", "Runs missed", "95 % interval", "Early", "Met"]
+    columns = ["Detector", "Runs missed", "95 %", "Early", "Met"]
     key = "Early runs tripped before the event, which spoils them. Met counts scenarios."
     if timed:
-        columns.append("Delay")
-        key += " Delay is the median/slowest, over the islands that were found."
+        columns.append("Median/slowest")
+        key += " The times are the delays of the islands that were found."
     return Table(columns, rows, key, tight=True)
 
 

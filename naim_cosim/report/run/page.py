@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
-from naim_cosim.report import controller
-from naim_cosim.report.document import Block, Cell, Paragraph, Section, Table, Tone
+from naim_cosim.report import brief, controller
+from naim_cosim.report.document import Block, Cell, Paragraph, Section, Table, Tone, Verdict
 from naim_cosim.report.formats import count_text, interval_text, number_text, share_text
 from naim_cosim.report.parts import (
     action_text,
@@ -25,6 +25,7 @@ from naim_cosim.report.run import (
     actions,
     delays,
     figures,
+    glance,
     ou_model,
     overview,
     plant,
@@ -52,6 +53,7 @@ def run_report(result: RunResult) -> Report:
     return Report.titled(
         _TITLE,
         _subtitle(result),
+        brief=_brief(result, cases),
         summary=_summary(result, cases),
         page=_page(result, cases),
         data=run_json(result, cases),
@@ -61,6 +63,23 @@ def run_report(result: RunResult) -> Report:
 
 def _is_large(result: RunResult) -> bool:
     return len({one.scenario.name for one in result.scenarios}) > MOST_SCENARIOS_DRAWN
+
+
+def _brief(result: RunResult, cases: Sequence[Case]) -> list[Block]:
+    large = _is_large(result)
+    table, timed = glance.table(result, cases, large)
+    headlines = overview.headlines(result)
+    if timed:  # the table has the times, so a pass needs no reason
+        headlines = [replace(v, reason="") if v.tone is Tone.GOOD else v for v in headlines]
+    notes = [*_plant_notes(result), *actions.reclose_notes(result.scenarios)]
+    return [
+        *headlines,
+        *table,
+        *glance.failures(result, large),
+        *brief.cautions(_caveats(result), [*notes, *overview.not_run_notes(result.scenarios)]),
+        *probes.cost_line(result),
+        *_communication(result),
+    ]
 
 
 def _summary(result: RunResult, cases: Sequence[Case]) -> list[Section]:
@@ -82,9 +101,12 @@ def _summary(result: RunResult, cases: Sequence[Case]) -> list[Section]:
 
 def _headlines(result: RunResult) -> list[Block]:
     clearing = actions.clearing_verdicts(result.scenarios) if _is_large(result) else []
+    return [*overview.headlines(result), *clearing, *_caveats(result)]
+
+
+def _caveats(result: RunResult) -> list[Block]:
     rows = [one.detectors for one in result.scenarios]
-    caveats = caveat_notes_by_place(list(zip(_names(result), rows, strict=True)))
-    return overview.headlines(result) + clearing + caveats
+    return caveat_notes_by_place(list(zip(_names(result), rows, strict=True)))
 
 
 def _communication(result: RunResult) -> list[Block]:
@@ -122,10 +144,18 @@ def _first_page(result: RunResult, cases: Sequence[Case]) -> Section:
     else:
         blocks += overview.page_matrices(cases)
     blocks += [*overview.not_run_notes(result.scenarios), *_communication(result)]
+    blocks += [*actions.reclose_notes(result.scenarios), *probes.cost_line(result)]
+    blocks += _pointers(_plant_notes(result))
     rows = (row for one in result.scenarios for row in one.detectors)
     ran = {row.detector for row in rows if not row.not_run}
     setups = [setup for setup in result.detector_setups if setup.detector in ran]
     return Section("Verdict", [*blocks, *setup_sections(_simulated(result), setups)])
+
+
+def _pointers(notes: Sequence[Block]) -> list[Block]:
+    """Name on the first page what the notes on the plant tell in full."""
+    said = " ".join(note.headline for note in notes if isinstance(note, Verdict))
+    return [Paragraph(f"{said} See the notes on the plant.")] if said else []
 
 
 def _simulated(result: RunResult) -> list[controller.Simulated]:

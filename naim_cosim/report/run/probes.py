@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from naim_cosim.report.document import Block, Cell, Table, Tone
+from naim_cosim.report.document import Block, Cell, Paragraph, Table, Tone, Verdict
 from naim_cosim.report.run.verdicts import engines_of, with_engine
 from naim_cosim.studies.probe_cost import ProbeCost, pooled_cost
 from naim_cosim.studies.records import Records
@@ -50,6 +50,18 @@ def cost_blocks(result: RunResult) -> list[Block]:
     ]
     columns = ["Detector", "Runs", "Power", "Worst run", "Pst", "Worst run"]
     return [Table(columns, rows, _KEY, tight=True)] if rows else []
+
+
+def cost_line(result: RunResult) -> list[Block]:
+    """Return the worst flicker of each probe in one sentence, or nothing."""
+    pst: dict[str, float] = defaultdict(float)
+    for (_, detector), cost in total_costs(result).items():
+        pst[detector] = max(pst[detector], cost.pst_max)
+    sizes = ", ".join(f"{detector} {worst:.2f}" for detector, worst in pst.items())
+    text = f"Flicker from probing (Pst, limit {_PST_LIMIT}): {sizes}."
+    if any(worst > _PST_LIMIT for worst in pst.values()):
+        return [Verdict(text, tone=Tone.BAD)]
+    return [Paragraph(text, quiet=True)] if pst else []
 
 
 def _pst_cell(pst: float) -> Cell:
