@@ -17,8 +17,8 @@ import numpy as np
 
 import naim_cosim
 from naim_cosim import Scenario
-from naim_cosim.scenario.run import Run
 from naim_cosim.studies.records import Outcomes, RunTable
+from naim_cosim.studies.run_names import RunNames
 
 DETECTORS = "naim,naim-sync,rocof,rocof-fast,ouv-ouf"
 SCENARIO = Scenario(
@@ -43,11 +43,10 @@ def report(step):
 def enlarged(part, copies):
     """Repeat the records. Each run gets a name and drawn values of its own, as in a real job."""
     outcomes = Outcomes.join([part.outcomes] * copies)
-    names = tuple(
+    names = RunNames(
         name._replace(
             number=number,
             drawn={key: value + 1e-9 * number for key, value in name.drawn.items()},
-            undrawn=Run(name.undrawn.scenario, name.seed, number),
         )
         for number, name in enumerate(outcomes.names)
     )

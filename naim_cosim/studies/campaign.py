@@ -14,7 +14,8 @@ from naim_cosim.scenario.schema import MAX_RUNS, Scenario
 from naim_cosim.studies.detector_set import DetectorSet
 from naim_cosim.studies.execution.parallel import Execution
 from naim_cosim.studies.loop import Chunk
-from naim_cosim.studies.records import Outcomes, RunName, Setup
+from naim_cosim.studies.records import Outcomes
+from naim_cosim.studies.run_names import RunName, RunNames, Setup
 
 MAX_SIMULATED_S = 3e7
 MAX_SEED = 2**63 - 1
@@ -133,7 +134,7 @@ def run_chunks(chunks: Sequence[Chunk], execution: Execution, title: str) -> lis
         setup = Setup(chunk.engine, chunk.detectors, chunk.recorders)
         setup = setups.setdefault(setup, setup)  # equal ones are kept once
         names = (RunName.of(*pair, setup) for pair in zip(chunk.runs, done.drawn, strict=True))
-        named.append(replace(done, drawn=(), names=tuple(names)))
+        named.append(replace(done, drawn=(), names=RunNames(names)))
     return named
 
 

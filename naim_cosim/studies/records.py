@@ -1,10 +1,9 @@
 """What is kept of each run: a few numbers for the plant, and a few for each detector."""
 
 import math
-import pickle
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,15 +12,10 @@ from naim_cosim.arrays import Bools
 from naim_cosim.detectors.base import Decision, Label
 from naim_cosim.engines.facts import Facts
 from naim_cosim.engines.waveforms import Waveforms
-from naim_cosim.scenario.run import Run
 from naim_cosim.scenario.variation import Values
 from naim_cosim.signals import Signals
 from naim_cosim.studies.readable import Readable
-
-if TYPE_CHECKING:
-    from naim_cosim.engines.base import Engine
-    from naim_cosim.studies.detector_set import DetectorSet
-    from naim_cosim.studies.recorders import DetectorRecorder
+from naim_cosim.studies.run_names import RunName, RunNames
 
 Records = NDArray[Any]  # a structured array with one record per run
 Columns = dict[str, NDArray[Any] | list[Any]]  # by name; a gap is NaN in an array, None in a list
@@ -76,49 +70,6 @@ class Example(Readable):
 
 
 @dataclass(frozen=True)
-class Setup:
-    """What simulated and watched some runs, kept so that any of them can be run again."""
-
-    engine: type["Engine"]
-    detectors: "DetectorSet"
-    recorders: tuple[type["DetectorRecorder"], ...]
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """A result can be pickled even if a user's class or model cannot. It then lacks this."""
-        import cloudpickle
-
-        try:
-            return _unpickled_setup, (cloudpickle.dumps(vars(self)),)
-        except Exception:
-            return type(None), ()
-
-
-def _unpickled_setup(data: bytes) -> Setup | None:
-    try:
-        return Setup(**pickle.loads(data))
-    except (ImportError, AttributeError):  # a user's module is not there
-        return None
-
-
-class RunName(NamedTuple):
-    """Which run a record belongs to, and how to run it again."""
-
-    scenario: str
-    action: str
-    seed: int
-    number: int
-    drawn: Values
-    # A scenario for each run would outweigh the records, so it is drawn again when wanted.
-    undrawn: Run | None = None
-    setup: Setup | None = None
-
-    @staticmethod
-    def of(run: Run, drawn: Values, setup: Setup) -> "RunName":
-        name, action = run.scenario.name, run.scenario.protection.action
-        return RunName(name, action, run.seed, run.index, drawn, run, setup)
-
-
-@dataclass(frozen=True)
 class Outcomes:
     """One record per run. All but `plant` are by detector, and have only those that ran."""
 
@@ -129,7 +80,7 @@ class Outcomes:
     crossings: dict[str, Records] = field(default_factory=dict)  # (runs, thresholds): the trips
     example: Example | None = None
     drawn: tuple[Values, ...] = ()  # as a chunk returns them; they then go into `names`
-    names: tuple[RunName, ...] = ()
+    names: Sequence[RunName] = ()
     caveats: tuple[tuple[str, ...], ...] = ()  # the engine's, for each run
 
     def part(self, rows: slice) -> "Outcomes":
@@ -147,7 +98,7 @@ class Outcomes:
         """The records of each inverter are kept only if all parts have as many inverters."""
         tables: dict[str, Any] = {t: _joined([getattr(p, t) for p in parts]) for t in BY_DETECTOR}
         plant = _concatenated([part.plant for part in parts])
-        names = tuple(name for part in parts for name in part.names)
+        names = RunNames(name for part in parts for name in part.names)
         caveats = tuple(run for part in parts for run in part.caveats)
         return Outcomes(plant, **tables, example=parts[0].example, names=names, caveats=caveats)
 
@@ -212,7 +163,7 @@ class RunTable:
         for part in self.parts:
             for first in range(0, len(part.outcomes.plant), _RUNS_AT_ONCE):
                 runs = slice(first, first + _RUNS_AT_ONCE)
-                shared = _name_columns(part.outcomes.names[runs], part.engine, drawn_keys)
+                shared = _name_columns(list(part.outcomes.names[runs]), part.engine, drawn_keys)
                 yield [shared | _own_columns(part, one, runs) for one in part.detectors]
 
     def rows(self) -> Iterator[tuple[Any, ...]]:

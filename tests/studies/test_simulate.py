@@ -10,6 +10,7 @@ import pytest
 import naim_cosim as naim
 from naim_cosim import Decision, Detector, InputError, NaimWarning, Scenario, simulate
 from naim_cosim.report.publish import runs_file
+from naim_cosim.studies.run_names import RunName, RunNames
 
 BREAKER = [{"kind": "breaker", "at_s": 0.8}]
 DRAWN = Scenario(
@@ -183,3 +184,15 @@ def test_a_result_can_be_pickled_whatever_its_detectors(study):
 def test_what_is_no_run_is_refused(study, call, message):
     with pytest.raises(InputError, match=message):
         call(study)
+
+
+def test_packed_names_come_back_as_they_were():
+    def name(number, scenario, **drawn):
+        return RunName(scenario.name, "none", 0, number, drawn, scenario)
+
+    names = [name(k, DRAWN, a=k / 7, b="x" if k % 2 else [1, 2], c=k) for k in range(2003)]
+    names += [name(0, Scenario()), name(1, DRAWN, a=1.5)]
+    packed = RunNames(names)
+    assert list(packed) == names and packed[-1] == names[-1] and len(packed) == 2005
+    assert list(packed[1998:2004]) == names[1998:2004]
+    assert [type(value) for value in packed[2001].drawn.values()] == [float, str, int]

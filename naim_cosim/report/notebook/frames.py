@@ -90,6 +90,8 @@ def runs_frame(table: RunTable) -> pd.DataFrame:
 def _empty(name: str, rows: int, drawn: bool) -> NDArray[Any]:
     if drawn or name in _TEXT:
         return np.full(rows, None)
+    if name in YES_OR_NO:
+        return np.full(rows, np.nan, np.float16)  # small, and it can hold a gap
     return np.zeros(rows, np.int64) if name in _WHOLE else np.full(rows, np.nan)
 
 

@@ -6,9 +6,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from naim_cosim.errors import InputError, NaimWarning, suggestion, whole_number
+from naim_cosim.scenario.run import Run
 from naim_cosim.scenario.schema import MAX_RUNS
-from naim_cosim.studies.records import COUNTS, RunName, RunTable, ScoredRuns
+from naim_cosim.studies.records import COUNTS, RunTable, ScoredRuns
 from naim_cosim.studies.result import Result
+from naim_cosim.studies.run_names import RunName
 from naim_cosim.studies.simulate.one_run import simulate_run
 from naim_cosim.studies.simulate.results import SimulationResult
 
@@ -63,7 +65,8 @@ class ResultWithRuns(Result):
                 "this result was pickled without its model or its detectors. Give "
                 "naim_cosim.simulate the study's own arguments and the run's number."
             )
-        result = simulate_run(name.undrawn, name.setup, part.engine, from_s, to_s)
+        again = Run(name.undrawn, name.seed, run, name.place, name.watched, dict(name.drawn))
+        result = simulate_run(again, name.setup, part.engine, from_s, to_s)
         _warn_if_changed(result, part, place)
         left_out = {detector: why for detector, why in part.not_run.items() if why}
         return replace(result, not_run={**result.not_run, **left_out})
@@ -83,6 +86,17 @@ def choose(what: str, wanted: object, known: Sequence[str]) -> str:
     raise InputError(f"the job has no {what} {wanted!r:.200}. {hint}")
 
 
+def _candidates(table: RunTable, run: int) -> list[_Row]:
+    """Return each scenario's run of this number, or else its last."""
+    kept: dict[tuple[int, int, str], _Row] = {}
+    for part in table.parts:
+        for place, name in enumerate(part.outcomes.names):
+            key = id(part), id(name.undrawn), name.scenario
+            if key not in kept or kept[key].name.number != run:
+                kept[key] = _Row(part, place, name)
+    return list(kept.values())
+
+
 def _find(
     table: RunTable, scenario: str | None, run: int, engine: str | None, seed: int | None
 ) -> _Row:
@@ -90,7 +104,7 @@ def _find(
         chosen = choose(what, wanted, list(dict.fromkeys(map(value, rows))))
         return [row for row in rows if value(row) == chosen]
 
-    rows = [_Row(p, k, name) for p in table.parts for k, name in enumerate(p.outcomes.names)]
+    rows = _candidates(table, run)
     rows = having("scenario", scenario, lambda row: row.name.scenario)
     rows = having("engine", engine, lambda row: row.part.engine)
     seeds = list(dict.fromkeys(row.name.seed for row in rows))

@@ -15,7 +15,8 @@ from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.caveats import caveats_of
 from naim_cosim.studies.detector_set import DetectorGroup, reason_not_run
 from naim_cosim.studies.loop import Chunk
-from naim_cosim.studies.records import COUNTS, LABEL_WORDS, Example, Outcomes, Setup
+from naim_cosim.studies.records import COUNTS, LABEL_WORDS, Example, Outcomes
+from naim_cosim.studies.run_names import Setup
 from naim_cosim.studies.simulate.results import DetectorRun, InverterRun, SimulationResult
 from naim_cosim.studies.survival import Collapse
 

@@ -18,8 +18,8 @@ from naim_cosim.studies.campaign import Job, check_jobs
 from naim_cosim.studies.execution.parallel import Execution
 from naim_cosim.studies.options import StudyOptions
 from naim_cosim.studies.recorders import EventRecorder
-from naim_cosim.studies.records import Setup
 from naim_cosim.studies.run.study import planned_scenarios
+from naim_cosim.studies.run_names import Setup
 from naim_cosim.studies.simulate.again import ResultWithRuns, choose
 from naim_cosim.studies.simulate.one_run import simulate_run
 from naim_cosim.studies.simulate.results import SimulationResult
