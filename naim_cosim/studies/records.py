@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -161,9 +162,10 @@ class RunTable:
         """Yield the columns of some runs at a time, for each detector. Empty ones are left out."""
         drawn_keys = self._drawn_keys()
         for part in self.parts:
+            names = iter(part.outcomes.names)
             for first in range(0, len(part.outcomes.plant), _RUNS_AT_ONCE):
                 runs = slice(first, first + _RUNS_AT_ONCE)
-                shared = _name_columns(list(part.outcomes.names[runs]), part.engine, drawn_keys)
+                shared = _name_columns(list(islice(names, _RUNS_AT_ONCE)), part.engine, drawn_keys)
                 yield [shared | _own_columns(part, one, runs) for one in part.detectors]
 
     def rows(self) -> Iterator[tuple[Any, ...]]:
@@ -175,8 +177,8 @@ class RunTable:
                 yield from rows
 
     def _drawn_keys(self) -> list[str]:
-        names = (name for part in self.parts for name in part.outcomes.names)
-        return list(dict.fromkeys(key for name in names for key in name.drawn))
+        names = (RunNames.of(part.outcomes.names) for part in self.parts)
+        return list(dict.fromkeys(key for each in names for key in each.drawn_keys))
 
 
 def _cells(columns: Columns, name: str) -> list[Any]:

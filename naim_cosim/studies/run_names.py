@@ -105,6 +105,14 @@ class RunNames(Sequence[RunName]):
                 self._parts.append(_Alike.of(some))
                 self._starts.append(self._starts[-1] + len(some))
 
+    @staticmethod
+    def of(names: Iterable[RunName]) -> "RunNames":
+        return names if isinstance(names, RunNames) else RunNames(names)
+
+    @property
+    def drawn_keys(self) -> list[str]:
+        return list(dict.fromkeys(key for part in self._parts for key in part.drawn))
+
     def __len__(self) -> int:
         return self._starts[-1]
 
