@@ -8,7 +8,6 @@
 #define LONGEST_STEP_S 10.0
 #define EARLY_PERIODS 1e-4 /* a host's rounding must not put a period off by a whole step */
 #define LEAST_LIVE_PU 0.1
-#define TWO_PI 6.28318530717958647693
 
 const char *naim_controller_init(naim_controller_state *s, const naim_controller_parameters *p)
 {
@@ -23,19 +22,21 @@ const char *naim_controller_init(naim_controller_state *s, const naim_controller
     s->per_kv = 1 / s->peak_kv;
     s->per_ka = p->rated_v / (p->rated_kva * sqrt(2.0 / 3));
     s->rated_mva = 1e-3 * p->rated_kva;
-    s->per_mva = 1 / s->rated_mva;
+    s->per_unit_axes = p->per_unit_axes;
+    s->per_mva = s->per_unit_axes != 0 ? 1 : 1 / s->rated_mva;
 
     grid *g = (grid *)s->grid;
-    g->period_angle = TWO_PI * CONTROLLER_NOMINAL_HZ * CONTROLLER_PERIOD_S;
-    g->period_turn = cx(cos(g->period_angle), sin(g->period_angle));
+    g->period_angle = CONTROLLER_PERIOD_ANGLE;
+    g->period_turn = cx(CONTROLLER_PERIOD_COS, CONTROLLER_PERIOD_SIN);
     g->clock = cx(1, 0);
     inverter *inv = (inverter *)s->inverter;
     CONTROLLER_FIELDS(inv, p);
     return NULL;
 }
 
-static cvec measured(double a, double b, double c, double per_unit)
+static cvec measured(const naim_controller_state *s, double a, double b, double c, double per_unit)
 {
+    if (s->per_unit_axes != 0) return cx(a, b);
     const abc phases = {{a, b, c}};
     return from_phases(phases, per_unit);
 }
@@ -67,21 +68,22 @@ static void take_period(naim_controller_state *s, const naim_controller_inputs *
     inverter *inv = (inverter *)s->inverter;
     cvec *sum = (cvec *)s->terminal_sum;
     const cvec sensed[NAIM_SENSORS] = {
-        measured(in->bridge_current_a, in->bridge_current_b, in->bridge_current_c, s->per_ka),
-        measured(in->filter_voltage_a, in->filter_voltage_b, in->filter_voltage_c, s->per_kv),
-        measured(in->output_current_a, in->output_current_b, in->output_current_c, s->per_ka),
-        measured(in->terminal_voltage_a, in->terminal_voltage_b, in->terminal_voltage_c, s->per_kv)};
+        measured(s, in->bridge_current_a, in->bridge_current_b, in->bridge_current_c, s->per_ka),
+        measured(s, in->filter_voltage_a, in->filter_voltage_b, in->filter_voltage_c, s->per_kv),
+        measured(s, in->output_current_a, in->output_current_b, in->output_current_c, s->per_ka),
+        measured(s, in->terminal_voltage_a, in->terminal_voltage_b, in->terminal_voltage_c, s->per_kv)};
     inverter_drive drive = {in->p_reference * s->per_mva, in->q_reference * s->per_mva,
                             in->frequency_noise, in->voltage_noise};
     const inverter_command command = {
-        .angle = in->angle_offset, .tripped = in->tripped != 0, .island_mode = in->island_mode != 0};
+        .angle = in->angle_offset, .voltage = in->voltage_offset,
+        .tripped = in->tripped != 0, .island_mode = in->island_mode != 0};
     if (s->synchronise != 0) synchronise(inv, sensed);
     s->synchronise = 0;
     inv->v_ref = in->voltage_reference;
     inv->dc_voltage = in->dc_voltage * s->per_kv;
 
     inverter_out sums = {.limited = 0};
-    const int shifted = inv->frequency_shift != 0 || inv->voltage_shift != 0;
+    const int shifted = inv->frequency_shift != 0 || inv->voltage_shift != 0 || command.voltage != 0;
     if (shifted || command.tripped != 0 || command.angle != inv->angle_offset) follow_command(inv, &drive, &command);
     control(inv, g, &drive, sensed, &sums);
     s->limited = sums.limited;

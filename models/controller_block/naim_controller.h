@@ -9,7 +9,7 @@ typedef struct {
     double grid[NAIM_GRID_SLOTS], inverter[NAIM_INVERTER_SLOTS]; /* the kernel's records */
     double terminal_sum[2];                                      /* over the sample under way */
     double f_nominal_hz, rate_hz, periods_per_sample;
-    double peak_kv, per_kv, per_ka, rated_mva, per_mva;
+    double peak_kv, per_kv, per_ka, rated_mva, per_mva, per_unit_axes;
     double synchronise;     /* 1 until the first step, if that is to set the angle */
     double pending_periods; /* how far the host is ahead of the last control period */
     double periods;         /* into the sample */

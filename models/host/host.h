@@ -33,6 +33,7 @@ struct naim_host {
     int32_t bridge_outputs, quick_outputs, output_count; /* the rest are read once in a sample */
     int32_t calls_per_period, periods_per_call; /* one of them is 1 */
     int32_t takes_trip;                         /* else it is not called once it is tripped */
+    int32_t takes_voltage_offset;               /* else that is added to the reference */
     int32_t gives_power;
     int32_t periods_per_sample, periods, periods_waited;
     int32_t failure, failed_output;
@@ -139,7 +140,8 @@ static void write_references(naim_host *h, const inverter *inv, const inverter_d
     host_input *in = (host_input *)h->given;
     in->p_reference = drive->p_ref + command->p_ref;
     in->q_reference = drive->q_ref + command->q_ref;
-    in->voltage_reference = inv->v_ref + command->voltage;
+    in->voltage_reference = inv->v_ref + (h->takes_voltage_offset ? 0 : command->voltage);
+    in->voltage_offset = command->voltage;
     in->dc_voltage = inv->dc_voltage;
     in->angle_offset = command->angle;
     in->tripped = command->tripped;

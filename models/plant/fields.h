@@ -75,7 +75,8 @@ enum NAIM_INNER_LOOPS { NAIM_CASCADED, NAIM_ADMITTANCE };
 #define NAIM_HOST_INPUT(R, C)                                                                   \
     C(bridge_current) C(filter_voltage) C(output_current) C(terminal_voltage)                   \
     R(p_reference) R(q_reference) R(voltage_reference) R(dc_voltage)                            \
-    R(angle_offset) R(tripped) R(island_mode) R(frequency_noise) R(voltage_noise)
+    R(angle_offset) R(voltage_offset) R(tripped) R(island_mode)                                 \
+    R(frequency_noise) R(voltage_noise)
 #define NAIM_HOST_OUTPUT(R, C)                                                                  \
     C(bridge_voltage) R(frequency) R(voltage) R(p) R(q) R(trip) R(running)                      \
     R(current_limited) R(overload_shift)

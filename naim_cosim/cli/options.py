@@ -28,6 +28,8 @@ _AMBIENTS = (
     "The noise of grid and load: none, quiet, noisy, busy, ou, or a recording (a file or a folder) "
     "of the grid's frequency or of a load. Default: the scenario's, or quiet."
 )
+_CONTROLLER = "An IEEE/CIGRE DLL in the place of our controller. It is native code: trust it first."
+_MAPPING = "What the FMU's or the controller's variables mean. Default: write a draft."
 _PLANT = "Take the plant and the detectors' settings from it. Default: the standard plant."
 _INVERTERS = (
     "The inverter: regfm-a1, regfm-b1, vsm, bess-2500, lab-10, or a file with yours. --set wins "
@@ -139,9 +141,10 @@ class Campaign(OptionGroup):
             metavar="FILE", help="Your FMU, for --engine fmu. It is native code: trust it first."
         ),
     ] = None
+    controller: Annotated[Path | None, Option(metavar="FILE", help=_CONTROLLER)] = None
     mapping: Annotated[
         Path | None,
-        Option(metavar="FILE.toml", help="What the FMU's variables mean. Default: write a draft."),
+        Option(metavar="FILE.toml", help=_MAPPING),
     ] = None
     workers: Workers = None
     scheduler: Annotated[

@@ -15,6 +15,7 @@ from naim_cosim import load_scenarios
 from naim_cosim.detectors.calibration import load_calibration
 from naim_cosim.detectors.registry import ENTRY_POINT_GROUP
 from naim_cosim.engines.fmu.mapping import Mapping
+from naim_cosim.engines.hosted import mapping as hosted
 
 # A command or a snippet that has one of these is not run. test_references still parses it.
 NOT_RUN = {
@@ -90,6 +91,8 @@ class Reader:
         path = Path(named[1] if named else "block.toml")
         if "project" in tables:
             assert list(tables["project"]["entry-points"]) == [ENTRY_POINT_GROUP]
+        elif "bridge_voltage" in tables.get("outputs", ()):
+            hosted.Mapping.model_validate(tables)
         elif "outputs" in tables:
             Mapping.model_validate(tables)
         elif "kind" in tables:

@@ -12,7 +12,7 @@ from naim_cosim.engines.fmu.mapping import FORMAT, Mapping, MappingSpec
 from naim_cosim.engines.fmu.pyfmi_loader import LoadedModel
 from naim_cosim.errors import InputError, refuse_newer
 from naim_cosim.scenario.schema import Scenario
-from naim_cosim.settings import validate
+from naim_cosim.settings import Settings, validate
 from naim_cosim.text import read_toml
 
 
@@ -38,18 +38,27 @@ def attach(
 def _read(mapping: MappingSpec | None) -> dict[str, Any]:
     if mapping is None:
         return {}
+    table, where = read_mapping(mapping, Mapping, FORMAT)
+    if "outputs" not in table:
+        raise InputError(
+            f"{where}: [outputs] is empty. In a draft, uncomment the lines that apply."
+        )
+    return table
+
+
+def read_mapping(
+    mapping: MappingSpec, schema: type[Settings], newest: int
+) -> tuple[dict[str, Any], str]:
+    """Return what a mapping sets, with its `file` as a full path, and its name for messages."""
     if isinstance(mapping, AnyMapping):
         values, where, folder = dict(mapping), "the mapping", Path()
     else:
         values, where, folder = read_toml(Path(mapping)), str(mapping), Path(mapping).parent
-    refuse_newer(values, FORMAT, where)
-    checked = validate(Mapping, values, where)
-    if not checked.outputs:
-        raise InputError(
-            f"{where}: [outputs] is empty. In a draft, uncomment the lines that apply."
-        )
-    file = {} if checked.file is None else {"file": full_path(checked.file, folder)}
-    return checked.model_dump(exclude_defaults=True) | file
+    refuse_newer(values, newest, where)
+    table = validate(schema, values, where).model_dump(exclude_defaults=True)
+    if "file" in table:
+        table["file"] = full_path(table["file"], folder)
+    return table, where
 
 
 def full_path(name: str, folder: Path) -> str:

@@ -4,26 +4,24 @@ import math
 import os
 import tomllib
 from collections.abc import Iterable, Sequence
-from collections.abc import Mapping as AnyMapping
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from naim_cosim.engines.fmu.attach import full_path, merged
+from naim_cosim.engines.fmu.attach import full_path, merged, read_mapping
 from naim_cosim.engines.fmu.mapping import MappingSpec
 from naim_cosim.engines.hosted.draft import ask_for_mapping, draft
 from naim_cosim.engines.hosted.library import Description, describe
 from naim_cosim.engines.hosted.mapping import FORMAT, Mapping
 from naim_cosim.engines.hosted.wiring import calls_and_periods, wire
-from naim_cosim.errors import InputError, refuse_newer
+from naim_cosim.errors import InputError
 from naim_cosim.export import controller as exported
 from naim_cosim.export.toolchain import this_platform
-from naim_cosim.plant.network import Unit
+from naim_cosim.plant.network import Sensors, Unit
 from naim_cosim.scenario.events import SetPoint
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.settings import validate
-from naim_cosim.text import read_toml
 
 # The input that carries each command. A trip needs none: it opens the inverter's breaker.
 _CARRIERS = {
@@ -81,7 +79,8 @@ class Controller:
     @property
     def takes(self) -> frozenset[str]:
         carried = (command for command, name in _CARRIERS.items() if name in self.mapping.inputs)
-        return frozenset({"trip", *carried})
+        apart = ["voltage_pu"] if "voltage_offset" in self.mapping.inputs else []
+        return frozenset({"trip", *carried, *apart})
 
     def check(self) -> None:
         """Refuse a step, a mapping, an event or an ambient that does not fit."""
@@ -106,8 +105,19 @@ class Controller:
 
 @lru_cache(maxsize=16)
 def _own_mapping(library: Description) -> dict[str, Any]:
-    """Our own library's variables have the quantities' names, so its draft is right."""
-    return tomllib.loads(draft(library))
+    """Our own library's variables have the quantities' names, so its draft is right.
+
+    But it gets the measurements in the kernel's own form. The sensors' steps would hide a rounding
+    error from the control loops, whose integrators then gather it until a sensor's step differs.
+    """
+    mapping = tomllib.loads(draft(library))
+    mapping["parameters"]["per_unit_axes"] = 1
+    for name in Sensors._fields:
+        mapping["inputs"][name] = {"variable": [f"{name}_a", f"{name}_b"], "unit": "pu"}
+        mapping["parameters"][f"{name}_c"] = 0
+    for name in ("p_reference", "q_reference"):
+        mapping["inputs"][name] = {"variable": name, "unit": "pu"}
+    return mapping
 
 
 def why_not_taken(commands: Iterable[str]) -> str:
@@ -143,13 +153,7 @@ def _library_at(path: str) -> str:
 def _read(mapping: MappingSpec | None) -> dict[str, Any]:
     if mapping is None:
         return {}
-    if isinstance(mapping, AnyMapping):
-        values, where, folder = dict(mapping), "the mapping", Path()
-    else:
-        values, where, folder = read_toml(Path(mapping)), str(mapping), Path(mapping).parent
-    refuse_newer(values, FORMAT, where)
-    checked = validate(Mapping, values, where)
-    if checked.inputs and not checked.outputs:
+    table, where = read_mapping(mapping, Mapping, FORMAT)
+    if "inputs" in table and "outputs" not in table:
         raise InputError(f"{where}: [outputs] needs bridge_voltage.")
-    file = {} if checked.file is None else {"file": full_path(checked.file, folder)}
-    return checked.model_dump(exclude_defaults=True) | file
+    return table

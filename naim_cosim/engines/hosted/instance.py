@@ -41,8 +41,8 @@ def host_type() -> type[ctypes.Structure]:
     """Return the naim_host of host.h."""
     counts = (
         "sensor_inputs input_count bridge_outputs quick_outputs output_count calls_per_period "
-        "periods_per_call takes_trip gives_power periods_per_sample periods periods_waited "
-        "failure failed_output"
+        "periods_per_call takes_trip takes_voltage_offset gives_power periods_per_sample "
+        "periods periods_waited failure failed_output"
     )
 
     class Host(ctypes.Structure):

@@ -71,6 +71,7 @@ INPUTS = {
     "angle_offset": Quantity(
         "added to its angle, for probes", lambda _: {"rad": 1, "deg": 180 / math.pi}
     ),
+    "voltage_offset": Quantity("a probe's part of V*, if it takes that apart", _rms),
     "island_mode": Quantity("1 once --action island has acted", is_flag=True),
     "tripped": Quantity("1 once --action trip has acted", is_flag=True),
     "frequency_noise": Quantity("added to its frequency in each period, by the ambient ou"),

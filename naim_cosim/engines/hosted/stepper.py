@@ -162,6 +162,7 @@ class _HostedRun:
             wiring = wire(library, mapping, scenario, index)
             host.calls_per_period, host.periods_per_call = calls_and_periods(library, scenario)
             host.takes_trip, host.gives_power = "tripped" in mapping.inputs, "p" in mapping.outputs
+            host.takes_voltage_offset = "voltage_offset" in mapping.inputs
             host.release_s, host.periods_per_sample = mapping.release_s, scenario.periods_per_sample
             where = self._where + (
                 f", inverter {scenario.network.names[index]}" if scenario.network else ""
