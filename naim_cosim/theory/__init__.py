@@ -4,7 +4,12 @@ The public part is `__all__`, and that of `spectrum` for coloured noise.
 """
 
 from naim_cosim.theory import spectrum as spectrum
-from naim_cosim.theory.budget import false_trips_per_hour, ou_noise, threshold_for_budget
+from naim_cosim.theory.budget import (
+    WindowNoise,
+    false_trips_per_hour,
+    ou_noise,
+    threshold_for_budget,
+)
 from naim_cosim.theory.design import (
     Ellipse,
     Mismatch,
@@ -50,6 +55,7 @@ __all__ = [
     "Ellipse",
     "Mismatch",
     "Objectives",
+    "WindowNoise",
     "WindowTest",
     "asymptotic_delay_s",
     "asymptotic_power",

@@ -37,9 +37,11 @@ from naim_cosim.studies.export import DETECTORS, exported_block
 
 FOLDER = Path(__file__).resolve().parents[1] / "promises"
 STORED, LATER = FOLDER / "stored", FOLDER / "later"
-MODULES = [import_module(f"naim_cosim{part}") for part in ("", ".theory", ".andes")]
+MODULES = [
+    import_module(f"naim_cosim{part}") for part in ("", ".theory", ".theory.spectrum", ".andes")
+]
 _ONLY_RETURNED = Trip | Watch | theory.Ellipse | theory.Mismatch | theory.Objectives
-_ONLY_RETURNED |= naim_cosim.Calibration | naim_cosim.Waveforms
+_ONLY_RETURNED |= naim_cosim.Calibration | naim_cosim.Waveforms | theory.WindowNoise
 _INTERNAL = ("_", "model_", "kernel_", "SCALE", "group_signals", "periods_per_sample")
 _QUICK = "--detectors naim --workers 1"
 _SHORT = "--runs 1 --set duration_s=1 --set events.0.at_s=0.8"
