@@ -12,6 +12,7 @@ import typer
 from typer.core import TyperCommand
 
 from naim_cosim.cli import commands
+from naim_cosim.cli.interpreter import tune_interpreter
 from naim_cosim.cli.options import spread
 from naim_cosim.errors import NaimError, NaimNote, NaimWarning
 
@@ -71,7 +72,7 @@ def _naim(
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Exit with 0 when done, 1 under --check, 2 for bad input and 3 for a failed simulation."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the work is spread over processes
+    tune_interpreter()
     try:
         with _guarded_streams(), warnings.catch_warnings():
             _show_warnings_plainly()

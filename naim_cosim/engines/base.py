@@ -7,7 +7,7 @@ from typing import ClassVar, Protocol, TypeVar
 
 from naim_cosim.engines.facts import ClearingMonitor, Facts
 from naim_cosim.engines.waveforms import Waveforms
-from naim_cosim.plant.plan import check_operating_point
+from naim_cosim.plant.plan import Plan, check_operating_point
 from naim_cosim.scenario.run import Run
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import SIGNAL_NAMES, Signals
@@ -32,6 +32,7 @@ class Request:
     waveforms: bool = False  # of the first run, around its event
     feedback: Feedback | None = None
     until_dead: bool = False  # the runs may end early, once all their terminals are dead
+    plans: dict[int, Plan] = field(default_factory=dict)  # by a run's id(), for its simulations
 
 
 class Engine(ABC):

@@ -99,7 +99,7 @@ class EmtEngine(Engine):
     def blocks(self) -> Iterator[tuple[Signals, ...]]:
         if len({(r.scenario.samples, r.scenario.inverter.f_nominal_hz) for r in self.runs}) > 1:
             raise ValueError("the runs of a batch must share their length and nominal frequency")
-        scenario, plans = self.scenario, [make_plan(run) for run in self.runs]
+        scenario, plans = self.scenario, self._plans()
         stepper = make_stepper(plans, self.switched, self._zoom())
         monitor = PlantMonitor(stepper.plans)
         self.facts, closed_loop = monitor.facts, self.request.feedback is not None
@@ -134,6 +134,11 @@ class EmtEngine(Engine):
             self.add_caveat(sentence, row)
         if stepper.traces:
             self.waveforms = self._rebuild(stepper)
+
+    def _plans(self) -> list[Plan]:
+        known = self.request.plans  # a plan keeps its run alive, so no id is used twice
+        known.update({id(run): make_plan(run) for run in self.runs if id(run) not in known})
+        return [known[id(run)] for run in self.runs]
 
     def _signals(
         self, out: Outputs, index: int, meter: TerminalMeter, v_refs: Floats, trips: Floats | None

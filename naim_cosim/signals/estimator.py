@@ -1,13 +1,25 @@
 """The P-class phasor estimator, after IEEE C37.118.1."""
 
+import ctypes
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from naim_cosim.arrays import Complexes, Floats
+from naim_cosim.resources import resource
 
 _OUTPUTS_PER_PRODUCT = 40
+
+
+@cache
+def _library() -> ctypes.CDLL:
+    library = ctypes.CDLL(str(resource("naim_kernel.bin")))
+    pointer, count = ctypes.c_void_p, ctypes.c_int64
+    library.naim_symmetric_filter.argtypes = (pointer, count, count, count, pointer, pointer)
+    library.naim_symmetric_filter.restype = None
+    return library
 
 
 def triangular_taps(rate_hz: float, nominal_hz: float) -> Floats:
@@ -34,9 +46,9 @@ class PhasorFilter:
 
     def __init__(self, rate_hz: float, nominal_hz: float, closed_loop: bool = False) -> None:
         self.taps = triangular_taps(rate_hz, nominal_hz)
-        # A banded matrix product is several times quicker than a convolution. But its rounding
-        # depends on the number of runs, and a closed loop would magnify that.
-        self._filter = self._convolve if closed_loop else self._multiply
+        # A banded matrix product is the quickest for long blocks. But its rounding depends on the
+        # number of runs, and a closed loop would magnify that.
+        self._closed_loop = closed_loop
         self._whole = 1 if closed_loop else _OUTPUTS_PER_PRODUCT
         self._band = np.zeros((_OUTPUTS_PER_PRODUCT + len(self.taps) - 1, _OUTPUTS_PER_PRODUCT))
         for column in range(_OUTPUTS_PER_PRODUCT):
@@ -53,14 +65,18 @@ class PhasorFilter:
         joined = np.hstack([self._history, baseband, padding])
         self._history = joined[:, samples : samples + len(self.taps) - 1]
         phasor = np.empty((runs, samples), complex)
-        phasor.real = self._filter(joined.real)[:, :samples]
-        phasor.imag = self._filter(joined.imag)[:, :samples]
+        if self._closed_loop:
+            self._convolve(np.ascontiguousarray(joined, complex), phasor)
+        else:
+            phasor.real = self._multiply(joined.real)[:, :samples]
+            phasor.imag = self._multiply(joined.imag)[:, :samples]
         return phasor
 
-    def _convolve(self, values: Floats) -> Floats:
-        from scipy.ndimage import correlate1d
-
-        return np.asarray(correlate1d(values, self.taps, axis=1))[:, len(self.taps) // 2 :]
+    def _convolve(self, joined: Complexes, phasor: Complexes) -> None:
+        sizes = len(self.taps) // 2, *phasor.shape
+        _library().naim_symmetric_filter(
+            self.taps.ctypes.data, *sizes, joined.ctypes.data, phasor.ctypes.data
+        )
 
     def _multiply(self, values: Floats) -> Floats:
         windows = sliding_window_view(values, len(self._band), axis=1)[:, ::_OUTPUTS_PER_PRODUCT]

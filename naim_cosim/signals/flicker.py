@@ -29,12 +29,12 @@ def flicker_sensation(square_change: Floats, rate_hz: float, f_nominal_hz: float
     along the last axis, and the change is zero before it. The lamp is of 230 V at 50 Hz, and of
     120 V at 60 Hz.
     """
-    from scipy.signal import lfilter, sosfilt
-
     sections, scale = _weighting(rate_hz, f_nominal_hz > 55)
+    weighted = square_change
+    for numerator, denominator in sections:
+        weighted = _filtered(numerator, denominator, weighted)
     pole = math.exp(-1 / (rate_hz * _SMOOTHING_S))
-    weighted = sosfilt(sections, square_change)
-    return np.asarray(lfilter([scale * (1 - pole)], [1, -pole], weighted**2))
+    return _filtered(np.array([scale * (1 - pole)]), np.array([1, -pole]), weighted**2)
 
 
 def short_term_severity(sensation: Floats) -> Floats:
@@ -45,16 +45,38 @@ def short_term_severity(sensation: Floats) -> Floats:
     return np.asarray(np.sqrt(np.tensordot(weights, levels, 1)))
 
 
+def _filtered(numerator: Floats, denominator: Floats, values: Floats) -> Floats:
+    """Filter along the last axis, as a banded solve: scipy.signal takes a second to import."""
+    from scipy.linalg.lapack import dtbtrs
+
+    rows = values.reshape(-1, values.shape[-1])
+    known = numerator[0] * rows
+    for delay in range(1, len(numerator)):
+        known[:, delay:] += numerator[delay] * rows[:, :-delay]
+    bands = np.tile(denominator, (rows.shape[1], 1)).T
+    solved, _ = dtbtrs(bands, known.T, uplo="L", diag="U", overwrite_b=True)
+    return np.asarray(solved.T.reshape(values.shape))
+
+
 @lru_cache(maxsize=8)
 def _weighting(rate_hz: float, is_60_hz: bool) -> tuple[Floats, float]:
-    """Return the filter's second-order sections, and the scale of its smoothed square."""
-    from scipy.signal import bilinear_zpk, butter, sosfreqz, zpk2sos
-
+    """Return the filter as (sections, numerator and denominator, 3), and its square's scale."""
     gain, *corners_hz, low_pass_hz, noticed = _LAMP_120_V if is_60_hz else _LAMP_230_V
     damping, first, second, third, fourth = 2 * np.pi * np.array(corners_hz)
-    poles = [*np.roots([1, 2 * damping, first**2]), -third, -fourth, -2 * np.pi * _HIGH_PASS_HZ]
-    eye = bilinear_zpk([0, 0, -second], poles, gain * first * third * fourth / second, rate_hz)
-    sections = np.vstack([zpk2sos(*eye), butter(6, low_pass_hz, fs=rate_hz, output="sos")])
-    peak = noticed * abs(sosfreqz(sections, [_REFERENCE_HZ], fs=rate_hz)[1][0])
+    high_pass = 2 * np.pi * _HIGH_PASS_HZ
+    cut = 2 * rate_hz * math.tan(math.pi * low_pass_hz / rate_hz)  # prewarped
+    analogue = [  # coefficients of s², s and 1
+        [(1, 0, 0), (1, high_pass + third, high_pass * third)],
+        [(0, 0, gain * first * third), (1, 2 * damping, first**2)],
+        [(0, fourth / second, fourth), (0, 1, fourth)],
+        *([(0, 0, cut**2), (1, 2 * cut * math.sin(k * math.pi / 12), cut**2)] for k in (1, 3, 5)),
+    ]
+    bilinear = (2 * rate_hz) ** np.array([[2], [1], [0]]) * [[1, -2, 1], [1, 0, -1], [1, 2, 1]]
+    sections = np.array(analogue) @ bilinear
+    # The third is of first order: a common factor 1 + 1/z would put a pole on the unit circle.
+    sections[2] = np.array(analogue[2])[:, 1:] @ [[2 * rate_hz, -2 * rate_hz, 0], [1, 1, 0]]
+    sections = sections / sections[:, 1:, :1]
+    above, below = (sections @ np.exp(-2j * np.pi * _REFERENCE_HZ / rate_hz * np.arange(3))).T
+    peak = noticed * abs(np.prod(above / below))
     ripple = 1 / math.hypot(1, 4 * math.pi * _REFERENCE_HZ * _SMOOTHING_S)
     return sections, 2 / (peak**2 * (1 + ripple))

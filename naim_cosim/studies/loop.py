@@ -7,12 +7,14 @@ engine ── Signals ──► detectors ── Decisions ──► recorders
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from naim_cosim.arrays import Ints
 from naim_cosim.detectors.base import Decision
 from naim_cosim.engines.base import BLOCK_SAMPLES, Engine, Request
+from naim_cosim.plant.plan import Plan
 from naim_cosim.plant.timeline import NEVER
 from naim_cosim.scenario.run import Run
 from naim_cosim.scenario.sampling import drawn_run
@@ -59,6 +61,11 @@ class Chunk:
         runs = tuple(map(drawn_run, self.runs))
         outcomes = self.engine.shielded(replace(self, runs=runs)._outcomes, runs[0].scenario)
         return replace(outcomes, drawn=tuple(run.drawn for run in runs))
+
+    @cached_property
+    def _plans(self) -> dict[int, Plan]:
+        """What the simulations of the same runs share. It lives only as long as the call."""
+        return {}
 
     def _outcomes(self) -> Outcomes:
         scenario = self.runs[0].scenario
@@ -124,6 +131,7 @@ class Chunk:
             waveforms=example and batch.action == "none",
             feedback=feedback,
             until_dead=batch.action == "trip" and not example,
+            plans=self._plans,
         )
         engine = self.engine(batch.runs, request)
 
