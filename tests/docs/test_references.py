@@ -7,7 +7,7 @@ import tomllib
 
 import pytest
 import typer
-from manual import PAGES, README, ROOT, Page, commands
+from manual import INDEX, PAGES, README, ROOT, Page, commands
 
 from naim_cosim.cli.main import app
 from naim_cosim.scenario.keys import tables
@@ -41,9 +41,10 @@ def test_links_lead_to_a_file_and_a_heading(page):
             assert not anchor or anchor in Page(target).anchors, link
 
 
-def test_the_readmes_table_lists_every_page_once():
-    table = README.text.partition("## Documentation")[2].partition("\n## ")[0]
-    assert sorted(re.findall(r"\]\(docs/(.+?)\)", table)) == sorted(map(str, PAGES[1:]))
+def test_the_index_lists_every_page_once():
+    """The site takes its navigation from these rows."""
+    listed = re.findall(r"^\| \[.+?\]\((?:\.\./)?(.+?)\)", INDEX.text, re.MULTILINE)
+    assert sorted(listed) == sorted(str(page) for page in PAGES if page not in (README, INDEX))
 
 
 @each_page

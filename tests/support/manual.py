@@ -1,4 +1,4 @@
-"""The README and the pages under docs/, parsed as Markdown."""
+"""The README, CONTRIBUTING.md and the pages under docs/, parsed as Markdown."""
 
 import re
 import shlex
@@ -25,8 +25,8 @@ class Page:
     @property
     def blocks(self):
         """Return (language, code) for each block of code, in order."""
-        tokens = _tokens(self.text)
-        return [(t.info, t.content) for t in tokens if t.type in ("fence", "code_block")]
+        fenced = (t for t in _tokens(self.text) if t.type in ("fence", "code_block"))
+        return [(t.info, t.content) for t in fenced if t.info != "math"]
 
     @property
     def spans(self):
@@ -61,4 +61,5 @@ def commands(script):
 
 
 README = Page(ROOT / "README.md")
-PAGES = [README, *map(Page, sorted((ROOT / "docs").glob("*.md")))]
+INDEX = Page(ROOT / "docs" / "index.md")
+PAGES = [README, Page(ROOT / "CONTRIBUTING.md"), *map(Page, sorted((ROOT / "docs").glob("*.md")))]
