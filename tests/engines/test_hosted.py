@@ -279,6 +279,7 @@ def test_a_step_that_does_not_fit_is_refused_with_one_that_would(tiny):
         ("inputs", {"filter_voltage": "v_dc"}, "it takes three phases"),
         ("inputs", {"bridge_current": "i_out"}, "sets the input i_out twice"),
         ("outputs", {"bridge_voltage": "m"}, "declares no unit"),
+        ("outputs", {"frequency": {"variable": "omega", "unit": "Hz"}}, "comes to 6.2. pu"),
         ("parameters", {"trip_hz": 70}, "outside the library's range, 50 to 60"),
         ("parameters", {"failure": 0.5}, "does not fit its data type"),
         ("parameters", {"kq": {"key": "droop.kq"}}, "Did you mean 'droop.kq_pu'"),

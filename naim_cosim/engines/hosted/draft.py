@@ -202,7 +202,8 @@ def _unit(found: _Candidate, units: list[str]) -> str:
             return "duty"
         if re.search(r"^m\b|^mod|modulat", found.words):
             return "modulation"
-    return next((unit for unit in units if unit.lower() == found.unit), "?" if found.unit else "pu")
+    said = [found.unit] if found.unit else re.findall(r"\b(pu|hz|rad/s|kv|ka)\b", found.words)
+    return next((unit for unit in units if unit.lower() in said), "?")
 
 
 def _constant(variable: Variable, is_input: bool) -> str:

@@ -35,6 +35,7 @@ class _Window:
 
     flow_pu: complex
     powers_pu: Complexes
+    frequencies_pu: Floats  # the library's own, above nominal
     voltages_pu: Floats  # the library's own
     swing_pu: float  # how far any one cycle's power lies from the mean
     stopped: bool
@@ -84,7 +85,7 @@ class Settler:
             waiting = 0
             if ambient == _AT_REST:
                 self.rest_voltages_pu = window.voltages_pu
-        self._check_power(window, at_opening)
+        self._check_plausible(window, at_opening)
         if (self._start != self._held).any():
             self._move_to(self._start)
             self._wait()
@@ -136,6 +137,7 @@ class Settler:
         return _Window(
             flow_pu=complex(out.complex("breaker_power").mean()),
             powers_pu=cycles.mean(axis=1),
+            frequencies_pu=np.array([out.real("frequency", k).mean() for k in inverters]),
             voltages_pu=np.array([out.real("voltage", k).mean() for k in inverters]),
             swing_pu=float(np.abs(cycles - cycles.mean(axis=1, keepdims=True)).max()),
             stopped=stopped,
@@ -226,9 +228,18 @@ class Settler:
         self._kernel.connect(0, circuit.network(Switching()))
         return circuit
 
-    def _check_power(self, window: _Window, ambient: Ambient) -> None:
+    def _check_plausible(self, window: _Window, ambient: Ambient) -> None:
         units = self._plan.circuit.units
         off_pu = ambient[0] / self._scenario.inverter.f_nominal_hz
+        for name, values_pu, expected_pu, margin_pu in (
+            ("frequency", 1 + window.frequencies_pu, 1 + off_pu, 0.1),
+            ("voltage", window.voltages_pu, 1.0, 0.35),
+        ):
+            if np.abs(values_pu - expected_pu).max() > margin_pu:
+                raise InputError(
+                    f"{self._where}: on a calm grid, the mapping's outputs.{name} comes to "
+                    f"{values_pu[0]:.3g} pu. Check its unit, and whether it needs deviation = true."
+                )
         asked = [unit.inverter.p_ref_pu - off_pu / unit.droop.kp_pu for unit in units]
         if np.abs(window.powers_pu.real - asked).max() > _FAR_FROM_SET_POINT_PU:
             self.caveats.append(
