@@ -19,9 +19,6 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
-# The circuit and its Fourier solution are those that the tests hold the kernel to.
-sys.path.append(str(Path(__file__).resolve().parents[2] / "tests" / "support"))
-
 MANY = 32
 COLUMNS = ("Simulator", "Case", "× real time", "PCC voltage", "Bridge current", "Ripple")
 

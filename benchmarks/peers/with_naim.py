@@ -3,8 +3,7 @@
 from itertools import count
 
 from measure import TRIES, WINDOW_S, Measurement, errors, quickest
-from open_loop import open_loop_stepper, phase_a
-from plant_runs import IDEAL
+from open_loop import SCENARIO, open_loop_stepper, phase_a
 
 from naim_cosim.engines.base import Request, block_bounds
 from naim_cosim.engines.emt import EmtEngine
@@ -15,9 +14,9 @@ DURATION_S, POINTS_PER_PERIOD = 10, 25
 
 
 def open_loop(runs):
-    samples = round(DURATION_S * IDEAL.rate_hz)
+    samples = round(DURATION_S * SCENARIO.rate_hz)
     end = 1 + TRIES * samples
-    traced = range(end, end + round(WINDOW_S * IDEAL.rate_hz))
+    traced = range(end, end + round(WINDOW_S * SCENARIO.rate_hz))
     stepper, starts = open_loop_stepper(True, traced, runs), count(1, samples)
 
     def step():

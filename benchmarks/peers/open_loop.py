@@ -1,10 +1,12 @@
-"""The open-loop circuit: its PWM pattern, its Fourier solution, and the kernel set up to run it."""
+"""The open-loop circuit: its PWM pattern, its Fourier solution, and the kernel set up to run it.
+
+The tests hold the kernel to the same solution.
+"""
 
 import cmath
 from dataclasses import replace
 
 import numpy as np
-from plant_runs import ideal
 
 from naim_cosim.engines.waveforms import rebuild
 from naim_cosim.plant.circuit import BRIDGE_CURRENT, PCC_VOLTAGE, RlcLoad
@@ -12,7 +14,11 @@ from naim_cosim.plant.plan import make_plan
 from naim_cosim.plant.stepping import Stepper
 from naim_cosim.scenario.events import Switching
 from naim_cosim.scenario.run import Run
+from naim_cosim.scenario.schema import Scenario
 
+SCENARIO = Scenario(
+    ambient={"model": "none"}, nonideal={"enabled": False}, load={"inductor_x_over_r": 1e9}
+)
 PEAK_V, BASE_OHM, DC_V, PERIOD_S = 400 * (2 / 3) ** 0.5, 1.6, 750.0, 50e-6
 LEAD_RAD, OMEGA, CYCLE_S = np.radians(3), 100 * np.pi, 0.02
 PHASES_RAD = -2 * np.pi / 3 * np.arange(3)
@@ -59,7 +65,7 @@ def rms_figures(current, voltage):
 
 def open_loop_stepper(switched, traced, runs=1):
     """Return a stepper whose controller has no gains, and so holds the bridge's voltage."""
-    plan = make_plan(Run(ideal({"load.inductor_x_over_r": 1e9})))
+    plan = make_plan(Run(SCENARIO))
     circuit = replace(plan.circuit, load=RlcLoad(LOAD_PU, LOAD_PU, LOAD_PU), source_pu=1 + 0j)
     plan = replace(plan, circuit=circuit, network=circuit.network(Switching()))
     stepper = Stepper([plan] * runs, switched, traced)
