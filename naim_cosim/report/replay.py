@@ -180,7 +180,8 @@ def _file_figures(file: ReplayedFile) -> list[Block]:
         for row in file.detectors
         if row.curve and row.detector not in still
     ]
-    key = statistics_key(still, bool(statistics), _KEY)
+    of_naim = " The curve of naim is D." if any(each.title == "naim" for each in statistics) else ""
+    key = statistics_key(still, bool(statistics), _KEY + of_naim)
     return [*signals, *statistics, *key]
 
 
