@@ -1,6 +1,8 @@
 """A report as a real browser lays it out."""
 
+import base64
 import os
+import re
 from dataclasses import replace
 
 import pytest
@@ -57,3 +59,14 @@ def test_a_report_fits_leads_with_its_verdict_and_stands_alone(tab, tmp_path):
         assert size is LAPTOP or tab.value(STICKS_OUT) == [], size  # there, a table may scroll
         kind, bottom = tab.value(FIRST_FINDING)
         assert kind == "verdict good" and bottom < size[1], size
+
+
+def test_the_default_suite_prints_to_eight_pages_with_its_folded_details(tab, tmp_path):
+    tab.load(naim_cosim.save(naim_cosim.run(runs=2, engine="averaged", workers=1), out=tmp_path))
+    shown = "[...document.querySelectorAll('details table')].map(t => t.checkVisibility())"
+    assert set(tab.value(shown)) == {False}
+    tab.resize(*PAPER)
+    assert set(tab.value(shown)) == {True}
+    for width_in, height_in in ((8.27, 11.69), (8.5, 11)):
+        pdf = tab.call("Page.printToPDF", paperWidth=width_in, paperHeight=height_in)["data"]
+        assert 5 <= len(re.findall(rb"/Type /Page\b", base64.b64decode(pdf))) <= 8
