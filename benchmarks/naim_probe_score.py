@@ -16,7 +16,7 @@ from naim_cosim.errors import InputError
 from naim_cosim.report.formats import rate_text, share_text
 from naim_cosim.studies.rates import HourlyRate, Share
 
-SEED = 8000  # and the next few; it was tuned on seeds 0 and 1
+SEED = 9000  # and the next few; it was tuned on lower ones
 ANY_GRID = {"random.grid.scr": {"log_uniform": [1.5, 20.0]}}
 PLANTS = {  # on grids above an SCR of 10, the standard plant gets other gains
     "standard": (None, {"random.grid.scr": {"log_uniform": [1.5, 6.0]}}),

@@ -133,9 +133,9 @@ static double wanted_rad(const naim_probe_core *c)
     if (c->mode == NAIM_PROBE_ISLANDED) return fmin(s->steady_rad, s->full_rad / 2);
     if (c->mode == NAIM_PROBE_STARTING)
         return fmin(LEAST_RAD * exp2(fmin(fmax((double)c->seen / 12 - 3, 0), 20)), s->full_rad);
-    /* The limit that flicker sets is lifted while there is doubt. */
-    const double most_rad = c->doubt > MOST_DOUBT / 4 ? s->full_rad : s->steady_rad;
-    return fmin(fmin(c->steady_rad, s->full_rad / 2), most_rad);
+    /* Doubt raises the tone, so that most of it is settled without a test, which flickers far more. */
+    const double gain = fmax(c->doubt / SOME_DOUBT, 1);
+    return fmin(gain * fmin(c->steady_rad, s->steady_rad), s->full_rad / 2);
 }
 
 void naim_probe_plan(naim_probe_core *c)

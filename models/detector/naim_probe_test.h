@@ -6,6 +6,7 @@
 
 static const double USUAL_LOAD_PU[2] = {0.3, 0.6}; /* what a load adds to P's response, and Q's */
 #define PHASE_ERROR 0.9                            /* as a tangent */
+#define VOLTAGE_SPILL 0.4 /* a large load's P for each pu of Q, through the voltage that Q moves */
 #define RAISED 4.0 /* times the full tone, where that leaves an island likely but unproven */
 #define LIKELY 1.5 /* the log-likelihood ratio that makes it so */
 
@@ -31,11 +32,24 @@ static estimate beyond_load(const naim_probe_core *c, const response_fit *fit, i
     return part;
 }
 
+/* The current of PV lags the tone, so Q flows against the tone. That moves the voltage, and with it
+ * the load's P, in phase with a grid's. A resistive grid gives such Q too, so it counts only as far
+ * as Q also shows a load, and as the response has fallen. */
+static double through_voltage_pu(const naim_probe_core *c, const response_fit *fit, double left_pu)
+{
+    const double against_pu = from_reference(c, fit, Q, 0.5).value;
+    const double load_pu = from_reference(c, fit, Q, -0.25).value;
+    return fmax(fmin(VOLTAGE_SPILL * fmin(against_pu, load_pu), (c->grid_pu - left_pu) / 3), 0);
+}
+
 /* A grid responds in P. In the current limit, or near a pole slip, the response turns into Q. */
 static estimate grid_part(const naim_probe_core *c, const response_fit *fit)
 {
-    const estimate p = beyond_load(c, fit, P);
-    if (c->since_stress >= fit->window) return p;
+    estimate p = beyond_load(c, fit, P);
+    if (c->since_stress >= fit->window) {
+        p.value = fmax(p.value - through_voltage_pu(c, fit, p.value), 0);
+        return p;
+    }
     const estimate q = beyond_load(c, fit, Q);
     const estimate both = {hypot(p.value, q.value), fmax(p.error, q.error)};
     return both;

@@ -9,7 +9,8 @@
 #define TONE_OVER_NOISE 2.1 /* the response's peak over the noise's rms */
 #define TAIL 4.0            /* degrees of freedom of the noise's Student distribution */
 #define WIDER 1.15          /* noise under the alternative, so that lasting turmoil is doubt */
-#define MOST_DOUBT 10.0
+#define SOME_DOUBT 2.5      /* above it the tone grows */
+#define MOST_DOUBT 12.0     /* above it a test starts */
 #define SETTLE 100       /* after a test; it doubles while tests follow each other */
 #define MODEL_ERROR 0.07 /* of the reference: no noise is taken for less */
 #define DROWNED 0.5      /* the square of the response's peak, over the noise's */
@@ -119,7 +120,7 @@ static void learn(naim_probe_core *c, const observation *o, double scale2)
         c->noise_pu2 += rate * (fmin(noise_pu2, 4 * scale2) - c->noise_pu2);
     }
     c->steady_rad += 2 * rate * (needed_rad(c) - c->steady_rad);
-    if (c->doubt > MOST_DOUBT / 2 || !c->since_stress) return;
+    if (c->doubt > 2 * SOME_DOUBT || !c->since_stress) return;
     const double step = 2 * rate * weighted / o->tone2;
     set_reference(c, c->grid_re + step * o->tone, c->grid_im + step * o->quadrature);
 }
@@ -142,7 +143,7 @@ static void watch(naim_probe_core *c)
     c->blind = drowned ? c->blind + 1 : c->blind - (c->blind > 0);
     if (!drowned) learn(c, &o, scale2);
     const int overdue = c->blind > MOST_BLIND || c->grid_pu < square(DROP) * c->tested_pu;
-    const int may_join = miss2 > square(SURE) * scale2 && (!settling || c->doubt > MOST_DOUBT / 4);
+    const int may_join = miss2 > square(SURE) * scale2 && (!settling || c->doubt > SOME_DOUBT);
     if (c->doubt > MOST_DOUBT || overdue || (may_join && neighbour_tests(c, scale2))) {
         if (c->since_steady >= 2 * c->settle) c->settle = SETTLE;
         else if (c->settle < 8 * SETTLE) c->settle *= 2;

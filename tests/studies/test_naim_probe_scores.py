@@ -39,6 +39,26 @@ def test_every_balanced_island_is_found(plant, ambient, scr, quality, median_s, 
     assert row.delay_max_s < slowest_s
 
 
+def test_an_island_whose_pv_makes_the_load_respond_is_found():
+    changes = {"load.pv_pu": 1.0, "load.quality_factor": 0.6, "inverter.p_ref_pu": 0.6}
+    (row,) = rows("S2.2", {**BALANCED, **changes, "grid.scr": 2.5, "duration_s": 2.5}, runs=4)
+    assert (row.trips.count, row.early_trips.count) == (4, 0)
+
+
+def test_a_weak_resistive_grid_with_pv_is_no_island_after_it_loses_a_line():
+    changes = {
+        "load.pv_pu": 1.0,
+        "random.grid.scr": {"uniform": [1.5, 2.0]},
+        "random.grid.x_over_r": {"uniform": [1.0, 2.0]},
+        "random.events.0.at_s": {"uniform": [1.5, 1.6]},
+        "random.events.0.factor": {"uniform": [1.9, 2.0]},
+        "events.0.at_s": 1.5,
+        "duration_s": 3.5,
+    }
+    (row,) = rows("line-switch", changes, runs=4)
+    assert row.nuisance_trips.count == 0
+
+
 def test_the_weakest_grid_rides_through_and_the_tone_costs_little():
     (row,) = rows("sag-long", {"grid.scr": 1.5, "events.0.at_s": 3.1, "duration_s": 6.0})
     assert row.nuisance_trips.count == 0
