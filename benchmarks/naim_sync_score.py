@@ -15,7 +15,7 @@ from naim_cosim.errors import NaimNote
 from naim_cosim.report.formats import rate_text, share_text
 from naim_cosim.studies.rates import HourlyRate, Share
 
-SEED = 4041
+SEED = 5051
 GRIDS = [
     {"grid.scr": scr, "nonideal.enabled": nonideal}
     for scr, nonideal in product((1.5, 3.16, 6.0), (True, False))
@@ -109,6 +109,8 @@ def standard(*recordings):
     line("`island-fault`, `busy`", as_expected("island-fault", 160, AFTER_A_FAULT))
     line("`ride-through`", as_expected("ride-through", 64))
     line("`field`, on the grid", as_expected(FIELD_GRID, 40))
+    line("`grid-frequency`", as_expected("grid-frequency", 400))
+    line("`oscillation`, `busy`", as_expected("oscillation", 200, ambient="busy"))
     for ambient in ("quiet", "noisy", "busy"):
         line(f"False trips, `{ambient}`", false_trips(ambient))
     for path in recordings:

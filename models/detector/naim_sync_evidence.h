@@ -13,8 +13,9 @@
 #define NOISE_FLOOR 1e-4
 
 /* A jump */
-#define LEAST_JUMP 0.003
-#define LEAST_SIGNIFICANCE 5.0 /* in usual changes over a cycle */
+#define LEAST_JUMP 0.005
+#define LEAST_SIGNIFICANCE 5.5 /* in usual changes over a cycle */
+#define SIGNIFICANT_FOR_S 7.0  /* the least product of that and the time since the jump */
 #define LEAST_SHARPNESS 0.55   /* a slow swing has under 0.3, a step 1 */
 
 /* A fault */
@@ -26,14 +27,16 @@
 
 /* A step. The shares are of its height. */
 #define LEAST_VOLTAGE 0.5
-#define PROMPT_SHARE 0.6
+#define EDGE 3 /* P is averaged over so many half cycles on each side of the jump */
+#define EDGE_SHARE 0.55
+#define EARLY_SHARE 0.8
 #define LEAST_STEP 0.03 /* of the jump, of which at most LARGEST_JUMP counts */
 #define LARGEST_JUMP 0.5
 #define SPREAD_SHARE 0.12
 #define SPREAD_NOISE 1.25
 #define SPREAD_GROWS_S 1.2 /* a load wanders less in a shorter window */
 #define WANDER 1.0 /* P's variance, in squared changes for each cycle; a random walk has 1/6 */
-#define STEADINESS 22.0
+#define STEADINESS 25.0
 #define LEAST_DROOP_SHARE 0.15 /* washout damping slows the droop, so this is low */
 #define MOST_DROOP_SHARE 1.1
 #define FLAT_SHARE 0.05
@@ -43,7 +46,8 @@
 #define SHAKEN_SPREAD 0.25 /* of the frequency, as a share of its step */
 
 /* The grid's model */
-#define LOAD_MEMORY 0.7 /* the share of a change that is carried into the next cycle */
+#define LOAD_MEMORY 0.75 /* the share of a change that is carried into the next cycle */
+#define START_DOUBT 2.5  /* the variance of the ramp's start, over that of the frequency before */
 #define FASTEST_DECAY_S 1.0
 #define FASTEST_LATE_DECAY_S 0.8
 #define RAMPS 6
@@ -64,7 +68,7 @@ typedef struct {
 typedef struct {
     double frequency, p; /* means */
     double frequency_variance, p_variance;
-    double drift;        /* the square of the mean change in complex power */
+    double drift;        /* the square of the mean change in complex power, less noise's part */
     double noise;        /* the mean square change of P or of Q, whichever is more */
     double rough_noise;  /* that of P, without what is smooth */
     double lowest_voltage;
@@ -88,6 +92,14 @@ static double jump_square(jump j, int time)
 {
     const naim_sync_cycle *from = at(j, time), *to = at(j, time + JUMP_HALF_CYCLES);
     return square(to->p - from->p) + square(to->q - from->q);
+}
+
+/* Return P's change over the jump, between means that one peak of the noise moves little. */
+static double edge(jump j)
+{
+    double sum = 0;
+    for (int k = 0; k < EDGE; k++) sum += at(j, JUMP_HALF_CYCLES + k)->p - at(j, -k)->p;
+    return sum / EDGE;
 }
 
 /* Return the kinds of jump that begin here. */
@@ -156,8 +168,8 @@ static summary summarise(jump j, int first, int last)
     s.p = start->p + p / count;
     s.frequency_variance = fmax(f2 / count - square(f / count), 0);
     s.p_variance = p2 / count - square(p / count);
-    s.drift = square(dp / count) + square(dq / count);
     s.noise = fmax(dp2, dq2) / count + square(NOISE_FLOOR);
+    s.drift = fmax(square(dp / count) + square(dq / count) - 4 * s.noise / count, 0);
     s.rough_noise = rough / count + square(NOISE_FLOOR);
     s.set_point = s.p + (s.frequency + slope / settings->omega_f_rad_s) / settings->kp_pu;
     return s;
@@ -196,7 +208,8 @@ static double no_response(jump j, int first, int last, const summary *before, do
     const double count = last - first + 1;
     const double noise = fmax(squares[P], squares[Q]) + count * square(NOISE_FLOOR);
     /* The ramp's start is known only as well as the frequency and the power were steady. */
-    const double doubt = square(core->pull) * before->frequency_variance + before->drift + 1e-16;
+    const double doubt =
+        START_DOUBT * square(core->pull) * before->frequency_variance + before->drift + 1e-16;
     const double prior = 2 * noise / count * (1 + LOAD_MEMORY) / (1 - LOAD_MEMORY) / doubt;
     double explained = 0; /* by least squares, with the ramp's size and the offset of its start */
     for (int k = RAMP; k < SERIES; k++) {
@@ -228,7 +241,9 @@ static double evidence(jump j, int first, int last)
         if (after.p_variance > WANDER * (last - first + 1) / 2 * after.rough_noise) return 0;
     } else {
         const double early = (summarise(j, JUMP_HALF_CYCLES, core->swing).p - before.p) / step;
-        if (fmin(size / fabs(step), early) < PROMPT_SHARE) return 0;
+        if (edge(j) / step < EDGE_SHARE || early < EARLY_SHARE) return 0;
+        /* Noise can make a small jump, and the crest of an oscillation is flat for a while. */
+        if (size * last * core->half_cycle_s < SIGNIFICANT_FOR_S * at(j, 0)->usual_change) return 0;
         overshoot = fmax(early, 1);
     }
 

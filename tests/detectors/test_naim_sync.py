@@ -133,10 +133,28 @@ def test_it_rides_through_faults_and_quick_generator_trips():
     assert counts(["grid-fault", "grid-frequency"], 16, ambient="quiet") == [16, 16]
 
 
-def test_it_finds_an_island_whose_load_keeps_switching():
-    load = event("load", 0.3, p_pu=0.03, duration_s=0.25, repeat=15, every_s=0.5)
-    changes = {"events": [event("breaker", 5.0), load], "load.imbalance_p_pu": 0.1}
-    assert counts("S2.2", 4, changes | {"expect.within_s": 2.0}) == [4]
+@pytest.mark.parametrize(("name", "runs"), [("oscillation", 34), ("grid-pv", 38)])
+def test_a_peak_of_noise_while_the_grids_frequency_levels_off_is_no_island(name, runs):
+    """The last run of each has such a peak."""
+    assert counts(name, runs, seed=4041) == [runs]
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        event("load", 0.3, p_pu=0.03, duration_s=0.25, repeat=17, every_s=0.5),
+        event("sag", 5.9, depth_pu=0.7, duration_s=0.15),
+    ],
+    ids=["switching load", "deep sag"],
+)
+def test_it_finds_an_island_whose_opening_is_not_the_only_jump(other):
+    changes = {
+        "duration_s": 9.0,
+        "events": [event("breaker", 6.0), other],
+        "load.imbalance_p_pu": 0.1,
+        "expect.within_s": 2.0,
+    }
+    assert counts("S2.2", 4, changes) == [4]
 
 
 def droop_island(p_pu, v_pu=1.0):
