@@ -30,7 +30,9 @@ plugins:
         python:
           options:
             docstring_style: numpy
-            docstring_options: {warn_unknown_params: false} # a model's keys are not in its signature
+            docstring_options: # a pydantic model's keys are not in its signature
+              warn_unknown_params: false
+              warn_missing_types: false
             # Shared parameters are added to the docstrings on import.
             extensions: [docs/site_docstrings.py]
             show_root_heading: true

@@ -1,4 +1,4 @@
-"""The whole plant against a second solver, phasor equilibria and a prototype's figures."""
+"""The whole plant against a second solver, phasor equilibria and the manual's figures."""
 
 import numpy as np
 import pytest
@@ -17,7 +17,7 @@ BREAKER = [event("breaker")]
 @pytest.mark.parametrize(
     ("nonideal", "signal_errors_pu", "wave_error_pu"),
     [
-        (False, [1e-5, 1e-5, 1e-3, 1e-3], 1e-4),
+        (False, [5e-6, 5e-6, 1e-3, 1e-3], 6e-5),
         # At a current's zero the two may differ on whether an edge is late. One is worth 0.01 pu.
         (True, [4e-5, 4e-5, 4e-3, 4e-3], 0.015),
     ],
@@ -55,18 +55,18 @@ def test_the_island_settles_at_the_solved_equilibrium(rating):
         load = slow_plant.size_load(flow)
         speed, pcc, _ = slow_plant.equilibrium(lambda s, y=load: slow_plant.load_admittance(y, s))
         print("island:", flow, shifts[run] / (speed - 1) - 1)
-        assert shifts[run] == pytest.approx(speed - 1, rel=0.01)
+        assert shifts[run] == pytest.approx(speed - 1, rel=1e-5)
         assert result.final("terminal_v_pu")[run] == pytest.approx(abs(pcc), abs=1e-3)
     assert not result.facts.lost_synchronism.any()
 
 
-# Peak D (lowest, highest) and the delay of the alarm, from a separately written prototype.
+# Peak D under emt and averaged, and the delay of the alarm: our own results, as in docs/plant.md.
 S2 = {
-    "S2.1": (0.0, 0.5, None),
-    "S2.2": (0.36, 0.40, None),
-    "S2.3": (7.4, 8.1, 0.23),
-    "S2.4": (16.4, 16.4, 0.51),
-    "S2.5": (19.6, 19.6, 0.89),
+    "S2.1": (0.355, 0.257, None),
+    "S2.2": (0.399, 0.361, None),
+    "S2.3": (7.36, 7.99, 0.23),
+    "S2.4": (16.38, 16.18, 0.51),
+    "S2.5": (19.59, 19.23, 0.89),
 }
 
 
@@ -78,11 +78,12 @@ def test_the_s2_table(name, engine):
     )
     signals = simulate([scenario], engine).signals
     decision = Naim(scenario.site).update(signals)
-    low, high, delay_s = S2[name]
+    switched, averaged, delay_s = S2[name]
     alarms_s = signals.t_s[decision.flag[0]] - scenario.event_start_s
     print("S2:", name, engine.__name__, decision.statistic.max(), alarms_s[:1])
-    assert 0.9 * low < decision.statistic.max() < (1.1 * high if low else high)
-    assert list(alarms_s[:1]) == pytest.approx([delay_s] if delay_s else [], rel=0.1)
+    peak = switched if engine is EmtEngine else averaged
+    assert decision.statistic.max() == pytest.approx(peak, rel=0.02)
+    assert list(alarms_s[:1]) == pytest.approx([delay_s] if delay_s else [], abs=0.01)
     if name == "S2.3":
         assert decision.details["voltage_share"][0, decision.statistic.argmax()] > 0.9
 

@@ -36,8 +36,8 @@ def harmonics(switched, points):
 def test_the_switched_bridge_gives_the_fourier_values():
     simulated, exact = harmonics(True, POINTS), fourier()
     print("open loop:", rms_figures(*simulated), rms_figures(*exact))
-    for expected in (rms_figures(*exact), [228.13, 91.18, 2.995]):
-        assert (abs(rms_figures(*simulated) / expected - 1) < [1e-4, 1e-4, 5e-3]).all()
+    for expected in (rms_figures(*exact), [228.128, 91.184, 2.99477]):
+        assert rms_figures(*simulated) == pytest.approx(expected, rel=1e-5)
     for got, wanted in zip(simulated, exact, strict=True):  # angles and every sideband, too
         assert abs(got - wanted).max() < 1e-4 * abs(wanted[0])
 
