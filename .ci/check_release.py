@@ -1,6 +1,6 @@
 """Check a wheel's files, and what `naim run --json` made with it.
 
-Usage: check_release.py WHEEL PRINTED_JSON REPORT
+Usage: check_release.py [WHEEL] PRINTED_JSON REPORT
 """
 
 import json
@@ -47,6 +47,7 @@ def check_study(printed: Path, report: Path) -> None:
 
 
 if __name__ == "__main__":
-    wheel, printed, report = map(Path, sys.argv[1:])
-    check_contents(wheel)
+    *wheels, printed, report = map(Path, sys.argv[1:])
+    for wheel in wheels:
+        check_contents(wheel)
     check_study(printed, report)
