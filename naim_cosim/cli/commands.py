@@ -350,7 +350,7 @@ def export_controller(
     platforms: Platforms = "native",
     plant: options.Inverter = None,
     assignments: options.Assignments = None,
-    to: options.Output,
+    to: options.Destination,
 ) -> None:
     """Write the grid-forming controller as an IEEE/CIGRE DLL or C source."""
     changes = options.overrides(assignments)

@@ -54,7 +54,8 @@ def test_each_flag_is_a_keyword_of_the_same_name_and_default(command):
     function = getattr(naim_cosim, "_".join(command.replace("-", "_").split()[1:]))
     keywords = inspect.signature(function).parameters
     given = {one.name: one for one in STUDIES[command].params}
-    of_the_result = {"as_json", "check", "out"} - set(keywords)  # to_dict, all_met and save
+    # These are to_dict, all_met, save and show.
+    of_the_result = {"as_json", "check", "out", "verbose"} - set(keywords)
     names = {{"assignments": "overrides"}.get(name, name) for name in given} - of_the_result
     assert names == set(keywords) - {"progress", "checkpoints"}
     for name, one in ((name, given[name]) for name in names & set(given)):
