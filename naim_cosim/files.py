@@ -4,7 +4,6 @@ import hashlib
 import json
 import os
 import re
-import tempfile
 import uuid
 import warnings
 from collections import defaultdict
@@ -15,7 +14,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from naim_cosim.errors import InputError, NaimError, NaimWarning
-from naim_cosim.locking import locked
+from naim_cosim.locking import is_open_elsewhere, locked
 
 RESULTS_ROOT = Path("naim-results")
 MANIFEST = ".naim-manifest.json"
@@ -39,7 +38,7 @@ def write_atomic(path: Path, data: str | bytes) -> None:
     """Create or replace `path`. A reader sees the old content or the new, never a part."""
     with _draft(path) as draft:
         draft.write_bytes(_encoded(data))
-        draft.replace(path)
+        _replace(draft, path)
 
 
 def write_new(path: Path, data: str | bytes) -> None:
@@ -50,7 +49,7 @@ def write_new(path: Path, data: str | bytes) -> None:
             path.open("x").close()  # claims the name, even against another process
         except FileExistsError:
             raise InputError(f"{path} exists already. Choose another name.") from None
-        draft.replace(path)
+        _replace(draft, path)
 
 
 def check_new(path: Path) -> None:
@@ -87,7 +86,8 @@ class OutputFolder:
         with self.held():
             for name in names:
                 if self._is_taken(name):
-                    raise InputError(f"{self._clash(name)}. Move it, or choose another --out.")
+                    remedy = "Close" if is_open_elsewhere(self.path / name) else "Move"
+                    raise InputError(f"{self._clash(name)}. {remedy} it, or choose another --out.")
 
     @contextmanager
     def held(self) -> Iterator[None]:
@@ -133,7 +133,7 @@ class OutputFolder:
                 yield file
             name = self._moved([name]).get(name, name)
             self._entries[name] = {"sha256": _digest(draft), "job": self._job}
-            self._last_written = draft.replace(self.path / name)
+            self._last_written = _replace(draft, self.path / name)
             self._written.add(name)
             self._save_manifest()
 
@@ -181,6 +181,8 @@ class OutputFolder:
         path = self.path / name
         if name not in self._entries or path.is_symlink() or not path.is_file():
             return False
+        if is_open_elsewhere(path):  # then it is the user's for now
+            return False
         inside = path.resolve().is_relative_to(self.path.resolve())
         return inside and _digest(path) == self._entries[name]["sha256"]
 
@@ -192,6 +194,8 @@ class OutputFolder:
 
     def _clash(self, name: str) -> str:
         why = "was changed after naim wrote it" if name in self._entries else "is not naim's file"
+        if is_open_elsewhere(self.path / name):
+            why = "is open in another program"
         return f"{self.path / name} {why}, and will not be overwritten"
 
     def _holds_others(self, name: str) -> bool:
@@ -241,14 +245,32 @@ def _check_writable(folder: Path) -> None:
         raise InputError(f"cannot write to {folder}: {nearest} is not a folder")
     with suppress(FileNotFoundError):
         folder.stat()  # finds a name that is too long
-    with tempfile.TemporaryFile(dir=nearest, buffering=0) as probe:
-        probe.write(b"?")
+    # Not tempfile, which on Windows tries name after name in a folder that refuses it.
+    probe = _temporary_name(nearest)
+    try:
+        probe.write_bytes(b"?")
+    finally:
+        with suppress(OSError):
+            probe.unlink()
+
+
+def _temporary_name(folder: Path) -> Path:
+    return folder / f".naim-{uuid.uuid4().hex}.part"
+
+
+def _replace(draft: Path, path: Path) -> Path:
+    try:
+        return draft.replace(path)
+    except PermissionError:  # on Windows a program may hold either, often only for a moment
+        if is_open_elsewhere(draft) or is_open_elsewhere(path):
+            raise NaimError(f"cannot write to {path}: it is open in another program.") from None
+        return draft.replace(path)
 
 
 @contextmanager
 def _draft(path: Path) -> Iterator[Path]:
     """Yield a temporary name beside `path`, and leave nothing under it."""
-    draft = path.parent / f".naim-{uuid.uuid4().hex}.part"
+    draft = _temporary_name(path.parent)
     with _explained(path):
         if os.path.lexists(path.parent) and not path.parent.is_dir():
             raise InputError(f"cannot write to {path}: {path.parent} is not a folder")

@@ -22,7 +22,7 @@ def locked(folder: Path) -> Iterator[None]:
         try:
             handle = _acquire(folder)
             break
-        except (BlockingIOError, FileExistsError):
+        except BlockingIOError:
             waited_s = time.monotonic() - started_s
         if waited_s > PATIENCE_S:
             raise InputError(f"another job is still writing to {folder}. Choose another --out.")
@@ -38,19 +38,54 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 if sys.platform == "win32":
+    import ctypes
+    from ctypes import wintypes
+
+    _GENERIC_READ, _DELETE_ON_CLOSE = 0x80000000, 0x04000000
+    _OPEN_EXISTING, _OPEN_ALWAYS, _SHARING_VIOLATION = 3, 4, 32
+    _TRIES = 10  # a virus scanner holds a new file for a moment
+    _kernel32 = ctypes.WinDLL("kernel32", use_last_error=True)
+    _kernel32.CreateFileW.restype = wintypes.HANDLE
+
+    def is_open_elsewhere(path: Path) -> bool:
+        """Tell whether a program holds the file, so that Windows would not replace it."""
+        for _ in range(_TRIES):
+            try:
+                _release(_open_alone(path, _OPEN_EXISTING))
+                return False
+            except OSError as error:
+                if error.winerror != _SHARING_VIOLATION:
+                    return False
+            time.sleep(_POLL_S)
+        return True
 
     def _acquire(folder: Path) -> int | None:
-        """Windows cannot lock a folder, but deletes this file as soon as it is closed."""
-        try:
-            return os.open(folder / ".naim-lock", os.O_CREAT | os.O_EXCL | os.O_TEMPORARY)
-        except PermissionError:  # while the last holder's file is being deleted
-            raise BlockingIOError from None
+        """Windows cannot lock a folder, so hold a file in it. Return None if there can be none."""
+        for _ in range(_TRIES):  # access is also denied while the last holder's file is deleted
+            try:
+                return _open_alone(folder / ".naim-lock", _OPEN_ALWAYS, _DELETE_ON_CLOSE)
+            except OSError as error:
+                if error.winerror == _SHARING_VIOLATION:
+                    raise BlockingIOError from None
+            time.sleep(_POLL_S)
+        return None
+
+    def _open_alone(path: Path, disposition: int, flags: int = 0) -> int:
+        access = wintypes.DWORD(_GENERIC_READ)
+        handle = _kernel32.CreateFileW(str(path), access, 0, None, disposition, flags, None)
+        if handle == wintypes.HANDLE(-1).value:
+            raise ctypes.WinError(ctypes.get_last_error())
+        return int(handle)
 
     def _release(handle: int) -> None:
-        os.close(handle)
+        _kernel32.CloseHandle(wintypes.HANDLE(handle))
 
 else:
     import fcntl
+
+    def is_open_elsewhere(path: Path) -> bool:
+        """Here an open file can be replaced, so it is never in the way."""
+        return False
 
     def _acquire(folder: Path) -> int | None:
         """Return None on a file system that has no such locks, as some shared ones."""

@@ -1,6 +1,7 @@
 import errno
 import hashlib
 import json
+import sys
 from pathlib import Path
 
 import pytest
@@ -120,3 +121,24 @@ def test_safe_names_are_portable_and_distinct():
     assert all(n.isascii() and n == Path(n).name and n[0] not in ".-" for n in names)
     assert max(map(len, names)) < 80 and "NUL" not in names
     assert safe_name("S2.2") == "S2.2"
+
+
+def test_a_lock_file_left_by_a_power_cut_holds_nobody_up(tmp_path, monkeypatch):
+    monkeypatch.setattr("naim_cosim.locking.PATIENCE_S", 0)
+    (tmp_path / ".naim-lock").touch()
+    job(tmp_path, {"results.csv": "new"})
+    assert (tmp_path / "results.csv").read_text() == "new"
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="only Windows cannot replace an open file")
+def test_a_file_that_is_open_in_a_spreadsheet_costs_no_result(tmp_path):
+    job(tmp_path, {"results.csv": "old"})
+    under_way = OutputFolder(tmp_path, "run")
+    with (tmp_path / "results.csv").open("rb"):
+        with pytest.raises(InputError, match=r"open in another program.*Close it"):
+            OutputFolder(tmp_path, "run")
+        with pytest.warns(NaimWarning, match="open in another program"):
+            under_way.write("results.csv", "new")
+        with pytest.raises(NaimError, match="open in another program"):
+            write_atomic(tmp_path / "results.csv", "new")
+    assert contents(tmp_path) == {"results.csv": "old", "results.new1.csv": "new"}

@@ -1,6 +1,5 @@
 """What every study's command does around its one call to the API."""
 
-import shlex
 import sys
 from collections.abc import Callable
 from contextlib import redirect_stdout
@@ -8,6 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
 from naim_cosim.cli.options import Campaign, Output
+from naim_cosim.shell import shell_line
 
 if TYPE_CHECKING:
     from naim_cosim.detectors.svm_model import SvmModel
@@ -38,7 +38,7 @@ def deliver(
     print(f"Report: {page}", file=stream)
     if report.data.get("picked_scenario_file"):
         scenario = page.parent / report.data["picked_scenario_file"]
-        print(f"Next: naim run {shlex.quote(str(scenario))} --action trip", file=stream)
+        print(f"Next: naim run {shell_line(scenario)} --action trip", file=stream)
     return result
 
 
@@ -79,7 +79,7 @@ def deliver_model(train: Callable[[], "SvmModel"], to: Output) -> None:
         data = publish.file_header() | {"model": path, "recipe": model.recipe}
         sys.stdout.write(formats.json_text(data))
     else:
-        print(f"Wrote {path}. To use it, add: --set {shlex.quote(f'detectors.svm.model={path}')}")
+        print(f"Wrote {path}. To use it, add: --set {shell_line(f'detectors.svm.model={path}')}")
 
 
 def print_result(result: object, as_json: bool, verbose: bool = False) -> None:

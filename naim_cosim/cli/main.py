@@ -1,5 +1,6 @@
 """The command `naim`: its subcommands, and how errors and warnings reach the user."""
 
+import errno
 import io
 import os
 import sys
@@ -15,6 +16,8 @@ from naim_cosim.cli import commands
 from naim_cosim.cli.interpreter import tune_interpreter
 from naim_cosim.cli.options import spread
 from naim_cosim.errors import NaimError, NaimNote, NaimWarning
+
+_READER_LEFT = (errno.EPIPE, errno.EINVAL) if sys.platform == "win32" else (errno.EPIPE,)
 
 
 class _Command(TyperCommand):
@@ -143,5 +146,5 @@ def _guarded_streams() -> Iterator[None]:
     finally:
         out.flush()
         sys.stdout, sys.stderr = before
-        if out.failure and not isinstance(out.failure, BrokenPipeError):
+        if out.failure and out.failure.errno not in _READER_LEFT:
             raise NaimError(f"cannot write to standard output: {out.failure.strerror}.")

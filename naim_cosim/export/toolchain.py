@@ -104,7 +104,8 @@ def _compiler(platform: Platform) -> tuple[list[str], str]:
         zig = [sys.executable, "-m", "ziglang", "cc", "-target", target, "-s"]
         return zig, metadata.version("ziglang")
     if platform == this_platform():
-        for command in (shlex.split(os.environ.get("CC", "")), ["cc"], ["gcc"], ["clang"]):
+        named = os.environ.get("CC", "").replace(os.sep, "/")  # a backslash would escape
+        for command in (shlex.split(named), ["cc"], ["gcc"], ["clang"]):
             if command and (found := shutil.which(command[0])):
                 return [found, *command[1:]], f"{found} {Path(found).stat().st_mtime_ns}"
     raise InputError(f"no C compiler for {platform.name}. {how_to_install('fmi')}")

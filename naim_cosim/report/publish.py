@@ -1,6 +1,5 @@
 """A study's `Report`, what every report says of its job, and how a report reaches the disk."""
 
-import shlex
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,6 +14,7 @@ from naim_cosim.report.html import render_html
 from naim_cosim.report.renaming import renamed
 from naim_cosim.resources import version
 from naim_cosim.scenario.schema import Scenario
+from naim_cosim.shell import shell_line
 from naim_cosim.studies.rates import CONFIDENCE
 
 if TYPE_CHECKING:
@@ -152,7 +152,7 @@ def command_line(
             elif value is not None and value is not False:
                 text = ",".join(map(str, value)) if isinstance(value, tuple) else str(value)
                 words += [f"{flag}={text}"] if equals else [flag, text]
-    return shlex.join(words)
+    return shell_line(*words)
 
 
 def shared_options(result: "Simulation") -> dict[str, object]:

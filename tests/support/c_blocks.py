@@ -3,6 +3,7 @@
 import ctypes
 import os
 import subprocess
+import sys
 import tempfile
 from functools import cache
 from pathlib import Path
@@ -12,6 +13,10 @@ import numpy as np
 FLAGS = ["-std=c99", "-O1", "-Wall", "-Wextra", "-Werror", "-pedantic", "-Wshadow"]
 if "asan" in os.environ.get("LD_PRELOAD", ""):
     FLAGS += ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
+COMPILER, SUFFIX = [os.environ.get("CC", "cc")], ""
+if sys.platform == "win32":
+    COMPILER = [sys.executable, "-m", "ziglang", "cc", "-target", "x86_64-windows-gnu", "-s"]
+    SUFFIX = ".exe"  # Windows loads a library of any suffix, but needs one
 
 _DRIVER = """
 #include "block_binding.h"
@@ -32,10 +37,10 @@ def build(sources, folder, *options):
     for name, text in sources.items():
         Path(folder, name).write_text(text, "utf-8")
     units = [name for name in sources if name.endswith(".c")]
-    command = [os.environ.get("CC", "cc"), *FLAGS, *units, *options, "-lm", "-o", "built"]
+    command = [*COMPILER, *FLAGS, *units, *options, "-lm", "-o", f"built{SUFFIX}"]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    return Path(folder, "built")
+    return Path(folder, f"built{SUFFIX}")
 
 
 def load(sources):
@@ -44,7 +49,7 @@ def load(sources):
 
 @cache
 def _load(files):
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         return ctypes.CDLL(str(build(dict(files), folder, "-shared", "-fPIC")))
 
 

@@ -1,7 +1,6 @@
 """Draft a scenario for a case file that was given to `naim run` in place of one."""
 
 import os
-import shlex
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NoReturn
@@ -16,6 +15,7 @@ from naim_cosim.files import safe_name, write_new
 from naim_cosim.scenario.case import MAX_CASE_S, CaseSettings, locate_case
 from naim_cosim.scenario.keys import toml_value
 from naim_cosim.scenario.parameters import FORMAT
+from naim_cosim.shell import shell_line
 
 _EVENT_S, _AFTER_S = 3.0, 3.0
 _MOST_LISTED = 30
@@ -28,7 +28,7 @@ def draft_and_stop(file: str, dyr: str | None) -> NoReturn:
         dyr = _dyr_beside(file, path)
     text = draft(file, dyr)
     target = Path(f"{safe_name(path.stem)}.toml")
-    command = f"naim run {shlex.quote(str(target))}"
+    command = shell_line("naim", "run", target)
     if os.path.lexists(target):
         raise InputError(
             f"{file} is an ANDES case, and needs a scenario. {target} exists already, so no draft "

@@ -37,7 +37,7 @@ def _run_worker(path: Path, out: Path) -> str:
     command = [sys.executable, "-P", worker.__file__, str(path), str(out)]
     patience_s = _PATIENCE_S + _PATIENCE_S_PER_BYTE * path.stat().st_size
     # Each thread of the linear algebra would count against the worker's memory limit.
-    env = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    env = os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONIOENCODING": "utf-8"}
     try:
         done = subprocess.run(command, capture_output=True, timeout=patience_s, env=env)
     except subprocess.TimeoutExpired:
