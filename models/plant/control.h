@@ -32,6 +32,8 @@ INLINE vec overload_shift(inverter *inv)
 INLINE cvec limit_current(const inverter *inv, cvec wanted, vec *limited)
 {
     const vec size2 = norm2(wanted), limit2 = inv->current_limit * inv->current_limit;
+    *limited = splat(0);
+    if (!any_less(limit2, size2)) return wanted; /* all that follows would wait for the root */
     *limited = if_less(limit2, size2, splat(1), splat(0));
     return scale(vsqrt(limit2 / vmax(size2, limit2)), wanted);
 }

@@ -59,11 +59,13 @@ INLINE vec if_less(vec a, vec b, vec yes, vec no)
 INLINE vec vmin(vec a, vec b) { return _mm512_min_pd(a, b); }
 INLINE vec vmax(vec a, vec b) { return _mm512_max_pd(a, b); }
 INLINE vec vsqrt(vec a) { return _mm512_sqrt_pd(a); }
+INLINE int any_less(vec a, vec b) { return _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ); }
 #elif NAIM_LANES == 4
 #include <immintrin.h>
 INLINE vec vmin(vec a, vec b) { return _mm256_min_pd(a, b); }
 INLINE vec vmax(vec a, vec b) { return _mm256_max_pd(a, b); }
 INLINE vec vsqrt(vec a) { return _mm256_sqrt_pd(a); }
+INLINE int any_less(vec a, vec b) { return _mm256_movemask_pd((vec)(a < b)); }
 #else
 INLINE vec vmin(vec a, vec b) { return if_less(a, b, a, b); }
 INLINE vec vmax(vec a, vec b) { return if_less(b, a, a, b); }
@@ -71,6 +73,12 @@ INLINE vec vsqrt(vec a)
 {
     for (int lane = 0; lane < NAIM_LANES; lane++) LANE(a, lane) = sqrt(LANE(a, lane));
     return a;
+}
+INLINE int any_less(vec a, vec b)
+{
+    int any = 0;
+    for (int lane = 0; lane < NAIM_LANES; lane++) any |= LANE(a, lane) < LANE(b, lane);
+    return any;
 }
 #endif
 

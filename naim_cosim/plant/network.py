@@ -1,5 +1,6 @@
 """A balanced linear network in state-space form, and its droop-controlled steady state."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -166,8 +167,8 @@ class SteadyState:
         return complex(self.states[sensors.filter_voltage] + drop)
 
     def power(self, sensors: Sensors) -> complex:
-        voltage, current = self.states[[sensors.terminal_voltage, sensors.output_current]]
-        return complex(voltage * current.conjugate())
+        voltage = self.states.item(sensors.terminal_voltage)
+        return complex(voltage * self.states.item(sensors.output_current).conjugate())
 
 
 def newton(residual: Callable[[Floats], Floats], guess: Sequence[float]) -> Floats | None:
@@ -176,16 +177,17 @@ def newton(residual: Callable[[Floats], Floats], guess: Sequence[float]) -> Floa
     SciPy's `root` is no quicker here and takes 0.3 s to import. Its roots also differ by 1e-12,
     which the sensors' rounding magnifies until about one trip in 400 moves to another sample.
     """
-    point = np.array(guess, float)
+    point, nudges = np.array(guess, float), 1e-7 * np.eye(len(guess))
     for _ in range(40):
         error = residual(point)
-        if not np.isfinite(error).all():
+        worst = float(np.abs(error).max())
+        if not math.isfinite(worst):
             return None
-        if np.abs(error).max() < 1e-10:
+        if worst < 1e-10:
             return point
-        slopes = [(residual(point + nudge) - error) / 1e-7 for nudge in 1e-7 * np.eye(len(point))]
+        slopes = (np.array([residual(nudged) for nudged in point + nudges]) - error) / 1e-7
         try:
-            step = np.linalg.solve(np.transpose(slopes), error)
+            step = np.linalg.solve(slopes.T, error)
         except np.linalg.LinAlgError:
             return None
         point -= step * min(1.0, 0.3 / max(np.abs(step).max(), 1e-300))
@@ -225,7 +227,8 @@ def steady_state(
 
     def residual(unknowns: Floats) -> Floats:
         state, errors = solution(unknowns), []
-        for unit, sensors, voltage in zip(units, wiring.sensors, unknowns[count:], strict=False):
+        voltages = unknowns[count : 2 * count].tolist()
+        for unit, sensors, voltage in zip(units, wiring.sensors, voltages, strict=True):
             wanted = complex(unit.inverter.p_ref_pu, unit.inverter.q_ref_pu)
             excess = state.power(sensors) - wanted - around.set_point_step_pu
             errors.append(
@@ -233,6 +236,8 @@ def steady_state(
             )
             sag = voltage - unit.v_ref_pu + unit.droop.kq_pu * excess.imag
             errors.append(excess.imag if hold_q else sag)
+        if not network.devices:
+            return np.array(errors)
         for device, port, given in zip(
             network.devices, wiring.ports, state.device_inputs, strict=True
         ):

@@ -177,18 +177,21 @@ class Stepper:
         plan, row = self.plans[run], self.kernel.channel
         scenario, source = plan.run.scenario, abs(plan.circuit.source_pu)
         drive = plan.timeline.drive(t_s)
-        rows[row("drive", "frequency")] = drive.frequency_hz / scenario.inverter.f_nominal_hz
-        rows[row("drive", "phase")] = drive.phase_rad
-        rows[row("drive", "voltage")] = source * drive.voltage
+        nominal_hz = scenario.inverter.f_nominal_hz
+        np.divide(drive.frequency_hz, nominal_hz, out=rows[row("drive", "frequency")])
+        np.multiply(source, drive.voltage, out=rows[row("drive", "voltage")])
         unbalance = scenario.nonideal.unbalance_pu * scenario.nonideal.enabled
-        rows[row("drive", "negative_sequence")] = source * (
-            drive.negative_sequence.real + unbalance
-        )
-        rows[row("drive", "negative_sequence.im")] = source * drive.negative_sequence.imag
+        if plan.timeline.has_acted(t_s[-1]):
+            negative = drive.negative_sequence
+            rows[row("drive", "phase")] = drive.phase_rad
+            rows[row("drive", "negative_sequence")] = source * (negative.real + unbalance)
+            rows[row("drive", "negative_sequence.im")] = source * negative.imag
+        else:
+            rows[row("drive", "negative_sequence")] = source * unbalance
         rows[row("drive", None, len(plan.circuit.units)) :] = drive.load_pu
         for index, unit in enumerate(plan.circuit.units):
-            rows[row("drive", "p_ref", index)] = unit.inverter.p_ref_pu + drive.p_step_pu
-            rows[row("drive", "q_ref", index)] = unit.inverter.q_ref_pu + drive.q_step_pu
+            np.add(unit.inverter.p_ref_pu, drive.p_step_pu, out=rows[row("drive", "p_ref", index)])
+            np.add(unit.inverter.q_ref_pu, drive.q_step_pu, out=rows[row("drive", "q_ref", index)])
             if run in self._droop_noise:
                 # One Wiener increment per sample, spread over its control periods.
                 size = scenario.ambient.sigma_pu / self._rate_hz**0.5 / scenario.periods_per_sample

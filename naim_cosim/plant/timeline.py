@@ -28,6 +28,10 @@ class Timeline:
             for start_s in event.starts_s()
         ]
 
+    def has_acted(self, time_s: float) -> bool:
+        """Say whether an event has begun to change the drive by then."""
+        return any(start_s <= time_s for start_s, _ in self._acting)
+
     def drive(self, t_s: Floats) -> Drive:
         """Return the drive at ascending times."""
         frequency_hz, voltage, load_pu = self.ambient.at(t_s)

@@ -4,6 +4,7 @@ import math
 import re
 import zlib
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
 from itertools import product
@@ -201,5 +202,7 @@ def _with(scenario: Scenario, drawn: Values, where: str) -> Scenario:
     for key, value in drawn.items():
         assign(values, key, value, where)
     if any(isinstance(value, str) for value in drawn.values()):
+        with suppress(InputError):  # most words are spelt as declared, and respelling is slow
+            return validate(Scenario, values, where)
         values = tidy(values, Scenario, where)
     return validate(Scenario, values, where)

@@ -53,6 +53,8 @@ def member(annotation: Any, key: str, table: Any = None) -> tuple[str, Any]:
 
 
 def _fields(annotation: Any, table: Any) -> dict[str, Any]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return _fields_of((annotation,), "")  # the usual case, with no kinds to pick among
     entries = table.items() if isinstance(table, Mapping) else ()
     kind = next((str(value) for key, value in entries if _folded(str(key)) == "kind"), "")
     return _fields_of(tuple(models_in(annotation)), kind)
