@@ -1,5 +1,6 @@
 """MkDocs hooks that make a site of pages which are written to be read in the repository."""
 
+import logging
 import posixpath
 import re
 from pathlib import Path
@@ -35,7 +36,10 @@ def navigation() -> list[dict[str, Any]]:
 
 def typeset(latex: str, *_: Any, **__: Any) -> str:
     """Return MathML, which browsers draw with no script and no network."""
-    return f'<div class="equation">{convert(latex, display="block")}</div>'
+    mathml = convert(latex, display="block")
+    if re.search(r">(&|&amp;|\\\w+)<", mathml):  # the converter prints what it does not know
+        logging.getLogger("mkdocs.hooks").warning("Cannot typeset %s", latex)
+    return f'<div class="equation">{mathml}</div>'
 
 
 def target(page: str, link: str) -> str:

@@ -130,3 +130,10 @@ def test_the_readmes_figure_can_be_drawn_again(tmp_path, monkeypatch):
     (drawn,) = tmp_path.iterdir()
     assert (ROOT / "docs" / drawn.name).exists()
     assert "naim-sync</text>" in drawn.read_text(encoding="utf-8")
+
+
+def test_the_tutorials_pictures_can_be_drawn_again(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(ROOT / "docs" / "tutorial_figures.py"), run_name="__main__")
+    shown = re.findall(r"\((\S+\.svg)\)", (ROOT / "docs" / "tutorial.md").read_text("utf-8"))
+    assert {path.name for path in tmp_path.iterdir()} == set(shown)
