@@ -39,8 +39,9 @@ add_stepper(1)
 if(NOT MSVC)
   add_stepper(2)
   target_compile_definitions(naim_kernel PRIVATE NAIM_VECTOR_LANES)
-  # GCC on Windows cannot align the stack for wide vectors.
-  if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64" AND NOT WIN32
+  # GCC on Windows cannot align the stack for wide vectors. Clang can.
+  if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64"
+     AND NOT (WIN32 AND CMAKE_C_COMPILER_ID STREQUAL "GNU")
      AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
     add_stepper(4 -mavx2)
     if(CMAKE_C_COMPILER_ID STREQUAL "GNU")
