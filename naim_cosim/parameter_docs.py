@@ -51,6 +51,8 @@ checkpoints : path, optional
     A folder that keeps the finished parts, so that a stopped job can go on.
 progress : bool
     Whether to show a progress bar.
+verbose : bool
+    Whether to print every table and note of the result, as `show(result, verbose=True)` does.
 limit_s : float
     The time from the opening within which an island must be found, in seconds.
 lead_s : float, optional

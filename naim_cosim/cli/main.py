@@ -43,7 +43,12 @@ app = typer.Typer(
 for name in ("run", "new", "design", "reproduce", "ndz", "roc", "soak", "replay", "calibrate"):
     app.command(name, cls=_Command)(spread(getattr(commands, name)))
 app.command("islands", cls=_Command)(spread(commands.islands))
-app.command("train-svm", cls=_Command)(spread(commands.train_svm))
+
+_train = typer.Typer(
+    help="Train a detector for your plant.", no_args_is_help=True, rich_markup_mode=None
+)
+_train.command("svm", cls=_Command)(spread(commands.train_svm))
+app.add_typer(_train, name="train")
 
 _export = typer.Typer(
     help="Write a detector, the plant or its controller for another simulator.",

@@ -18,7 +18,7 @@ class SvmSettings(Settings):
     """The settings of `svm`."""
 
     model: str | None = parameter(
-        None, "", "a file from naim train-svm; the default plant's model if unset"
+        None, "", "a file from naim train svm; the default plant's model if unset"
     )
     threshold: float = parameter(1.0, "", "score that trips; 1 is the trained boundary", 0.01, 100)
     windows: int = parameter(2, "", "how many windows in a row must score above it", 1, 20)

@@ -123,11 +123,11 @@ def read_model(path: str | os.PathLike[str]) -> SvmModel:
         values = json.loads(content)
     except (ValueError, RecursionError) as error:
         raise InputError(
-            f"{path}: it is not the JSON that naim train-svm writes: {error}."
+            f"{path}: it is not the JSON that naim train svm writes: {error}."
         ) from None
     refuse_newer(values if isinstance(values, dict) else {}, 1, path)
     if not isinstance(values, dict) or values.get("format") != 1:
-        raise InputError(f"{path}: it is no model of format 1. Train one with naim train-svm.")
+        raise InputError(f"{path}: it is no model of format 1. Train one with naim train svm.")
     return validate(SvmModel, values, str(path))
 
 

@@ -21,10 +21,10 @@ _UNUSED = ("droop.inertia_s", "control.design_scr_min", "control.design_scr_max"
 _SLOW_GAINS = ("inner_loop", "virtual_r_pu", "virtual_x_pu", "damping_pu", "washout_rad_s")
 _TOLERANCE = 0.05
 _MOST_NAMED, _LONGEST_NAME = 2, 200
-_RETRAIN = "Retrain it: give naim train-svm this job's stored scenario, or its --plant and --set."
+_RETRAIN = "Retrain it: give naim train svm this job's stored scenario, or its --plant and --set."
 _UNKNOWN = (
     "Its model was trained on a simulated plant, and is untested on signals from elsewhere. "
-    "naim train-svm trains one for a plant like yours."
+    "naim train svm trains one for a plant like yours."
 )
 
 
@@ -74,7 +74,7 @@ def plant_caveats(recipe: Keys, plant: Keys, droop: Droop) -> list[str]:
     if differences:
         more = len(differences) - _MOST_NAMED
         named = "; ".join(differences[:_MOST_NAMED]) + (f"; {more} more differ" if more > 0 else "")
-        advice = _RETRAIN if plant else "naim train-svm trains one for a plant like yours."
+        advice = _RETRAIN if plant else "naim train svm trains one for a plant like yours."
         return [f"Its model was trained on another plant ({named}). {advice}"]
     return _grid_caveats(recipe, plant.get("grid.scr")) if plant else [_UNKNOWN]
 
@@ -108,5 +108,5 @@ def _grid_caveats(recipe: Keys, scr: float | None) -> list[str]:
     side, option = ("weaker", "--least-scr") if scr < least else ("stronger", "--most-scr")
     return [
         f"Its model was trained on grids of SCR {least:g} to {most:g}, and this one is {side}. "
-        f"Retrain it with naim train-svm {option}."
+        f"Retrain it with naim train svm {option}."
     ]

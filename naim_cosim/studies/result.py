@@ -4,8 +4,10 @@ A result holds numbers and knows nothing of how they are shown. As pandas does w
 backend, it hands itself to the functions that `_VIEWS` names, which are loaded on first use.
 """
 
+from collections.abc import Callable
+from functools import wraps
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar, cast
 
 from naim_cosim.studies.readable import Readable
 
@@ -17,7 +19,23 @@ _VIEWS = {
     "frame": "naim_cosim.report.notebook.frames:frame_of",
     "plot": "naim_cosim.report.notebook.plots:plot",
     "html": "naim_cosim.report.notebook.display:html_of",
+    "terminal": "naim_cosim.report.output:show",
 }
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+
+def shown_if_verbose(study: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Carry out a study's keyword `verbose`, by printing the whole result before it is returned."""
+
+    @wraps(study)
+    def shown(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:
+        result = study(*arguments, **keywords)
+        if keywords.get("verbose"):
+            resolve_name(_VIEWS["terminal"])(result, verbose=True)
+        return result
+
+    return shown
 
 
 class Result(Readable):

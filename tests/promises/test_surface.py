@@ -51,11 +51,9 @@ def test_options_are_keyword_only(path):
 
 @pytest.mark.parametrize("command", STUDIES)
 def test_each_flag_is_a_keyword_of_the_same_name_and_default(command):
-    function = getattr(naim_cosim, "_".join(command.replace("-", "_").split()[1:]))
-    keywords = inspect.signature(function).parameters
+    keywords = inspect.signature(getattr(naim_cosim, "_".join(command.split()[1:]))).parameters
     given = {one.name: one for one in STUDIES[command].params}
-    # These are to_dict, all_met, save and show.
-    of_the_result = {"as_json", "check", "out", "verbose"} - set(keywords)
+    of_the_result = {"as_json", "check", "out"} - set(keywords)  # to_dict, all_met and save
     names = {{"assignments": "overrides"}.get(name, name) for name in given} - of_the_result
     assert names == set(keywords) - {"progress", "checkpoints"}
     for name, one in ((name, given[name]) for name in names & set(given)):

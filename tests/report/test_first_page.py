@@ -110,3 +110,12 @@ def test_verbose_adds_each_scenarios_table(naim):
     brief, verbose = naim(*job).out, naim(*job, "--verbose").out
     assert "At a glance" in verbose and "At a glance" not in brief
     assert brief.splitlines()[-1].startswith("Report: ")
+
+
+def test_a_study_prints_its_tables_only_if_it_is_verbose(capsys):
+    naim_cosim.design()
+    assert not capsys.readouterr().out
+    result = naim_cosim.design(verbose=True)
+    printed = capsys.readouterr().out
+    naim_cosim.show(result, verbose=True)
+    assert printed and printed == capsys.readouterr().out

@@ -48,7 +48,7 @@ def caveats(scenario="S2.4", model=None, **options):
 )
 def test_another_plant_is_named_with_the_command_that_retrains(overrides, said):
     text = caveats(overrides=overrides)
-    assert said in text and "naim train-svm" in text
+    assert said in text and "naim train svm" in text
 
 
 def test_ratings_and_operating_points_are_the_same_plant():
@@ -78,8 +78,8 @@ def test_an_older_model_is_compared_as_far_as_its_recipe_goes(recipe, said, tmp_
 
 def test_the_command_derives_gains_and_clears_the_caveat(naim, tmp_path):
     job = "run", "S2.2", "--plant", "bess-2500", "--detectors", "svm", "--runs", 1, "--json"
-    assert "naim train-svm" in naim(*job).json["results"][0]["caveats"][0]
-    train = "train-svm", "--plant", "bess-2500", "--islands", 10, "--workers", 1
+    assert "naim train svm" in naim(*job).json["results"][0]["caveats"][0]
+    train = "train", "svm", "--plant", "bess-2500", "--islands", 10, "--workers", 1
     assert "--set detectors.svm.model=m.json" in naim(*train, "--out", "m.json").out
     assert not naim(*job, "--set", "detectors.svm.model=m.json").json["results"][0]["caveats"]
     naim(*train, "--out", "m.json").refused("m.json exists already")

@@ -28,7 +28,7 @@ from naim_cosim.studies.calibrate.score import BATCHES, Score, score
 from naim_cosim.studies.calibrate.sources import SiteData, Source, gather
 from naim_cosim.studies.calibrate.survey import Survey, survey
 from naim_cosim.studies.options import one_scenario
-from naim_cosim.studies.result import Result
+from naim_cosim.studies.result import Result, shown_if_verbose
 from naim_cosim.theory.ou import minimum_window_s
 
 LEAST_FITTED, LEAST_HELD = 30, BATCHES  # windows
@@ -64,6 +64,7 @@ class CalibrateResult(Result):
 
 
 @with_shared_parameters
+@shown_if_verbose
 def calibrate(
     files: Source | Iterable[Source],
     *,
@@ -78,6 +79,7 @@ def calibrate(
     scenario: ScenarioSpec | None = None,
     plant: PlantSpec | None = None,
     overrides: Mapping[str, Any] | None = None,
+    verbose: bool = False,
 ) -> CalibrateResult:
     """Fit the reference point and the covariance of `naim` to a site's grid-connected data.
 

@@ -17,11 +17,13 @@ from naim_cosim.scenario.plants import PlantSpec
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.design import inputs, results
 from naim_cosim.studies.design.inputs import FRACTION, RATE, Amount, bounded
+from naim_cosim.studies.result import shown_if_verbose
 from naim_cosim.theory import WindowTest, washout
 from naim_cosim.theory.statistic import dominance
 
 
 @with_shared_parameters
+@shown_if_verbose
 def design(
     scenario: ScenarioSpec | None = None,
     *,
@@ -47,6 +49,7 @@ def design(
     max_squared_ratio: Amount | None = None,
     plant: PlantSpec | None = None,
     overrides: Mapping[str, Any] | None = None,
+    verbose: bool = False,
 ) -> results.DesignResult:
     """Work out the NAIM test for a scenario's inverter, or for the default one.
 

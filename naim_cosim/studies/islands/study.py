@@ -9,6 +9,7 @@ from typing import Any
 
 from naim_cosim.arrays import Complexes
 from naim_cosim.errors import InputError
+from naim_cosim.parameter_docs import with_shared_parameters
 from naim_cosim.plant.feeder.elements import (
     OPENABLE,
     find_opening,
@@ -24,16 +25,20 @@ from naim_cosim.studies.islands.layout import lay_out
 from naim_cosim.studies.islands.powers import GENERATION, LOAD, SURPLUS, powers_kva
 from naim_cosim.studies.islands.results import Island, IslandsResult
 from naim_cosim.studies.islands.scenario import pick_island
+from naim_cosim.studies.result import shown_if_verbose
 
 _DIGITS = 6  # of kW: sums in another order then still tie, and keep the rows' numbers
 
 
+@with_shared_parameters
+@shown_if_verbose
 def islands(
     network: Any,
     *,
     pick: int | str | Sequence[str] | None = None,
     plant: PlantSpec | None = None,
     all: bool = False,
+    verbose: bool = False,
 ) -> IslandsResult:
     """List each switch, line or transformer whose opening forms an island.
 

@@ -34,6 +34,7 @@ from naim_cosim.studies.ndz.results import NdzResult
 from naim_cosim.studies.ndz.zone import Zone
 from naim_cosim.studies.options import StudyOptions
 from naim_cosim.studies.records import Outcomes, RunTable
+from naim_cosim.studies.result import shown_if_verbose
 from naim_cosim.theory.design import Ellipse
 from naim_cosim.theory.power import imbalance_shift
 
@@ -41,6 +42,7 @@ MOST_POINTS = 201
 
 
 @with_shared_parameters
+@shown_if_verbose
 def ndz(
     scenario: ScenarioSpec | None = None,
     *,
@@ -65,6 +67,7 @@ def ndz(
     scheduler: str | None = None,
     checkpoints: str | os.PathLike[str] | None = None,
     progress: bool = False,
+    verbose: bool = False,
 ) -> NdzResult:
     """Map the non-detection zone: which islands each detector finds, over active and reactive
     imbalance.

@@ -37,6 +37,7 @@ from naim_cosim.studies.replay.plant import (
 )
 from naim_cosim.studies.replay.results import RefusedFile, ReplayedFile, ReplayResult
 from naim_cosim.studies.replay.watch import DetectorWatch, SignalWatch
+from naim_cosim.studies.result import shown_if_verbose
 
 File = str | os.PathLike[str]
 _DROOP_AGREES, _LEAST_POWER_PU = 0.15, 0.05
@@ -44,6 +45,7 @@ _SETTLING_S = 0.2  # detectors notice a smaller remainder of a start-up than the
 
 
 @with_shared_parameters
+@shown_if_verbose
 def replay(
     files: File | Iterable[File],
     *,
@@ -66,6 +68,7 @@ def replay(
     calibration: CalibrationSpec | None = None,
     workers: int | None = None,
     progress: bool = False,
+    verbose: bool = False,
 ) -> ReplayResult:
     """Run detectors over recorded files.
 

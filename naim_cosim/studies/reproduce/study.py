@@ -14,7 +14,7 @@ from naim_cosim.studies.reproduce.label_trial import label_trial
 from naim_cosim.studies.reproduce.ou_trial import ou_trial
 from naim_cosim.studies.reproduce.plant_sweep import plant_sweep
 from naim_cosim.studies.reproduce.preprint import s1, s3, s4, s5, worked
-from naim_cosim.studies.result import Result
+from naim_cosim.studies.result import Result, shown_if_verbose
 
 MAX_RUNS, MAX_PLANT_RUNS = 100_000, 1000
 # A part is a function of (seed, execution, runs). The report finds its layout by its name.
@@ -44,6 +44,7 @@ class ReproduceResult(Result):
 
 
 @with_shared_parameters
+@shown_if_verbose
 def reproduce(
     protocols: str | Iterable[str] = "all",
     *,
@@ -51,6 +52,7 @@ def reproduce(
     seed: int = 0,
     workers: int | None = None,
     progress: bool = False,
+    verbose: bool = False,
 ) -> ReproduceResult:
     """Run the preprint's protocols again.
 

@@ -26,6 +26,7 @@ from naim_cosim.studies.ndz.islands import base_scenario, found, island_at, runn
 from naim_cosim.studies.options import StudyOptions
 from naim_cosim.studies.recorders import thresholds_around
 from naim_cosim.studies.records import RunTable
+from naim_cosim.studies.result import shown_if_verbose
 from naim_cosim.studies.roc.curves import Evidence
 from naim_cosim.studies.roc.results import RocDetector, RocResult
 from naim_cosim.studies.roc.trial import Trial, ambient_job, jobs_of
@@ -37,6 +38,7 @@ _PLANT_TABLES = ("network", "inverter", "droop", "control", "grid", "load")
 
 
 @with_shared_parameters
+@shown_if_verbose
 def roc(
     scenario: ScenarioSpec | None = None,
     *,
@@ -63,6 +65,7 @@ def roc(
     scheduler: str | None = None,
     checkpoints: str | os.PathLike[str] | None = None,
     progress: bool = False,
+    verbose: bool = False,
 ) -> RocResult:
     """Trace islands found against false trips, and compare detectors at one false-trip budget.
 

@@ -21,6 +21,7 @@ from naim_cosim.studies.detector_set import DetectorSet
 from naim_cosim.studies.detector_setup import detector_setups
 from naim_cosim.studies.options import StudyOptions
 from naim_cosim.studies.records import Outcomes, RunTable
+from naim_cosim.studies.result import shown_if_verbose
 from naim_cosim.studies.run import cases
 from naim_cosim.studies.run.comparison import compare, comparison_jobs
 from naim_cosim.studies.run.recorded import check_recordable, with_records
@@ -39,6 +40,7 @@ MOST_EXAMPLES = 8
 
 
 @with_shared_parameters
+@shown_if_verbose
 def run(
     scenarios: ScenarioSpec | Iterable[ScenarioSpec] = "s2",
     *,
@@ -59,6 +61,7 @@ def run(
     scheduler: str | None = None,
     checkpoints: str | os.PathLike[str] | None = None,
     progress: bool = False,
+    verbose: bool = False,
 ) -> RunResult:
     """Simulate suites, scenarios or files, and score each detector on the same runs.
 

@@ -30,6 +30,7 @@ from naim_cosim.studies.options import StudyOptions
 from naim_cosim.studies.rates import HourlyRate
 from naim_cosim.studies.recorders import TRIPS_LISTED, WatchRecorder
 from naim_cosim.studies.records import Outcomes, RunTable, ScoredRuns
+from naim_cosim.studies.result import shown_if_verbose
 from naim_cosim.studies.soak.results import LimitMet, Moment, RecordingUse, SoakResult, SoakRow
 from naim_cosim.studies.soak.segments import Cutter, Segment
 
@@ -45,6 +46,7 @@ _DROPPED = (
 
 
 @with_shared_parameters
+@shown_if_verbose
 def soak(
     scenario: ScenarioSpec | None = None,
     *,
@@ -65,6 +67,7 @@ def soak(
     scheduler: str | None = None,
     checkpoints: str | os.PathLike[str] | None = None,
     progress: bool = False,
+    verbose: bool = False,
 ) -> SoakResult:
     """Run a scenario's plant on the grid, without its events, and count every trip as false.
 
