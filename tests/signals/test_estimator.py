@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from detector_inputs import pieces, times
 
-from naim_cosim.signals.estimator import PhasorEstimator
+from naim_cosim.signals.estimator import PhasorEstimator, PhasorFilter
 
 
 def errors(nominal_hz, offset_hz, order=0, size_pu=0.0):
@@ -32,3 +32,15 @@ def test_blocks_may_be_cut_anywhere():
     whole, streamed = PhasorEstimator(1000.0, 60.0).update(baseband), PhasorEstimator(1000.0, 60.0)
     parts = [streamed.update(baseband[:, a:b]).f_hz for a, b in pieces(300, 50) if b > a]
     assert np.hstack(parts) == pytest.approx(whole.f_hz, abs=1e-10)
+
+
+@pytest.mark.native
+@pytest.mark.parametrize("nominal_hz", [50.0, 60.0])
+def test_the_closed_loops_filter_is_a_convolution_with_the_same_bits_for_any_block(nominal_hz):
+    baseband = np.random.default_rng(0).standard_normal((3, 200)).view(complex)
+    together, alone = (PhasorFilter(1000.0, nominal_hz, closed_loop=True) for _ in range(2))
+    whole = together.update(baseband)
+    held = np.pad(baseband[1], (len(together.taps) - 1, 0), mode="edge")
+    assert np.abs(whole[1] - np.convolve(held, together.taps, "valid")).max() < 1e-14
+    parts = [alone.update(part) for part in np.split(baseband[1:2], [1, 8, 61], axis=1)]
+    assert np.array_equal(np.hstack(parts)[0], whole[1])
