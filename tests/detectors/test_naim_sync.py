@@ -221,3 +221,16 @@ def test_it_finds_the_island_of_a_grid_that_shook_the_power_more_than_the_openin
     signals = Signals(rate_hz=1000.0, f_hz=f_hz, v_pu=1 + 0 * p_pu, p_pu=0.8 + p_pu, q_pu=0 * p_pu)
     flag = decide(signals).flag
     assert not flag[:, :4000].any() and flag[:, -1].all()
+
+
+def test_a_recording_of_a_fault_that_leaves_the_line_dead_is_no_island(tmp_path):
+    t_s = np.arange(1440)[:, None] / 600
+    angle_rad = 2 * np.pi * (50 * t_s - np.arange(3) / 3)
+    fault, cleared = t_s >= 1.2, t_s >= 1.28
+    left = np.where(cleared, 0.78 * np.exp(-np.abs(t_s - 1.28) / 0.03), np.where(fault, 0.78, 1))
+    amperes = np.where(fault, 5000 * np.cos(angle_rad - 1.4), 1500 * np.cos(angle_rad - 0.1))
+    table = np.hstack([t_s, 192 * left * np.cos(angle_rad), amperes * ~cleared])
+    path, header = tmp_path / "dead.csv", "time,Ua [kV],Ub [kV],Uc [kV],Ia [A],Ib [A],Ic [A]"
+    np.savetxt(path, table, "%.5f", ",", header=header, comments="")
+    file = naim_cosim.replay(path, detectors="naim-sync,ouv-ouf", workers=1).recordings[0]
+    assert file["ouv-ouf"].trip_times_s and not file["naim-sync"].trip_times_s

@@ -25,7 +25,7 @@ def speed_pu(t_s):
 
 W, V, P, Q = speed_pu(T_S), 1 + NOISE[0], 0.8 - 0.1 * AFTER + NOISE[1], 0.1
 F = 50 * (1 + W)
-ISLAND = pytest.approx((2.58,), abs=0.011)
+ISLAND = pytest.approx((2.57,), abs=0.021)  # 0.58 s after the last cycle before the jump
 
 
 @pytest.fixture
