@@ -123,7 +123,7 @@ def test_every_exported_fmu_is_valid_and_runs(naim, tmp_path):
     rows += naim("export", "plant", "--format", "all", "--json").json["exports"]
     assert all(Path(file).is_file() for row in rows for file in row["files"])
     fmus = [row for row in rows if row["format"].startswith("fmi")]
-    assert (len(rows), len(fmus)) == (10, 6)
+    assert (len(rows), len(fmus)) == (14, 8)
     for index, row in enumerate(fmus):
         assert validate_fmu(row["path"]) == []
         host = Host(row["path"], tmp_path / str(index))
