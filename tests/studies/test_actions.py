@@ -170,6 +170,8 @@ def test_a_job_with_feedback_resumes(tmp_path, monkeypatch):
     job = {"detectors": ["naim", PROBE], "action": "trip", "checkpoints": tmp_path}
     first = run(**job, overrides=events(2.0))
     monkeypatch.setattr(EmtEngine, "blocks", None)
+    # The worst run is simulated again for the report alone, and is never stored.
+    monkeypatch.setattr("naim_cosim.studies.run.study.with_worst_runs", lambda results, *_: results)
     again = run(**job, overrides=events(2.0))
     assert rows(again) == rows(first) and again["S2.4"].detectors == first["S2.4"].detectors
     kept = [each["S2.4"].example.closed_loop["angle-tone"].signals for each in (first, again)]
