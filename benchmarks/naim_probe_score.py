@@ -4,6 +4,7 @@ Each line of a table pools the plants. With --each, every plant gets a line too.
 """
 
 import argparse
+import itertools
 import math
 import time
 import warnings
@@ -16,7 +17,6 @@ from naim_cosim.errors import InputError
 from naim_cosim.report.formats import rate_text, share_text
 from naim_cosim.studies.rates import HourlyRate, Share
 
-SEED = 9000  # and the next few; it was tuned on lower ones
 ANY_GRID = {"random.grid.scr": {"log_uniform": [1.5, 20.0]}}
 PLANTS = {  # on grids above an SCR of 10, the standard plant gets other gains
     "standard": (None, {"random.grid.scr": {"log_uniform": [1.5, 6.0]}}),
@@ -52,7 +52,7 @@ def sized(runs):
 
 
 def shared(index=0):
-    return {"engine": OPTIONS.engine, "workers": OPTIONS.workers, "seed": SEED + index}
+    return {"engine": OPTIONS.engine, "workers": OPTIONS.workers, "seed": OPTIONS.seed + index}
 
 
 def run(scenarios, runs, changes, index=0, detectors="naim-probe", **keywords):
@@ -172,29 +172,43 @@ def played_load():
     return {"ambient.load_recording": OPTIONS.load, "ambient.load_from_s": OPTIONS.load_from_s}
 
 
+def soaked(name, changes, hours):
+    """Soak a plant on its weakest grid, where the margin is least."""
+    plant, own = PLANTS[name]
+    own = {key: value for key, value in own.items() if key not in ANY_GRID}
+    return naim_cosim.soak(
+        detectors="naim-probe",
+        hours=hours,
+        plant=plant,
+        overrides={"grid.scr": 1.5, **own, **changes},
+        **shared(list(PLANTS).index(name)),
+    ).detectors
+
+
+def false_trips(rows):
+    rates = [row.false_trips for row in rows]
+    total = HourlyRate(sum(rate.count for rate in rates), sum(rate.hours for rate in rates))
+    return f"{rate_text(total)} | highest statistic {max(row.peak_statistic for row in rows):.1f}"
+
+
 def soak():
-    """Each ambient goes to the weakest grid of three plants, where the margin is least."""
-    ambients = {name: {"ambient.model": name} for name in ("quiet", "noisy", "busy")}
+    """Each model of the ambient goes to every plant, and they share the hours equally."""
+    ambients = {name: {"ambient.model": name} for name in ("busy", "noisy", "quiet")}
     if OPTIONS.load:
         ambients["the recorded load"] = played_load()
-    ambients |= {path: {"ambient.model": path} for path in OPTIONS.grid}
-    plants = (None, "vsm", "regfm-b1")
-    for name, changes in ambients.items():
-        hours = None if name in OPTIONS.grid else OPTIONS.hours / len(plants) / len(ambients)
-        rows = [
-            naim_cosim.soak(
-                detectors="naim-probe",
-                hours=hours,
-                plant=plant,
-                overrides={"grid.scr": 1.5, **changes},
-                **shared(index),
-            ).detectors[0]
-            for index, plant in enumerate(plants)
-        ]
-        rates = [row.false_trips for row in rows]
-        total = HourlyRate(sum(rate.count for rate in rates), sum(rate.hours for rate in rates))
-        peak = max(row.peak_statistic for row in rows)
-        print(f"| Soak, {name} | {rate_text(total)} | highest statistic {peak:.1f} |", flush=True)
+    names = [name for name in OPTIONS.plants if name != "standard, any grid"]
+    hours = OPTIONS.hours / len(names) / len(ambients)
+    for title, changes in ambients.items():
+        by_plant = ((name, soaked(name, changes, hours)) for name in names)
+        lines(f"Soak, {title}", by_plant, false_trips)
+
+
+def recordings():
+    """The plants take turns, so each recording of a grid is played once."""
+    names = itertools.cycle(name for name in OPTIONS.plants if name != "standard, any grid")
+    for path, name in zip(OPTIONS.grid, names, strict=False):
+        rows = soaked(name, {"ambient.model": path}, OPTIONS.grid_hours)
+        print(f"| Soak, {path} on {name} | {false_trips(rows)} |", flush=True)
 
 
 def cost():
@@ -211,6 +225,8 @@ def cost():
                     "S2.2", 8, {**keys, "grid.scr": scr}, index, plant=plant, ambient=ambient
                 )
                 costs[f"{name} at SCR {scr:g}"] = result.scenarios[0].detectors[0].probe_cost
+        for name, one in costs.items() if OPTIONS.each else ():
+            print(f"| … {name} | {100 * one.power_rms_pu:.2f} % rms | Pst {one.pst:.2f} |")
         power = max(costs, key=lambda name: costs[name].power_rms_pu)
         flicker = max(costs, key=lambda name: costs[name].pst)
         print(
@@ -221,7 +237,8 @@ def cost():
 
 
 PARTS = {
-    part.__name__: part for part in (islands, rough, field, feeder, suites, ndz, cost, events, soak)
+    part.__name__: part
+    for part in (islands, rough, field, feeder, suites, ndz, cost, events, soak, recordings)
 }
 
 if __name__ == "__main__":
@@ -229,6 +246,7 @@ if __name__ == "__main__":
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; all by default")
     parser.add_argument("--size", type=float, default=1.0, help="multiplies the number of runs")
     parser.add_argument("--hours", type=float, default=200.0, help="of the soak")
+    parser.add_argument("--seed", type=int, default=9000, help="it was tuned on lower ones")
     parser.add_argument("--engine", default="averaged")
     parser.add_argument("--workers", type=int)
     parser.add_argument("--plants", nargs="+", default=list(PLANTS), choices=PLANTS)
@@ -236,6 +254,7 @@ if __name__ == "__main__":
     parser.add_argument("--load", help="a recording of a load")
     parser.add_argument("--load-from-s", type=float, default=0.0, help="where to start in it")
     parser.add_argument("--grid", nargs="*", default=[], help="recordings of a grid, to soak in")
+    parser.add_argument("--grid-hours", type=float, help="of each recording; all by default")
     OPTIONS = parser.parse_args()
     if unknown := set(OPTIONS.parts) - set(PARTS):
         parser.error(f"there is no part {min(unknown)}")

@@ -9,13 +9,13 @@ pytestmark = pytest.mark.filterwarnings("ignore::naim_cosim.errors.NaimNote")
 BALANCED = {"load.imbalance_p_pu": 0.0, "events.0.at_s": 1.5, "duration_s": 3.5}
 
 
-def rows(scenarios, overrides, runs=8, engine="averaged", **keywords):
+def rows(scenarios, overrides, runs=8, engine="averaged", seed=11, **keywords):
     result = naim_cosim.run(
         scenarios,
         detectors="naim-probe",
         runs=runs,
         engine=engine,
-        seed=11,
+        seed=seed,
         workers=1,
         overrides=overrides,
         **keywords,
@@ -40,9 +40,10 @@ def test_every_balanced_island_is_found(plant, ambient, scr, quality, median_s, 
 
 
 def test_an_island_whose_pv_makes_the_load_respond_is_found():
-    changes = {"load.pv_pu": 1.0, "load.quality_factor": 0.6, "inverter.p_ref_pu": 0.6}
-    (row,) = rows("S2.2", {**BALANCED, **changes, "grid.scr": 2.5, "duration_s": 2.5}, runs=4)
+    """The last run has 1 pu of PV. Its load answers the tone with 0.5 pu/rad, in a grid's phase."""
+    (row,) = rows("island-pv", {}, runs=4, seed=7001)
     assert (row.trips.count, row.early_trips.count) == (4, 0)
+    assert row.delay_max_s < 1
 
 
 def test_a_weak_resistive_grid_with_pv_is_no_island_after_it_loses_a_line():
