@@ -19,8 +19,8 @@ set(CMAKE_C_COMPILER "${Python_EXECUTABLE}" -m ziglang cc -target ${CMAKE_SYSTEM
 set(CMAKE_RC_COMPILER "${Python_EXECUTABLE}") # CMake asks for one, and nothing here uses it
 
 # zig builds its C runtime at the first link of each kind, which is slow. So CMake's trials link
-# nothing, and the library is linked as `naim export` links its own.
+# nothing, and the library is stripped, as those of `naim export` are.
 set(CMAKE_C_COMPILER_ID_FLAGS_ALWAYS -c)
 set(CMAKE_C_COMPILER_FORCED ON)
-set(CMAKE_C_CREATE_SHARED_MODULE
-    "<CMAKE_C_COMPILER> -O2 -s -shared -o <TARGET> <OBJECTS> <LINK_LIBRARIES>")
+set(CMAKE_MODULE_LINKER_FLAGS_INIT -s)
+set(CMAKE_C_STANDARD_LIBRARIES "" CACHE STRING "The kernel calls the C library only")

@@ -20,6 +20,7 @@ RESULTS_ROOT = Path("naim-results")
 MANIFEST = ".naim-manifest.json"
 FORMAT = 1  # of the manifest and of the files that it lists
 USUAL_NAMES = ("report.html", "results.json", "results.csv")
+_LONGEST_NAME = 255
 _DEVICE_NAME = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 
 
@@ -243,8 +244,10 @@ def _check_writable(folder: Path) -> None:
     nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
     if not nearest.is_dir():
         raise InputError(f"cannot write to {folder}: {nearest} is not a folder")
+    if any(len(part) > _LONGEST_NAME for part in folder.parts):  # Windows only says "not found"
+        raise InputError(f"cannot write to {folder}: a name in it is too long")
     with suppress(FileNotFoundError):
-        folder.stat()  # finds a name that is too long
+        folder.stat()  # finds any other name that the system refuses
     # Not tempfile, which on Windows tries name after name in a folder that refuses it.
     probe = _temporary_name(nearest)
     try:

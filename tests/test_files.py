@@ -2,6 +2,7 @@ import errno
 import hashlib
 import json
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -25,7 +26,10 @@ def contents(path):
 def test_write_new_refuses_files_folders_and_dangling_links(tmp_path):
     write_new(tmp_path / "a", "first")
     (tmp_path / "b").mkdir()
-    (tmp_path / "c").symlink_to(tmp_path / "nowhere")
+    with suppress(OSError):
+        (tmp_path / "c").symlink_to(tmp_path / "nowhere")
+    if sys.platform == "win32" and not (tmp_path / "c").is_symlink():
+        pytest.skip("this account cannot make links")
     for name in "abc":
         with pytest.raises(InputError, match="exists already"):
             write_new(tmp_path / name, "second")

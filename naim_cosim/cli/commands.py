@@ -53,10 +53,10 @@ def new(
     plant: options.Inverter = None,
 ) -> None:
     """Write a commented scenario file to start from."""
-    import shlex
+    from naim_cosim.shell import shell_line
 
     path = naim_cosim.new(name, plant=plant)
-    print(f"Wrote {path}. Edit it, then: naim run {shlex.quote(str(path))}")
+    print(f"Wrote {path}. Edit it, then: naim run {shell_line(path)}")
 
 
 def _value(meaning: str) -> Any:
