@@ -10,6 +10,7 @@ from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, as_completed
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
+from weakref import WeakSet
 
 import cloudpickle
 from threadpoolctl import threadpool_limits
@@ -101,10 +102,18 @@ class _Loky:
     """Gives loky's executor the standard library's `shutdown`."""
 
     def __init__(self, executor: Any) -> None:
-        self.submit, self._executor, self._processes = executor.submit, executor, None
+        self._executor, self._processes = executor, None
+        self._futures: WeakSet[Future[Any]] = WeakSet()
+
+    def submit(self, *call: Any) -> Any:
+        future = self._executor.submit(*call)
+        self._futures.add(future)
+        return future
 
     def shutdown(self, cancel_futures: bool) -> None:
-        self._executor.shutdown(kill_workers=cancel_futures)
+        # loky kills through a system command, which may fail. Idle workers just end.
+        busy = not all(future.done() for future in self._futures)
+        self._executor.shutdown(kill_workers=cancel_futures and busy)
 
 
 def _start_worker() -> None:
