@@ -18,7 +18,7 @@ def test_the_folder_holds_all_that_repeats_the_job(naim, monkeypatch):
     monkeypatch.chdir("naim-results/run-001")
     with Path("S2.4.signals.csv").open() as table:
         assert next(csv.reader(table))[:5] == ["t_s", "f_hz", "v_pu", "p_pu", "q_pu"]
-    assert Path("report.html").read_text().count("<img") >= 6
+    assert Path("report.html").read_text("utf-8").count("<img") >= 6
     assert naim(*shlex.split(first["command"])[1:], "--json").json == first
 
 

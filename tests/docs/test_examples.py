@@ -71,6 +71,9 @@ class Reader:
                     program = sys.executable if program == "python" else program
                     subprocess.run([program, *arguments], check=True)
 
+    def powershell(self, script):
+        assert not any(map(is_run, script.splitlines())), "Write it for sh, so that it is run."
+
     def command(self, line, arguments):
         answer = self.naim(*arguments)
         if "--fmu" in arguments and "--mapping" not in arguments:

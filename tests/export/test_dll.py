@@ -90,7 +90,8 @@ def test_the_example_host_runs_the_packaged_library(tmp_path):
     example = Path(__file__).parents[2] / "examples" / "dll_host.c"
     interface = files["sources/cigre_interface.h"].decode()
     sources = {"host.c": example.read_text("utf-8"), "cigre_interface.h": interface}
-    command = [build(sources, tmp_path, "-ldl"), library]
+    options = [] if here.system == "windows" else ["-ldl"]
+    command = [build(sources, tmp_path, *options), library]
     said = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert said.startswith("naim_sync: trip 1 at ")
     assert 2.55 < float(said.split()[-2]) < 2.7  # the first look, 0.56 s after the jump

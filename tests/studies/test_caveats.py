@@ -50,7 +50,11 @@ def shown(result, folder, capsys):
     naim.show(result)
     naim.save(result, out=folder)
     rows = json.loads((folder / "results.json").read_text())["results"]
-    return " ".join(capsys.readouterr().out.split()), (folder / "report.html").read_text(), rows
+    return (
+        " ".join(capsys.readouterr().out.split()),
+        (folder / "report.html").read_text("utf-8"),
+        rows,
+    )
 
 
 STUDIES = {

@@ -84,7 +84,7 @@ def test_the_command_reports_each_inverter_and_lays_a_split_to_the_right_one(nai
     files = [tmp_path / "o" / each["signals_file"] for each in data["scenarios"][0]["inverters"]]
     ends_hz = [np.genfromtxt(file, delimiter=",", names=True)["f_hz"][-1] for file in files]
     assert ends_hz == pytest.approx([50, 50 * (1 + 0.04 * 0.3), 50], abs=0.15)
-    assert "The network" in (tmp_path / "o/report.html").read_text()
+    assert "The network" in (tmp_path / "o/report.html").read_text("utf-8")
 
 
 def test_different_networks_never_share_a_chunk():
