@@ -27,7 +27,10 @@ def simulated(request, tmp_path_factory):
     scenario = naim_cosim.to_dict(result)["scenarios"][0]
     path = folder / "signals.csv"
     path.write_text("".join(report_of(result).files[scenario["signals_file"]]()))
-    return path, scenario["first_run_trip_times_s"]
+    passive = dict(scenario["first_run_trip_times_s"])
+    # These two disturb plants of their own, whose signals are not in this table.
+    del passive["naim-probe"], passive["negative-sequence"]
+    return path, passive
 
 
 def test_a_signal_table_gives_the_trips_of_its_run(simulated):
