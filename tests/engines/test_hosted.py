@@ -1,9 +1,11 @@
 """A library in the place of our controller: our own export, and a tiny one that keeps globals."""
 
+import ctypes
 import shlex
 import struct
+import sys
 import tomllib
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +32,7 @@ from naim_cosim.studies.options import one_scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore::naim_cosim.errors.NaimWarning")
 ERROR, NOT_A_NUMBER, CRASH, EXIT, MESSAGE, BLOCKS = range(1, 7)
+ABORTED = "(crashed|ended its process)" if sys.platform == "win32" else r"crashed \(Abort"
 OPENS = {"kind": "breaker", "at_s": 0.3}
 
 
@@ -207,7 +210,7 @@ def test_the_command_drafts_runs_and_repeats(naim, tiny, monkeypatch):
     [
         ({"failure": ERROR}, "Model_Outputs returned an error at 0.1 s .*: gate driver fault"),
         ({"failure": NOT_A_NUMBER}, "its output m is NaN or infinite at 0.1 s"),
-        ({"failure": CRASH}, r"the library crashed \(Abort.*in a run of scenario"),
+        ({"failure": CRASH}, f"the library {ABORTED}.*in a run of scenario"),
         ({"failure": EXIT}, r"ended its process \(exit status 7\)"),
         ({"tag": "unlicensed"}, "Model_Initialize returned an error: no licence"),
         ({"enable": 0}, "does not start: .* it still blocks its bridge"),
@@ -241,6 +244,11 @@ def test_a_child_can_be_spawned_where_it_cannot_be_forked(monkeypatch):
     assert isolation.in_child(os.getpid, "lib", "") != os.getpid()
 
 
+def test_a_bad_pointer_is_a_crash():
+    with pytest.raises(SimulationError, match="the library crashed"):
+        isolation.in_child(partial(ctypes.string_at, 8), "lib", "")
+
+
 def windows_library(machine):
     return b"MZ".ljust(60, b"\0") + struct.pack("<I4sH", 64, b"PE", machine)
 
@@ -257,6 +265,8 @@ def windows_library(machine):
     ids=["win32", "win64", "linux32", "macos", "empty"],
 )
 def test_another_platform_is_named(naim, content, words):
+    if sys.platform == "win32" and content == windows_library(0x8664):
+        pytest.skip("that is this platform")
     Path("maker.dll").write_bytes(content)
     naim("run", "S2.4", "--controller", "maker.dll").refused("maker.dll", words)
 

@@ -20,6 +20,7 @@ from naim_cosim.errors import NaimError, NaimWarning, SimulationError
 
 Result = TypeVar("Result")
 _CHILD = "NAIM_ISOLATED"  # in a child's environment
+_CAUGHT = "exception: "  # on Windows, ctypes turns a crash into an OSError that starts so
 _SERVE = "from naim_cosim.engines.hosted.isolation import serve; serve()"
 
 
@@ -31,14 +32,18 @@ def in_child(work: Callable[[], Result], library: str, doing: str) -> Result:
         answer = Path(folder, "answer")
         status = (_forked if sys.platform == "linux" else _spawned)(work, answer)
         if status or not answer.exists():
-            raise SimulationError(
-                f"{library}: the library {_ending(status)} {doing}. Check its parameters, or ask "
-                "its maker."
-            )
+            raise _failure(library, _ending(status), doing)
         result, error = pickle.loads(answer.read_bytes())
+    if isinstance(error, OSError) and str(error).startswith(_CAUGHT):
+        raise _failure(library, f"crashed ({str(error).removeprefix(_CAUGHT)})", doing)
     if error is not None:
         raise error
     return result  # type: ignore[no-any-return]
+
+
+def _failure(library: str, ending: str, doing: str) -> SimulationError:
+    advice = "Check its parameters, or ask its maker."
+    return SimulationError(f"{library}: the library {ending} {doing}. {advice}")
 
 
 def _ending(status: int) -> str:
