@@ -114,7 +114,7 @@ def test_settings_apply_and_the_report_keeps_a_spike(naim, tmp_path):
     assert naim("replay", path, "--detectors", "rocof-fast", "--set", key, "--out", "o").status == 0
     with (tmp_path / "o/results.csv").open() as file:
         assert [row["trips"] for row in csv.DictReader(file)] == ["0"]
-    assert "rocof-fast" in (tmp_path / "o/report.html").read_text()
+    assert "rocof-fast" in (tmp_path / "o/report.html").read_text("utf-8")
 
 
 def test_options_that_mean_nothing_are_refused(naim):
