@@ -1,4 +1,4 @@
-"""Draw the README's figure into the working folder: cd docs && python figure.py"""
+"""Draw the figure of an island and a ramp into the working folder: cd docs && python figure.py"""
 
 import matplotlib
 from matplotlib.axes import Axes

@@ -126,7 +126,7 @@ def _sync_block(detector: NaimSync, scenario: Scenario) -> Block:
     reactive = replace(power, name="q_pu", meaning="the controller's filtered Q")
     return Block(
         name="naim_sync",
-        description="The naim-sync islanding detector: when P jumps, does a grid answer?",
+        description="The naim-sync islanding detector: when P jumps, does a grid respond?",
         parameters=parameters,
         inputs=(
             *frequency_and_voltage(site, "controller", _v_ref_pu(scenario)),

@@ -127,7 +127,7 @@ def test_each_exception_is_still_needed(mark):
     assert any(mark in code for page in PAGES for _, code in page.blocks)
 
 
-def test_the_readmes_figure_can_be_drawn_again(tmp_path, monkeypatch):
+def test_the_figure_of_an_island_and_a_ramp_can_be_drawn_again(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "docs" / "figure.py"), run_name="__main__")
     (drawn,) = tmp_path.iterdir()

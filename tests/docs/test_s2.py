@@ -3,10 +3,10 @@
 import re
 
 import pytest
-from manual import README, ROOT, Page
+from manual import ROOT, Page
 
 import naim_cosim
-from naim_cosim.detectors.registry import DEFAULT_DETECTORS
+from naim_cosim.detectors.registry import BUILT_IN
 
 RUNS = 8
 
@@ -16,14 +16,15 @@ def data():
     return naim_cosim.to_dict(naim_cosim.run("s2", runs=RUNS, workers=1))
 
 
-def test_the_readmes_table_holds_on_a_few_runs(data):
+def test_the_table_of_s2_holds_on_a_few_runs(data):
+    text = Page(ROOT / "docs" / "contest.md").text
     cells = {
         (detector, f"S2.{number}"): cell.split()[:2]
-        for detector, row in re.findall(r"^\| `([\w-]+)` \|(.*)\|.*/5", README.text, re.MULTILINE)
+        for detector, row in re.findall(r"^\| `([\w-]+)` \|(.*)\|.*/5", text, re.MULTILINE)
         for number, cell in enumerate(row.split("|"), start=1)
     }
     shown = {detector for detector, _ in cells}
-    assert shown >= set(DEFAULT_DETECTORS)
+    assert shown == set(BUILT_IN)
     rows = [row for row in data["results"] if row["detector"] in shown]
     assert len(cells) == len(rows)
     for row in rows:

@@ -148,7 +148,7 @@ def steepening(device: Device) -> tuple[float, float]:
 def _why_not_watched(model: Any, idx: Any, known: list[str], bus_advice: str) -> str:
     """Name the cause, and the device to watch instead."""
     cause = {
-        "SynGen": "it has no rotor whose speed answers its power",
+        "SynGen": "it has no rotor whose speed responds to its power",
         "StaticGen": "it belongs to the power flow, and has no dynamics",
         **dict.fromkeys(("RenGen", "DG"), "it follows the grid, and forms no frequency of its own"),
     }.get(model.group, "it is no machine and no grid-forming inverter")

@@ -101,7 +101,7 @@ def event_figure(
     if moving:
         lanes = partial(timeline.draw_detectors, shown, moving, span)
         panels.append(Figure("Detectors", lanes, size_in=(style.WIDE_IN, _LANE_IN * len(moving))))
-        key.append("Each lane is a detector's share of its threshold (red dashes), up to 150 %.")
+        key.append("Each row is a detector's share of its threshold (red dashes), up to 150 %.")
         key.append("▼ is a trip.")
     still = [name for name in detectors if name not in moving]
     if still:

@@ -27,7 +27,7 @@ _LEAST_SHIFT_HZ = 0.001
 _NOTES = {
     "lost_synchronism": (
         "lost synchronism",
-        "It slipped a pole against the grid, so a trip in those runs may answer the slip and not "
+        "It slipped a pole against the grid, so a trip in those runs may be due to the slip and not "
         "the event.",
     ),
     "current_limited": (
@@ -38,7 +38,7 @@ _NOTES = {
     "overloaded": (
         "was overloaded",
         "Past its limit the overload control takes the inverter off its droop line, so a trip "
-        "there may answer the overload and not the event.",
+        "there may be due to the overload and not the event.",
     ),
 }
 _END_S = 0.1  # the mean over this time stands for the end of the run
