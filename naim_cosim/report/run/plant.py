@@ -27,8 +27,8 @@ _LEAST_SHIFT_HZ = 0.001
 _NOTES = {
     "lost_synchronism": (
         "lost synchronism",
-        "It slipped a pole against the grid, so a trip in those runs may be due to the slip and not "
-        "the event.",
+        "It slipped a pole against the grid, so a trip in those runs may be due to the slip and "
+        "not the event.",
     ),
     "current_limited": (
         "hit its current limit",
