@@ -34,7 +34,7 @@ def test_s2_4_gives_the_decisions_and_the_shift_of_emt(naim, tmp_path):
         {row["detector"]: row["trips"] for row in rows if row["engine"] == name}
         for name in ("emt", "andes")
     )
-    assert andes == emt
+    assert andes == emt | {"negative-sequence": None}  # phasors have no negative sequence
     assert set(emt.values()) == {0, 1}
     shifts_hz = [
         np.loadtxt(path.read_text().splitlines()[-100:], delimiter=",")[:, 1].mean() - 50
