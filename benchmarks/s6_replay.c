@@ -19,7 +19,7 @@ EXPORT size_t state_bytes(void) { return sizeof(block_state); }
 static void load_fully(block_state *state)
 {
 #ifdef NAIM_SYNC_H
-    memset(state->memory.marked, 1, sizeof state->memory.marked);
+    memset(state->core.jumps, 0xFF, sizeof state->core.jumps);
 #endif
     (void)state;
 }
