@@ -21,6 +21,7 @@ from naim_cosim.report.formats import share_text
 from naim_cosim.report.style import GREY, detector_colour
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.run.results import DetectorResult
+from naim_cosim.studies.run.scoring import pooled
 
 SUITES = ("s2", "ride-through", "iec62116", "ieee1547", "field", "feeder")
 NOISE_PU = (0.002, 0.005, 0.01, 0.015, 0.03, 0.06)
@@ -31,9 +32,8 @@ ISLAND = {"expect.within_s": 2.0, "duration_s": 7.0}
 
 def failures(rows: Iterable[DetectorResult]) -> Share:
     """Return the runs that did not do what their scenario expects."""
-    shares = [row.as_expected for row in rows if row.as_expected]
-    total = sum(share.total for share in shares)
-    return Share(total - sum(share.count for share in shares), total)
+    good = pooled(row.as_expected for row in rows) or Share(0, 0)
+    return Share(good.total - good.count, good.total)
 
 
 def score_suite(suite: str, runs: int | None, workers: int | None) -> None:
