@@ -1,4 +1,4 @@
-"""Decode text as people save it."""
+"""Decode text as people save it, and make other programs' words safe to show."""
 
 import codecs
 import re
@@ -107,3 +107,13 @@ def _toml_fault(message: str, text: str) -> str:
         f"{message:.200}{quoted}. Write key = value: numbers with a decimal point and no unit, "
         "true and false in lower case, and text in quotes."
     )
+
+
+def blanked(text: str) -> str:
+    """Return the text with a space for each character that is not printable, as a line break."""
+    return "".join(sign if sign.isprintable() else " " for sign in text)
+
+
+def one_line(text: object, limit: int = 300) -> str:
+    """Return another program's words as one short line, without a closing full stop."""
+    return " ".join(blanked(str(text)[: 4 * limit]).split())[:limit].rstrip(".")

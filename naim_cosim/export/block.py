@@ -29,6 +29,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from naim_cosim.text import blanked
+
 Kind = Literal["real", "integer", "boolean"]
 BINDING = "block_binding.h"
 _IDENTIFIER = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
@@ -128,7 +130,7 @@ def c_string(text: str) -> str:
 
 def c_comment(text: str) -> str:
     """Return a one-line C comment that no text can end early."""
-    line = "".join(letter if letter.isprintable() else " " for letter in text)
+    line = blanked(text)
     return f"/* {re.sub(r'(?<=[*])(?=/)|(?<=/)(?=[*])|(?<=[?])(?=[?])', ' ', line)} */"
 
 

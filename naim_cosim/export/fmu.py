@@ -18,6 +18,7 @@ from naim_cosim.errors import InputError, how_to_install
 from naim_cosim.export.block import Block, Kind, Variable, c_string
 from naim_cosim.export.toolchain import PLATFORMS, Platform, compile_library
 from naim_cosim.resources import model_sources, version
+from naim_cosim.text import blanked
 
 _FMI2_FOLDERS = {"linux": "linux64", "windows": "win64", "macos": "darwin64"}
 _PAGE_BITS = 14
@@ -138,13 +139,13 @@ def _row(reference: int, variable: Variable, causality: str) -> _Row:
     identity = {
         "name": variable.name,
         "valueReference": str(reference),
-        "description": _legal(variable.meaning),
+        "description": blanked(variable.meaning),
         "causality": causality,
         "variability": "fixed" if causality == "parameter" else varying,
         "initial": {"parameter": "exact", "output": "calculated"}.get(causality),
     }
     value = {
-        "unit": _legal(variable.unit) if variable.unit and kind == "real" else None,
+        "unit": blanked(variable.unit) if variable.unit and kind == "real" else None,
         "min": None if kind == "boolean" else _number(variable.low, kind),
         "max": None if kind == "boolean" else _number(variable.high, kind),
         "start": _number(variable.start, kind) if causality in ("parameter", "input") else None,
@@ -160,11 +161,6 @@ def _number(value: float | None, kind: Kind) -> str | None:
     ).lower()
 
 
-def _legal(text: str) -> str:
-    """XML has no way to write most control characters."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
-
-
 @cache
 def _templates() -> Environment:
     return Environment(
@@ -173,7 +169,8 @@ def _templates() -> Environment:
         undefined=StrictUndefined,
         trim_blocks=True,
         keep_trailing_newline=True,
-        finalize=lambda value: _legal(value) if type(value) is str else value,
+        # XML has no way to write most control characters.
+        finalize=lambda value: blanked(value) if type(value) is str else value,
     )
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from naim_cosim.detectors.calibration import CalibrationSpec
 from naim_cosim.engines.base import Engine
-from naim_cosim.engines.fmu.mapping import MappingSpec
+from naim_cosim.engines.mappings import MappingSpec
 from naim_cosim.engines.registry import engine_type
 from naim_cosim.errors import InputError, suggestion, whole_number
 from naim_cosim.scenario.files import ScenarioSpec, as_overrides

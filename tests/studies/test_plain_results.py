@@ -7,7 +7,7 @@ from shown import drawn, figures
 import naim_cosim as naim
 from naim_cosim import InputError, NaimWarning, Scenario, Settings, Signals, Site
 from naim_cosim.detectors.registry import BUILT_IN, resolve
-from naim_cosim.engines.fmu.mapping import Parameter
+from naim_cosim.engines.mappings import Parameter
 from naim_cosim.report.output import report_of
 from naim_cosim.report.run.plant import response_text
 from naim_cosim.scenario.variation import Draw

@@ -1,19 +1,17 @@
 """Put a job's FMU and mapping into its scenarios, so that the stored ones repeat the job."""
 
 import os
-from collections.abc import Mapping as AnyMapping
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from naim_cosim.engines.base import Engine
 from naim_cosim.engines.fmu.engine import FmuEngine
-from naim_cosim.engines.fmu.mapping import FORMAT, Mapping, MappingSpec
+from naim_cosim.engines.fmu.mapping import FORMAT, Mapping
 from naim_cosim.engines.fmu.pyfmi_loader import LoadedModel
-from naim_cosim.errors import InputError, refuse_newer
+from naim_cosim.engines.mappings import MappingSpec, full_path, merged, read_mapping
+from naim_cosim.errors import InputError
 from naim_cosim.scenario.schema import Scenario
-from naim_cosim.settings import Settings, validate
-from naim_cosim.text import read_toml
 
 
 def attach(
@@ -46,25 +44,6 @@ def _read(mapping: MappingSpec | None) -> dict[str, Any]:
     return table
 
 
-def read_mapping(
-    mapping: MappingSpec, schema: type[Settings], newest: int
-) -> tuple[dict[str, Any], str]:
-    """Return what a mapping sets, with its `file` as a full path, and its name for messages."""
-    if isinstance(mapping, AnyMapping):
-        values, where, folder = dict(mapping), "the mapping", Path()
-    else:
-        values, where, folder = read_toml(Path(mapping)), str(mapping), Path(mapping).parent
-    refuse_newer(values, newest, where)
-    table = validate(schema, values, where).model_dump(exclude_defaults=True)
-    if "file" in table:
-        table["file"] = full_path(table["file"], folder)
-    return table, where
-
-
-def full_path(name: str, folder: Path) -> str:
-    return str((folder / os.path.expanduser(name)).absolute())  # noqa: PTH111
-
-
 def _with_changes(given: dict[str, Any], loaded: LoadedModel) -> dict[str, Any]:
     """What was set in PyFMI holds in every run, unless the mapping sets it too."""
     if "outputs" not in given:
@@ -72,9 +51,3 @@ def _with_changes(given: dict[str, Any], loaded: LoadedModel) -> dict[str, Any]:
     driven = {link["variable"] for link in given.get("inputs", {}).values()}
     changed = {name: v for name, v in loaded.changed_parameters.items() if name not in driven}
     return {"parameters": changed | given.get("parameters", {})}
-
-
-def merged(under: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
-    """Merge [outputs], [inputs] and [parameters] entry by entry."""
-    tables = (key for key in over if isinstance(over[key], dict) and key in under)
-    return under | over | {k: under[k] | over[k] for k in tables if isinstance(under[k], dict)}

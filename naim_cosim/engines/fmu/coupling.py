@@ -8,7 +8,7 @@ import numpy as np
 from naim_cosim.arrays import Complexes, Floats
 from naim_cosim.engines.base import Request
 from naim_cosim.engines.facts import DEAD_PU, Facts, RecloseMonitor
-from naim_cosim.engines.fmu.mapping import SEED, Link, Mapping, Parameter, check_reach, key_value
+from naim_cosim.engines.fmu.mapping import SEED, Link, Mapping, check_received
 from naim_cosim.engines.fmu.model import Model, Value, Variable, find_variable, solver_advice
 from naim_cosim.engines.fmu.quantities import (
     BREAKER_CURRENTS,
@@ -22,6 +22,7 @@ from naim_cosim.engines.fmu.quantities import (
 )
 from naim_cosim.engines.fmu.signal_checks import SignalChecks
 from naim_cosim.engines.fmu.units import unit_size
+from naim_cosim.engines.mappings import Parameter, scenario_values
 from naim_cosim.engines.plant_monitor import PlantMonitor
 from naim_cosim.engines.waveforms import PHASE_AXES
 from naim_cosim.errors import InputError, SimulationError
@@ -107,7 +108,7 @@ class MappedCoupling:
         self._outputs = self._ports("outputs", mapping.outputs, OUTPUTS)
         self._inputs = self._ports("inputs", mapping.inputs, INPUTS)
         self.parameters = dict(self._parameter(*each) for each in mapping.parameters.items())
-        check_reach(scenario, mapping)
+        check_received(scenario, mapping)
         self.watched = [port.variable for port in self._outputs.values()]
         self.settling_samples = round(mapping.settle_s * self._rate_hz)
         self.steps_per_sample = _steps_per_sample(mapping.step_s, self._rate_hz)
@@ -243,13 +244,14 @@ class MappedCoupling:
 
     def _parameter(self, name: str, given: Parameter) -> tuple[Variable, Value]:
         where = "the mapping's [parameters]"
-        variable, value = find_variable(self.model, name, where), given.value
+        variable, scenario = find_variable(self.model, name, where), self.run.scenario
         if not variable.settable:
             raise InputError(f"{where}: {name!r} is calculated or constant, and cannot be set.")
         if given.key == SEED:
             value = int(self.run.random(Stream.SENSORS).integers(1, 2**31))
-        elif given.key:
-            value = given.offset + given.scale * key_value(self.run.scenario, given.key, where)
+        else:
+            keys = scenario_values(scenario) | {SEED: None}  # the seed only for a suggestion
+            value = given.resolved(keys, where, scenario.name)
         try:
             return variable, variable.cast(value)
         except (ValueError, OverflowError) as error:

@@ -1,18 +1,16 @@
 """List an FMU's variables, and write a mapping to start from."""
 
 import json
-import os
 import re
 from collections.abc import Iterator
-from itertools import count
-from pathlib import Path
 
 from naim_cosim.engines.fmu.mapping import FORMAT
-from naim_cosim.engines.fmu.model import Model, Variable, one_line
+from naim_cosim.engines.fmu.model import Model, Variable
 from naim_cosim.engines.fmu.quantities import INPUTS, OUTPUTS, Quantity
-from naim_cosim.errors import InputError, NaimError
-from naim_cosim.files import safe_name, write_new
+from naim_cosim.engines.mappings import offer_draft
+from naim_cosim.errors import InputError
 from naim_cosim.scenario.parameters import Inverter
+from naim_cosim.text import one_line
 
 _ORDER = ("output", "input", "parameter")
 _MOST_SHOWN, _MOST_WRITTEN = 20, 5000
@@ -31,31 +29,15 @@ _PARAMETERS = """\
 
 def ask_for_mapping(model: Model, stem: str) -> InputError:
     """Write a draft in the working folder, and return the error that points to it."""
-    try:
-        path = write_draft(draft(model), stem)
-        advice = f"The draft {path} describes its variables. Edit it, then add --mapping {path}"
-    except NaimError as error:
-        advice = f"A draft could not be written: {error}"
+    advice = offer_draft(draft(model), stem, "describes its variables. Edit it")
     listing = " ".join(_names(model, causality) for causality in _ORDER)
-    return InputError(f"{model.name} needs a mapping. {listing} {advice}.")
+    return InputError(f"{model.name} needs a mapping. {listing} {advice}")
 
 
 def _names(model: Model, causality: str) -> str:
     names = [one_line(v.name) for v in model.variables.values() if v.causality == causality]
     rest = f" and {len(names) - _MOST_SHOWN:,} more" if len(names) > _MOST_SHOWN else ""
     return f"{causality.capitalize()}s: {', '.join(names[:_MOST_SHOWN]) or 'none'}{rest}."
-
-
-def write_draft(text: str, stem: str) -> Path:
-    """An untouched draft is named again; an edited one is left alone."""
-    names = (f"{safe_name(stem)}.mapping{'' if n == 1 else f'-{n}'}.toml" for n in count(1))
-    for path in map(Path, names):
-        if not os.path.lexists(path):
-            write_new(path, text)
-            break
-        if os.access(path, os.R_OK) and path.is_file() and path.read_bytes() == text.encode():
-            break
-    return path
 
 
 def draft(model: Model) -> str:

@@ -35,13 +35,13 @@ from naim_cosim.engines.fmu.model import (
     Model,
     Value,
     Variable,
-    one_line,
     require_loader,
     solver_advice,
 )
 from naim_cosim.engines.fmu.printing import printing_to_stderr
 from naim_cosim.engines.fmu.pyfmi_loader import LoadedModel, PyfmiModel
 from naim_cosim.engines.fmu.quantities import COMMAND_INPUTS
+from naim_cosim.engines.mappings import lacking_inputs
 from naim_cosim.errors import InputError, NaimWarning, SimulationError
 from naim_cosim.export.plant import plant_fmu
 from naim_cosim.plant.feeder.checks import refuse_network
@@ -50,6 +50,7 @@ from naim_cosim.scenario.run import Run
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import Signals
 from naim_cosim.signals.command import COMMANDS, OFFSETS, InverterCommand
+from naim_cosim.text import one_line
 
 
 class FmuEngine(Engine):
@@ -94,8 +95,7 @@ class FmuEngine(Engine):
 
     @classmethod
     def why_not_taken(cls, commands: Iterable[str]) -> str:
-        names = " and ".join(sorted(COMMAND_INPUTS[name] for name in commands))
-        return f"the mapping's [inputs] lacks {names}"
+        return lacking_inputs(sorted(COMMAND_INPUTS[name] for name in commands))
 
     @classmethod
     def why_no_clearing_time(cls, scenario: Scenario) -> str | None:

@@ -20,11 +20,11 @@ from naim_cosim.engines.fmu.model import (
     Value,
     Variable,
     file_names,
-    one_line,
     require_binary,
     unpacked,
 )
 from naim_cosim.errors import InputError
+from naim_cosim.text import one_line
 
 _MAX_ELEMENTS = 10_000  # a longer array cannot be mapped
 

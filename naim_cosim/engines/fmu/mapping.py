@@ -3,14 +3,11 @@
 A scenario holds it as [fmu].
 """
 
-import math
-import os
 from collections.abc import Iterator
-from collections.abc import Mapping as AnyMapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from naim_cosim.engines.fmu.quantities import (
     BREAKER_CURRENTS,
@@ -20,7 +17,15 @@ from naim_cosim.engines.fmu.quantities import (
     OUTPUTS,
     VOLTAGES,
 )
-from naim_cosim.errors import InputError, suggestion
+from naim_cosim.engines.mappings import (
+    Parameters,
+    Scaled,
+    check_quantity,
+    lacking_inputs,
+    scenario_values,
+    short_for,
+)
+from naim_cosim.errors import InputError
 from naim_cosim.plant.ambient import levels_of
 from naim_cosim.plant.faults import refuse_faults
 from naim_cosim.plant.recorded_ambient import grid_recording
@@ -30,13 +35,12 @@ from naim_cosim.scenario.schema import Scenario
 from naim_cosim.settings import Settings, parameter, validate
 
 FORMAT = 1
-MappingSpec = str | os.PathLike[str] | AnyMapping[str, Any]
 SEED = "seed"
 _PHASE_GROUPS = (VOLTAGES, CURRENTS, GRID_VOLTAGES, BREAKER_CURRENTS)
 _TOGETHER = (*_PHASE_GROUPS, ("terminal_frequency", "terminal_voltage"))
 
 
-class Link(Settings):
+class Link(Scaled):
     """One variable. It holds `scale` times the quantity, in `unit`."""
 
     variable: str
@@ -44,42 +48,8 @@ class Link(Settings):
     deviation: bool = parameter(False, "", "whether it counts from the nominal value")
     scale: float = parameter(1.0, "", "-1 for the opposite sign convention", -1e12, 1e12)
 
-    @field_validator("scale")
-    @classmethod
-    def _can_be_undone(cls, scale: float) -> float:
-        if not scale:
-            raise ValueError("it cannot be zero.")
-        return scale
 
-
-class Parameter(Settings):
-    """A constant, or `offset + scale ×` a key of the scenario."""
-
-    value: Any = None
-    key: str | None = parameter(None, "", "such as load.imbalance_p_pu; or seed")
-    scale: float = parameter(1.0, "", "factor on the key's value", -1e18, 1e18)
-    offset: float = parameter(0.0, "", "added after that", -1e18, 1e18)
-
-    @model_validator(mode="after")
-    def _has_one_source(self) -> Self:
-        if (self.value is None) == (self.key is None):
-            raise ValueError(
-                'write a constant, or { key = "load.imbalance_p_pu" }. Quote a name with dots.'
-            )
-        if self.key is None and (self.scale, self.offset) != (1, 0):
-            raise ValueError("scale and offset go with a key, not with a constant.")
-        finite = isinstance(self.value, float) and math.isfinite(self.value)
-        if not (finite or isinstance(self.value, int | str | None)):
-            raise ValueError("a constant is a finite number, true, false or text.")
-        return self
-
-
-def _short_for(key: str) -> BeforeValidator:
-    return BeforeValidator(lambda given: given if isinstance(given, dict) else {key: given})
-
-
-_Links = dict[str, Annotated[Link, _short_for("variable")]]
-_Parameters = dict[str, Annotated[Parameter, _short_for("value")]]
+_Links = dict[str, Annotated[Link, short_for("variable")]]
 
 
 class Mapping(Settings):
@@ -96,14 +66,14 @@ class Mapping(Settings):
     tolerance: float = parameter(1e-6, "", "of the solver for Model Exchange", 1e-12, 1e-2)
     outputs: _Links = Field(default_factory=dict)
     inputs: _Links = Field(default_factory=dict)
-    parameters: _Parameters = Field(default_factory=dict)
+    parameters: Parameters = Field(default_factory=dict)
 
     @field_validator("outputs", "inputs")
     @classmethod
     def _known_quantities(cls, links: dict[str, Link], info: Any) -> dict[str, Link]:
         known = OUTPUTS if info.field_name == "outputs" else INPUTS
-        for name in links.keys() - known.keys():
-            raise ValueError(f"unknown quantity '{name:.100}'. {suggestion(name[:100], known)}")
+        for name in links:
+            check_quantity(name, known)
         return links
 
     @model_validator(mode="after")
@@ -184,16 +154,18 @@ _NOT_FOR_THE_FMU = (
 )
 
 
-def check_reach(scenario: Scenario, mapping: Mapping) -> None:
+def check_received(scenario: Scenario, mapping: Mapping) -> None:
+    """Refuse an event, an imbalance or an ambient that the mapping cannot pass to the FMU."""
     refuse_faults(scenario, "the engine fmu")
     for index, event in enumerate(scenario.events):
         needed = [name for field in _changed_by(event) for name in _CARRIERS.get(field, (field,))]
-        if missing := _missing(needed, mapping):
+        missing = _missing(needed, mapping)
+        if missing:
             raise InputError(
                 f"{scenario.name}: the FMU cannot receive events.{index} ({event.describe()}): "
-                f"the mapping's [inputs] lacks {missing}."
+                f"{lacking_inputs(missing)}."
             )
-    values = plant_keys(scenario)
+    values = scenario_values(scenario)
     for key in _IMBALANCE:
         if values[key] and key not in mapping.scenario_keys:
             raise InputError(
@@ -206,9 +178,10 @@ def check_reach(scenario: Scenario, mapping: Mapping) -> None:
 def _check_ambient(scenario: Scenario, mapping: Mapping) -> None:
     ambient, cause = scenario.ambient, "it acts inside the controller"
     if ambient.model != "ou":
-        if not (missing := _missing(ambient_inputs(scenario), mapping)):
+        missing = _missing(ambient_inputs(scenario), mapping)
+        if not missing:
             return
-        cause = f"the mapping's [inputs] lacks {missing}"
+        cause = lacking_inputs(missing)
     raise InputError(
         f"{scenario.name}: the FMU cannot receive the ambient '{ambient.model}': {cause}. "
         "Use --ambient none to run without it."
@@ -223,9 +196,9 @@ def ambient_inputs(scenario: Scenario) -> list[str]:
     return [name for name, moves in zip(names, moving, strict=True) if moves]
 
 
-def _missing(needed: list[str], mapping: Mapping) -> str:
+def _missing(needed: list[str], mapping: Mapping) -> list[str]:
     mapped = {"breaker_closed" if name == "breaker_open" else name for name in mapping.inputs}
-    return " and ".join(name for name in needed if name not in mapped)
+    return [name for name in needed if name not in mapped]
 
 
 def _changed_by(event: BaseEvent) -> Iterator[str]:
@@ -241,27 +214,12 @@ def _changed_by(event: BaseEvent) -> Iterator[str]:
     return (name for name in after if not np.allclose(after[name], before[name], 0, 1e-12))
 
 
-def plant_keys(scenario: Scenario) -> dict[str, Any]:
-    """Return the values in the scenario's tables, by dotted key."""
-    tables = ((name, table) for name, table in scenario if isinstance(table, Settings))
-    return {f"{name}.{key}": value for name, table in tables for key, value in table}
-
-
-def key_value(scenario: Scenario, key: str, where: str) -> float:
-    values = plant_keys(scenario)
-    if key not in values:
-        raise InputError(f"{where}: unknown key '{key:.100}'. {suggestion(key, [*values, SEED])}")
-    if not isinstance(values[key], int | float):
-        raise InputError(f"{where}: {key} is no number in the scenario {scenario.name}.")
-    return float(values[key])
-
-
 def keys_without_effect(scenario: Scenario, mapping: Mapping) -> list[str]:
     """Return the plant's keys that the scenario has changed and the FMU never hears of."""
-    defaults, passed = plant_keys(Scenario()), set(mapping.scenario_keys)
+    defaults, passed = scenario_values(Scenario()), set(mapping.scenario_keys)
     passed |= {f"inverter.{p}_ref_pu" for p in "pq" if f"{p}_reference" in mapping.inputs}
     return [
         key
-        for key, value in plant_keys(scenario).items()
+        for key, value in scenario_values(scenario).items()
         if value != defaults.get(key) and key not in passed and not key.startswith(_NOT_FOR_THE_FMU)
     ]

@@ -11,6 +11,7 @@ from pathlib import Path, PurePosixPath
 from typing import Protocol
 
 from naim_cosim.errors import InputError, how_to_install, suggestion
+from naim_cosim.text import one_line
 
 Value = float | int | bool | str
 _MOST_LISTED = 12
@@ -121,12 +122,6 @@ def require_loader(loader: str) -> None:
         import_module(loader)
     except ImportError as error:
         raise InputError(f"{_REMEDIES[loader]} ({one_line(error)}).") from None
-
-
-def one_line(text: object, limit: int = 300) -> str:
-    """Make a library's or an FMU's words safe for a terminal and for a TOML comment."""
-    printable = "".join(sign if sign.isprintable() else " " for sign in str(text)[: 4 * limit])
-    return " ".join(printable.split())[:limit].rstrip(".")
 
 
 DESCRIPTION = "modelDescription.xml"

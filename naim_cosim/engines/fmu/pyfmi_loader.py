@@ -14,13 +14,13 @@ from naim_cosim.engines.fmu.model import (
     Instance,
     Value,
     Variable,
-    one_line,
     opened,
     require_loader,
     unpacked,
 )
 from naim_cosim.engines.fmu.printing import printing_to_stderr
 from naim_cosim.errors import InputError
+from naim_cosim.text import one_line
 
 # PyFMI's codes, in order.
 _TYPES = ("Real", "Integer", "Boolean", "String", "Enumeration")

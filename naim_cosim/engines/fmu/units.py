@@ -6,6 +6,7 @@ import re
 from naim_cosim.engines.fmu.mapping import Link
 from naim_cosim.engines.fmu.model import Variable
 from naim_cosim.engines.fmu.quantities import Quantity
+from naim_cosim.engines.mappings import matching_unit
 from naim_cosim.errors import InputError
 from naim_cosim.scenario.parameters import Inverter
 
@@ -32,10 +33,10 @@ def unit_size(
             raise InputError(f"{where}: it is a plain number, and takes no unit.")
         return 1.0
     units, unit = quantity.units(inverter), link.unit or variable.unit
-    for name, size in units.items():  # a capital M is not a small one
-        if unit and unit.lower().replace(".", "") == name.lower() and (unit[0] != "m"):
-            _check_declared(link, variable, name, where)
-            return size
+    name = matching_unit(unit, units)
+    if name:
+        _check_declared(link, variable, name, where)
+        return units[name]
     fault = f"the unit {unit!r:.40} does not fit" if unit else "the FMU declares no unit for it"
     example = f'{{ variable = "{variable.name:.100}", unit = "{next(iter(units))}" }}'
     raise InputError(f"{where}: {fault}. Write {example}, with one of {', '.join(units)}.")

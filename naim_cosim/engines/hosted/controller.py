@@ -9,12 +9,11 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from naim_cosim.engines.fmu.attach import full_path, merged, read_mapping
-from naim_cosim.engines.fmu.mapping import MappingSpec
 from naim_cosim.engines.hosted.draft import ask_for_mapping, draft
 from naim_cosim.engines.hosted.library import Description, describe
 from naim_cosim.engines.hosted.mapping import FORMAT, Mapping
 from naim_cosim.engines.hosted.wiring import calls_and_periods, wire
+from naim_cosim.engines.mappings import MappingSpec, full_path, lacking_inputs, merged, read_mapping
 from naim_cosim.errors import InputError
 from naim_cosim.export import controller as exported
 from naim_cosim.export.toolchain import this_platform
@@ -122,8 +121,7 @@ def _own_mapping(library: Description) -> dict[str, Any]:
 
 def why_not_taken(commands: Iterable[str]) -> str:
     """Name the inputs that these commands need."""
-    names = " and ".join(sorted(_CARRIERS[command] for command in commands))
-    return f"the mapping's [inputs] lacks {names}"
+    return lacking_inputs(sorted(_CARRIERS[command] for command in commands))
 
 
 def attach(

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from naim_cosim.engines.fmu.draft import write_draft
 from naim_cosim.engines.hosted.library import TEXT, Description, Variable
 from naim_cosim.engines.hosted.mapping import FORMAT, INPUTS, OUTPUTS, Quantity
-from naim_cosim.errors import InputError, NaimError
+from naim_cosim.engines.mappings import offer_draft
+from naim_cosim.errors import InputError
 from naim_cosim.scenario.parameters import Inverter
 
 _HEAD = f"""\
@@ -95,14 +95,9 @@ class _Candidate:
 
 def ask_for_mapping(library: Description) -> InputError:
     """Write a draft in the working folder, and return the error that points to it."""
-    try:
-        path = write_draft(draft(library), Path(library.file).stem)
-        advice = (
-            f"The draft {path} has a guess for each variable. Check it, then add --mapping {path}"
-        )
-    except NaimError as error:
-        advice = f"A draft could not be written: {error}"
-    return InputError(f"{library.file} needs a mapping. {advice}.")
+    stem = Path(library.file).stem
+    advice = offer_draft(draft(library), stem, "has a guess for each variable. Check it")
+    return InputError(f"{library.file} needs a mapping. {advice}")
 
 
 def draft(library: Description) -> str:

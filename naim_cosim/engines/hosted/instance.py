@@ -8,7 +8,6 @@ from functools import cache
 import numpy as np
 
 from naim_cosim.arrays import Floats
-from naim_cosim.engines.fmu.model import one_line
 from naim_cosim.engines.hosted.library import (
     EMT_MODE,
     FORMATS,
@@ -18,6 +17,7 @@ from naim_cosim.engines.hosted.library import (
     Description,
     Variable,
     fresh_copy,
+    text_of,
 )
 from naim_cosim.engines.hosted.wiring import Number, Wiring, packed
 from naim_cosim.errors import SimulationError
@@ -118,12 +118,12 @@ class Instance:
         if self.host.failure == _NOT_FINITE:
             name = self._outputs[self.host.failed_output].name
             raise SimulationError(f"{self._where}: its output {name} is NaN or infinite {when}.")
-        said = _text(self.host.message) or "it gives no cause"
+        said = text_of(self.host.message) or "it gives no cause"
         raise SimulationError(f"{self._where}: Model_Outputs returned an error {when}: {said}.")
 
     def finish(self) -> None:
         """Keep the first message of its steps, and let it clean up."""
-        self.messages += filter(None, [_text(self.host.message)])
+        self.messages += filter(None, [text_of(self.host.message)])
         self._call("Model_Terminate")
 
     def _call(self, entry: str) -> None:
@@ -131,9 +131,9 @@ class Instance:
             return
         status = getattr(self._code, entry)(ctypes.byref(self._cigre))
         if status == MESSAGE:
-            self.messages += filter(None, [_text(self._cigre.message)])
+            self.messages += filter(None, [text_of(self._cigre.message)])
         elif status != OK:
-            said = _text(self._cigre.error) or _text(self._cigre.message) or "it gives no cause"
+            said = text_of(self._cigre.error) or text_of(self._cigre.message) or "it gives no cause"
             raise SimulationError(f"{self._where}: {entry} returned an error: {said}.")
 
     def _set_parameter(self, variable: Variable, value: float | str) -> None:
@@ -163,7 +163,3 @@ def _links(numbers: Sequence[Number]) -> "ctypes.Array[_Link]":
         for n in numbers
     )
     return (_Link * len(numbers))(*links)
-
-
-def _text(text: bytes | None) -> str:
-    return one_line((text or b"").decode(errors="replace"))

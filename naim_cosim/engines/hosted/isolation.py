@@ -29,11 +29,11 @@ def in_child(work: Callable[[], Result], library: str, doing: str) -> Result:
     if os.environ.get(_CHILD):
         return work()
     with tempfile.TemporaryDirectory(prefix="naim-", ignore_cleanup_errors=True) as folder:
-        answer = Path(folder, "answer")
-        status = (_forked if sys.platform == "linux" else _spawned)(work, answer)
-        if status or not answer.exists():
+        outcome_file = Path(folder, "outcome")
+        status = (_forked if sys.platform == "linux" else _spawned)(work, outcome_file)
+        if status or not outcome_file.exists():
             raise _failure(library, _ending(status), doing)
-        result, error = pickle.loads(answer.read_bytes())
+        result, error = pickle.loads(outcome_file.read_bytes())
     if isinstance(error, OSError) and str(error).startswith(_CAUGHT):
         raise _failure(library, f"crashed ({str(error).removeprefix(_CAUGHT)})", doing)
     if error is not None:
@@ -54,14 +54,14 @@ def _ending(status: int) -> str:
     return f"ended its process (exit status {status})"
 
 
-def _forked(work: Callable[[], Any], answer: Path) -> int:
+def _forked(work: Callable[[], Any], outcome_file: Path) -> int:
     lifeline, held = os.pipe()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)  # of the progress bar's thread
         child = os.fork()
     if not child:
         os.close(held)
-        _answer(work, answer, os.fdopen(lifeline, "rb", 0))
+        _work_and_exit(work, outcome_file, os.fdopen(lifeline, "rb", 0))
     os.close(lifeline)
     try:
         return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
@@ -73,10 +73,10 @@ def _forked(work: Callable[[], Any], answer: Path) -> int:
         os.close(held)
 
 
-def _spawned(work: Callable[[], Any], answer: Path) -> int:
-    answer.with_name("work").write_bytes(cloudpickle.dumps(work))
+def _spawned(work: Callable[[], Any], outcome_file: Path) -> int:
+    outcome_file.with_name("work").write_bytes(cloudpickle.dumps(work))
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
-    command = [sys.executable, "-c", _SERVE, str(answer)]
+    command = [sys.executable, "-c", _SERVE, str(outcome_file)]
     with subprocess.Popen(command, stdin=subprocess.PIPE, env=environment) as child:
         try:
             return child.wait()
@@ -86,13 +86,15 @@ def _spawned(work: Callable[[], Any], answer: Path) -> int:
 
 def serve() -> NoReturn:
     """Be the child of `_spawned`."""
-    answer = Path(sys.argv[1])
-    work = pickle.loads(answer.with_name("work").read_bytes())
+    outcome_file = Path(sys.argv[1])
+    work = pickle.loads(outcome_file.with_name("work").read_bytes())
     # On Windows, a thread that waits on a pipe can block the loading of a library.
-    _answer(work, answer, None if sys.platform == "win32" else sys.stdin.buffer)
+    _work_and_exit(work, outcome_file, None if sys.platform == "win32" else sys.stdin.buffer)
 
 
-def _answer(work: Callable[[], Any], answer: Path, lifeline: IO[bytes] | None) -> NoReturn:
+def _work_and_exit(
+    work: Callable[[], Any], outcome_file: Path, lifeline: IO[bytes] | None
+) -> NoReturn:
     status = 1
     try:
         import faulthandler
@@ -100,7 +102,7 @@ def _answer(work: Callable[[], Any], answer: Path, lifeline: IO[bytes] | None) -
         faulthandler.disable()
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
         warnings.simplefilter("ignore", NaimWarning)  # each was given when the job was checked
-        os.environ[_CHILD], tempfile.tempdir = "1", str(answer.parent)
+        os.environ[_CHILD], tempfile.tempdir = "1", str(outcome_file.parent)
         os.dup2(2, 1)
         if lifeline is not None:
             threading.Thread(target=_exit_at_end_of, args=(lifeline,), daemon=True).start()
@@ -111,7 +113,7 @@ def _answer(work: Callable[[], Any], answer: Path, lifeline: IO[bytes] | None) -
             if not isinstance(error, NaimError):
                 error.add_note(traceback.format_exc())
             outcome = None, error
-        answer.write_bytes(cloudpickle.dumps(outcome))
+        outcome_file.write_bytes(cloudpickle.dumps(outcome))
         status = 0
     except BaseException:
         traceback.print_exc()

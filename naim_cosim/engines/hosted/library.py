@@ -15,10 +15,10 @@ from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
-from naim_cosim.engines.fmu.model import one_line
 from naim_cosim.engines.hosted.isolation import in_child
 from naim_cosim.errors import InputError
 from naim_cosim.export.toolchain import this_platform
+from naim_cosim.text import one_line
 
 OK, MESSAGE, EMT_MODE, _RMS_MODE = 0, 1, 1, 2
 # The `struct` format of each of the interface's data types.
@@ -204,7 +204,7 @@ def _read(file: str) -> Description:
         raise InputError(f"{file}: its step, FixedStepBaseSampleTime, is {model.step_s:g} s.")
     tables = zip((model.inputs, model.outputs, model.parameters), counts, strict=True)
     inputs, outputs, parameters = (_variables(table[:count], file) for table, count in tables)
-    return Description(file, _text(model.name), model.step_s, inputs, outputs, parameters, states)
+    return Description(file, text_of(model.name), model.step_s, inputs, outputs, parameters, states)
 
 
 def _variables(entries: Iterable[Any], file: str) -> dict[str, Variable]:
@@ -212,7 +212,7 @@ def _variables(entries: Iterable[Any], file: str) -> dict[str, Variable]:
     found: dict[str, Variable] = {}
     offset = 0
     for entry in entries:
-        name = _text(entry.name) or "unnamed"
+        name = text_of(entry.name) or "unnamed"
         if entry.data_type not in FORMATS:
             raise InputError(f"{file}: {name} has the unknown data type {entry.data_type}.")
         while name in found:
@@ -225,9 +225,9 @@ def _variables(entries: Iterable[Any], file: str) -> dict[str, Variable]:
             raise InputError(f"{file}: {name} is {entry.width:,} numbers wide.")
         else:
             more = {"width": max(entry.width, 1)}
-        unit = re.sub(r"^(?i:n/?a|none|[-*]+)$", "", _text(entry.unit).strip("[]"))
+        unit = re.sub(r"^(?i:n/?a|none|[-*]+)$", "", text_of(entry.unit).strip("[]"))
         found[name] = Variable(
-            name, _text(entry.description), unit, entry.data_type, offset, **more
+            name, text_of(entry.description), unit, entry.data_type, offset, **more
         )
         offset += size * found[name].width
     return found
@@ -243,5 +243,6 @@ def _values(entry: _Parameter) -> dict[str, Any]:
     return {"start": start, "low": low, "high": high} if low < high else {"start": start}
 
 
-def _text(text: bytes | None) -> str:
+def text_of(text: bytes | None) -> str:
+    """Return one of a library's C strings, safe to show."""
     return one_line((text or b"").decode(errors="replace"))

@@ -5,10 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from naim_cosim.engines.fmu.mapping import Parameter
-from naim_cosim.errors import suggestion
+from naim_cosim.engines.mappings import Parameters, Scaled, check_quantity, short_for
 from naim_cosim.scenario.parameters import Inverter
 from naim_cosim.settings import Settings, parameter
 
@@ -90,7 +89,7 @@ OUTPUTS = {
 }
 
 
-class Link(Settings):
+class Link(Scaled):
     """One quantity's variable, or those of its phases. They hold `scale` times it, in `unit`."""
 
     variable: str | list[str]
@@ -100,23 +99,12 @@ class Link(Settings):
     line_to_line: bool = parameter(False, "", "whether the phases are ab, bc and ca")
     inverted: bool = parameter(False, "", "whether a flag is 0 for yes")
 
-    @field_validator("scale")
-    @classmethod
-    def _can_be_undone(cls, scale: float) -> float:
-        if not scale:
-            raise ValueError("it cannot be zero.")
-        return scale
-
     @property
     def names(self) -> list[str]:
         return [self.variable] if isinstance(self.variable, str) else self.variable
 
 
-def _short_for(key: str) -> BeforeValidator:
-    return BeforeValidator(lambda given: given if isinstance(given, dict) else {key: given})
-
-
-_Links = dict[str, Annotated[Link, _short_for("variable")]]
+_Links = dict[str, Annotated[Link, short_for("variable")]]
 
 
 class Mapping(Settings):
@@ -129,15 +117,14 @@ class Mapping(Settings):
     start_angle_deg: float = parameter(0.0, "°", "phase a's cosine at its first call", -360, 360)
     inputs: _Links = Field(default_factory=dict)
     outputs: _Links = Field(default_factory=dict)
-    parameters: dict[str, Annotated[Parameter, _short_for("value")]] = Field(default_factory=dict)
+    parameters: Parameters = Field(default_factory=dict)
 
     @field_validator("outputs", "inputs")
     @classmethod
     def _known_quantities(cls, links: dict[str, Link], info: Any) -> dict[str, Link]:
         known = OUTPUTS if info.field_name == "outputs" else INPUTS
         for name, link in links.items():
-            if name not in known:
-                raise ValueError(f"unknown quantity '{name:.100}'. {suggestion(name[:100], known)}")
+            check_quantity(name, known)
             fitting = {
                 "deviation": known[name].nominal is not None,
                 "line_to_line": known[name].three_phase and name.endswith("voltage"),

@@ -156,7 +156,7 @@ class Settler:
                 and not (now.stopped or now.tripped)
             ):
                 return now
-        waited = f"after {LONGEST_WAIT_S:g} s on a calm grid"
+        waited = f"after {LONGEST_WAIT_S:g} s on a grid at rest"
         if now.stopped or now.tripped:
             state = "it still blocks its bridge" if now.stopped else "its trip output is up"
             raise SimulationError(
@@ -237,7 +237,7 @@ class Settler:
         ):
             if np.abs(values_pu - expected_pu).max() > margin_pu:
                 raise InputError(
-                    f"{self._where}: on a calm grid, the mapping's outputs.{name} comes to "
+                    f"{self._where}: on a grid at rest, the mapping's outputs.{name} comes to "
                     f"{values_pu[0]:.3g} pu. Check its unit, and whether it needs deviation = true."
                 )
         asked = [unit.inverter.p_ref_pu - off_pu / unit.droop.kp_pu for unit in units]

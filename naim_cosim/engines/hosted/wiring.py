@@ -6,9 +6,9 @@ import struct
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from naim_cosim.engines.fmu.mapping import Parameter, plant_keys
 from naim_cosim.engines.hosted.library import FORMATS, TEXT, Description, Variable
 from naim_cosim.engines.hosted.mapping import INPUTS, OUTPUTS, Link, Mapping, Quantity
+from naim_cosim.engines.mappings import matching_unit, scenario_values
 from naim_cosim.errors import InputError, suggestion
 from naim_cosim.plant.kernel import fields
 from naim_cosim.scenario.parameters import Inverter
@@ -128,10 +128,9 @@ def _conversion(
             raise InputError(f"{where}: it is a plain number, and takes no unit.")
         return link.scale, zero
     units, unit = quantity.units(inverter), link.unit or variable.unit
-    for name, size in units.items():
-        is_milli = unit.startswith("m") and name.startswith("M")
-        if unit.lower().replace(".", "") == name.lower() and not is_milli:
-            return link.scale * size, zero
+    name = matching_unit(unit, units)
+    if name:
+        return link.scale * units[name], zero
     fault = f"the unit {unit!r:.40} does not fit" if unit else "the library declares no unit for it"
     raise InputError(f"{where}: {fault}. Give it one of these as its unit: {', '.join(units)}.")
 
@@ -143,7 +142,7 @@ def _constants(
     constants, keys = [], _keys(scenario, index)
     for name, given in mapping.parameters.items():
         where = f"{library.file}: the mapping's parameters.{name:.100}"
-        value = _value(given, keys, where)
+        value = given.resolved(keys, where, scenario.name)
         if name in parameters:
             parameters[name] = _fitted(value, library.parameters[name], where)
             continue
@@ -163,7 +162,7 @@ def _keys(scenario: Scenario, index: int) -> dict[str, object]:
         "droop": scenario.droops[index],
         "control": scenario.controls[index],
     }
-    keys = plant_keys(scenario)
+    keys = scenario_values(scenario)
     keys |= {f"{table}.{key}": value for table, values in own.items() for key, value in values}
     for table, values in (("inverter", inverter), ("droop", scenario.droops[index])):
         for key, main in values.FORMS.items():
@@ -171,18 +170,6 @@ def _keys(scenario: Scenario, index: int) -> dict[str, object]:
     keys["inverter.dc_v"] = inverter.dc_pu * inverter.peak_v
     keys["inverter.omega_rad_s"] = inverter.omega_rad_s
     return keys
-
-
-def _value(given: Parameter, keys: dict[str, object], where: str) -> float | str:
-    if given.key is None:
-        constant: float | str = given.value
-        return constant
-    if given.key not in keys:
-        raise InputError(f"{where}: unknown key '{given.key:.100}'. {suggestion(given.key, keys)}")
-    value = keys[given.key]
-    if not isinstance(value, int | float):
-        raise InputError(f"{where}: {given.key} is no number in this scenario.")
-    return given.offset + given.scale * value
 
 
 def _fitted(value: float | str, variable: Variable, where: str) -> float | str:

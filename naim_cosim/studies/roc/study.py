@@ -12,7 +12,7 @@ import numpy as np
 from naim_cosim.detectors.base import Detector
 from naim_cosim.detectors.calibration import CalibrationSpec
 from naim_cosim.detectors.registry import DetectorSpec
-from naim_cosim.engines.fmu.mapping import MappingSpec
+from naim_cosim.engines.mappings import MappingSpec
 from naim_cosim.errors import InputError, NaimWarning, number_within, whole_number
 from naim_cosim.parameter_docs import with_shared_parameters
 from naim_cosim.scenario.files import ScenarioSpec

@@ -9,7 +9,7 @@ from typing import Any
 from naim_cosim.detectors.calibration import CalibrationSpec
 from naim_cosim.detectors.registry import DetectorSpec
 from naim_cosim.engines.base import Engine
-from naim_cosim.engines.fmu.mapping import MappingSpec
+from naim_cosim.engines.mappings import MappingSpec
 from naim_cosim.errors import whole_number
 from naim_cosim.parameter_docs import with_shared_parameters
 from naim_cosim.scenario.files import ScenarioSpec, listed_specs

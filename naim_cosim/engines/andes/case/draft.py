@@ -16,6 +16,7 @@ from naim_cosim.scenario.case import MAX_CASE_S, CaseSettings, locate_case
 from naim_cosim.scenario.keys import toml_value
 from naim_cosim.scenario.parameters import FORMAT
 from naim_cosim.shell import shell_line
+from naim_cosim.text import blanked
 
 _EVENT_S, _AFTER_S = 3.0, 3.0
 _MOST_LISTED = 30
@@ -113,4 +114,4 @@ def _comment(lead: str, items: Iterable[object]) -> str:
     texts = [str(item) for item in items]
     more = ", and more" if len(texts) > _MOST_LISTED else ""
     text = f"## {lead}: {', '.join(texts[:_MOST_LISTED]) or 'none'}{more}."
-    return "".join(sign if sign.isprintable() else " " for sign in text)
+    return blanked(text)
