@@ -4,7 +4,7 @@ from detector_inputs import pieces
 from numpy.lib.stride_tricks import sliding_window_view
 
 from naim_cosim.detectors.streaming import DelayLine, Hold, Hysteresis, WindowSum
-from naim_cosim.detectors.timers import PickUpTimer, SteppedTimer
+from naim_cosim.detectors.timers import PickUpTimer, SteppedTimer, bounded_timer
 from naim_cosim.detectors.trips import TripFinder
 
 LEVEL = np.random.default_rng(2).normal(size=(3, 900)).cumsum(axis=1)
@@ -40,6 +40,12 @@ def test_stepped_timer_is_never_early_and_at_most_two_steps_late(onset, longest)
     assert sustained[-1] == 2
     level[:, 301::300] = 0
     assert not streamed(SteppedTimer(305, 10), level, longest).any()
+
+
+def test_a_long_delay_is_never_early_and_at_most_0_2_per_cent_late(longest):
+    level = (np.arange(30_000 + longest) >= longest)[None] * 1.0
+    for delay in (4097, 10_000, 21_001):
+        assert delay <= bounded_timer(delay).update(level).argmax() - longest <= 1.002 * delay
 
 
 def test_hysteresis(longest):

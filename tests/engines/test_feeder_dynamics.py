@@ -28,8 +28,8 @@ def test_an_island_shares_power_by_droop(keys, imbalance):
     stiffness = np.array([250 / 0.05, 100 / 0.04, 130 / 0.03])
     expected_kw = stiffness * (final(inverters, "f_hz").mean() / 50 - 1)
     print(f"worst share: {100 * abs(given_up_kw / expected_kw - 1).max():.3f} %")
-    assert given_up_kw == pytest.approx(expected_kw, rel=0.01)
-    assert engine.facts.imbalance_pu[0].real == pytest.approx(imbalance, abs=0.005)
+    assert given_up_kw == pytest.approx(expected_kw, rel=2e-3)
+    assert engine.facts.imbalance_pu[0].real == pytest.approx(imbalance, abs=5e-4)
 
 
 @pytest.mark.native

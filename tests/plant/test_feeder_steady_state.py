@@ -10,6 +10,7 @@ from naim_cosim.plant.feeder.loader import load_net
 from naim_cosim.scenario.network_source import BUILT_IN
 
 pp = pytest.importorskip("pandapower")
+CIGRE_ERROR, OTHER_ERROR = 1.5e-4, 4e-4  # as the manual states them
 
 
 def worst_error(net, network, changes=None):
@@ -31,13 +32,13 @@ def worst_error(net, network, changes=None):
 def test_every_bus_of_cigre_on_any_base(network, sn_mva):
     net = load_net(network["source"])
     net.sn_mva = sn_mva
-    assert worst_error(net, network | {"source": net}) < 1e-3
+    assert worst_error(net, network | {"source": net}) < CIGRE_ERROR
 
 
 @pytest.mark.parametrize("network", [LV, MV], ids=["lv", "mv"])
 def test_with_dead_time_harmonics_and_sensor_noise(network):
     changes = {"nonideal.enabled": True, "duration_s": 2.0}
-    assert worst_error(load_net(network["source"]), network, changes) < 1e-3
+    assert worst_error(load_net(network["source"]), network, changes) < CIGRE_ERROR
 
 
 LARGE = {  # what opens, the inverter's bus, its rating, and how many buses the island has
@@ -55,7 +56,7 @@ def test_each_large_network(name):
     net, (opens, bus, kva, buses) = load_net(name), LARGE[name]
     inverter = {"bus": bus or int(net.trafo.lv_bus[0]), "rated_kva": kva}
     network = {"source": name, "opens": opens, "inverters": [inverter]}
-    assert worst_error(net, network) < 1e-3
+    assert worst_error(net, network) < OTHER_ERROR
     model = feeder_of(on_feeder(network)).model
     assert sum(node in model.island for node in model.node_of_bus.values()) >= buses
 
@@ -65,7 +66,7 @@ def test_simbench(code):
     net = pytest.importorskip("simbench").get_simbench_net(code)
     inverter = {"bus": int(net.trafo.lv_bus.iloc[0]), "rated_kva": 500 * net.trafo.sn_mva.max()}
     opens = [f"trafo #{index}" for index in net.trafo.index]
-    assert worst_error(net, {"source": net, "opens": opens, "inverters": [inverter]}) < 1e-3
+    assert worst_error(net, {"source": net, "opens": opens, "inverters": [inverter]}) < 5e-4
 
 
 @pytest.mark.parametrize("name", sorted(set(BUILT_IN) - {"cigre-lv", "cigre-mv", *LARGE}))
@@ -76,7 +77,7 @@ def test_each_built_in_network(name):
     inverter = {"bus": bus, "rated_kva": 1e3 if net.bus.vn_kv[bus] > 1 else 50.0}
     opens = "trafo 0" if name == "mv-open-ring" else f"line {line}"
     network = {"source": name, "opens": opens, "inverters": [inverter]}
-    assert worst_error(net, network, {"inverter.f_nominal_hz": float(net.f_hz)}) < 1e-3
+    assert worst_error(net, network, {"inverter.f_nominal_hz": float(net.f_hz)}) < OTHER_ERROR
 
 
 def taps(net):
@@ -177,11 +178,11 @@ def a_slack_generator(net):
 )
 def test_each_kind_of_element(change):
     change(net := load_net("cigre-mv"))
-    assert worst_error(net, MV | {"source": net}) < 1e-3
+    assert worst_error(net, MV | {"source": net}) < OTHER_ERROR
 
 
 def test_a_bus_switch_can_be_what_opens():
-    assert worst_error(load_net("cigre-lv"), LV | {"opens": "S1"}) < 1e-3
+    assert worst_error(load_net("cigre-lv"), LV | {"opens": "S1"}) < CIGRE_ERROR
 
 
 def test_what_is_approximated_or_left_out_is_named():

@@ -1,5 +1,9 @@
+import runpy
+from itertools import product
+
 import numpy as np
 import pytest
+from manual import ROOT
 
 from naim_cosim.errors import InputError
 from naim_cosim.signals import Signals
@@ -38,6 +42,28 @@ def test_p_class_limits_with_each_harmonic_that_the_rate_holds(wiring, nominal_h
             vector, f_error_hz = errors(wired(clean + extra, wiring), rate_hz, nominal_hz, f_hz)
             assert vector < 0.01
             assert f_error_hz < 0.005
+
+
+@pytest.mark.parametrize(
+    ("case", "count", "per_cent", "mhz"),
+    [
+        ("clean", 3, 0.005, 0.03),
+        ("clean", 1, 0.11, 0.06),
+        ("one harmonic of 1 %", 3, 0.008, 1.6),
+        ("one harmonic of 1 %", 1, 0.11, 1.8),
+        ("all 49 harmonics, 1 % each", 3, 0.01, 2.0),
+        ("all 49 harmonics, 1 % each", 1, 0.11, 2.4),
+        ("one harmonic of 5 %", 3, 0.023, 7.8),
+        ("one harmonic of 5 %", 1, 0.13, 8.5),
+        ("negative sequence of 2 %", 3, 0.006, 0.6),
+        ("negative sequence of 10 %", 3, 0.009, 2.8),
+    ],
+)
+def test_the_errors_that_the_manual_states(case, count, per_cent, mhz):
+    benchmark = runpy.run_path(str(ROOT / "benchmarks" / "estimator_accuracy.py"))
+    points = product(benchmark["CASES"][case], [count], (50, 60), (-2, 2))
+    worst = np.max([benchmark["errors"](*point) for point in points], axis=0)
+    assert (worst < [per_cent, mhz]).all(), worst
 
 
 @pytest.mark.parametrize("rate_hz", [200.0, 1e6])

@@ -38,9 +38,9 @@ def test_s2_4_gives_the_decisions_and_the_shift_of_emt(naim, tmp_path):
     assert set(emt.values()) == {0, 1}
     shifts_hz = [
         np.loadtxt(path.read_text().splitlines()[-100:], delimiter=",")[:, 1].mean() - 50
-        for path in sorted(tmp_path.glob("out/*.signals.csv"))
+        for path in (tmp_path / "out" / f"S2.4.{name}.signals.csv" for name in ("emt", "andes"))
     ]
-    assert shifts_hz[0] == pytest.approx(shifts_hz[1], rel=0.02)
+    assert shifts_hz[0] == pytest.approx(shifts_hz[1], rel=0.01)
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
 
 

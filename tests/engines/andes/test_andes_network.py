@@ -80,7 +80,7 @@ def test_the_steady_state_is_pandapowers_power_flow(create, bus, kva, opens, sn_
     found = dict(zip(feeder.reduced.nodes, simulation.system.Bus.v.v, strict=False))
     kept = {bus: found[node] for bus, node in feeder.model.node_of_bus.items() if node in found}
     assert len(kept) >= 10
-    assert list(kept.values()) == pytest.approx(net.res_bus.vm_pu[list(kept)].values, rel=1e-3)
+    assert list(kept.values()) == pytest.approx(net.res_bus.vm_pu[list(kept)].values, rel=2e-4)
 
 
 def test_a_power_flow_that_differs_is_an_error():
@@ -115,8 +115,8 @@ def test_three_inverters_share_an_island_as_their_droops_dictate(second_at):
 def test_the_islands_shift_is_that_of_the_kernel(inverters, network):
     case = scenario(inverters, network)
     andes, averaged, emt = (shift_hz(simulate(e, case)[0][0]) for e in ("andes", "averaged", "emt"))
-    assert andes == pytest.approx(averaged, rel=0.01)
-    assert andes == pytest.approx(emt, rel=0.03)
+    assert andes == pytest.approx(averaged, rel=6e-3)
+    assert andes == pytest.approx(emt, rel=6e-3)
 
 
 def test_a_split_leaves_the_other_inverters_on_the_grid():
