@@ -29,13 +29,20 @@ class NaimNote(NaimWarning):
     """The product made a choice that the user should know of."""
 
 
-def suggestion(wrong: str, known: Iterable[str]) -> str:
-    """Return a sentence that names the nearest known word, or lists them all."""
+def suggestion(wrong: str, known: Iterable[str], otherwise: str | None = None) -> str:
+    """Return a sentence that names the nearest known word; if none is near, `otherwise` or all."""
     by_lower_case = {word.lower(): word for word in known}
     near = get_close_matches(wrong.lower(), by_lower_case, n=1, cutoff=0.6)
     if near:
         return f"Did you mean '{by_lower_case[near[0]]}'?"
+    if otherwise is not None:
+        return otherwise
     return f"Choose from: {', '.join(by_lower_case.values())}."
+
+
+def cause_of(error: Exception) -> str:
+    """Return another library's error as one short sentence."""
+    return f"{type(error).__name__}: {' '.join(str(error).split()):.200}".rstrip(".") + "."
 
 
 def how_to_install(extra: str) -> str:

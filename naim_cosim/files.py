@@ -1,4 +1,4 @@
-"""Write files whole or not at all, and never over anything that the product did not write."""
+"""Where files lie, and how they are written: whole, and never over anything of the user's."""
 
 import hashlib
 import json
@@ -22,6 +22,23 @@ FORMAT = 1  # of the manifest and of the files that it lists
 USUAL_NAMES = ("report.html", "results.json", "results.csv")
 _LONGEST_NAME = 255
 _DEVICE_NAME = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
+
+
+def cache_folder() -> Path:
+    """Return where compiled and generated code is kept. Anything in it can be deleted."""
+    from platformdirs import user_cache_path
+
+    return Path(os.environ.get("NAIM_CACHE") or user_cache_path("naim-cosim", appauthor=False))
+
+
+def locate_file(name: str, folder: Path) -> str:
+    """Return a file's full path, taken from `folder`. A bare word that is no file stays."""
+    if not name:
+        return name
+    # Unlike Path's methods, os.path takes any name.
+    path = folder / os.path.expanduser(name)  # noqa: PTH111
+    is_path = os.path.exists(path) or any(sign in name for sign in "./\\")  # noqa: PTH110
+    return str(path.absolute()) if is_path else name
 
 
 def safe_name(text: str) -> str:

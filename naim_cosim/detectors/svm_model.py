@@ -132,7 +132,7 @@ def read_model(path: str | os.PathLike[str]) -> SvmModel:
 
 
 def _content(path: str | os.PathLike[str]) -> bytes:
-    name = os.path.expanduser(path)  # noqa: PTH111 - os.path answers for any name
+    name = os.path.expanduser(path)  # noqa: PTH111 - os.path takes any name
     if not os.path.isfile(name):  # noqa: PTH113
         raise InputError(f"{path}: there is no such model file.")
     try:

@@ -23,8 +23,8 @@ from naim_cosim.arrays import Floats
 from naim_cosim.errors import InputError, NaimError
 from naim_cosim.export.block import Block, Variable
 from naim_cosim.export.fmu import fmu_bytes
-from naim_cosim.export.toolchain import cache_folder, this_platform
-from naim_cosim.files import write_atomic
+from naim_cosim.export.toolchain import this_platform
+from naim_cosim.files import cache_folder, write_atomic
 from naim_cosim.plant.circuit import StandardCircuit
 from naim_cosim.plant.faults import refuse_faults
 from naim_cosim.plant.feeder.checks import refuse_network

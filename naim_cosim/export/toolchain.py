@@ -16,7 +16,7 @@ from importlib import metadata, util
 from pathlib import Path
 
 from naim_cosim.errors import InputError, NaimError, how_to_install, suggestion
-from naim_cosim.files import write_atomic
+from naim_cosim.files import cache_folder, write_atomic
 
 # Without contraction into fused multiply-adds, every platform rounds alike.
 _FLAGS = ("-std=c99", "-O2", "-shared", "-fvisibility=hidden", "-ffp-contract=off")
@@ -84,13 +84,6 @@ def compile_library(sources: Mapping[str, str], name: str, platform: Platform) -
     with suppress(NaimError):  # a cache that cannot be written only costs time
         write_atomic(kept, hashlib.sha256(library).digest() + library)
     return library
-
-
-def cache_folder() -> Path:
-    """Return where compiled code is kept. Anything in it can be deleted."""
-    from platformdirs import user_cache_path
-
-    return Path(os.environ.get("NAIM_CACHE") or user_cache_path("naim-cosim", appauthor=False))
 
 
 def _has_zig() -> bool:

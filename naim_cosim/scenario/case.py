@@ -9,8 +9,9 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from naim_cosim.detectors.base import Site
 from naim_cosim.errors import InputError
+from naim_cosim.files import locate_file
 from naim_cosim.scenario.feeder import MAX_INVERTERS
-from naim_cosim.scenario.parameters import Inverter, locate_ambient
+from naim_cosim.scenario.parameters import Inverter
 from naim_cosim.settings import REQUIRED, Settings, parameter
 
 MAX_CASE_S = 600.0
@@ -31,7 +32,7 @@ def is_stock(name: str) -> bool:
 
 def locate_case(name: str, folder: Path) -> str:
     """Return a file's full path, taken from `folder`. The name of a stock case stays."""
-    return name if is_stock(name) else locate_ambient(name, folder)
+    return name if is_stock(name) else locate_file(name, folder)
 
 
 @dataclass(frozen=True)

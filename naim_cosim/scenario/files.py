@@ -13,6 +13,7 @@ from pydantic_core import to_jsonable_python
 
 from naim_cosim.detectors.registry import BUILT_IN, resolve, settings_for
 from naim_cosim.errors import InputError, NaimNote, refuse_newer, suggestion
+from naim_cosim.files import locate_file
 from naim_cosim.parameter_docs import with_shared_parameters
 from naim_cosim.resources import resource
 from naim_cosim.scenario.case import locate_case
@@ -33,8 +34,8 @@ from naim_cosim.settings import validate
 from naim_cosim.text import read_toml
 
 _FILE_KEYS = {
-    **dict.fromkeys(("ambient.model", "detectors.svm.model", "fmu.file"), locate_ambient),
-    **dict.fromkeys(("ambient.load_recording", "controller.file"), locate_ambient),
+    **dict.fromkeys(("ambient.model", "ambient.load_recording"), locate_ambient),
+    **dict.fromkeys(("detectors.svm.model", "fmu.file", "controller.file"), locate_file),
     "network.source": locate_source,
     **dict.fromkeys(("case.file", "case.dyr"), locate_case),
 }
@@ -72,7 +73,7 @@ def find_files(spec: str | os.PathLike[str]) -> list[Path]:
     by_lower_case = {name.lower(): paths for name, paths in built_in.items()}
     if isinstance(spec, str) and spec.lower() in by_lower_case:
         return by_lower_case[spec.lower()]
-    # Unlike Path's methods, os.path answers for any name.
+    # Unlike Path's methods, os.path takes any name.
     name = os.path.expanduser(spec)  # noqa: PTH111
     if os.path.isdir(name):  # noqa: PTH112
         if not (files := _files_in(Path(name))):

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from naim_cosim.errors import InputError
-from naim_cosim.scenario.parameters import locate_ambient
+from naim_cosim.files import locate_file
 
 # The function of pandapower.networks, and its arguments. None of these draws random numbers.
 BUILT_IN: dict[str, tuple[str, dict[str, str]]] = {
@@ -47,7 +47,7 @@ def locate_source(source: str, folder: Path) -> str:
     if is_json(source):
         return source
     name = "-".join(source.lower().replace("_", " ").split())
-    return name if name in BUILT_IN else locate_ambient(source, folder)
+    return name if name in BUILT_IN else locate_file(source, folder)
 
 
 def net_as_text(net: Any) -> str:

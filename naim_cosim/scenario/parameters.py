@@ -1,13 +1,13 @@
 """The plant's parameters, each declared once. Per unit is on the inverter's rating."""
 
 import math
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
 from pydantic import field_validator, model_validator
 
+from naim_cosim.files import locate_file
 from naim_cosim.forms import WithForms
 from naim_cosim.settings import Settings, parameter
 
@@ -267,10 +267,5 @@ class Ambient(Settings):
 
 
 def locate_ambient(model: str, folder: Path) -> str:
-    """Return a recording's full path, taken from `folder`. A name, even misspelt, stays."""
-    if not model or model in AMBIENT_MODELS:
-        return model
-    # Unlike Path's methods, os.path answers for any name.
-    path = folder / os.path.expanduser(model)  # noqa: PTH111
-    is_path = os.path.exists(path) or any(sign in model for sign in "./\\")  # noqa: PTH110
-    return str(path.absolute()) if is_path else model
+    """Return a recording's full path, taken from `folder`. A model's name, even misspelt, stays."""
+    return model if model in AMBIENT_MODELS else locate_file(model, folder)

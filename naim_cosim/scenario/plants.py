@@ -89,7 +89,7 @@ def _find(spec: str | os.PathLike[str]) -> Path:
     built_in = presets()
     if isinstance(spec, str) and spelt(spec, built_in) in built_in:
         return built_in[spelt(spec, built_in)]
-    # Unlike Path's methods, os.path answers for any name.
+    # Unlike Path's methods, os.path takes any name.
     name = os.path.expanduser(spec)  # noqa: PTH111
     if os.path.isfile(f"{name}.toml") and not os.path.isfile(name):  # noqa: PTH113
         return Path(f"{name}.toml")

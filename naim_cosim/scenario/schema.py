@@ -286,6 +286,11 @@ class Scenario(Settings):
         return next((event.at_s for event in self.events if isinstance(event, Reclose)), None)
 
     @property
+    def trips_island(self) -> bool:
+        """Whether it has an island for the action `trip` to clear."""
+        return self.protection.action == "trip" and self.opening_s is not None
+
+    @property
     def faults(self) -> tuple[Fault, ...]:
         return tuple(event for event in self.events if isinstance(event, Fault))
 

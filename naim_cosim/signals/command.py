@@ -70,3 +70,7 @@ class InverterCommand:
     offsets: Floats  # (4, runs, samples), in the order of OFFSETS
     tripped: Bools  # (runs, samples): the bridge is blocked and its breaker open. It stays so.
     island_mode: Bools  # (runs, samples): it restores frequency and voltage. It stays so.
+
+    def of_run(self, run: int) -> Floats:
+        """Return one run's part as (6, samples): the offsets, `tripped` and `island_mode`."""
+        return np.vstack([self.offsets[:, run], self.tripped[run], self.island_mode[run]])

@@ -145,9 +145,9 @@ class DetectorSet:
         }
         for table, names in tables.items():
             for name in (name for name in names if name not in known):
-                hint = suggestion(name, known)
+                hint = suggestion(name, known, otherwise="")
                 text = f"{scenario.name}: '{table}.{name}' names no detector of this job."
-                if hint.startswith("Did"):
+                if hint:
                     raise InputError(f"{text} {hint}")
                 warnings.warn(f"{text} It is not used.", NaimWarning, stacklevel=2)
 
@@ -175,9 +175,7 @@ def action_of(detector: Detector, scenario: Scenario) -> str:
 
 def why_untimed(engine: type[Engine], scenario: Scenario) -> str | None:
     """Return why the clearing time is unknown, if the scenario trips an island."""
-    if scenario.protection.action != "trip" or scenario.opening_s is None:
-        return None
-    return engine.why_no_clearing_time(scenario)
+    return engine.why_no_clearing_time(scenario) if scenario.trips_island else None
 
 
 def reason_not_offered(detector: Detector, engine: type[Engine], scenario: Scenario) -> str | None:

@@ -54,10 +54,13 @@ GOVERNOR_GAINS: dict[str, Callable[[Device, Device], float]] = {
 
 
 class DroopReading:
-    """A device's `droop`, and the `caveats` on it. `warnings` are those that a user can mend."""
+    """A device's `droop`, and the `caveats` on it. `warnings` are those that a user can mend.
 
-    def __init__(self, device: Device) -> None:
-        self._device = device
+    `in_python` adds the remedies that only a caller of `attach` has, and a scenario lacks.
+    """
+
+    def __init__(self, device: Device, in_python: bool = True) -> None:
+        self._device, self._in_python = device, in_python
         self.caveats: list[str] = []
         self.warnings: list[str] = []
         self.droop = self._read()
@@ -65,7 +68,8 @@ class DroopReading:
     def _read(self) -> Droop:
         device = self._device
         if device.kind == "Bus":
-            self.caveats.append("A bus has no droop, so detectors assume 5 %. Pass droop= instead.")
+            text = "A bus has no droop, so detectors assume 5 %."
+            self.caveats.append(self._advised(text, "Pass droop= instead."))
             return Droop()
         if device.kind == MODEL:
             names = Droop.model_fields.keys() - Droop.FORMS.keys()
@@ -75,12 +79,15 @@ class DroopReading:
         else:
             values = self._regcv() if device.kind in REGCV else self._machine()
         if not values.get("kp_pu"):
-            self._warn("has no frequency droop, so detectors assume 5 %. Pass droop= instead.")
+            self._warn("has no frequency droop, so detectors assume 5 %.", "Pass droop= instead.")
             return Droop()
         return self._checked(values | {"power_filter_rad_s": _UNFILTERED_RAD_S})
 
-    def _warn(self, predicate: str) -> None:
-        self.caveats.append(f"{self._device} {predicate}")
+    def _advised(self, text: str, python_remedy: str) -> str:
+        return f"{text} {python_remedy}" if self._in_python and python_remedy else text
+
+    def _warn(self, predicate: str, python_remedy: str = "") -> None:
+        self.caveats.append(self._advised(f"{self._device} {predicate}", python_remedy))
         self.warnings.append(self.caveats[-1])
 
     def _checked(self, values: dict[str, float]) -> Droop:
@@ -88,9 +95,10 @@ class DroopReading:
         for name, (least, most) in _USUAL_DROOPS_PU.items():
             value = values.get(name, most)
             if not 0 <= value < math.inf:
+                remedy = ", or pass droop=" if self._in_python else ""
                 raise InputError(
                     f"{self._device} has {name} = {value:.3g} on its own rating, and a droop must "
-                    "be positive. Check its parameters, or pass droop=."
+                    f"be positive. Check its parameters{remedy}."
                 )
             if not least <= value <= most:
                 self._warn(
@@ -150,13 +158,13 @@ class DroopReading:
 
     def _governor_gain(self, governor: Device) -> float:
         if governor.kind not in GOVERNOR_GAINS:
-            self._warn(f"has a {governor.kind}, whose droop cannot be read. Pass droop=.")
+            self._warn(f"has a {governor.kind}, whose droop cannot be read.", "Pass droop=.")
             return 0.0
         if governor.kind == "TG2" and not governor.model.w_db.enable:
             # With its dead band off, as by default, it takes every speed to be inside the band.
             self._warn(
-                "has a TG2 that does not act, so its R is not counted as droop. ANDES needs "
-                "config_option=['TG2.deadband=1'] when the case is loaded."
+                "has a TG2 that does not act, so its R is not counted as droop.",
+                "ANDES needs config_option=['TG2.deadband=1'] when the case is loaded.",
             )
             return 0.0
         names = governor.model.params

@@ -12,7 +12,7 @@ from naim_cosim.engines.andes.feeder import STOCK_MODELS, Feeder, network_feeder
 from naim_cosim.engines.andes.sampler import Sampler, Trace
 from naim_cosim.engines.andes.schedule import Schedule
 from naim_cosim.engines.andes.simulation import Simulation
-from naim_cosim.engines.andes.stepper import OVERLOADED_PU, Stepper, exchange
+from naim_cosim.engines.andes.stepper import Stepper, exchange
 from naim_cosim.engines.base import Engine, Request
 from naim_cosim.engines.facts import Facts, RecloseMonitor
 from naim_cosim.engines.stability import check_stable
@@ -123,7 +123,7 @@ class _RunStepper(Stepper):
             self._traces.append(self._breaker)
         self._start_rad = self._simulation.angles_to_grid_rad
         self.flow_pu = 0j
-        self.lost_synchronism = self.current_limited = self.overloaded = False
+        self.lost_synchronism = False
         self.schedule.prepare(-1)
         self.advance(self.schedule.first_sample, 0)
         self._breaker.take()
@@ -176,8 +176,7 @@ class _RunStepper(Stepper):
 
     def _update_facts(self) -> None:
         simulation, running = self._simulation, self._simulation.running
-        self.current_limited |= simulation.limited > 0.5
-        self.overloaded |= abs(running * simulation.inverters.overload.v).max() > OVERLOADED_PU
+        self._note_limits(simulation.system)
         if simulation.breaker_closed:
             drift_rad = abs(running * (simulation.angles_to_grid_rad - self._start_rad)).max()
             self.lost_synchronism |= drift_rad > 1.001 * np.pi

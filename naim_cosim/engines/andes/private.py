@@ -1,7 +1,6 @@
 """All that leans on ANDES's private API, which is why its version is bounded."""
 
 import logging
-import os
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -14,15 +13,16 @@ from typing import Any
 import numpy as np
 
 from naim_cosim.arrays import Floats
-from naim_cosim.engines.andes.devices import DEVICE_MODELS, MODEL
-from naim_cosim.errors import InputError, how_to_install
+from naim_cosim.engines.andes.devices import DEVICE_MODELS, MODEL, REGCV, REGF
+from naim_cosim.errors import InputError, NaimError, how_to_install
+from naim_cosim.files import cache_folder, write_atomic
 
 System = Any  # andes.System, which has no type stubs
 LIMITED_STEP_S, _FIRST_STEP_S = 1e-3, 1e-5
 FALSE_ROOT_PU = 1e-8  # ANDES balances power, which a bus at zero volts does with any current
 _SERIES = "2.0."
 _LONGEST_CHAIN = 7
-FORMING = (MODEL, "REGF1", "REGF2", "REGF3", "REGCV1", "REGCV2", "PLBVFU1", "Slack", "PV")
+FORMING = (MODEL, *REGF, *REGCV, "PLBVFU1", "Slack", "PV")
 _loaded: dict[str, ModuleType] = {}
 
 
@@ -84,16 +84,27 @@ def register_model(system: System) -> None:
         _load_code(system, [MODEL])
 
 
+def limited_share(system: System) -> float:
+    """Return, from 0 to 1, how far any running NaimGFM is in its current limit."""
+    inverters = system.models[MODEL]
+    return float((inverters.ue.v * inverters.limited.v).max()) if inverters.n else 0.0
+
+
+def nears_limit(system: System) -> bool:
+    """Say whether a NaimGFM is so near its current limit that it needs LIMITED_STEP_S."""
+    return limited_share(system) > 0.01
+
+
 def follow_inner_loops(system: System) -> None:
     """Shorten the steps after each event and in the current limit. ANDES lengthens them again."""
-    tds, inverters = system.TDS, system.models[MODEL]
+    tds = system.TDS
     if "naim_steps" in vars(tds):
         return
 
     def shorten() -> None:
         if tds.custom_event or float(system.dae.t) in system.switch_times:
             tds.deltat, tds.deltatmin = _FIRST_STEP_S, min(tds.deltatmin, _FIRST_STEP_S / 10)
-        elif (inverters.ue.v * inverters.limited.v).max() > 0.01:
+        elif nears_limit(system):
             tds.deltat = min(tds.deltat, LIMITED_STEP_S)
         _damp(system, tds.deltat <= LIMITED_STEP_S and tds.deltat < tds.config.tstep)
 
@@ -135,8 +146,7 @@ def _as_module(stem: str, source: str) -> ModuleType:
 
 
 def _cache_file(stem: str) -> Path:
-    root = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    return Path(root, "naim-cosim", "andes", f"{stem}.py")
+    return cache_folder() / "andes" / f"{stem}.py"
 
 
 def _read_cache(stem: str) -> bool:
@@ -151,12 +161,8 @@ def _read_cache(stem: str) -> bool:
 
 def _write_cache(stem: str, source: str) -> None:
     """Write whole files only, so that processes need no lock. Without a cache, it still runs."""
-    with suppress(OSError, RuntimeError):
-        target = _cache_file(stem)
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=target.parent) as folder:
-            (draft := Path(folder, target.name)).write_text(source, encoding="utf-8")
-            draft.replace(target)
+    with suppress(NaimError, RuntimeError):
+        write_atomic(_cache_file(stem), source)
 
 
 def hold_reactive_power(system: System) -> None:

@@ -114,11 +114,6 @@ class Simulation:
         return np.asarray(self.inverters.ue.v > 0)
 
     @property
-    def limited(self) -> float:
-        """From 0 to 1: how far any running inverter is in its current limit."""
-        return float((self.inverters.ue.v * self.inverters.limited.v).max())
-
-    @property
     def breaker_closed(self) -> bool:
         return self._feeder.branches[self._feeder.breaker].closed
 
@@ -158,7 +153,7 @@ class Simulation:
         """Take a step, halved as often as it takes."""
         before = self._inputs
         jump = max(abs(inputs.angle_rad - before.angle_rad), abs(inputs.voltage - before.voltage))
-        limited = self.limited > 0.01
+        limited = private.nears_limit(self.system)
         if jump < _LARGEST_JUMP and not (limited and step_s > 1.3 * private.LIMITED_STEP_S):
             self._apply(inputs)
             if private.step(self.system, self._t_s + step_s, step_s, sudden or limited, self._dead):

@@ -10,6 +10,7 @@ import numpy as np
 from naim_cosim.arrays import Floats
 from naim_cosim.engines.andes import private
 from naim_cosim.engines.andes.actuator import Offsets
+from naim_cosim.engines.andes.devices import MODEL
 from naim_cosim.engines.andes.sampler import Sampler
 from naim_cosim.engines.andes.schedule import SAME_TIME_S
 from naim_cosim.engines.base import Engine
@@ -17,7 +18,7 @@ from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import Signals
 from naim_cosim.signals.command import InverterCommand
 
-OVERLOADED_PU = 1e-6  # of frequency; the limit's rounded corner gives less
+_OVERLOADED_PU = 1e-6  # of frequency; the limit's rounded corner gives less
 _AFTER_COMMAND_S = 0.02  # for so long after a command changes, no step passes a sample
 _TRIPPED, _ISLAND_MODE = 4, 5  # in a row of commands, after the offsets
 
@@ -36,6 +37,7 @@ class Stepper(ABC):
         self._first_s, self._t_s, self._commanded_s = t_s, t_s, -math.inf
         self._commands = np.zeros((len(samplers), _ISLAND_MODE + 1))
         self._restore_s, self._droops = scenario.protection.restore_s, scenario.droops
+        self.current_limited = self.overloaded = False
 
     def advance(self, start: int, stop: int, commands: Floats | None = None) -> list[Signals]:
         """Return each inverter's signals from sample `start` up to `stop`.
@@ -84,6 +86,13 @@ class Stepper(ABC):
             actuator = self.samplers[index].actuator
             actuator.restore_nominal(step_s / self._restore_s, self._droops[index].kp_pu)
 
+    def _note_limits(self, system: private.System) -> None:
+        """Remember if any NaimGFM is in its current limit, or held by its overload control."""
+        inverters = system.models[MODEL]
+        if inverters.n:
+            self.current_limited |= private.limited_share(system) > 0.5
+            self.overloaded |= abs(inverters.ue.v * inverters.overload.v).max() > _OVERLOADED_PU
+
     def _record(self, t_s: float) -> None:
         self._t_s = t_s
         for trace in self._traces:
@@ -109,8 +118,7 @@ def _commands_of(run: int, commands: Sequence[InverterCommand]) -> Floats | None
     """Return one run's commands as `Stepper.advance` takes them."""
     if not commands:
         return None
-    tables = [np.vstack([c.offsets[:, run], c.tripped[run], c.island_mode[run]]) for c in commands]
-    return np.transpose(tables, (2, 0, 1))
+    return np.transpose([command.of_run(run) for command in commands], (2, 0, 1))
 
 
 def _stacked(runs: Sequence[Signals]) -> Signals:

@@ -173,8 +173,7 @@ def _settled(coupling: Coupling) -> Iterator["Driver"]:
 
 def _of_run(command: InverterCommand, run: int) -> Named:
     """Return each of COMMANDS for one run, as (samples,)."""
-    rows = np.vstack([command.offsets[:, run], command.tripped[run], command.island_mode[run]])
-    return dict(zip((*OFFSETS, "trip", "island"), rows, strict=True))
+    return dict(zip((*OFFSETS, "trip", "island"), command.of_run(run), strict=True))
 
 
 @cache
@@ -194,8 +193,7 @@ def _warn(coupling: Coupling, mapping: Mapping) -> None:
     if keys := keys_without_effect(scenario, mapping):
         text = f"{model.name} does not receive {', '.join(keys)}, and keeps its own values."
         warnings.warn(f"{text} [parameters] can pass them on.", NaimWarning, stacklevel=2)
-    trips_island = scenario.protection.action == "trip" and scenario.opening_s is not None
-    if trips_island and "trip" in mapping.inputs and mapping.why_no_clearing_time:
+    if scenario.trips_island and "trip" in mapping.inputs and mapping.why_no_clearing_time:
         text = "the clearing time is unknown, so no limit on it counts as met"
         warnings.warn(f"{text}: {mapping.why_no_clearing_time}.", NaimWarning, stacklevel=2)
     if own_s := model.fixed_step_s:

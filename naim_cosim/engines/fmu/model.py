@@ -105,9 +105,9 @@ def solver_advice(model: Model) -> str:
 def find_variable(model: Model, name: str, where: str) -> Variable:
     if name in model.variables:
         return model.variables[name]
-    hint = suggestion(name[:200], model.variables)
-    if hint.startswith("Choose") and len(model.variables) > _MOST_LISTED:
-        hint = "Run without a mapping to list its variables."
+    many = len(model.variables) > _MOST_LISTED
+    advice = "Run without a mapping to list its variables." if many else None
+    hint = suggestion(name[:200], model.variables, advice)
     raise InputError(f"{where}: {model.name} has no variable {name!r:.200}. {hint}")
 
 

@@ -1,5 +1,6 @@
 """Find buses and the elements that open in a pandapower network, and what is unsupported."""
 
+import json
 import re
 from typing import Any
 
@@ -61,6 +62,15 @@ def opening_text(table: str, index: int) -> str:
     return f"{table} #{index}"
 
 
+def bus_point(geo: object) -> tuple[float, float] | None:
+    """Return x and y from a cell of the column `geo`, or None if it holds no usable point."""
+    try:
+        x, y = map(float, json.loads(str(geo))["coordinates"][:2])
+    except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
+        return None
+    return (x, y) if abs(x) + abs(y) < 1e12 else None
+
+
 def unsupported(net: Any) -> dict[str, Any]:
     """Return the elements in service that only an equivalent of the outside can hold, by table."""
     import pandas as pd
@@ -98,7 +108,5 @@ def _named(table: Any, name: str) -> list[int]:
 
 
 def _hint(wrong: str, names: list[str]) -> str:
-    hint = suggestion(wrong, names)
-    if hint.startswith("Did") or 0 < len(names) <= _MOST_LISTED:
-        return hint
-    return "Give its name or its index."
+    few = 0 < len(names) <= _MOST_LISTED
+    return suggestion(wrong, names, None if few else "Give its name or its index.")

@@ -11,7 +11,7 @@ from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
-from naim_cosim.errors import InputError, how_to_install, suggestion
+from naim_cosim.errors import InputError, cause_of, how_to_install, suggestion
 from naim_cosim.plant.feeder.net_json import NO_NETWORK, read_entries
 from naim_cosim.scenario.network_source import BUILT_IN, is_json, unpacked
 from naim_cosim.text import read_text
@@ -52,8 +52,7 @@ def quietly(failure: str) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
-        cause = " ".join(str(error).split())[:200]
-        raise InputError(f"{failure}: {type(error).__name__}: {cause}") from None
+        raise InputError(f"{failure}: {cause_of(error)}") from None
     finally:
         logger.setLevel(level)
 

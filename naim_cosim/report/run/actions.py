@@ -9,7 +9,7 @@ from naim_cosim.report.document import Block, Cell, Paragraph, Section, Table, T
 from naim_cosim.report.formats import MISSING, count_text, interval_text, listed, number_text
 from naim_cosim.report.parts import detector_notes, filled_sections, share_cell
 from naim_cosim.report.run.overview import Family, detector_headings
-from naim_cosim.report.run.verdicts import by_detector, engines_of, trips_island, with_engine
+from naim_cosim.report.run.verdicts import by_detector, engines_of, with_engine
 from naim_cosim.scenario.sampling import family_name
 from naim_cosim.studies.rates import Share
 from naim_cosim.studies.run.results import DetectorResult, RecloseResult, RunResult, ScenarioResult
@@ -40,7 +40,7 @@ class _Clearing:
 
     @staticmethod
     def of(results: Sequence[ScenarioResult], detector: str) -> "_Clearing":
-        rows = [(one, one[detector]) for one in results if trips_island(one)]
+        rows = [(one, one[detector]) for one in results if one.scenario.trips_island]
         times = [
             (row.clearing_max_s, expected_of(one.scenario, detector).cleared_within_s)
             for one, row in rows
@@ -111,7 +111,7 @@ def clearing_verdicts(results: Sequence[ScenarioResult]) -> list[Block]:
     """Give each detector's slowest clearing time over a job's islands, on each engine."""
     engines, verdicts = engines_of(results), list[Block]()
     for engine in engines:
-        own = [one for one in results if one.engine == engine and trips_island(one)]
+        own = [one for one in results if one.engine == engine and one.scenario.trips_island]
         each = {r.detector: _Clearing.of(own, r.detector) for o in own[:1] for r in o.detectors}
         timed = {name: clearing for name, clearing in each.items() if clearing.cleared}
         if timed:
@@ -153,7 +153,7 @@ def reclose_notes(results: Sequence[ScenarioResult]) -> list[Block]:
 
 def clearing_totals(result: RunResult) -> list[Block]:
     """Each detector over all the islands of a job that trips them."""
-    islands = [one for one in result.scenarios if trips_island(one)]
+    islands = [one for one in result.scenarios if one.scenario.trips_island]
     engines, rows = engines_of(result.scenarios), []
     for detector in (row.detector for one in islands[:1] for row in one.detectors):
         for engine in engines:
@@ -201,7 +201,7 @@ def _reclose_matrix(groups: Sequence[Family], narrow: bool) -> list[Block]:
 
 
 def _clearing_matrix(groups: Sequence[Family], narrow: bool) -> list[Block]:
-    islands = [group for group in groups if any(map(trips_island, group.results))]
+    islands = [group for group in groups if any(one.scenario.trips_island for one in group.results)]
     if not islands:
         return []
     detectors = [row.detector for row in islands[0].results[0].detectors]
@@ -219,7 +219,7 @@ def scenario_blocks(results: Sequence[ScenarioResult]) -> list[Block]:
     first, blocks = results[0], list[Block]()
     ran = [one for one in results if by_detector([one])]
     for one in ran:
-        if trips_island(one):
+        if one.scenario.trips_island:
             title = with_engine("Clearing the island", one.engine, results)
             blocks.append(Section(title, _clearing_blocks(one, keyed=one is ran[-1])))
         if one.scenario.protection.action == "island":

@@ -11,7 +11,7 @@ from naim_cosim.arrays import Floats
 from naim_cosim.report import style
 from naim_cosim.report.document import Block, Figure, Stack
 from naim_cosim.report.formats import MISSING, listed, number_text
-from naim_cosim.report.run.verdicts import trips_island, with_engine
+from naim_cosim.report.run.verdicts import with_engine
 from naim_cosim.studies.records import Outcomes
 from naim_cosim.studies.run.results import RunResult, ScenarioResult
 from naim_cosim.studies.run.scoring import expected_of
@@ -74,7 +74,7 @@ def island_times_text(
 ) -> str:
     """Give each detector's median and slowest time, against the limit; nothing without islands."""
     islands = [one for one in results if one.scenario.opening_s is not None]
-    rows = (row for one in islands if trips_island(one) for row in one.detectors)
+    rows = (row for one in islands if one.scenario.trips_island for row in one.detectors)
     field = "clearing_s" if any(row.cleared for row in rows) else "delay_s"
     timed = {name: island_times(result, islands, name, field) for name in detectors}
     timed = {name: times for name, times in timed.items() if times.times_s.size}
@@ -97,7 +97,7 @@ def island_times_text(
 
 def limits_text(islands: Sequence[ScenarioResult], detectors: Sequence[str]) -> str:
     """Return such as ", against a limit of 2 s", or nothing if none is set."""
-    cleared = any(map(trips_island, islands))
+    cleared = any(one.scenario.trips_island for one in islands)
     for field in ("clearing_s", "delay_s") if cleared else ("delay_s",):
         limits_s = sorted(filter(None, (limit_s(o, d, field) for o in islands for d in detectors)))
         if limits_s:

@@ -10,13 +10,7 @@ from naim_cosim.report.formats import MISSING, count_text, interval_text, listed
 from naim_cosim.report.parts import peak_text
 from naim_cosim.report.run import actions, overview
 from naim_cosim.report.run.data import Case
-from naim_cosim.report.run.verdicts import (
-    engines_of,
-    expectations,
-    trips_island,
-    verdict_cell,
-    with_engine,
-)
+from naim_cosim.report.run.verdicts import engines_of, expectations, verdict_cell, with_engine
 from naim_cosim.scenario.sampling import family_name
 from naim_cosim.studies.run.results import DetectorResult, RunResult, ScenarioResult
 from naim_cosim.studies.run.scoring import expected_of
@@ -54,7 +48,7 @@ def _scenario_table(one: ScenarioResult) -> list[Block]:
         for row in one.detectors
         if not row.not_run
     ]
-    time = "Clearing" if trips_island(one) else "Delay"
+    time = "Clearing" if one.scenario.trips_island else "Delay"
     columns = ["Detector", "Verdict", "Trips", "95 %", time, "Peak/threshold"]
     expected = " ".join(expectations([one]))
     key = f"{expected} {time} is the median/slowest." if one.runs > 1 else expected

@@ -1,6 +1,5 @@
 """What the report of `naim run` adds for a network: each inverter's trips, and a one-line map."""
 
-import json
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from naim_cosim.plant.feeder.circuit import feeder_of
+from naim_cosim.plant.feeder.elements import bus_point
 from naim_cosim.plant.feeder.loader import load_net
 from naim_cosim.plant.feeder.model import FeederModel
 from naim_cosim.plant.feeder.remarks import load_factor, network_notes
@@ -51,16 +51,6 @@ def network_blocks(results: Sequence[ScenarioResult], drawn: bool) -> list[Block
     if inverter_names(scenario):
         blocks.append(Section("Each inverter", [_table(results), Paragraph(_RULE, quiet=True)]))
     return blocks
-
-
-def sizing_notes(results: Sequence[ScenarioResult]) -> list[Block]:
-    """Return one sentence on how far `size_loads` has scaled the loads in a job, or nothing."""
-    found = (load_factor(one.scenario) for one in results)
-    factors = [factor for factor in found if factor is not None]
-    if not factors:
-        return []
-    span = " to ".join(dict.fromkeys(f"{end(factors):.3g}" for end in (min, max)))
-    return [Paragraph(f"network.size_loads has multiplied the island's impedance loads by {span}.")]
 
 
 def network_json(scenario: Scenario) -> dict[str, Any] | None:
@@ -201,7 +191,8 @@ def geodata_places(net: Any, model: FeederModel) -> Places | None:
     """Return pandapower's coordinates, if every bus that is drawn has some and they differ."""
     neighbours, places = _neighbours(model), Places()
     for bus, node in model.node_of_bus.items():
-        point = _point(net.bus.at[bus, "geo"] if "geo" in net.bus and node in neighbours else None)
+        drawn = "geo" in net.bus and node in neighbours
+        point = bus_point(net.bus.at[bus, "geo"]) if drawn else None
         if point:
             places.setdefault(node, point)
     for node in neighbours.keys() - model.node_of_bus.values():  # a switch's side, or a star point
@@ -210,14 +201,6 @@ def geodata_places(net: Any, model: FeederModel) -> Places | None:
             places[node] = (float(np.mean(near, axis=0)[0]), float(np.mean(near, axis=0)[1]))
     complete = neighbours.keys() <= places.keys()
     return places if complete and len(set(places.values())) > 1 else None
-
-
-def _point(geo: object) -> tuple[float, float] | None:
-    try:
-        x, y = map(float, json.loads(str(geo))["coordinates"][:2])
-    except (ValueError, TypeError, KeyError, RecursionError):
-        return None
-    return (x, y) if abs(x) < 1e12 and abs(y) < 1e12 else None
 
 
 def _neighbours(model: FeederModel) -> dict[int, list[int]]:

@@ -12,13 +12,7 @@ from naim_cosim.report.formats import MISSING, count_text, counted, interval_tex
 from naim_cosim.report.parts import detector_notes
 from naim_cosim.report.run.data import Case
 from naim_cosim.report.run.delays import island_times, island_times_text, limits_text
-from naim_cosim.report.run.verdicts import (
-    engines_of,
-    expectations,
-    trips_island,
-    verdict_cell,
-    with_engine,
-)
+from naim_cosim.report.run.verdicts import engines_of, expectations, verdict_cell, with_engine
 from naim_cosim.scenario.sampling import family_name, swept_values
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.scenario.variation import keys_of, overlap
@@ -83,7 +77,7 @@ def _headline(result: RunResult, engine: str, where: str) -> Verdict:
 
 
 def _untimed(one: ScenarioResult, row: DetectorResult) -> bool:
-    return trips_island(one) and not row.not_run and row.cleared is None
+    return one.scenario.trips_island and not row.not_run and row.cleared is None
 
 
 def not_run_notes(results: Sequence[ScenarioResult]) -> list[Block]:
@@ -140,7 +134,7 @@ def times_text(one: ScenarioResult, row: DetectorResult, style: str = ".3f") -> 
     times_s = row.delay_s, row.delay_max_s
     if row.delay_s is None:
         return ""
-    if trips_island(one):
+    if one.scenario.trips_island:
         if row.cleared is None:
             return "unknown"
         times_s = row.clearing_s, row.clearing_max_s
@@ -152,8 +146,9 @@ def times_text(one: ScenarioResult, row: DetectorResult, style: str = ".3f") -> 
 def times_key(results: Sequence[ScenarioResult]) -> str:
     """Say what `times_text` gives for these results."""
     what = "delay"
-    if any(map(trips_island, results)):
-        what = "clearing time" if all(map(trips_island, results)) else f"{what}, or clearing time"
+    tripped = [one.scenario.trips_island for one in results]
+    if any(tripped):
+        what = "clearing time" if all(tripped) else f"{what}, or clearing time"
     return f"median/slowest {what}" if any(one.runs > 1 for one in results) else what
 
 
@@ -315,7 +310,8 @@ def totals(result: RunResult) -> Table:
     """Each detector over the whole job, or over each engine's part of it."""
     engines, rows = engines_of(result.scenarios), []
     timed = any(one.scenario.opening_s is not None for one in result.scenarios)
-    timed &= not any(map(trips_island, result.scenarios))  # those have a table of their own
+    # Clearing times have a table of their own.
+    timed &= not any(one.scenario.trips_island for one in result.scenarios)
     for detector in _detectors(result.scenarios):
         for engine in engines:
             own = [one for one in result.scenarios if one.engine == engine]

@@ -29,11 +29,6 @@ def medians_text(results: Sequence[ScenarioResult]) -> str:
     return f"{_MEDIANS} Trips and peak count until {until}." if until else _MEDIANS
 
 
-def trips_island(one: ScenarioResult) -> bool:
-    """Say whether the scenario has an island for the action `trip` to clear."""
-    return one.scenario.protection.action == "trip" and one.scenario.opening_s is not None
-
-
 def heading(name: str, one: ScenarioResult) -> str:
     """Return `name`, and the scenario's title if it has one."""
     return f"{name} · {one.scenario.title}" if one.scenario.title else name

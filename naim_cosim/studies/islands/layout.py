@@ -1,6 +1,5 @@
 """Where each bus is drawn: at its own coordinates, or in a tidy tree."""
 
-import json
 import math
 from collections import defaultdict
 from collections.abc import Mapping
@@ -9,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from naim_cosim.plant.feeder.elements import bus_point
 from naim_cosim.studies.islands.graph import GRID, Graph
 
 Point = tuple[float, float]
@@ -68,7 +68,7 @@ def _breadth_first(
 def _on_map(net: Any, above: Mapping[int, int | None]) -> dict[int, Point]:
     """Return nothing unless nearly every bus has coordinates. The rest go to a neighbour."""
     cells = net.bus["geo"].to_dict() if "geo" in net.bus else {}
-    points = {bus: point for bus in above if (point := _point(cells.get(bus)))}
+    points = {bus: point for bus in above if (point := bus_point(cells.get(bus)))}
     distinct = len(set(points.values()))
     if len(points) < _LEAST_SHARE_PLACED * len(above) or distinct < max(len(above) / 10, 2):
         return {}
@@ -86,14 +86,6 @@ def _on_map(net: Any, above: Mapping[int, int | None]) -> dict[int, Point]:
     in_degrees = abs(east) <= 180 and 5 * extent < abs(north) < 85
     squeeze = math.cos(math.radians(north)) if in_degrees else 1.0
     return {bus: (squeeze * x, y) for bus, (x, y) in points.items()}
-
-
-def _point(geo: object) -> Point | None:
-    try:
-        x, y = map(float, json.loads(str(geo))["coordinates"][:2])
-    except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
-        return None
-    return (x, y) if abs(x) + abs(y) < 1e12 else None
 
 
 def _in_tree(above: Mapping[int, int | None]) -> dict[int, Point]:

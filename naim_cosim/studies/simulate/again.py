@@ -78,9 +78,8 @@ def choose(what: str, wanted: object, known: Sequence[str]) -> str:
         return known[0]
     if isinstance(wanted, str) and wanted in known:
         return wanted
-    hint = suggestion(str(wanted or ""), known)
-    if not hint.startswith("Did") and len(known) > _MOST_NAMED:
-        hint = f"They run from '{known[0]}' to '{known[-1]}'."
+    span = f"They run from '{known[0]}' to '{known[-1]}'." if len(known) > _MOST_NAMED else None
+    hint = suggestion(str(wanted or ""), known, span)
     if wanted is None:
         raise InputError(f"the job has {len(known):,} {what}s, so name one. {hint}")
     raise InputError(f"the job has no {what} {wanted!r:.200}. {hint}")

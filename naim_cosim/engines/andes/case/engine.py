@@ -9,11 +9,9 @@ import numpy as np
 from naim_cosim.engines.andes.case.layout import lay_out
 from naim_cosim.engines.andes.case.simulation import CaseSampler, CaseSimulation
 from naim_cosim.engines.andes.case.survey import start_system
-from naim_cosim.engines.andes.devices import MODEL
 from naim_cosim.engines.andes.schedule import SAME_TIME_S
-from naim_cosim.engines.andes.stepper import OVERLOADED_PU, Stepper, exchange
+from naim_cosim.engines.andes.stepper import Stepper, exchange
 from naim_cosim.engines.base import Engine, Request
-from naim_cosim.engines.facts import Facts
 from naim_cosim.errors import SimulationError
 from naim_cosim.scenario.case import Survey
 from naim_cosim.scenario.schema import Scenario
@@ -60,11 +58,8 @@ class CaseEngine(Engine):
         if self.scenario.opening_s is not None:
             self.facts.imbalance_pu = np.array([each.flow_pu for each in steppers])
         if self.has_our_controller(self.scenario):
-            self.facts = Facts(
-                imbalance_pu=self.facts.imbalance_pu,
-                current_limited=np.array([each.current_limited for each in steppers]),
-                overloaded=np.array([each.overloaded for each in steppers]),
-            )
+            self.facts.current_limited = np.array([each.current_limited for each in steppers])
+            self.facts.overloaded = np.array([each.overloaded for each in steppers])
 
 
 class _CaseStepper(Stepper):
@@ -83,7 +78,6 @@ class _CaseStepper(Stepper):
         ]
         super().__init__(samplers, scenario)
         self.flow_pu = complex(math.nan, math.nan)
-        self.current_limited = self.overloaded = False
         self._record(0.0)
 
     def _step(self, commanded: bool) -> None:
@@ -99,10 +93,7 @@ class _CaseStepper(Stepper):
             raise SimulationError(f"{scenario.name}: {error}") from None
         self._record(simulation.t_s)
         self._restore_nominal(simulation.t_s - start_s)
-        inverters = simulation.system.models[MODEL]
-        if inverters.n:
-            self.current_limited |= simulation.limited > 0.5
-            self.overloaded |= abs(inverters.ue.v * inverters.overload.v).max() > OVERLOADED_PU
+        self._note_limits(simulation.system)
 
     def _measure_flow(self) -> None:
         survey = _survey(self._scenario)

@@ -11,9 +11,9 @@ from naim_cosim.engines.andes.case.screening import (
     Case,
     catalogue,
     check_target,
-    listed,
     load_case,
     model_name,
+    names_in,
     series_file,
 )
 from naim_cosim.engines.andes.devices import MODEL
@@ -232,7 +232,7 @@ class _Events:
         self.described.append((row["t"], f"{row['src']} of {device} is altered{how}"))
 
     def _add_series(self, row: Row, where: str) -> None:
-        device = self._target(row, listed(row["dests"]), where)
+        device = self._target(row, names_in(row["dests"]), where)
         path, times_s = series_file(self._case, row, where)
         if len(times_s) * (len(self.tables["TimeSeries"]) + 1) > MAX_EVENTS:
             raise InputError(f"{where}: the case is over the limit of {MAX_EVENTS:,} events.")

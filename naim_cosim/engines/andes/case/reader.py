@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from naim_cosim.engines.andes import private
-from naim_cosim.errors import InputError, suggestion
+from naim_cosim.errors import InputError, cause_of, suggestion
 from naim_cosim.scenario.case import CASE_SUFFIXES, STOCK_CASES, STOCK_PREFIX, is_stock
 
 MAX_BYTES = 8_000_000  # of a file, and of a workbook when it is unpacked
@@ -74,11 +74,6 @@ def read_case(path: Path, dyr: Path | None = None) -> CaseFile:
 
 class NoCaseError(InputError):
     """The file can be read, but it holds something else."""
-
-
-def cause_of(error: Exception) -> str:
-    """Return another library's error as one short sentence."""
-    return f"{type(error).__name__}: {' '.join(str(error).split()):.200}".rstrip(".") + "."
 
 
 def read_bytes(path: Path) -> bytes:

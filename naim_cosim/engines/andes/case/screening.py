@@ -19,7 +19,7 @@ import numpy as np
 from naim_cosim.engines.andes import private
 from naim_cosim.engines.andes.case import reader
 from naim_cosim.engines.andes.case.reader import BASES, CaseFile, Row, Tables
-from naim_cosim.errors import InputError
+from naim_cosim.errors import InputError, cause_of
 from naim_cosim.scenario.spelling import spelt
 
 MAX_EVENTS = 2000  # of the case's own, with each row of a time series
@@ -235,7 +235,7 @@ def series_file(case: Case, row: Row, where: str) -> tuple[Path, list[float]]:
         raise InputError(
             f"{where}: path = {name!r:.100}: it must be a csv or xlsx file in the case's folder."
         )
-    columns = [str(row.get("tkey", "t")), *listed(row["fields"])]
+    columns = [str(row.get("tkey", "t")), *names_in(row["fields"])]
     try:
         if path.suffix == ".xlsx":
             rows = reader.read_workbook(path)[row["sheet"]]
@@ -246,10 +246,10 @@ def series_file(case: Case, row: Row, where: str) -> tuple[Path, list[float]]:
         raise
     except Exception as error:  # whatever a damaged file raises
         wanted = f"it needs numbers under {', '.join(columns):.100}"
-        raise InputError(f"{where}: {path.name}: {wanted}: {reader.cause_of(error)}") from None
+        raise InputError(f"{where}: {path.name}: {wanted}: {cause_of(error)}") from None
     return path, [values[0] for values in table]
 
 
-def listed(cell: Any) -> list[str]:
+def names_in(cell: Any) -> list[str]:
     """Return the names in a cell that has commas between them."""
     return [name.strip() for name in str(cell).split(",")]

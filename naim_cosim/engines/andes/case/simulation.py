@@ -12,12 +12,11 @@ from naim_cosim.arrays import Floats, Ints
 from naim_cosim.engines.andes import private
 from naim_cosim.engines.andes.actuator import Actuator
 from naim_cosim.engines.andes.case.layout import Layout
-from naim_cosim.engines.andes.case.reader import cause_of
 from naim_cosim.engines.andes.devices import MODEL, Device
 from naim_cosim.engines.andes.sampler import Sampler
 from naim_cosim.engines.andes.schedule import AFTER_EDGE_S, SAME_TIME_S
 from naim_cosim.engines.andes.watch import DIVERGED_F_PU, DIVERGED_V_PU
-from naim_cosim.errors import InputError, SimulationError
+from naim_cosim.errors import InputError, SimulationError, cause_of
 
 _TOLERANCE_PU = 1e-5
 _MOST_HALVINGS, _MOST_TRIES = 10, 200  # of one step
@@ -100,7 +99,7 @@ class CaseSimulation:
         sudden_s = self._last_edge_s + AFTER_EDGE_S
         sudden_s = sudden_s[sudden_s > start_s]
         end_s = min(latest_s, regular_s, *sudden_s[:1], self._edges_s[self._edges_s > start_s][0])
-        limited = self.limited > 0.01
+        limited = private.nears_limit(self.system)
         if limited:
             end_s = min(end_s, self.t_s + private.LIMITED_STEP_S)
         self._before = self.t_s, private.checkpoint(self.system)
@@ -117,12 +116,6 @@ class CaseSimulation:
         """Switch a watched device off for good."""
         self.system.set_status(device.kind, device.idx, 0)
         self._reconnect()
-
-    @property
-    def limited(self) -> float:
-        """From 0 to 1: how far any of our inverters is in its current limit."""
-        inverters = self.system.models[MODEL]
-        return float((inverters.ue.v * inverters.limited.v).max()) if inverters.n else 0.0
 
     def outflow_pu(self, buses: set[str]) -> complex:
         """Return the power that lines carry out of these buses, on the system's base."""

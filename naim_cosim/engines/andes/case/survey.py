@@ -70,9 +70,9 @@ def _surveyed(scenario: Scenario) -> Scenario:
         if name in dict(inverters):
             droop = scenario.droop
         else:
-            reading = DroopReading(device)
+            reading = DroopReading(device, in_python=False)
             droop = reading.droop
-            caveats += [_without_python_advice(sentence) for sentence in reading.caveats]
+            caveats += reading.caveats
         site = device.site(droop, scenario.rate_hz)
         p_pu = 0.0 if device.kind == "Bus" else device["Pe"] / device.share
         watched.append(Watched(name, site, name in island.devices, p_pu))
@@ -120,10 +120,6 @@ def _devices(system: private.System, layout: Layout) -> dict[str, Device]:
         if not devices[name]["ue"]:
             raise InputError(f"{name} is out of service in the case, so it cannot be watched.")
     return devices
-
-
-def _without_python_advice(sentence: str) -> str:
-    return sentence.partition(" Pass droop=")[0].partition(" ANDES needs config_option")[0]
 
 
 def _start_caveats(system: private.System, layout: Layout, scenario: Scenario) -> list[str]:

@@ -7,14 +7,11 @@ from itertools import groupby
 from math import inf
 from typing import Any
 
-import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-
 from naim_cosim.engines.andes.case.layout import BRANCHES, Layout, Name, row_of
 from naim_cosim.engines.andes.case.screening import Case, catalogue
 from naim_cosim.engines.andes.private import FORMING
 from naim_cosim.errors import InputError
+from naim_cosim.plant.feeder.topology import parts_of
 
 
 @dataclass(frozen=True)
@@ -91,14 +88,12 @@ class _Network:
 
     def parts(self) -> dict[Any, int]:
         """Return, for each bus, the number of the connected part that it is in."""
-        ends = [
-            [self._buses[bus] for bus in buses]
-            for name, *buses in self._branches
-            if not self.out & {name, *(Name("Bus", bus) for bus in buses)}
-        ]
-        starts, stops = np.array(ends, int).reshape(-1, 2).T
-        graph = coo_array((np.ones(len(ends)), (starts, stops)), shape=(len(self._buses),) * 2)
-        return dict(zip(self._buses, connected_components(graph, False)[1].tolist(), strict=True))
+        links = {
+            key: (self._buses[start], self._buses[end])
+            for key, (name, start, end) in enumerate(self._branches)
+            if not self.out & {name, Name("Bus", start), Name("Bus", end)}
+        }
+        return dict(zip(self._buses, parts_of(links, len(self._buses)).tolist(), strict=True))
 
     def cut_off(self, parts: dict[Any, int]) -> set[Any]:
         """Return the buses outside the grid, which is the strongest piece of each first part."""
