@@ -7,6 +7,7 @@ from typing import ClassVar, Protocol, TypeVar
 
 from naim_cosim.engines.facts import ClearingMonitor, Facts
 from naim_cosim.engines.waveforms import Waveforms
+from naim_cosim.plant.feeder.remarks import tell_of_reductions
 from naim_cosim.plant.plan import Plan, check_operating_point
 from naim_cosim.scenario.run import Run
 from naim_cosim.scenario.schema import Scenario
@@ -68,6 +69,7 @@ class Engine(ABC):
         """Refuse, before any work, a scenario that this engine cannot run."""
         for scenario in scenarios:
             check_operating_point(scenario)
+        tell_of_reductions(scenarios)
 
     @classmethod
     def offers(cls, scenario: Scenario) -> frozenset[str]:

@@ -9,6 +9,7 @@ from naim_cosim.engines.emt import EmtEngine, make_stepper
 from naim_cosim.engines.plant_monitor import PlantMonitor
 from naim_cosim.errors import InputError
 from naim_cosim.plant.feeder.circuit import FeederCircuit
+from naim_cosim.plant.feeder.remarks import tell_of_reductions
 from naim_cosim.plant.feeder.voltages import bus_voltages
 from naim_cosim.plant.kernel import EDGE_DEGREE
 from naim_cosim.plant.plan import SETTLE_S, make_plan
@@ -36,6 +37,7 @@ def final_bus_voltages_pu(scenario: Scenario) -> dict[int, float]:
         raise InputError(f"{scenario.name}: has no [network], and so no buses.")
     if EmtEngine.needs_gains(scenario):
         (scenario,) = with_gains([scenario])
+    tell_of_reductions([scenario])
     return EmtEngine.shielded(partial(_measure, scenario), scenario)
 
 

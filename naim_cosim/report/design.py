@@ -83,16 +83,16 @@ def _findings(result: DesignResult) -> list[Block]:
         Verdict(
             f"False trips: {_false_trips_text(result)}.",
             f"α is per window: {percent_text(alarms.share)} of {result.test.window_s:.3g} s "
-            "windows fire on noise alone, and the window slides. That noise is the OU model's, "
-            f"σ = {result.test.sigma_pu:.4g} pu/√s. naim soak assumes a grid's ambient in its "
-            "place, and may count far fewer.",
+            "windows end in an alarm on noise alone, and the window slides. That noise is the OU "
+            f"model's, σ = {result.test.sigma_pu:.4g} pu/√s. naim soak assumes a grid's ambient "
+            "in its place, and may count far fewer.",
         ),
         Verdict(
             f"Non-detection zone: ±{percent_text(zone.p_half_axis_pu)} in P, {in_q} in Q.",
             "An island inside it leaves the steady statistic under the threshold.",
         ),
         Verdict(
-            f"An island with {_imbalance_text(result)} fires "
+            f"An island with {_imbalance_text(result)} is flagged in "
             f"{percent_text(found.settled_power)} of windows.",
             f"A power of {percent_text(found.wanted_power)} needs a window of "
             f"{number_text(found.delay_with_rise_s, 's')}."
@@ -256,7 +256,7 @@ def _false_alarms_table(result: DesignResult) -> Table:
     rows = [
         ("Threshold, −2 ln α", f"{result.test.threshold:.3f}"),
         ("Steady offset that reaches it", f"±{hertz} Hz, or ±{volts} V"),
-        ("Windows that fire, exactly", percent_text(found.share)),
+        ("Windows in alarm, exactly", percent_text(found.share)),
         ("False trips of the sliding test", _false_trips_text(result)),
     ]
     return Table(_PAIR, rows)
@@ -276,7 +276,7 @@ def _detection_table(result: DesignResult) -> Table:
         (f"Window for {wanted}, with the rise", _seconds(found.delay_with_rise_s)),
         (f"Delay to {wanted} at this window", _seconds(found.sliding_delay_s)),
     ]
-    caption = "Power is the chance that one window fires. A sliding test has many tries."
+    caption = "Power is the chance of an alarm in one window. A sliding test has many tries."
     return Table(_PAIR, rows, caption)
 
 
@@ -409,7 +409,7 @@ def _draw_rise(result: DesignResult, axes: "Axes") -> None:
 def _power_axes(result: DesignResult, axes: "Axes", x_label: str) -> None:
     axes.axhline(100 * result.detection.wanted_power, color=GREY, linewidth=0.7)
     axes.set_ylim(-2, 102)
-    label_axes(axes, x_label, "windows that fire (%)")
+    label_axes(axes, x_label, "windows in alarm (%)")
 
 
 def _draw_share(result: DesignResult, axes: "Axes") -> None:
@@ -424,5 +424,5 @@ def _draw_share(result: DesignResult, axes: "Axes") -> None:
     make_logarithmic(axes, "x")
     axes.set_ylim(bottom=0)
     axes.yaxis.set_major_formatter("{x:.3g}")
-    label_axes(axes, "window (s)", "windows that fire (%)")
+    label_axes(axes, "window (s)", "windows in alarm (%)")
     legend(axes)

@@ -28,6 +28,7 @@ _REPORTS = {
     "ReproduceResult": ("reproduce", "naim_cosim.report.reproduce.page:reproduce_report"),
     "RocResult": ("roc", "naim_cosim.report.roc:roc_report"),
     "RunResult": ("run", "naim_cosim.report.run.page:run_report"),
+    "SimulationResult": ("simulate", "naim_cosim.report.simulate:simulate_report"),
     "SoakResult": ("soak", "naim_cosim.report.soak:soak_report"),
 }
 

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 # A callable gives a large file piece by piece, and costs nothing until it is saved.
 Content = str | bytes | Callable[[], Iterable[str]]
 
-SCENARIO_FILE = "scenario.toml"  # of a study of islands
+SCENARIO_FILE = "scenario.toml"  # of a study of one scenario
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -63,7 +63,7 @@ class Ellipse:
 def ndz_ellipse(test: WindowTest, *, power: float | None = None) -> Ellipse:
     """Return the preprint's ellipse, on which the steady shift's D equals the threshold.
 
-    Noise makes the test fire in about 58 % of windows on that line at α = 0.05.
+    Noise makes the test alarm in about 58 % of windows on that line at α = 0.05.
 
     Parameters
     ----------

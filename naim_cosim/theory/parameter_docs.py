@@ -26,7 +26,7 @@ covariance : ndarray
 shift_pu : array_like
     The steady (δω, δV) after the event, in per unit, as `imbalance_shift` gives it.
 power : float
-    The wanted chance that a window fires, between 0 and 1.
+    The wanted chance that a window alarms, between 0 and 1.
 from_rest : bool
     Whether the noise starts at ξ = 0 as the window opens, as in the preprint's simulations.
     Otherwise it is stationary.

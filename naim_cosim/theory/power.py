@@ -1,4 +1,4 @@
-"""How often the test fires in one window, with and without a shift of the mean.
+"""How often the test alarms in one window, with and without a shift of the mean.
 
 A `shift_pu` is the steady (δω, δV) after an event, with the shape (2, ...).
 """
@@ -91,7 +91,7 @@ def imbalance_shift(droop: Droop, p_pu: ArrayLike, q_pu: ArrayLike = 0.0) -> Flo
 
 @with_theory_parameters
 def false_alarm_share(test: WindowTest, *, from_rest: bool = False) -> float:
-    """Return the exact share of windows that fire with no event.
+    """Return the exact share of windows that alarm with no event.
 
     Returns
     -------
@@ -122,7 +122,7 @@ def power_with_rise(
     elapsed_s: float | None = None,
     from_rest: bool = False,
 ) -> Floats:
-    """Return the exact chance that the window which ends `elapsed_s` after the event fires.
+    """Return the exact chance that the window which ends `elapsed_s` after the event alarms.
 
     The mean rises as (I − e^(At))·shift.
 
@@ -145,7 +145,7 @@ def power_with_rise(
 
 @with_theory_parameters
 def settled_power(test: WindowTest, shift_pu: ArrayLike) -> Floats:
-    """Return the exact chance that a window fires once the mean has finished its rise.
+    """Return the exact chance that a window alarms once the mean has finished its rise.
 
     Returns
     -------
@@ -193,7 +193,7 @@ def asymptotic_delay_s(test: WindowTest, shift_pu: ArrayLike, *, power: float = 
 def delay_with_rise_s(
     test: WindowTest, shift_pu: ArrayLike, *, power: float = 0.9, from_rest: bool = False
 ) -> float:
-    """Return the shortest window, opened at the event, that fires with the chance `power`.
+    """Return the shortest window, opened at the event, that alarms with the chance `power`.
 
     Returns
     -------
@@ -211,7 +211,7 @@ def delay_with_rise_s(
 
 @with_theory_parameters
 def sliding_delay_s(test: WindowTest, shift_pu: ArrayLike, *, power: float = 0.9) -> float:
-    """Return how long after the event the test's own window fires with the chance `power`.
+    """Return how long after the event the test's own window alarms with the chance `power`.
 
     This is the chance at one instant; that of a trip at some time until then is higher.
 

@@ -20,7 +20,7 @@ def threshold(alpha: float) -> float:
     Returns
     -------
     float
-        The D above which the test fires.
+        The D above which the test alarms.
     """
     return -2 * math.log(alpha)
 

@@ -343,3 +343,12 @@ def test_the_draft_finds_phases_and_line_voltages():
     duties = 0.5 + phases_kv / 0.75
     taken = sum(number.gain * duty for number, duty in zip(wiring.outputs, duties, strict=True))
     assert taken == pytest.approx(np.exp(1j * angle))
+
+
+def test_simulate_gives_the_studys_run_under_a_library(tiny):
+    file = tiny()
+    study = run_tiny(file)
+    options = {"mapping": drafted(file), "detectors": "controller-trip,ouv-ouf"}
+    for one in (naim_cosim.simulate(island(), controller=file, **options), study.simulate()):
+        assert np.array_equal(one.signals.f_hz, study.example.signals.f_hz)
+        assert list(one.decisions) == ["controller-trip", "ouv-ouf"]

@@ -125,3 +125,18 @@ def test_both_ends_of_a_line_can_open():
     network = behind_a_cable("bus switch", "island") | {"opens": ["switch 0", "switch 1"]}
     with pytest.warns(NaimNote, match="'switch 0' has no end at the island"):
         assert len(feeder_of(on_feeder(network)).model.island) == 1
+
+
+def test_only_a_line_that_has_a_switch_gets_the_advice_to_name_one():
+    def advice(network):
+        (caveat,) = feeder_of(on_feeder(network)).model.caveats
+        return caveat.partition("in the island. ")[2]
+
+    network = behind_a_cable("line", "grid")
+    assert advice(network).startswith("Name a switch")
+    net = network["source"]
+    net.switch.drop(net.switch.index, inplace=True)
+    net.line.loc[0, ["from_bus", "to_bus"]] = [0, 3]
+    assert advice(network).startswith("It has no switch. Add one")
+    pp.create_switch(net, 0, 0, "l")
+    assert advice(network).startswith("Name a switch")

@@ -6,6 +6,7 @@ from feeder_runs import LV, MV, ONE, each_inverter, on_feeder
 from plant_runs import event
 
 import naim_cosim
+from naim_cosim.engines.base import Engine
 from naim_cosim.errors import InputError, NaimNote
 from naim_cosim.plant.feeder import merging
 from naim_cosim.plant.feeder.circuit import feeder_of
@@ -131,3 +132,14 @@ def test_a_reactor_is_only_there_if_it_is_named_or_the_gains_need_it():
     with pytest.warns(NaimNote, match="gets a reactor"):
         assert reactor(plain, virtual_impedance=False) == (0.05, 0.25)
     assert reactor(override(plain, {"control.current_kp_pu": 1.0})) == (0.05, 0.25)
+
+
+def test_a_sweep_gets_one_note_of_its_reduction():
+    net = chain(8)
+    pp.create_loads(net, range(1, 9), 0.2, 0.05)
+    network = {"source": net, "opens": "line 2", "inverters": [{"bus": 3, "rated_kva": 2e3}]}
+    points = [on_feeder(network, max_nodes=2, load_scale=scale) for scale in (0.5, 1.0, 1.5)]
+    with pytest.warns(NaimNote) as caught:
+        Engine.check(points)
+    (note,) = (str(each.message) for each in caught if "equivalent" in str(each.message))
+    assert note.startswith(feeder_of(points[0]).reduced.notes[0]) and "figures vary" in note

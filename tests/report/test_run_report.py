@@ -162,3 +162,13 @@ def test_the_terminal_says_why_a_row_with_every_trip_failed(capsys):
     late = {"expect.within_s": 0.1, "preprint_claim": ""}
     naim_cosim.show(naim_cosim.run("S2.4", detectors="naim", runs=2, overrides=late, workers=1))
     assert "✗ naim: too slow, by a median 0." in capsys.readouterr().out
+
+
+def test_a_large_job_of_eleven_detectors_keeps_its_scenarios_names_whole(result):
+    (one,) = result.scenarios
+    names = [f"field-fault-cleared-by-opening-{k}" for k in range(MOST_SCENARIOS_DRAWN + 1)]
+    many = replace(result, scenarios=tuple(renamed(one, name) for name in names))
+    lines = printed(run_report(many).summary).splitlines()
+    assert len(one.detectors) == 11 and max(map(len, lines)) <= 80
+    rows = [line.split()[0] for line in lines if line.startswith("field")]
+    assert set(rows) == set(names)

@@ -1,6 +1,7 @@
 """One run in full is the very run that a study made: its row of runs.csv says so."""
 
 import csv
+import json
 import pickle
 import threading
 
@@ -59,6 +60,30 @@ def test_any_run_is_the_studys_own(engine):
     assert one.scenario.load.imbalance_p_pu == one.drawn["load.imbalance_p_pu"]
     first = np.flatnonzero(one.decisions["naim"].flag[0] & (one.signals.t_s > 0.8))[0]
     assert one.signals.t_s[first] == pytest.approx(0.8 + one["naim"].delay_s)
+
+
+def test_a_run_of_the_plant_as_an_fmu_is_the_studys_own():
+    pytest.importorskip("fmpy")
+    short = Scenario(duration_s=0.4, events=[{"kind": "breaker", "at_s": 0.2}], random=DRAWN.random)
+    options = {"engine": "fmu", "detectors": "vector-surge"}
+    study = naim.run(short, runs=2, workers=1, **options)
+    assert_same_run(simulate(short, run=1, **options), study)
+
+
+def test_a_run_is_shown_saved_and_serialised(study, tmp_path, capsys):
+    one = study.simulate(run=1)
+    naim.show(one)
+    assert f"{one['naim'].delay_s:.3g} s" in capsys.readouterr().out
+    data = naim.to_dict(one)
+    assert (data["run"], data["drawn"]) == (1, one.drawn)
+    assert [row["delay_s"] for row in data["results"]] == [row.delay_s for row in one]
+    assert data["inverters"][0]["trip_times_s"]["naim"] == list(one.trip_times_s["naim"])
+    assert "<img" in naim.save(one, out=tmp_path).read_text("utf-8")
+    assert json.loads((tmp_path / "results.json").read_text()) == data
+    table = np.genfromtxt(tmp_path / "drawn.signals.csv", delimiter=",", names=True)
+    assert table["f_hz"] == pytest.approx(one.signals.f_hz[0], abs=1e-9)
+    (stored,) = naim.load_scenarios(tmp_path / "scenario.toml")
+    assert stored.load == one.scenario.load
 
 
 def test_the_first_run_is_the_studys_example(study):

@@ -163,8 +163,6 @@ def _feeder(
         for index, place in faults
     }
     reduced = reduce_feeder(model, settings, set(fault_nodes.values()))
-    if reduced.notes:
-        warnings.warn(" ".join(reduced.notes), NaimNote, stacklevel=2)
     shunts, omega_rad_s = dict(reduced.shunts_pu), shared.omega_rad_s
     devices = [
         Placed(

@@ -64,6 +64,16 @@ def _make_bus_switch(net: Any, index: int) -> None:
     switches.loc[index, ["bus", "element", "et", "z_ohm"]] = [bus, new_bus, "b", 0.0]
 
 
+def has_switch(net: Any, name: str) -> bool:
+    """Say whether the line or transformer of this name has a closed switch at either end."""
+    table, index = find_opening(net, name)
+    ends = net[table].loc[index, net[table].columns.intersection(BUS_COLUMNS)].tolist()
+    switches = net.switch[net.switch["closed"].astype(bool)]
+    own = (switches["et"].map(_SWITCHED_TABLES) == table) & (switches["element"] == index)
+    beside = (switches["et"] == "b") & switches[["bus", "element"]].isin(ends).any(axis=1)
+    return bool((own | beside).any())
+
+
 def find_island(case: Case, openings: Openings, inverter_nodes: Collection[int]) -> Island:
     """Return the one part with inverters that the openings cut off, or say why there is none."""
     names: dict[int, str] = {}

@@ -11,7 +11,7 @@ from naim_cosim.plant.feeder.case import STIFF_GRID_PU, Case
 from naim_cosim.plant.feeder.elements import find_bus, refuse_loose_ends, unsupported
 from naim_cosim.plant.feeder.loader import load_net, quietly
 from naim_cosim.plant.feeder.model import FeederModel, Infeed, Injection
-from naim_cosim.plant.feeder.opening import Island, find_island, prepare_openings
+from naim_cosim.plant.feeder.opening import Island, find_island, has_switch, prepare_openings
 from naim_cosim.plant.feeder.topology import no_load_voltages
 from naim_cosim.scenario.feeder import FeederSettings
 from naim_cosim.scenario.parameters import Inverter
@@ -227,9 +227,15 @@ def _notes(case: Case, island: Island, grids: Sequence[Infeed]) -> list[str]:
 
 
 def _caveats(case: Case, island: Island) -> list[str]:
-    return [
-        f"'{name}' is opened in its middle, which leaves {case.charging_pu(row) / 2:.2g} pu of its "
-        "charging in the island. Name a switch at the end that opens."
-        for row, name in island.breakers.items()
-        if case.charging_pu(row) / 2 > _CHARGING_THAT_MATTERS_PU
-    ]
+    caveats = []
+    for row, name in island.breakers.items():
+        left_pu = case.charging_pu(row) / 2
+        if left_pu > _CHARGING_THAT_MATTERS_PU:
+            advice = "Name a switch at the end that opens."
+            if not has_switch(case.net, name):
+                advice = "It has no switch. Add one to the network at the end that opens."
+            caveats.append(
+                f"'{name}' is opened in its middle, which leaves {left_pu:.2g} pu of its charging "
+                f"in the island. {advice}"
+            )
+    return caveats

@@ -1,5 +1,10 @@
 """What a user should know of how a scenario's network was simulated."""
 
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable
+
+from naim_cosim.errors import NaimNote
 from naim_cosim.plant.feeder.circuit import feeder_of, size_feeder
 from naim_cosim.plant.timeline import switchings
 from naim_cosim.scenario.schema import Scenario
@@ -36,6 +41,19 @@ def network_notes(scenario: Scenario) -> list[str]:
     """Return all that was approximated, reduced or scaled."""
     feeder, sizing = feeder_of(scenario), sizing_remark(scenario)
     return [*feeder.model.notes, *feeder.reduced.notes, *(sizing[:1] if sizing else ())]
+
+
+def tell_of_reductions(scenarios: Iterable[Scenario]) -> None:
+    """Give one note for each network and opening, however many points a sweep has on it."""
+    texts: dict[object, list[str]] = defaultdict(list)
+    for scenario in scenarios:
+        if scenario.network is not None:
+            notes = feeder_of(scenario).reduced.notes
+            if notes:
+                texts[scenario.network.source, scenario.network.openings].append(" ".join(notes))
+    for first, *others in texts.values():
+        varies = " These figures vary within the job." if set(others) - {first} else ""
+        warnings.warn(first + varies, NaimNote, stacklevel=2)
 
 
 def network_caveats(scenario: Scenario) -> list[str]:

@@ -18,16 +18,12 @@ from naim_cosim.report.formats import counted, listed, number_text
 from naim_cosim.report.output import report_of
 from naim_cosim.report.parts import (
     caveat_notes,
-    not_run_notes,
-    peak_text,
     plant_subtitle,
     share_cell,
 )
-from naim_cosim.scenario.variation import values_text
 from naim_cosim.studies.reproduce.study import ReproduceResult
 from naim_cosim.studies.result import Result
 from naim_cosim.studies.run.results import RunResult, ScenarioResult
-from naim_cosim.studies.simulate.results import SimulationResult
 
 _MOST_SENTENCES, _MOST_ROWS = 6, 15
 _MAIN_SECTION = "At a glance"
@@ -57,8 +53,6 @@ def html_of(result: Result) -> str:
 def _summary(result: Result) -> Document:
     if isinstance(result, ScenarioResult):
         return _scenario_summary(result)
-    if isinstance(result, SimulationResult):
-        return _run_summary(result)
     return report_of(result).summary
 
 
@@ -124,23 +118,3 @@ def _scenario_table(result: ScenarioResult) -> Table:
 def _median_and_slowest(median_s: float | None, slowest_s: float | None) -> Cell:
     slowest = "" if slowest_s is None else f"slowest {number_text(slowest_s, 's')}"
     return Cell(number_text(median_s, "s"), detail=slowest)
-
-
-def _run_summary(result: SimulationResult) -> Document:
-    rows = [
-        [
-            row.detector,
-            str(row.trips),
-            str(row.nuisance_trips),
-            number_text(row.delay_s, "s"),
-            number_text(row.clearing_s, "s"),
-            peak_text(row.peak_statistic, row.threshold),
-        ]
-        for row in result
-    ]
-    columns = "Detector", "Trips", "Nuisance trips", "Delay", "Clearing time", "Peak / threshold"
-    notes = [*caveat_notes(result), *not_run_notes(result.not_run)]
-    if result.drawn:
-        notes.append(Paragraph(f"It drew {values_text(result.drawn)}.", quiet=True))
-    subtitle = plant_subtitle(result.scenario, result.engine, f"seed {result.seed}")
-    return Document(f"Run {result.run}", [Section("", [*notes, Table(columns, rows)])], subtitle)

@@ -52,7 +52,7 @@ def _tables(result: Result) -> _Tables:
         tables["runs"] = partial(runs_frame, result.records)
     match result:
         case SimulationResult():
-            return {"samples": partial(_samples, result), "results": partial(_one_run, result)}
+            return {"samples": partial(_samples, result), "results": partial(_results, result)}
         case ScenarioResult():
             return tables
         case NdzResult():
@@ -197,15 +197,6 @@ def _estimates(rows: Iterable[Row]) -> pd.DataFrame:
     return _records_frame(
         {key: asdict(x) if isinstance(x, Estimate) else x for key, x in row.items()} for row in rows
     )
-
-
-def _one_run(result: SimulationResult) -> pd.DataFrame:
-    ran = [
-        {key: x for key, x in vars(row).items() if key != "inverters"} | {"not_run": None}
-        for row in result
-    ]
-    absent = [{"detector": name, "not_run": why} for name, why in result.not_run.items()]
-    return _records_frame([*ran, *absent])
 
 
 def _samples(result: SimulationResult) -> pd.DataFrame:

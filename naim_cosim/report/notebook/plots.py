@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import cycle
 from pathlib import PurePath
 
 import matplotlib
@@ -13,7 +12,7 @@ from matplotlib.ticker import ScalarFormatter
 
 from naim_cosim.arrays import Floats
 from naim_cosim.errors import InputError, suggestion
-from naim_cosim.report import ndz, replay, roc, soak, style
+from naim_cosim.report import ndz, replay, roc, simulate, soak, style
 from naim_cosim.report.document import Block, Figure, Section, Stack, printable
 from naim_cosim.report.output import report_of
 from naim_cosim.report.run import delays, timeline
@@ -23,7 +22,7 @@ from naim_cosim.studies.replay.results import ReplayedFile, ReplayResult
 from naim_cosim.studies.result import Result
 from naim_cosim.studies.roc.results import RocResult
 from naim_cosim.studies.run.results import RunResult, ScenarioResult
-from naim_cosim.studies.simulate.results import DetectorRun, SimulationResult
+from naim_cosim.studies.simulate.results import SimulationResult
 from naim_cosim.studies.soak.results import SoakResult
 
 _Figures = dict[str, Figure]  # by the name that `plot` takes; the first is the default
@@ -159,9 +158,7 @@ def _spread(
 def _timelines(result: SimulationResult, detector: str | None) -> _Figures:
     own = None if detector is None else _chosen(result, detector)
     rows = [own] if own else list(result)
-    lines = zip(range(len(result.inverter_names)), cycle(style.SERIES))
-    traces = [_trace(result, index, line, rows, own) for index, line in lines]
-    span = float(traces[0].t_s[0]), float(traces[0].t_s[-1])
+    traces, span = simulate.run_traces(result, own)
     title = f"{result.scenario.name}, run {result.run}"
     lanes = partial(_lanes, traces, [row.detector for row in rows], span)
     heading = f"{title}: statistic over threshold"
@@ -170,25 +167,6 @@ def _timelines(result: SimulationResult, detector: str | None) -> _Figures:
     for name in (name for name in timeline.PANELS if name in result.signals.available):
         figures[name] = Figure(title, partial(timeline.draw_signal, traces, name, span))
     return figures
-
-
-def _trace(
-    result: SimulationResult,
-    index: int,
-    line: tuple[str, str],
-    rows: Sequence[DetectorRun],
-    own: DetectorRun | None,
-) -> timeline.Trace:
-    """The signals are those of the `own` detector's simulation, or else of the shared one."""
-    shared, seen = result.example.inverters[index], {r.detector: r.inverters[index] for r in rows}
-    example = replace(
-        shared,
-        signals=own.inverters[index].signals if own else shared.signals,
-        decisions={name: each.decision for name, each in seen.items()},
-    )
-    thresholds = {name: each.threshold for name, each in seen.items()}
-    label = result.inverter_names[index] if len(result.inverter_names) > 1 else "controller"
-    return timeline.Trace(label, example, result.scenario, thresholds, line)
 
 
 def _lanes(

@@ -45,7 +45,7 @@ _S1: Layout = {
             "",
             ("Window", "{window_s:g} s"),
             {"α = {alpha}": "simulated", "α = {alpha}, Σ_long halved": "halved"},
-            caption="Windows that fire, with 95 % intervals.",
+            caption="Windows in alarm, with 95 % intervals.",
         ),
         _alarms(
             "false_alarms",
@@ -74,7 +74,7 @@ _S1: Layout = {
             "times",
             "",
             ("Event", "{event} at α = {alpha}"),
-            {"Half the runs fire at, s": "half_time_s", "Threshold ÷ D, s": "threshold_time_s"},
+            {"Half the runs alarm at, s": "half_time_s", "Threshold ÷ D, s": "threshold_time_s"},
             caption="Threshold ÷ D ignores the rise of the mean.",
         ),
     ],

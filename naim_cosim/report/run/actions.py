@@ -8,7 +8,7 @@ import numpy as np
 from naim_cosim.report.document import Block, Cell, Paragraph, Section, Table, Tone, Verdict
 from naim_cosim.report.formats import MISSING, count_text, interval_text, listed, number_text
 from naim_cosim.report.parts import detector_notes, filled_sections, share_cell
-from naim_cosim.report.run.overview import Family, detector_headings
+from naim_cosim.report.run.overview import Family, detector_headings, within_line
 from naim_cosim.report.run.verdicts import by_detector, engines_of, with_engine
 from naim_cosim.scenario.sampling import family_name
 from naim_cosim.studies.rates import Share
@@ -197,7 +197,8 @@ def _reclose_matrix(groups: Sequence[Family], narrow: bool) -> list[Block]:
         rows.append([group.name, *(count_text(s) if narrow else share_cell(s) for s in beyond)])
     headings = detector_headings(detectors) if narrow else detectors
     key = f"Counts of runs. {MISSING} not run, or the engine cannot tell."
-    return [Table(["Scenario", "Nothing acts", *headings], rows, key)]
+    table = Table(["Scenario", "Nothing acts", *headings], rows, key)
+    return within_line(table) if narrow else [table]
 
 
 def _clearing_matrix(groups: Sequence[Family], narrow: bool) -> list[Block]:
@@ -211,7 +212,8 @@ def _clearing_matrix(groups: Sequence[Family], narrow: bool) -> list[Block]:
         rows.append([group.name, *(c.narrow_cell() if narrow else c.slowest_cell() for c in each)])
     key = f"In s. ✗ alone: not cleared; with a time: too slow. {MISSING} not run, or unknown."
     headings = detector_headings(detectors) if narrow else detectors
-    return [Table(["Scenario", *headings], rows, key if narrow else "")]
+    table = Table(["Scenario", *headings], rows, key if narrow else "")
+    return within_line(table) if narrow else [table]
 
 
 def scenario_blocks(results: Sequence[ScenarioResult]) -> list[Block]:

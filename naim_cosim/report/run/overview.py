@@ -21,7 +21,7 @@ from naim_cosim.studies.run.results import DetectorResult, RunResult, ScenarioRe
 from naim_cosim.studies.run.scoring import pooled
 
 _LINE_LETTERS, _GAP_LETTERS = 80, 2
-MISSED = "Runs missed in each scenario"
+FAILED = "Runs failed in each scenario"
 _MOST_FULL_HEADINGS = _MOST_PAGE_COLUMNS = 5
 
 
@@ -191,8 +191,7 @@ def terminal_matrices(
         key += f" Side by side: {', '.join(engines)}."
     if stem:
         key += f" Scenario names start with “{stem}”."
-    groups = _fitted([Cell("Detector"), *map(Cell, detectors)], columns)
-    return [_from_columns(group, key if group is groups[-1] else "") for group in groups]
+    return within_line(_from_columns([[Cell("Detector"), *map(Cell, detectors)], *columns], key))
 
 
 def _shared_stem(names: Sequence[str]) -> str:
@@ -211,14 +210,15 @@ def _marks(case: Case, engines: Sequence[str], detector: str, timed: bool) -> Ce
     return Cell(" ".join(tone.mark.strip() or MISSING for tone in tones))
 
 
-def _fitted(first: list[Cell], columns: Sequence[list[Cell]]) -> list[list[list[Cell]]]:
-    """Share the columns out among tables that each fit a line, and each start with `first`."""
+def within_line(table: Table) -> list[Block]:
+    """Share a table's columns out among tables that each fit a line and start with its first."""
+    first, *columns = zip(map(Cell, table.columns), *table.cells, strict=True)
     groups = [[first]]
     for column in columns:
         if len(groups[-1]) > 1 and sum(map(_letters, [*groups[-1], column])) > _LINE_LETTERS:
             groups.append([first])
         groups[-1].append(column)
-    return groups
+    return [_from_columns(each, table.caption if each is groups[-1] else "") for each in groups]
 
 
 def _letters(column: Sequence[Cell]) -> int:
@@ -263,7 +263,7 @@ def _is_balanced_point(scenario: Scenario) -> bool:
     return swept and scenario.load.imbalance_p_pu == scenario.load.imbalance_q_pu == 0
 
 
-def _missed(rows: Iterable[DetectorResult]) -> Share | None:
+def _failed(rows: Iterable[DetectorResult]) -> Share | None:
     good = pooled(row.as_expected for row in rows)
     return Share(good.total - good.count, good.total) if good else None
 
@@ -273,16 +273,16 @@ def _tone(rows: Sequence[DetectorResult]) -> Tone:
     return Tone.of(met.count == met.total if met else None)
 
 
-def missed_matrix(groups: Sequence[Family], narrow: bool, titles: bool = True) -> Table:
-    """Families down, detectors across. A narrow one fits nine detectors into 80 columns."""
+def failed_matrix(groups: Sequence[Family], narrow: bool, titles: bool = True) -> Table:
+    """Families down, detectors across. A narrow one is for the terminal."""
     detectors = [row.detector for row in groups[0].results[0].detectors]
     headings = detector_headings(detectors) if narrow else detectors
     rows: list[Sequence[str | Cell]] = []
     for group in groups:
         title = group.results[0].scenario.title if titles and not narrow else ""
-        cells = [_missed_cell(_rows(group.results, detector), narrow) for detector in detectors]
+        cells = [_failed_cell(_rows(group.results, detector), narrow) for detector in detectors]
         rows.append([Cell(group.name, detail=title), str(group.runs), *cells])
-    caption = "Runs that missed what is expected: a trip where none is wanted, or none in time."
+    caption = "Runs that failed what is expected: a trip where none is wanted, or none in time."
     short = [f"{h} is {d}" for h, d in zip(headings, detectors, strict=True) if h != d]
     if short:
         caption += f" Columns: {', '.join(short)}."
@@ -297,13 +297,13 @@ def detector_headings(detectors: list[str]) -> list[str]:
     return short if usable else detectors
 
 
-def _missed_cell(rows: Sequence[DetectorResult], narrow: bool) -> Cell:
-    missed = _missed(rows)
-    if missed is None:
+def _failed_cell(rows: Sequence[DetectorResult], narrow: bool) -> Cell:
+    failed = _failed(rows)
+    if failed is None:
         return Cell(MISSING, _tone(rows))
     if narrow:  # a tone's mark would double the width
-        return Cell(str(missed.count))
-    return Cell(str(missed.count), _tone(rows), interval_text(missed))
+        return Cell(str(failed.count))
+    return Cell(str(failed.count), _tone(rows), interval_text(failed))
 
 
 def totals(result: RunResult) -> Table:
@@ -317,7 +317,7 @@ def totals(result: RunResult) -> Table:
             own = [one for one in result.scenarios if one.engine == engine]
             cells = [with_engine(detector, engine, engines), *_total_cells(_rows(own, detector))]
             rows.append([*cells, island_times(result, own, detector).text] if timed else cells)
-    columns = ["Detector", "Runs missed", "95 %", "Early", "Met"]
+    columns = ["Detector", "Runs failed", "95 %", "Early", "Met"]
     key = "Early runs tripped before the event, which spoils them. Met counts scenarios."
     if timed:
         columns.append("Median/slowest")
@@ -326,8 +326,8 @@ def totals(result: RunResult) -> Table:
 
 
 def _total_cells(rows: Sequence[DetectorResult]) -> list[str | Cell]:
-    missed, met = _missed(rows), _met(rows)
+    failed, met = _failed(rows), _met(rows)
     unjudged = "not run" if all(row.not_run for row in rows) else MISSING
     verdict = Cell(count_text(met) if met else unjudged, _tone(rows))
     early = pooled(row.false_trips for row in rows)
-    return [count_text(missed), interval_text(missed), count_text(early), verdict]
+    return [count_text(failed), interval_text(failed), count_text(early), verdict]

@@ -43,7 +43,7 @@ from naim_cosim.studies.run.results import DetectorResult, RunResult, ScenarioRe
 MOST_SCENARIOS_DRAWN = 8
 _TO_DRAW_ANOTHER = "To see another, give its file in this folder to naim run."
 _TITLE = "Islanding detection study"
-_IN_THE_REPORT = "The report has each scenario, what was swept or drawn, and runs that missed."
+_IN_THE_REPORT = "The report has each scenario, what was swept or drawn, and runs that failed."
 _FIGURES = ("95 % interval", "Delay", "Peak / threshold")
 
 
@@ -85,7 +85,7 @@ def _brief(result: RunResult, cases: Sequence[Case]) -> list[Block]:
 def _summary(result: RunResult, cases: Sequence[Case]) -> list[Section]:
     """It ends with the whole result, which is what stays on the screen."""
     large = _is_large(result)
-    glance = [overview.totals(result)] if large else overview.terminal_matrices(cases)
+    whole = [overview.totals(result)] if large else overview.terminal_matrices(cases)
     clearing = actions.clearing_totals(result) if large else []
     return [
         Section("Verdict", _headlines(result)),
@@ -93,7 +93,7 @@ def _summary(result: RunResult, cases: Sequence[Case]) -> list[Section]:
         *filled_sections({"Detectors that were not run": overview.not_run_notes(result.scenarios)}),
         *_findings(result),
         *filled_sections({probes.TITLE: probes.cost_blocks(result)}),
-        Section("At a glance", [*glance, *_communication(result)]),
+        Section("At a glance", [*whole, *_communication(result)]),
         *filled_sections({"Clearing the islands": clearing}),
         timing_section(result.simulated_s, result.elapsed_s),
     ]
@@ -164,8 +164,8 @@ def _simulated(result: RunResult) -> list[controller.Simulated]:
 
 def _large_findings(result: RunResult) -> list[Block]:
     groups = overview.families(result.scenarios)
-    missed = Section(overview.MISSED, [overview.missed_matrix(groups, narrow=False)])
-    return [missed, *actions.matrices(groups, narrow=False)]
+    failed = Section(overview.FAILED, [overview.failed_matrix(groups, narrow=False)])
+    return [failed, *actions.matrices(groups, narrow=False)]
 
 
 def _sweep_sections(result: RunResult) -> list[Section]:
@@ -181,7 +181,7 @@ def _sweep_section(family: str, points: Sequence[tuple[str, ScenarioResult]]) ->
     rows = [overview.Family(_point_name(name, family), [one]) for name, one in points]
     blocks = [
         *verdicts.variation_blocks(results),
-        overview.missed_matrix(rows, False, titles=False),
+        overview.failed_matrix(rows, False, titles=False),
         *actions.matrices(rows, narrow=False),
     ]
     return Section(verdicts.heading(family, results[0]), blocks)
@@ -238,8 +238,11 @@ def _detail_sections(cases: Sequence[Case], large: bool) -> list[Section]:
     if large:
         groups = overview.families(results)
         pointer = Paragraph(_IN_THE_REPORT, quiet=True)
-        missed = Section(overview.MISSED, [overview.missed_matrix(groups, narrow=True), pointer])
-        return [missed, *actions.matrices(groups, narrow=True)]
+        tables = overview.within_line(overview.failed_matrix(groups, narrow=True))
+        return [
+            Section(overview.FAILED, [*tables, pointer]),
+            *actions.matrices(groups, narrow=True),
+        ]
     key = Section("", [Paragraph(verdicts.medians_text(results), quiet=True)])
     return [*(_printed_scenario(case.results) for case in cases), key]
 

@@ -162,15 +162,15 @@ def _by_run(one: ScenarioResult, most: int | None) -> list[tuple[Miss, list[str]
 
 
 def miss_lines(one: ScenarioResult) -> list[Block]:
-    """Give the first run that each detector missed."""
+    """Give the first run in which each detector failed."""
     return [
-        Paragraph(f"{listed(names)} missed run {miss.run}: {values_text(miss.drawn, 3)}", True)
+        Paragraph(f"{listed(names)} failed in run {miss.run}: {values_text(miss.drawn, 3)}", True)
         for miss, names in _by_run(one, most=1)
     ]
 
 
 def miss_sections(one: ScenarioResult) -> list[Section]:
-    """List the first few runs in which each detector missed, with what those runs drew."""
+    """List the first few runs in which each detector failed, with what those runs drew."""
     runs = _by_run(one, most=None)
     if not runs:
         return []
@@ -179,6 +179,6 @@ def miss_sections(one: ScenarioResult) -> list[Section]:
         [f"{miss.run}: {listed(names)}", *(value_text(x, 3) for x in miss.drawn.values())]
         for miss, names in runs
     ]
-    caption = "Runs count from 0. Only the first few misses of each detector are named."
-    table = Table(["Run: missed by", *headings], rows, caption)
-    return [Section("Some runs that missed, and what they drew", [table], folded=True)]
+    caption = "Runs count from 0. Only the first few failures of each detector are named."
+    table = Table(["Run: failed by", *headings], rows, caption)
+    return [Section("Some runs that failed, and what they drew", [table], folded=True)]

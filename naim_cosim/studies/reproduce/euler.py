@@ -85,7 +85,7 @@ class Paths(_Simulation):
 
 
 class Detections(_Simulation):
-    """A task that keeps only how many paths fire, by window and then by shift."""
+    """A task that keeps only how many paths alarm, by window and then by shift."""
 
     def __call__(self) -> list[list[Share]]:
         return [[above(row, self.test.threshold) for row in rows] for rows in self.statistics()]

@@ -55,6 +55,19 @@ def test_an_island_settles_on_the_droop_line_and_a_probe_moves_that(tmp_path):
     assert (one.engine, one.runs, one.detectors[0].expected) == ("andes", 1, "trip within 2 s")
 
 
+def test_simulate_gives_the_run_of_a_case_and_of_the_engine(tmp_path):
+    case = andes_cases.scenario(andes_cases.write(tmp_path), ISLAND, replace="far", duration_s=0.3)
+    plant = naim_cosim.Scenario(duration_s=0.1, ambient={"model": "none"})
+    for scenario in (case, plant):
+        study = run(scenario, engine="andes", runs=1)
+        one = naim_cosim.simulate(scenario, engine="andes", detectors=Drift)
+        assert (one.engine, one["drift"].delay_s) == ("andes", study["drift"].delay_s)
+        assert np.array_equal(one.signals.f_hz, study.example.signals.f_hz)
+        if scenario is case:
+            assert study.simulate().trip_times_s == one.trip_times_s != {"drift": ()}
+            assert naim_cosim.to_dict(one)["inverters"][0]["name"] == one.inverter_names[0]
+
+
 def test_the_cases_own_events_go_as_in_plain_andes(tmp_path):
     (tmp_path / "load.csv").write_text("t,p\n0.25,0.9\n")
     events = {
