@@ -10,7 +10,7 @@ set(CMAKE_C_VISIBILITY_PRESET hidden)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
 if(NOT MSVC)
-  # Without fused multiply-adds, every instruction set and the plant FMU give the same bits.
+  # The source says where to fuse a multiply with an add; see madd in plant/lanes.h.
   add_compile_options(-Wall -Wextra -fno-math-errno -ffp-contract=off)
   link_libraries(m)
   if(NAIM_STRICT)
@@ -43,12 +43,12 @@ if(NOT MSVC)
   if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64"
      AND NOT (WIN32 AND CMAKE_C_COMPILER_ID STREQUAL "GNU")
      AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
-    add_stepper(4 -mavx2)
+    add_stepper(4 -mavx2 -mfma)
     if(CMAKE_C_COMPILER_ID STREQUAL "GNU")
       # Interleave the long chains of dependent arithmetic, which GCC does not by default on x86.
       target_compile_options(step_4 PRIVATE -fschedule-insns -fsched-pressure)
     endif()
-    add_stepper(8 -mavx512f -mavx512dq)
+    add_stepper(8 -mavx512f -mavx512dq -mfma)
     target_compile_definitions(naim_kernel PRIVATE NAIM_X86_LANES)
   endif()
 endif()

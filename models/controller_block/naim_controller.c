@@ -88,7 +88,7 @@ static void take_period(naim_controller_state *s, const naim_controller_inputs *
     control(inv, g, &drive, sensed, &sums);
     s->limited = sums.limited;
     s->overload = sums.overload;
-    *sum = add(*sum, mul_conj(sensed[NAIM_TERMINAL_VOLTAGE], g->clock));
+    *sum = add_mul(*sum, sensed[NAIM_TERMINAL_VOLTAGE], conjugate(g->clock));
     g->clock = mul(g->clock, g->period_turn);
     if (++s->periods >= s->periods_per_sample) finish_sample(s, &command);
 }

@@ -11,9 +11,9 @@ INLINE abc commanded_edges(const inverter *inv, vec direction)
     abc edge = to_phases(scale(-2 * direction * inv->inverse_dc_voltage, inv->command));
     const vec high = vmax(edge.phase[0], vmax(edge.phase[1], edge.phase[2]));
     const vec low = vmin(edge.phase[0], vmin(edge.phase[1], edge.phase[2]));
-    const vec shift = 0.5 * inv->zero_sequence * (high + low);
+    const vec shift = -0.5 * inv->zero_sequence;
     UNROLL for (int k = 0; k < 3; k++)
-        edge.phase[k] = clamp(edge.phase[k] - shift, splat(-1), splat(1));
+        edge.phase[k] = clamp(madd(shift, high + low, edge.phase[k]), splat(-1), splat(1));
     return edge;
 }
 
@@ -24,14 +24,13 @@ INLINE abc delayed_edges(const inverter *inv, vec direction, abc edge, cvec curr
     const abc start = to_phases(scale(direction, current));
     const abc slope = to_phases(scale(direction * inv->ripple_gain, voltage));
     const vec slope_per_leg = inv->ripple_gain * inv->dc_voltage * (1.0 / 3);
-    const vec zero = splat(0);
-    abc late;
+    abc late, lead; /* of each leg's edge over the next leg's */
+    UNROLL for (int k = 0; k < 3; k++) lead.phase[k] = edge.phase[(k + 1) % 3] - edge.phase[k];
     UNROLL for (int k = 0; k < 3; k++) {
-        const vec at = edge.phase[k];
-        const vec others_lead = vmax(at - edge.phase[(k + 1) % 3], zero)
-                              + vmax(at - edge.phase[(k + 2) % 3], zero);
-        const vec at_edge = start.phase[k] - slope.phase[k] * (at + 1) - slope_per_leg * others_lead;
-        late.phase[k] = if_less(zero, at_edge, vmin(at + inv->dead_time, splat(1)), at);
+        const vec at = edge.phase[k], zero = splat(0);
+        const vec others_lead = vmax(lead.phase[(k + 2) % 3], zero) - vmin(lead.phase[k], zero);
+        const vec before_others = madd(-slope.phase[k], at + 1, start.phase[k]);
+        late.phase[k] = vmin(at + if_less(slope_per_leg * others_lead, before_others, inv->dead_time, zero), splat(1));
     }
     return late;
 }

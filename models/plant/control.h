@@ -9,12 +9,12 @@ INLINE void droop(inverter *inv, const inverter_drive *drive, cvec power)
 {
     inv->power = add_scaled(inv->power, inv->power_rate, sub(power, inv->power));
     const vec fast_frequency = inv->droop_frequency - inv->slow_frequency;
-    inv->slow_frequency += inv->washout_rate * fast_frequency;
-    const vec frequency_error = inv->droop_frequency + inv->p_droop * (inv->power.re - drive->p_ref)
-                              + inv->washout_gain * fast_frequency;
-    const vec voltage_error = inv->voltage - inv->v_ref + inv->q_droop * (inv->power.im - drive->q_ref);
-    inv->droop_frequency += drive->frequency_noise - inv->frequency_rate * frequency_error;
-    inv->voltage += drive->voltage_noise - inv->voltage_rate * voltage_error;
+    inv->slow_frequency = madd(inv->washout_rate, fast_frequency, inv->slow_frequency);
+    const vec damped = madd(inv->washout_gain, fast_frequency, inv->droop_frequency);
+    const vec frequency_error = madd(inv->p_droop, inv->power.re - drive->p_ref, damped);
+    const vec voltage_error = madd(inv->q_droop, inv->power.im - drive->q_ref, inv->voltage - inv->v_ref);
+    inv->droop_frequency += madd(-inv->frequency_rate, frequency_error, drive->frequency_noise);
+    inv->voltage += madd(-inv->voltage_rate, voltage_error, drive->voltage_noise);
 }
 
 /* The frequency shift that holds P within its limits: two one-sided PI controllers. */
@@ -22,10 +22,10 @@ INLINE vec overload_shift(inverter *inv)
 {
     const vec zero = splat(0);
     const vec below_max = inv->p_max - inv->power.re, above_min = inv->p_min - inv->power.re;
-    inv->overload_high = vmin(inv->overload_high + inv->overload_rate * below_max, zero);
-    inv->overload_low = vmax(inv->overload_low + inv->overload_rate * above_min, zero);
-    return vmin(inv->overload_high + inv->overload_kp * below_max, zero)
-         + vmax(inv->overload_low + inv->overload_kp * above_min, zero);
+    inv->overload_high = vmin(madd(inv->overload_rate, below_max, inv->overload_high), zero);
+    inv->overload_low = vmax(madd(inv->overload_rate, above_min, inv->overload_low), zero);
+    return vmin(madd(inv->overload_kp, below_max, inv->overload_high), zero)
+         + vmax(madd(inv->overload_kp, above_min, inv->overload_low), zero);
 }
 
 /* Return the wanted current, cut to the limit. `limited` becomes 1 in the limit, else 0. */
@@ -43,12 +43,10 @@ INLINE cvec voltage_loop(inverter *inv, cvec internal, cvec voltage, cvec output
 {
     const cvec fast_current = sub(output_current, inv->slow_current);
     inv->slow_current = add_scaled(inv->slow_current, inv->high_pass_rate, fast_current);
-    const cvec error = add_scaled(cx(inv->voltage - internal.re, -internal.im),
-                                  -inv->virtual_resistance, fast_current);
-    cvec wanted = add_scaled(inv->voltage_integral, inv->voltage_kp, error);
-    wanted = add_scaled(wanted, inv->current_feedforward, output_current);
-    const cvec reference =
-        limit_current(inv, add_scaled(wanted, inv->filter_susceptance, times_j(voltage)), limited);
+    const cvec error = sub(add_scaled(cx(inv->voltage, splat(0)), -inv->virtual_resistance, fast_current), internal);
+    cvec wanted = add_scaled(inv->voltage_integral, inv->current_feedforward, output_current);
+    wanted = add_scaled(wanted, inv->filter_susceptance, times_j(voltage));
+    const cvec reference = limit_current(inv, add_scaled(wanted, inv->voltage_kp, error), limited);
     inv->voltage_integral =
         add_scaled(inv->voltage_integral, (1 - *limited) * inv->voltage_ki_period, error);
     return reference;
@@ -61,7 +59,7 @@ INLINE cvec virtual_admittance(inverter *inv, cvec voltage, vec *limited)
     const cvec error = cx(inv->voltage + inv->voltage_trim - voltage.re, -voltage.im);
     const cvec fast_error = sub(error, inv->slow_error);
     inv->slow_error = add_scaled(inv->slow_error, inv->high_pass_rate, fast_error);
-    inv->voltage_integral = add(mul(inv->admittance_pole, inv->voltage_integral), mul(inv->admittance_gain, error));
+    inv->voltage_integral = add_mul(mul(inv->admittance_pole, inv->voltage_integral), inv->admittance_gain, error);
     const cvec wanted = add_scaled(inv->voltage_integral, inv->damper, fast_error);
     const cvec reference =
         limit_current(inv, add_scaled(wanted, inv->filter_susceptance, times_j(voltage)), limited);
@@ -73,9 +71,9 @@ INLINE cvec virtual_admittance(inverter *inv, cvec voltage, vec *limited)
 INLINE cvec current_loop(inverter *inv, cvec reference, cvec current, cvec voltage)
 {
     const cvec error = sub(reference, current);
-    cvec command = add_scaled(inv->current_integral, inv->current_kp, error);
-    command = add_scaled(command, inv->voltage_feedforward, voltage);
+    cvec command = add_scaled(inv->current_integral, inv->voltage_feedforward, voltage);
     command = add_scaled(command, inv->filter_reactance, times_j(current));
+    command = add_scaled(command, inv->current_kp, error);
     const vec reach2 = inv->dc_voltage * inv->dc_voltage * (4.0 / 9);
     const vec gain = if_less(norm2(command), reach2, inv->current_ki_period, splat(0));
     inv->current_integral = add_scaled(inv->current_integral, gain, error);
@@ -90,7 +88,7 @@ INLINE void control(inverter *inv, const grid *g, const inverter_drive *drive, c
     const cvec current = mul_conj(sensed[NAIM_BRIDGE_CURRENT], inv->angle);
     const cvec output_current = mul_conj(sensed[NAIM_OUTPUT_CURRENT], inv->angle);
     vec limited;
-    const cvec internal = add(voltage, mul(inv->virtual_impedance, output_current));
+    const cvec internal = add_mul(voltage, inv->virtual_impedance, output_current);
     const cvec reference = LANE(inv->inner_loop, 0) == NAIM_ADMITTANCE
                                ? virtual_admittance(inv, voltage, &limited)
                                : voltage_loop(inv, internal, voltage, output_current, &limited);
@@ -101,7 +99,7 @@ INLINE void control(inverter *inv, const grid *g, const inverter_drive *drive, c
     inv->angle = mul(mul(inv->angle, g->period_turn), small_turn(g->period_angle * inv->frequency));
     const vec shift = overload_shift(inv);
     /* In the current limit P no longer tells the angle, but the q-axis voltage does. */
-    inv->frequency = inv->droop_frequency + shift + limited * inv->resync_gain * internal.im;
+    inv->frequency = madd(limited * inv->resync_gain, internal.im, inv->droop_frequency + shift);
 
     sums->limited += limited;
     sums->overload = shift;

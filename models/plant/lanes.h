@@ -17,9 +17,11 @@
 #if defined(__GNUC__)
 #define INLINE static inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 16")
+#define FORGET_MEMORY() __asm__("" ::: "memory") /* so the compiler spills no second copies */
 #else
 #define INLINE static inline
 #define UNROLL
+#define FORGET_MEMORY() ((void)0)
 #endif
 
 /* Each lane of each channel is a stream in memory, and they are more than a processor follows. */
@@ -80,6 +82,37 @@ INLINE int any_less(vec a, vec b)
     for (int lane = 0; lane < NAIM_LANES; lane++) any |= LANE(a, lane) < LANE(b, lane);
     return any;
 }
+#endif
+
+/* a * b + c with one rounding. The kernel fuses only where it says so, so every instruction set and
+ * the exported models give the same bits. An x86 processor that cannot fuse rounds twice on all of them,
+ * because imitating the instruction is a hundred times slower. */
+#if NAIM_LANES == 8
+INLINE vec madd(vec a, vec b, vec c) { return _mm512_fmadd_pd(a, b, c); }
+#elif NAIM_LANES == 4
+INLINE vec madd(vec a, vec b, vec c) { return _mm256_fmadd_pd(a, b, c); }
+#elif defined(__GNUC__) && defined(__SSE2_MATH__) && !defined(__FMA__)
+#include "processor.h"
+INLINE vec madd(vec a, vec b, vec c)
+{
+    if (!processor_fuses()) return a * b + c;
+#if NAIM_LANES == 1
+    __asm__ volatile("vfmadd231sd %2, %1, %0" : "+x"(c) : "x"(a), "x"(b));
+#else
+    __asm__ volatile("vfmadd231pd %2, %1, %0" : "+x"(c) : "x"(a), "x"(b));
+#endif
+    return c;
+}
+#else
+INLINE vec madd(vec a, vec b, vec c)
+{
+    for (int lane = 0; lane < NAIM_LANES; lane++) LANE(c, lane) = fma(LANE(a, lane), LANE(b, lane), LANE(c, lane));
+    return c;
+}
+#endif
+
+#ifndef NAIM_PROCESSOR_H
+INLINE int processor_fuses(void) { return 1; }
 #endif
 
 INLINE vec clamp(vec x, vec low, vec high) { return vmin(vmax(x, low), high); }

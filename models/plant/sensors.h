@@ -16,24 +16,22 @@ INLINE bits next_random(inverter *inv)
     return result;
 }
 
-/* The low 52 bits as a number in [1, 2). */
-INLINE vec one_to_two(bits x)
-{
-    return as_vec((x & UINT64_C(0x000FFFFFFFFFFFFF)) | UINT64_C(0x3FF0000000000000));
-}
+/* 52 bits as a number in [1, 2). */
+INLINE vec one_to_two(bits x) { return as_vec(x | UINT64_C(0x3FF0000000000000)); }
 
-/* One draw serves the three phases, 20 leading bits each. The noise's mean is the same in
- * each phase, so the Clarke transform removes it. */
+/* One draw serves the three phases, 20 leading bits each. Adding `sensor_rounding` rounds to whole
+ * steps. It and the noise's mean are the same in each phase, so the differences remove them. */
 INLINE cvec sense(inverter *inv, cvec value)
 {
+    const uint64_t low = UINT64_C(0x000FFFFFFFFFFFFF);
     const bits random = next_random(inv);
-    const bits draws[3] = {random >> 12, random << 8, random << 28};
+    const bits draws[3] = {random >> 12, random << 8 & low, random << 28 & low};
     abc steps = to_phases(scale(inv->inverse_sensor_step, value));
-    UNROLL for (int k = 0; k < 3; k++) {
-        const vec noisy = steps.phase[k] + inv->sensor_noise * one_to_two(draws[k]);
-        steps.phase[k] = (noisy + inv->sensor_rounding) - inv->sensor_rounding;
-    }
-    return from_phases(steps, inv->sensor_step);
+    UNROLL for (int k = 0; k < 3; k++)
+        steps.phase[k] = madd(inv->sensor_noise, one_to_two(draws[k]), steps.phase[k]) + inv->sensor_rounding;
+    const vec *x = steps.phase;
+    return cx(((x[0] - x[1]) + (x[0] - x[2])) * (inv->sensor_step * (1.0 / 3)),
+              (x[1] - x[2]) * (inv->sensor_step * (0.5 / HALF_SQRT3)));
 }
 
 #endif

@@ -10,31 +10,36 @@ typedef struct { vec re, im; } cvec;
 typedef struct { vec phase[3]; } abc;
 
 INLINE cvec cx(vec re, vec im) { const cvec z = {re, im}; return z; }
+/* GCC copies a whole struct in narrow pieces, and the wide load that follows must wait for them. */
+INLINE void put(cvec *to, cvec a) { to->re = a.re; to->im = a.im; }
 INLINE cvec czero(void) { return cx(splat(0), splat(0)); }
 INLINE cvec add(cvec a, cvec b) { return cx(a.re + b.re, a.im + b.im); }
 INLINE cvec sub(cvec a, cvec b) { return cx(a.re - b.re, a.im - b.im); }
 INLINE cvec scale(vec k, cvec a) { return cx(k * a.re, k * a.im); }
 INLINE cvec conjugate(cvec a) { return cx(a.re, -a.im); }
 INLINE cvec times_j(cvec a) { return cx(-a.im, a.re); }
-INLINE cvec add_scaled(cvec a, vec k, cvec b) { return add(a, scale(k, b)); }
-INLINE vec norm2(cvec a) { return a.re * a.re + a.im * a.im; }
+INLINE cvec add_scaled(cvec a, vec k, cvec b) { return cx(madd(k, b.re, a.re), madd(k, b.im, a.im)); }
+INLINE vec norm2(cvec a) { return madd(a.re, a.re, a.im * a.im); }
 
 INLINE cvec mul(cvec a, cvec b)
 {
-    return cx(a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re);
+    return add_scaled(scale(b.re, a), b.im, times_j(a));
 }
+
+/* sum + a * b */
+INLINE cvec add_mul(cvec sum, cvec a, cvec b) { return add_scaled(add_scaled(sum, b.re, a), b.im, times_j(a)); }
 
 /* a times the conjugate of b: a power, or a in the frame of the unit vector b. */
 INLINE cvec mul_conj(cvec a, cvec b)
 {
-    return cx(a.re * b.re + a.im * b.im, a.im * b.re - a.re * b.im);
+    return mul(a, conjugate(b));
 }
 
 /* exp(j angle), for the small angle that a frequency deviation adds in one control period. */
 INLINE cvec small_turn(vec angle)
 {
     const vec square = angle * angle;
-    return cx(1 - 0.5 * square, angle - angle * square * (1.0 / 6));
+    return cx(madd(splat(-0.5), square, splat(1)), madd(square, angle * (-1.0 / 6), angle));
 }
 
 /* Turn a vector that is `held` radians ahead until it is `wanted` ahead. This happens at most once
@@ -57,14 +62,14 @@ INLINE cvec renormalise(cvec a) { return scale(1.5 - 0.5 * norm2(a), a); }
 INLINE abc to_phases(cvec a)
 {
     const vec shared = -0.5 * a.re;
-    const abc x = {{a.re, shared + HALF_SQRT3 * a.im, shared - HALF_SQRT3 * a.im}};
+    const abc x = {{a.re, madd(splat(HALF_SQRT3), a.im, shared), madd(splat(-HALF_SQRT3), a.im, shared)}};
     return x;
 }
 
 /* The Clarke transform times `gain`. It drops the zero sequence, which has no path. */
 INLINE cvec from_phases(abc x, vec gain)
 {
-    return cx((x.phase[0] - 0.5 * (x.phase[1] + x.phase[2])) * (gain * (2.0 / 3)),
+    return cx(madd(splat(-0.5), x.phase[1] + x.phase[2], x.phase[0]) * (gain * (2.0 / 3)),
               (x.phase[1] - x.phase[2]) * (gain * (0.5 / HALF_SQRT3)));
 }
 

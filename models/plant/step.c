@@ -22,9 +22,10 @@ typedef struct {
     inverter_out inverter_sums[NAIM_MAX_INVERTERS];
     grid_meter grid_meter;
     inverter_meter inverter_meters[NAIM_MAX_INVERTERS];
-    cvec source, source_turn;
+    source source;
     cvec inputs[MAX_COLUMNS];
     abc edges[NAIM_MAX_INVERTERS];
+    cvec sensed[NAIM_SENSORS];
     faulted_network faulted;
     double first_poles[NAIM_POLE_COLUMNS]; /* the first lane's, at the period's start */
     const naim_shape *shape;
@@ -58,24 +59,26 @@ INLINE void apply(const vec *restrict matrix, const cvec *restrict inputs, cvec 
 }
 
 /* Switch the bridge on last period's command, then measure and compute the next command. */
-INLINE void step_inverter(group *w, int index, const grid *g, inverter *inv, const cvec *state,
-                          cvec *powers)
+INLINE void step_inverter(group *restrict w, int index, const grid *restrict g, inverter *restrict inv,
+                          const cvec *restrict state, cvec *powers)
 {
     const int32_t *at = w->shape->sensor_states[index];
     inverter_out *sums = &w->inverter_sums[index];
-    w->edges[index] = delayed_edges(inv, g->edge_direction, commanded_edges(inv, g->edge_direction),
+    const abc edges = delayed_edges(inv, g->edge_direction, commanded_edges(inv, g->edge_direction),
                                     state[at[NAIM_BRIDGE_CURRENT]], state[at[NAIM_FILTER_VOLTAGE]]);
-    edge_powers(inv, g->edge_direction, w->edges[index], powers);
+    UNROLL for (int k = 0; k < 3; k++) w->edges[index].phase[k] = edges.phase[k];
+    cvec *sensed = w->sensed;
+    UNROLL for (int k = 0; k < NAIM_SENSORS; k++) put(&sensed[k], sense(inv, state[at[k]]));
+    edge_powers(inv, g->edge_direction, edges, powers);
+    FORGET_MEMORY();
 
-    cvec sensed[NAIM_SENSORS];
-    UNROLL for (int k = 0; k < NAIM_SENSORS; k++) sensed[k] = sense(inv, state[at[k]]);
 #ifdef NAIM_HOSTED
     hosted_control(&w->hosts[index], inv, &w->inverter_in[index], &w->commands[index], sensed, sums);
 #else
     control(inv, g, &w->inverter_in[index], sensed, sums);
 #endif
-    sums->terminal_voltage = add(sums->terminal_voltage, mul_conj(sensed[NAIM_TERMINAL_VOLTAGE], g->clock));
-    sums->terminal_current = add(sums->terminal_current, mul_conj(sensed[NAIM_OUTPUT_CURRENT], g->clock));
+    sums->terminal_voltage = add_mul(sums->terminal_voltage, sensed[NAIM_TERMINAL_VOLTAGE], conjugate(g->clock));
+    sums->terminal_current = add_mul(sums->terminal_current, sensed[NAIM_OUTPUT_CURRENT], conjugate(g->clock));
 }
 
 static double *record(const group *w, sizes n, const grid *g, double *trace)
@@ -153,12 +156,12 @@ INLINE void step_period(group *restrict w, vec *restrict memory, sizes n)
     inverter *inverters = (inverter *)(memory + at.inverters);
     cvec *state = (cvec *)(memory + at.state), *input = w->inputs;
 
-    UNROLL for (int i = 0; i < n.states; i++) *input++ = cx(state[i].re, state[i].im);
+    UNROLL for (int i = 0; i < n.states; i++) put(input++, state[i]);
+    FORGET_MEMORY();
     for (int i = 0; i < n.inverters; i++, input += NAIM_EDGE_DEGREE)
         step_inverter(w, i, g, &inverters[i], state, input);
-    g->angle = mul(g->angle, w->source_turn);
-    *input++ = w->source;
-    *input++ = w->source = source_voltage(g, &w->grid_in);
+    step_grid(&w->source, g, &w->grid_in, input);
+    input += 2;
     const int32_t *sensed = w->shape->load_states;
     for (int i = 0; i < n.loads - n.devices; i++) *input++ = scale(w->load_conductance[i], state[*sensed++]);
     for (int i = 0; i < n.devices; i++, sensed++) {
@@ -166,13 +169,15 @@ INLINE void step_period(group *restrict w, vec *restrict memory, sizes n)
         *input++ = w->shape->is_motor[i] ? step_motor(d, g, state[*sensed]) : step_source(d, g, state[*sensed]);
     }
 
-    cvec flow = mul_conj(state[w->shape->breaker_voltage], state[w->shape->breaker_current]);
+    cvec flow = w->grid_sums.breaker_power;
+    flow = add_mul(flow, state[w->shape->breaker_voltage], conjugate(state[w->shape->breaker_current]));
     for (int i = 0; i < w->shape->other_breakers; i++) {
         const int32_t *other = w->shape->other_breaker_states[i];
-        flow = add(flow, mul_conj(state[other[1]], state[other[0]]));
+        flow = add_mul(flow, state[other[1]], conjugate(state[other[0]]));
     }
-    w->grid_sums.breaker_power = add(w->grid_sums.breaker_power, flow);
+    w->grid_sums.breaker_power = flow;
     g->clock = mul(g->clock, g->period_turn);
+    FORGET_MEMORY();
     apply(memory + at.matrix, w->inputs, state, n.states, naim_columns(n.states, n.inverters, n.loads));
 }
 
@@ -207,13 +212,15 @@ INLINE void begin_sample(group *w, sizes n, const double *drive, int64_t stride)
     drive = gather(w, drive, stride, &w->grid_in, SLOTS_OF(grid_drive));
     drive = gather(w, drive, stride, w->inverter_in, n.inverters * SLOTS_OF(inverter_drive));
     gather(w, drive, stride, w->load_conductance, n.loads - n.devices);
-    turn_to(&g->angle, &g->phase_offset, w->grid_in.phase);
-    g->angle = renormalise(g->angle);
+    begin_source(&w->source, g, &w->grid_in);
     g->clock = renormalise(g->clock);
-    w->source = source_voltage(g, &w->grid_in);
-    w->source_turn = mul(g->period_turn, small_turn(g->period_angle * w->grid_in.frequency));
     memset(&w->grid_sums, 0, sizeof w->grid_sums);
-    memset(w->inverter_sums, 0, (size_t)n.inverters * sizeof(inverter_out));
+    for (int i = 0; i < n.inverters; i++) {
+        inverter_out *sums = &w->inverter_sums[i];
+        put(&sums->terminal_voltage, czero());
+        put(&sums->terminal_current, czero());
+        sums->limited = splat(0);
+    }
 }
 
 /* Controller states are sampled. Waveforms are averaged, so that ripple does not alias. */
@@ -315,8 +322,9 @@ void ADVANCE(NAIM_LANES)(const naim_shape *shape, double *memory, const naim_str
         w.hosts = stretch->hosts + w.first_run * n.inverters;
         memset(w.commands, 0, sizeof w.commands);
 #endif
-        /* The same code twice: constant sizes let the compiler unroll the common case. */
-        if (memcmp(&n, &single, sizeof n) == 0) advance_group(&w, single, stretch, trace);
+        /* The same code thrice. The compiler unrolls constant sizes, and drops what was asked here. */
+        if (!processor_fuses()) advance_group(&w, n, stretch, trace);
+        else if (memcmp(&n, &single, sizeof n) == 0) advance_group(&w, single, stretch, trace);
         else advance_group(&w, n, stretch, trace);
         w.memory += naim_slots(shape);
     }

@@ -18,7 +18,7 @@ from pathlib import Path
 from naim_cosim.errors import InputError, NaimError, how_to_install, suggestion
 from naim_cosim.files import cache_folder, write_atomic
 
-# Without contraction into fused multiply-adds, every platform rounds alike.
+# The source says where to fuse a multiply with an add, so that every platform rounds alike.
 _FLAGS = ("-std=c99", "-O2", "-shared", "-fvisibility=hidden", "-ffp-contract=off")
 _FLAGS_FOR_SPEED = ("-fno-math-errno", "-fno-strict-aliasing")
 _SUFFIXES = {"linux": ".so", "windows": ".dll", "macos": ".dylib"}
