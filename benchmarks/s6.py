@@ -13,11 +13,12 @@ from naim_cosim import Signals
 from naim_cosim.detectors.registry import resolve, settings_for
 from naim_cosim.engines.base import Request
 from naim_cosim.engines.emt import EmtEngine
-from naim_cosim.export.detector import EXPORTABLE, detector_block
+from naim_cosim.export.detector import detector_block
 from naim_cosim.export.toolchain import compile_library, this_platform
 from naim_cosim.scenario.files import load_scenarios
 from naim_cosim.scenario.run import Run
 
+PASSIVE = ("naim", "naim-sync")
 STEP_S = 50e-6
 REPEATS = 7
 COLUMNS = (
@@ -93,5 +94,5 @@ def simulated(scenario):
 if __name__ == "__main__":
     s2 = [simulated(scenario) for scenario in load_scenarios(["s2"])]
     print(*COLUMNS.split("|"), sep=" | ")
-    passed = [report(name, s2) for name in EXPORTABLE]
+    passed = [report(name, s2) for name in PASSIVE]
     raise SystemExit(not all(passed))

@@ -37,8 +37,6 @@ calibration : path or Calibration, optional
     Settings of `naim` from `calibrate`: its file, or its result's `calibration`.
 fmu : path or PyFMI model, optional
     Your model, for the engine "fmu". It is native code, so trust it first.
-controller : path, optional
-    An IEEE/CIGRE DLL to run in the place of our controller. It is native code too.
 mapping : path or mapping, optional
     What the FMU's or the controller's variables mean: a TOML file, or the same as a dictionary.
 controller : path, optional

@@ -50,7 +50,7 @@ def run(
 def new(
     name: Annotated[str, Argument(metavar="NAME", help="It becomes NAME.toml.")],
     *,
-    plant: options.Inverter = None,
+    plant: options.Plant = None,
 ) -> None:
     """Write a commented scenario file to start from."""
     from naim_cosim.shell import shell_line
@@ -96,12 +96,12 @@ class DesignOptions(options.OptionGroup):
     max_squared_ratio: Annotated[
         str | None, _value("Co-design: limit on (omega-f / omega-v)^2. Default: none.")
     ] = None
-    plant: options.Inverter = None
+    plant: options.Plant = None
     assignments: options.Assignments = None
 
 
 def design(
-    scenario: options.Plant = None,
+    scenario: options.Scenario = None,
     *,
     own: DesignOptions,
     out: Annotated[
@@ -158,7 +158,11 @@ class NdzOptions(options.OptionGroup):
 
 
 def ndz(
-    scenario: options.Plant = None, *, own: NdzOptions, shared: options.Campaign, to: options.Output
+    scenario: options.Scenario = None,
+    *,
+    own: NdzOptions,
+    shared: options.Campaign,
+    to: options.Output,
 ) -> None:
     """Map each detector's non-detection zone over P and Q imbalance."""
     deliver_campaign("ndz", partial(naim_cosim.ndz, scenario, **own.keywords()), shared, to)
@@ -183,7 +187,11 @@ class RocOptions(options.OptionGroup):
 
 
 def roc(
-    scenario: options.Plant = None, *, own: RocOptions, shared: options.Campaign, to: options.Output
+    scenario: options.Scenario = None,
+    *,
+    own: RocOptions,
+    shared: options.Campaign,
+    to: options.Output,
 ) -> None:
     """Compare detectors at equal rates of false trips.
 
@@ -193,7 +201,7 @@ def roc(
 
 
 def soak(
-    scenario: options.Plant = None,
+    scenario: options.Scenario = None,
     *,
     hours: Annotated[float | None, Option(metavar="H", help=_HOURS)] = None,
     overlap_s: Annotated[float | None, Option(metavar="S", help=_OVERLAP)] = None,
@@ -290,7 +298,7 @@ def islands(
 
 @dataclass(frozen=True)
 class TrainingOptions(options.OptionGroup):
-    plant: options.Inverter = None
+    plant: options.Plant = None
     assignments: options.Assignments = None
     islands: Annotated[
         int, Option(metavar="N", help="Islands to simulate. Other cases are five times as many.")
@@ -304,7 +312,7 @@ class TrainingOptions(options.OptionGroup):
 
 
 def train_svm(
-    scenario: options.Plant = None,
+    scenario: options.Scenario = None,
     *,
     own: TrainingOptions,
     out: Annotated[
@@ -330,48 +338,45 @@ class DetectorExportOptions(options.OptionGroup):
         "fmi2"
     )
     platforms: Platforms = "native"
-    plant: options.Inverter = None
+    plant: options.Plant = None
     assignments: options.Assignments = None
     calibration: options.Calibration = None
 
 
 def export_detector(
-    scenario: options.Plant = None, *, own: DetectorExportOptions, to: options.Destination
+    scenario: options.Scenario = None, *, own: DetectorExportOptions, to: options.Destination
 ) -> None:
     """Write detectors as FMUs, IEEE/CIGRE DLLs or C source."""
     result = naim_cosim.export_detector(scenario, **own.keywords(), out=to.out)
     print_result(result, to.as_json)
 
 
+@dataclass(frozen=True)
+class ModelExportOptions(options.OptionGroup):
+    platforms: Platforms = "native"
+    plant: options.Plant = None
+    assignments: options.Assignments = None
+
+
 def export_controller(
-    scenario: options.Plant = None,
+    scenario: options.Scenario = None,
     *,
     format: Annotated[str, Option(metavar="A,B", help="dll, c or all.")] = "dll",
-    platforms: Platforms = "native",
-    plant: options.Inverter = None,
-    assignments: options.Assignments = None,
+    own: ModelExportOptions,
     to: options.Destination,
 ) -> None:
     """Write the grid-forming controller as an IEEE/CIGRE DLL or C source."""
-    changes = options.overrides(assignments)
-    result = naim_cosim.export_controller(
-        scenario, format=format, platforms=platforms, plant=plant, overrides=changes, out=to.out
-    )
+    result = naim_cosim.export_controller(scenario, format=format, **own.keywords(), out=to.out)
     print_result(result, to.as_json)
 
 
 def export_plant(
-    scenario: options.Plant = None,
+    scenario: options.Scenario = None,
     *,
     format: Annotated[str, Option(metavar="A,B", help="fmi2, fmi3 or all.")] = "fmi2",
-    platforms: Platforms = "native",
-    plant: options.Inverter = None,
-    assignments: options.Assignments = None,
+    own: ModelExportOptions,
     to: options.Destination,
 ) -> None:
     """Write the switching-level plant as an FMU."""
-    changes = options.overrides(assignments)
-    result = naim_cosim.export_plant(
-        scenario, format=format, platforms=platforms, plant=plant, overrides=changes, out=to.out
-    )
+    result = naim_cosim.export_plant(scenario, format=format, **own.keywords(), out=to.out)
     print_result(result, to.as_json)

@@ -30,14 +30,14 @@ _AMBIENTS = (
 )
 _CONTROLLER = "An IEEE/CIGRE DLL in the place of our controller. It is native code: trust it first."
 _MAPPING = "What the FMU's or the controller's variables mean. Default: write a draft."
-_PLANT = "Take the plant and the detectors' settings from it. Default: the standard plant."
-_INVERTERS = (
+_SCENARIO = "Take the plant and the detectors' settings from it. Default: the standard plant."
+_PLANTS = (
     "The inverter: regfm-a1, regfm-b1, vsm, bess-2500, lab-10, or a file with yours. --set wins "
     "over it. Default: the scenario's."
 )
 
-Inverter = Annotated[str | None, Option("--plant", metavar="NAME|FILE.toml", help=_INVERTERS)]
-Plant = Annotated[str | None, Argument(metavar="SCENARIO|FILE.toml", help=_PLANT)]
+Plant = Annotated[str | None, Option("--plant", metavar="NAME|FILE.toml", help=_PLANTS)]
+Scenario = Annotated[str | None, Argument(metavar="SCENARIO|FILE.toml", help=_SCENARIO)]
 Detectors = Annotated[str | None, Option(metavar="A,B", help=_DETECTORS)]
 Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same result.")]
 Assignments = Annotated[
@@ -132,7 +132,7 @@ class Campaign(OptionGroup):
     action: Annotated[str | None, Option(metavar="none|trip|island", help=_ACTIONS)] = None
     seed: Seed = 0
     ambient: Annotated[str | None, Option(metavar="NAME|FILE", help=_AMBIENTS)] = None
-    plant: Inverter = None
+    plant: Plant = None
     assignments: Assignments = None
     calibration: Calibration = None
     fmu: Annotated[
@@ -179,8 +179,8 @@ class ChannelsWithPower(Channels):
 class RecordedPlant(OptionGroup):
     """The options that say which plant a recording is of."""
 
-    scenario: Annotated[str | None, Option(metavar="SCENARIO|FILE.toml", help=_PLANT)] = None
-    plant: Inverter = None
+    scenario: Annotated[str | None, Option(metavar="SCENARIO|FILE.toml", help=_SCENARIO)] = None
+    plant: Plant = None
     assignments: Assignments = None
 
 

@@ -141,8 +141,8 @@ class JointSplit(_WindowTest):
         """Return the common mode a window before the alarm rose. A grid is rarely at nominal."""
         earlier_pu = self._earlier.update(joint.common_mode_pu(mean_pu, self._precision))
         values = np.hstack([np.broadcast_to(self._held_pu, (len(alarm), 1)), earlier_pu])
-        calm = np.hstack([np.ones((len(alarm), 1), bool), ~alarm])
-        latest = np.maximum.accumulate(calm * np.arange(calm.shape[1]), axis=1)
+        no_alarm = np.hstack([np.ones((len(alarm), 1), bool), ~alarm])
+        latest = np.maximum.accumulate(no_alarm * np.arange(no_alarm.shape[1]), axis=1)
         held_pu = np.take_along_axis(values, latest, axis=1)
         self._held_pu = held_pu[:, -1:]
         return held_pu[:, 1:]

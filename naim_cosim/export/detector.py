@@ -1,35 +1,33 @@
-"""`naim` and `naim-sync` as blocks of C, set up for a scenario's inverter."""
+"""The detectors as blocks of C, set up for a scenario's inverter."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Any
 
 from naim_cosim.detectors import naim
 from naim_cosim.detectors.naim import Naim
 from naim_cosim.detectors.naim_sync import NaimSync
-from naim_cosim.detectors.registry import settings_for
+from naim_cosim.detectors.registry import resolve, settings_for
 from naim_cosim.errors import InputError
 from naim_cosim.export.block import Block, Variable
 from naim_cosim.export.detector_variables import (
-    LABELS,
     OUTPUTS,
-    Constant,
     Unsettable,
+    block_sources,
     constants_of,
     frequency_and_voltage,
     header,
-    host_header,
     limits,
+    reference_voltage_pu,
     site_parameters,
     switch,
     variable_for,
 )
-from naim_cosim.plant.circuit import size_circuit
-from naim_cosim.resources import model_sources
+from naim_cosim.export.probe import probe_block
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.settings import declared
 from naim_cosim.theory import ou, statistic
 
-EXPORTABLE = ("naim", "naim-sync")
 USUAL_WINDOW_SAMPLES = 4000  # the buffer holds this many, or the exported window if that is longer
 MOST_WINDOW_SAMPLES = 60_000
 _SYNC_FILES = ("naim_sync_core.h", "naim_sync_evidence.h", "naim_sync_stream.h")
@@ -40,18 +38,14 @@ def detector_block(name: str, scenario: Scenario) -> Block:
     """Return a detector in C. Its parameters start at the scenario's site and settings."""
     if name not in EXPORTABLE:
         raise InputError(f"'{name:.60}' cannot be exported. Choose from: {', '.join(EXPORTABLE)}.")
-    cls = Naim if name == "naim" else NaimSync
-    detector = cls(
-        scenario.site, settings_for(cls, scenario.detectors.get(name, {}), scenario.name)
-    )
-    if isinstance(detector, Naim):
-        return _naim_block(detector, scenario)
-    return _sync_block(detector, scenario)
+    cls = resolve(name)
+    settings = settings_for(cls, scenario.detectors.get(name, {}), scenario.name)
+    return EXPORTABLE[name](cls(scenario.site, settings), scenario)
 
 
 def _naim_block(detector: Naim, scenario: Scenario) -> Block:
     settings, site = detector.settings, detector.site
-    v_ref_pu = _v_ref_pu(scenario) if settings.signals == "controller" else 1.0
+    v_ref_pu = reference_voltage_pu(scenario) if settings.signals == "controller" else 1.0
     v_ref_pu = settings.reference_v_pu or v_ref_pu
     parameters, room = _naim_parameters(detector, v_ref_pu), _window_room(detector)
     constants = constants_of(naim) | constants_of(ou) | constants_of(statistic) | limits(parameters)
@@ -70,7 +64,7 @@ def _naim_block(detector: Naim, scenario: Scenario) -> Block:
         parameters=parameters,
         inputs=frequency_and_voltage(site, settings.signals, v_ref_pu),
         outputs=(*OUTPUTS, Variable("voltage_share", "", "the voltage's share of the statistic")),
-        sources=_sources("naim", constants, "naim_streaming.h") | sizes,
+        sources=block_sources("naim", constants, "naim_streaming.h") | sizes,
         step_s=1 / site.rate_hz,
     )
 
@@ -129,23 +123,19 @@ def _sync_block(detector: NaimSync, scenario: Scenario) -> Block:
         description="The naim-sync islanding detector: when P jumps, does a grid respond?",
         parameters=parameters,
         inputs=(
-            *frequency_and_voltage(site, "controller", _v_ref_pu(scenario)),
+            *frequency_and_voltage(site, "controller", reference_voltage_pu(scenario)),
             power,
             replace(reactive, start=scenario.inverter.q_ref_pu),
         ),
         outputs=OUTPUTS,
-        sources=_sources("naim_sync", limits(parameters), *_SYNC_FILES),
+        sources=block_sources("naim_sync", limits(parameters), *_SYNC_FILES),
         step_s=1 / site.rate_hz,
     )
 
 
-def _v_ref_pu(scenario: Scenario) -> float:
-    return size_circuit(scenario).units[0].v_ref_pu
-
-
-def _sources(name: str, constants: Mapping[str, Constant], *others: str) -> dict[str, str]:
-    """Only the block's own .c file sees its constants, so their short names clash with nothing."""
-    written = model_sources("detector")
-    chosen = {file: written[file] for file in (f"{name}.c", f"{name}.h", "naim_host.h", *others)}
-    private = header(f"{name}_constants", {**constants, **LABELS})
-    return chosen | private | host_header()
+# By detector: what makes its block, from an instance of it and the scenario.
+EXPORTABLE: Mapping[str, Callable[[Any, Scenario], Block]] = {
+    "naim": _naim_block,
+    "naim-sync": _sync_block,
+    "naim-probe": probe_block,
+}

@@ -10,7 +10,10 @@ from naim_cosim.detectors import resampler
 from naim_cosim.detectors.base import Label, Site
 from naim_cosim.detectors.streaming import WindowMean
 from naim_cosim.export.block import Variable, c_string
+from naim_cosim.plant.circuit import size_circuit
+from naim_cosim.resources import model_sources
 from naim_cosim.scenario.parameters import Inverter
+from naim_cosim.scenario.schema import Scenario
 from naim_cosim.settings import declared
 
 HIGHEST_RATE_HZ = 1e5
@@ -71,6 +74,22 @@ def frequency_and_voltage(site: Site, whose: str, v_pu: float) -> tuple[Variable
     )
 
 
+def reference_voltage_pu(scenario: Scenario) -> float:
+    """Return the first inverter's V*."""
+    return size_circuit(scenario).units[0].v_ref_pu
+
+
+def block_sources(name: str, constants: Mapping[str, Constant], *others: str) -> dict[str, str]:
+    """Return a detector's own C files, the `others` of models/detector and its generated headers.
+
+    Only the block's own .c file sees its constants, so their short names clash with nothing.
+    """
+    written = model_sources("detector")
+    chosen = {file: written[file] for file in (f"{name}.c", f"{name}.h", "naim_host.h", *others)}
+    private = header(f"{name}_constants", {**constants, **LABELS})
+    return chosen | private | _host_header()
+
+
 def constants_of(module: ModuleType) -> dict[str, Constant]:
     """Return a module's upper-case numbers and tuples of numbers, without leading underscores."""
     named = {name.lstrip("_"): value for name, value in vars(module).items() if name.isupper()}
@@ -85,8 +104,8 @@ def header(stem: str, constants: Mapping[str, Constant]) -> dict[str, str]:
     return {f"{stem}.h": "\n".join([*lines, "", "#endif", ""])}
 
 
-def host_header() -> dict[str, str]:
-    """Return the C header of the constants that both blocks share, by its file name."""
+def _host_header() -> dict[str, str]:
+    """Return the C header of the constants that all the blocks share, by its file name."""
     longest_s = constants_of(resampler)["LONGEST_STEP_S"]
     constants = {
         "NAIM_LONGEST_STEP_S": longest_s,
@@ -106,7 +125,7 @@ def _limit(variable: Variable) -> Constant:
     if low is None or high is None:
         raise ValueError(f"the parameter {variable.name} declares no range")
     whole, unsettable = variable.kind != "real", isinstance(variable, Unsettable)
-    choice = "0, or " * unsettable + "a whole number " * whole
+    choice = ("0, or " if unsettable else "") + ("a whole number " if whole else "")
     complaint = f"{variable.name} must be {choice}from {low:g} to {high:g}."
     return float(low), float(high), whole, unsettable, complaint
 

@@ -109,7 +109,7 @@ def _trends(recording: Recording, choices: Choices) -> tuple[list[Trend], Breaks
     spans, breaks = find_stretches(t_s, ambient_gaps)
     trends = [
         Trend(
-            recording.name + f" #{number}" * (len(spans) > 1),
+            f"{recording.name} #{number}" if len(spans) > 1 else recording.name,
             t_s[span] - t_s[span.start],
             f_hz[span],
             None if v_pu is None else v_pu[span],

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from naim_cosim.errors import InputError
+from naim_cosim.errors import InputError, number_within
 from naim_cosim.recordings.channels.names import unit_of
 
 UnitSpec = Mapping[str, str] | Iterable[str] | str
@@ -40,8 +40,8 @@ class Choices:
     def __post_init__(self) -> None:
         for name, (low, high) in _RANGES.items():
             value = getattr(self, name)
-            if value is not None and not (isinstance(value, int | float) and low <= value <= high):
-                raise InputError(f"{name} = {value!r:.60}: it must be from {low:g} to {high:g}.")
+            if value is not None:
+                number_within(name, value, low, high)
         if self.to_s is not None and self.to_s <= (self.from_s or 0):
             raise InputError(f"to_s = {self.to_s:g}: it must be after {self.from_s or 0:g} s.")
 

@@ -41,9 +41,9 @@ def signed_text(value: float, style: str = ".3g") -> str:
     return text if float(text) else "0"
 
 
-def counted(count: int, noun: str) -> str:
+def counted(count: int, noun: str, plural: str = "") -> str:
     """Return a count and its noun, such as "1 run" or "1,200 runs"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
 def listed(words: Sequence[str], most: int = 12) -> str:
@@ -84,6 +84,12 @@ def ranged_text(value: float, interval: tuple[float, float], scale: float = 1) -
     """Return a value and its interval, all times `scale`, such as "4.5 (3.9–5.2)"."""
     low, high = (number_text(scale * end) for end in interval)
     return f"{number_text(scale * value)} ({low}–{high})"
+
+
+def span_text(values: Sequence[float], scale: float = 1) -> str:
+    """Return the least and the greatest, times `scale`, as "2 to 6"; or one if they read alike."""
+    ends = (number_text(scale * end) for end in (min(values), max(values)))
+    return " to ".join(dict.fromkeys(ends))
 
 
 def rate_text(rate: HourlyRate) -> str:

@@ -21,6 +21,7 @@ from naim_cosim.report.formats import (
     percent_text,
     share_text,
     signed_text,
+    span_text,
     with_not_run,
 )
 from naim_cosim.report.parts import (
@@ -260,8 +261,8 @@ def _plain_zone(zone: Zone, limit_s: float) -> list[Block]:
         share = percent_text(float(zone.found_share.flat[0]))
         text = f"At every point it finds {share} of the islands within {limit_s:g} s. {text}"
     if zone.found.any() and _has_even_delays(zone):
-        ends = dict.fromkeys(number_text(f(zone.delay_s)) for f in (np.nanmin, np.nanmax))
-        text += f" Wherever it finds one, the delay is {' to '.join(ends)} s."
+        delays_s = zone.delay_s[~np.isnan(zone.delay_s)].tolist()
+        text += f" Wherever it finds one, the delay is {span_text(delays_s)} s."
     return [Verdict(f"{zone.detector}:", text)]
 
 

@@ -87,8 +87,8 @@ def _verdict(name: str, file: ReplayedFile) -> Verdict:
         )
     firsts = sorted((row.trip_times_s[0], row.detector) for row in ran if row.trip_times_s)
     quiet = [row.detector for row in ran if not row.trip_times_s]
-    unrun = [row.detector for row in file.detectors if row.trip_times_s is None]
-    groups = {"No trip" if firsts else "Run": quiet, "Not run": unrun}
+    not_run = [row.detector for row in file.detectors if row.trip_times_s is None]
+    groups = {"No trip" if firsts else "Run": quiet, "Not run": not_run}
     reason = " ".join(f"{what}: {', '.join(names)}." for what, names in groups.items() if names)
     if not firsts:
         return Verdict(f"{name}: no trip.", reason)

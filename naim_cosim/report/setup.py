@@ -10,7 +10,7 @@ from naim_cosim.plant.ambient import levels_of
 from naim_cosim.report import one_line
 from naim_cosim.report.controller import Simulated
 from naim_cosim.report.document import Block, Cell, Figure, Section, Table
-from naim_cosim.report.formats import counted, listed, number_text
+from naim_cosim.report.formats import counted, listed, span_text
 from naim_cosim.report.parts import ambient_name, filled_sections, plant_names
 from naim_cosim.report.run.network import network_figure
 from naim_cosim.scenario.schema import Scenario
@@ -95,7 +95,7 @@ def _diagram(scenarios: Sequence[Scenario]) -> Figure:
     breaker = "opens to make\nthe island" if opens else "stays closed"
     rating = f"{_span(alike, 'inverter.rated_kva')} kVA"
     if first.network:
-        count = _range_text([len(scenario.inverters) for scenario in alike])
+        count = span_text([len(scenario.inverters) for scenario in alike])
         inverters = rating if count == "1" else f"{count} on the feeder"
         parts = one_line.OneLine(
             inverters, "lines and loads", "rest of\nthe network", breaker, True
@@ -179,11 +179,11 @@ def _noise_text(scenarios: Sequence[Scenario], engines: set[str]) -> str:
     text = f"Ambient {_distinct(map(ambient_name, scenarios))}"
     f_hz, v_pu, load_pu = zip(*(levels_of(one.ambient) for one in scenarios), strict=True)
     wander = {"{} mHz": (f_hz, 1e3), "{} % of voltage": (v_pu, 100), "{} % of load": (load_pu, 100)}
-    levels = [form.format(_range_text(rms, by)) for form, (rms, by) in wander.items() if any(rms)]
+    levels = [form.format(span_text(rms, by)) for form, (rms, by) in wander.items() if any(rms)]
     text += f", wandering by {listed(levels)} (rms)." if levels else "."
-    shaken = [scenario for scenario in scenarios if scenario.ambient.model == "ou"]
-    if shaken:
-        text += f" σ = {_span(shaken, 'ambient.sigma_pu')} pu/√s."
+    under_ou = [scenario for scenario in scenarios if scenario.ambient.model == "ou"]
+    if under_ou:
+        text += f" σ = {_span(under_ou, 'ambient.sigma_pu')} pu/√s."
     if not engines.isdisjoint({"emt", "averaged"}):
         keys = ("sensor_noise", "fifth_harmonic", "seventh_harmonic", "unbalance")
         text += " Sensor noise {} %, 5th harmonic {} %, 7th {} %, unbalance {} %.".format(
@@ -194,7 +194,7 @@ def _noise_text(scenarios: Sequence[Scenario], engines: set[str]) -> str:
 
 def _span(scenarios: Sequence[Scenario], key: str, scale: float = 1.0) -> str:
     """Return a dotted key's value or its range, over all the scenarios, inverters and draws."""
-    return _range_text(list(_values(scenarios, key)), scale)
+    return span_text(list(_values(scenarios, key)), scale)
 
 
 def _values(scenarios: Sequence[Scenario], key: str) -> Iterator[float]:
@@ -216,11 +216,6 @@ def _drawn(key: str, fixed: list[float], entry: tuple[str, Any]) -> list[float]:
     ends = (spread(row, len(keys))[keys.index(key)] for row in draw.rows)
     sizes = list(filter(is_number, ends)) or fixed
     return [*sizes, *(-size for size in sizes)] if draw.signs(len(keys))[keys.index(key)] else sizes
-
-
-def _range_text(values: Sequence[float], scale: float = 1.0) -> str:
-    ends = (number_text(scale * end) for end in (min(values), max(values)))
-    return " to ".join(dict.fromkeys(ends))
 
 
 def _distinct(texts: Iterable[str]) -> str:
@@ -250,8 +245,8 @@ def settings_sections(setups: Sequence[DetectorSetup]) -> list[Section]:
 
 def _threshold_text(setup: DetectorSetup) -> str:
     name, unit = split_unit(setup.statistic_label)
-    text = f"{name} > {_range_text(setup.thresholds)} {unit}".rstrip().replace(" °", "°")
-    return f"{text}, over {_range_text(setup.windows_s)} s" if setup.windows_s else text
+    text = f"{name} > {span_text(setup.thresholds)} {unit}".rstrip().replace(" °", "°")
+    return f"{text}, over {span_text(setup.windows_s)} s" if setup.windows_s else text
 
 
 def split_unit(label: str) -> tuple[str, str]:

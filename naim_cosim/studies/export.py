@@ -17,7 +17,6 @@ from naim_cosim.export.detector import EXPORTABLE, detector_block
 from naim_cosim.export.dll import dll_files
 from naim_cosim.export.fmu import fmu_bytes
 from naim_cosim.export.plant import plant_block
-from naim_cosim.export.probe import probe_block
 from naim_cosim.export.toolchain import Platform, platforms_named
 from naim_cosim.files import OutputFolder
 from naim_cosim.parameter_docs import with_shared_parameters
@@ -34,7 +33,6 @@ from naim_cosim.theory import washout
 Names = str | Iterable[str]
 FMU_FORMATS = ("fmi2", "fmi3")
 FORMATS = (*FMU_FORMATS, "dll", "c")
-DETECTORS = (*EXPORTABLE, "naim-probe")
 
 
 @dataclass(frozen=True)
@@ -85,8 +83,8 @@ def export_detector(
     ExportResult
         The files that were written.
     """
-    names, kinds = _chosen("detector", detectors, DETECTORS), _chosen("format", format, FORMATS)
-    targets = platforms_named(platforms)
+    names = _chosen("detector", detectors, tuple(EXPORTABLE))
+    kinds, targets = _chosen("format", format, FORMATS), platforms_named(platforms)
     site = one_scenario(scenario, None, overrides, calibration, plant=plant)
     DetectorSet.of(names).check(site)
     blocks = {name: exported_block(name, site) for name in names}
@@ -95,8 +93,8 @@ def export_detector(
 
 
 def exported_block(name: str, scenario: Scenario) -> Block:
-    """Return one of DETECTORS as hosts get it."""
-    return armed(detector_block(name, scenario) if name in EXPORTABLE else probe_block(scenario))
+    """Return one of EXPORTABLE as hosts get it."""
+    return armed(detector_block(name, scenario))
 
 
 @with_shared_parameters
@@ -126,6 +124,7 @@ def export_plant(
     return _write({"plant": plant_block(site)}, kinds, targets, out)
 
 
+@with_shared_parameters
 def export_controller(
     scenario: ScenarioSpec | None = None,
     *,
@@ -144,14 +143,6 @@ def export_controller(
         ones. Of a suite or a feeder, the first inverter is taken, with its gains in that job.
     format : str or list of str
         "dll" for an IEEE/CIGRE DLL, "c" for C source, or "all".
-    platforms : str or list of str
-        Those to compile the DLL for, such as "windows-x86_64".
-    plant : name or path, optional
-        An inverter that replaces the scenario's.
-    overrides : mapping, optional
-        Values by dotted key, such as {"droop.kp_pu": 0.03}.
-    out : path, optional
-        The folder to write to.
 
     Returns
     -------

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 CONFIDENCE = 0.95
+TAIL = (1 - CONFIDENCE) / 2  # on each side of an interval
 
 
 @dataclass(frozen=True)
@@ -19,12 +20,7 @@ class Share:
     @property
     def interval(self) -> tuple[float, float]:
         """The exact (Clopper–Pearson) two-sided 95 % interval."""
-        from scipy.special import betaincinv
-
-        tail, hits, misses = (1 - CONFIDENCE) / 2, self.count, self.total - self.count
-        low = float(betaincinv(hits, misses + 1, tail)) if hits else 0.0
-        high = float(betaincinv(hits + 1, misses, 1 - tail)) if misses else 1.0
-        return low, high
+        return binomial_interval(self.count, self.total - self.count)
 
 
 @dataclass(frozen=True)
@@ -41,8 +37,22 @@ class HourlyRate:
     @property
     def interval(self) -> tuple[float, float]:
         """The exact Poisson two-sided 95 % interval, per hour."""
-        from scipy.special import gammaincinv
+        low, high = poisson_interval(self.count)
+        return low / self.hours, high / self.hours
 
-        tail = (1 - CONFIDENCE) / 2
-        low = float(gammaincinv(self.count, tail)) if self.count else 0.0
-        return low / self.hours, float(gammaincinv(self.count + 1, 1 - tail)) / self.hours
+
+def binomial_interval(hits: float, misses: float) -> tuple[float, float]:
+    """Return the exact (Clopper–Pearson) interval of the hits' share. They need not be whole."""
+    from scipy.special import betaincinv
+
+    low = float(betaincinv(hits, misses + 1, TAIL)) if hits else 0.0
+    high = float(betaincinv(hits + 1, misses, 1 - TAIL)) if misses else 1.0
+    return low, high
+
+
+def poisson_interval(count: float) -> tuple[float, float]:
+    """Return the exact interval of the mean of a Poisson count, which need not be whole."""
+    from scipy.special import gammaincinv
+
+    low = float(gammaincinv(count, TAIL)) if count else 0.0
+    return low, float(gammaincinv(count + 1, 1 - TAIL))

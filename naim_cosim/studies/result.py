@@ -26,7 +26,10 @@ _Result = TypeVar("_Result")
 
 
 def shown_if_verbose(study: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
-    """Carry out a study's keyword `verbose`, by printing the whole result before it is returned."""
+    """Carry out a study's keyword `verbose`, by printing the whole result before it is returned.
+
+    The study only declares it, because each flag of a command is a keyword of its function.
+    """
 
     @wraps(study)
     def shown(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:

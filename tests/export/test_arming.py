@@ -9,11 +9,12 @@ from swing_model import swing_signals
 
 from naim_cosim import export_detector
 from naim_cosim.export.arming import armed
-from naim_cosim.export.detector import EXPORTABLE, detector_block
+from naim_cosim.export.detector import detector_block
 from naim_cosim.scenario.schema import Scenario
 
+PASSIVE = ("naim", "naim-sync")
 pytestmark = pytest.mark.native
-PLAIN = {name: detector_block(name, Scenario()) for name in EXPORTABLE}
+PLAIN = {name: detector_block(name, Scenario()) for name in PASSIVE}
 NAIM = armed(PLAIN["naim"])
 WINDOW_S = 0.666  # naim's first decision, after it starts
 T_S = np.arange(5000) / 1000
@@ -88,7 +89,7 @@ def test_a_start_from_no_voltage_does_not_trip_once_armed():
     assert (in_c(start_up(), arm_time_s=1) == -1).all()
 
 
-@pytest.mark.parametrize("name", EXPORTABLE)
+@pytest.mark.parametrize("name", PASSIVE)
 def test_left_at_zero_the_additions_change_nothing(name):
     rows = input_rows(PLAIN[name], swing_signals(island=True, load_step_pu=0.3))
     wanted = Instance(PLAIN[name]).replay(1e-3, rows)
@@ -98,7 +99,7 @@ def test_left_at_zero_the_additions_change_nothing(name):
     ).all()
 
 
-@pytest.mark.parametrize("name", EXPORTABLE)
+@pytest.mark.parametrize("name", PASSIVE)
 def test_a_held_detector_ignores_nan_and_a_reset_clears_a_fault(name):
     block = armed(PLAIN[name])
     rows = np.tile([v.start for v in block.inputs], (6, 1))

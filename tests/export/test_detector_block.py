@@ -17,15 +17,16 @@ from naim_cosim.detectors.observer import Observer
 from naim_cosim.detectors.registry import resolve, settings_for
 from naim_cosim.errors import InputError
 from naim_cosim.export.c_source import c_files
-from naim_cosim.export.detector import EXPORTABLE, detector_block
+from naim_cosim.export.detector import detector_block
 from naim_cosim.scenario.files import load_scenarios
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.theory.droop import Droop
 
+PASSIVE = ("naim", "naim-sync")
 pytestmark = pytest.mark.native
-both = pytest.mark.parametrize("name", EXPORTABLE)
+both = pytest.mark.parametrize("name", PASSIVE)
 EXAMPLE = Path(__file__).parents[2] / "examples" / "real_time_loop.c"
-BLOCKS = {name: detector_block(name, Scenario()) for name in EXPORTABLE}
+BLOCKS = {name: detector_block(name, Scenario()) for name in PASSIVE}
 AT_ONE_PU = {"naim": {"reference_v_pu": 1.0}, "naim-sync": {}}
 EVENTS = [
     {"island": True, "load_step_pu": 0.3},
@@ -75,7 +76,7 @@ def random_signals(nominal_hz=50.0, rate_hz=1000.0):
 @pytest.mark.parametrize("scenario", load_scenarios(["s2"]), ids=lambda scenario: scenario.name)
 def test_twins_on_s2(scenario):
     signals = simulate([scenario]).signals
-    for name in EXPORTABLE:
+    for name in PASSIVE:
         block, settings = detector_block(name, scenario), scenario.detectors.get(name, {})
         wanted = assert_twins(block, name, signals, scenario.site, settings)
         assert wanted.flag.any() or scenario.name != "S2.4"

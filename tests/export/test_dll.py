@@ -11,11 +11,12 @@ from swing_model import swing_signals
 
 from naim_cosim.detectors.naim_sync import NaimSync
 from naim_cosim.export.arming import armed
-from naim_cosim.export.detector import EXPORTABLE, detector_block
+from naim_cosim.export.detector import detector_block
 from naim_cosim.export.dll import dll_files
 from naim_cosim.export.toolchain import this_platform
 from naim_cosim.scenario.schema import Scenario
 
+PASSIVE = ("naim", "naim-sync")
 pytestmark = pytest.mark.native
 SYNC = detector_block("naim-sync", Scenario())
 ISLAND = swing_signals(island=True, load_step_pu=0.05)
@@ -28,7 +29,7 @@ def started(shift=0):
     return host
 
 
-@pytest.mark.parametrize("name", EXPORTABLE)
+@pytest.mark.parametrize("name", PASSIVE)
 def test_it_describes_itself(name):
     block = detector_block(name, Scenario())
     info = Host(block).info

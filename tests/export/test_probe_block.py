@@ -8,7 +8,7 @@ from dll_host import Host as DllHost
 from phasor_host import Unit, opening, simulate
 
 from naim_cosim import export_detector
-from naim_cosim.export.probe import probe_block
+from naim_cosim.export.detector import detector_block
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.export import exported_block
 
@@ -16,7 +16,7 @@ pytestmark = [
     pytest.mark.native,
     pytest.mark.filterwarnings("ignore::naim_cosim.errors.NaimWarning"),
 ]
-BLOCK = probe_block(Scenario())
+BLOCK = detector_block("naim-probe", Scenario())
 
 
 def power_pu(step, angle_rad):

@@ -30,10 +30,11 @@ from naim_cosim.detectors.registry import BUILT_IN
 from naim_cosim.engines.fmu.mapping import Mapping
 from naim_cosim.engines.fmu.quantities import INPUTS, OUTPUTS
 from naim_cosim.engines.registry import ENGINES
+from naim_cosim.export.detector import EXPORTABLE
 from naim_cosim.export.plant import plant_block
 from naim_cosim.plant.keys import tables
 from naim_cosim.plant.scenario_file import suites
-from naim_cosim.studies.export import DETECTORS, exported_block
+from naim_cosim.studies.export import exported_block
 
 FOLDER = Path(__file__).resolve().parents[1] / "promises"
 STORED, LATER = FOLDER / "stored", FOLDER / "later"
@@ -142,7 +143,7 @@ def vocabulary():
     found["mapping"] = list(Mapping.model_fields)
     found |= {"mapping outputs": list(OUTPUTS), "mapping inputs": list(INPUTS)}
     plant = naim_cosim.Scenario()
-    detectors = [exported_block(name, plant) for name in DETECTORS]
+    detectors = [exported_block(name, plant) for name in EXPORTABLE]
     for block in (*detectors, plant_block(plant)):
         for group, variables in block.groups.items():
             own = [one.name for one in variables if not one.name.startswith(_INTERNAL)]

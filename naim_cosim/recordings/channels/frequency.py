@@ -46,17 +46,21 @@ def find_frequency(recording: Recording, choices: Choices) -> Signal | None:
         nominal, source = _nominal_hz(recording, chosen.median * factor, title), "from its values"
     if not nominal and recording.f_nominal_hz:
         nominal, source = recording.f_nominal_hz, "as the file declares"
-    form = f"{'a deviation ' * relative}in {'rad/s' if factor == 1 / tau else unit}"
+    form = f"{'a deviation ' if relative else ''}in {'rad/s' if factor == 1 / tau else unit}"
     form = form.replace("in Hz", "in mHz") if factor == 1e-3 else form
     if not nominal:
         nominal, source = ASSUMED_NOMINAL_HZ, "assumed"
     values = mean_of([chosen], [factor * (nominal if unit == "pu" else 1)], nominal * relative)
     note = f"Frequency: {title}, {form}; nominal {nominal:g} Hz, {source}."
-    guess = f"The nominal frequency is taken to be {nominal:g} Hz (--f-nominal-hz)"
     # Recorders write 0 or -9999 for "no value".
     values = values.kept(lambda f_hz: np.abs(f_hz / nominal - 1) < 0.5)
-    guess = guess if source == "assumed" else ""
+    guess = nominal_guess(nominal) if source == "assumed" else ""
     return Signal(values, "Hz", note, nominal, channels=(chosen.channel,), guess=guess)
+
+
+def nominal_guess(nominal_hz: float) -> str:
+    """Return the caveat on a nominal frequency that nothing in the file states."""
+    return f"The nominal frequency is taken to be {nominal_hz:g} Hz (--f-nominal-hz)"
 
 
 def _without_deviations(found: list[Candidate]) -> list[Candidate]:

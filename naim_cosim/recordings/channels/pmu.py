@@ -8,6 +8,7 @@ import numpy as np
 
 from naim_cosim.arrays import Complexes, Floats
 from naim_cosim.recordings.channels.candidates import measuring, named, one_set, titles
+from naim_cosim.recordings.channels.frequency import ASSUMED_NOMINAL_HZ, nominal_guess
 from naim_cosim.recordings.channels.names import meaning, respelt, unit_of, words
 from naim_cosim.recordings.channels.sets import meanings
 from naim_cosim.recordings.channels.signal import Signal
@@ -77,13 +78,13 @@ def frequency(recording: Recording, angle: Signal, choices: Choices) -> Signal:
         hz for hz, rates in _FRAME_RATES_HZ.items() for x in rates if abs(x * usual_s - 1) < 0.03
     )
     known_hz = choices.f_nominal_hz or recording.f_nominal_hz
-    nominal_hz = known_hz or next(fitting, 50.0)
+    nominal_hz = known_hz or next(fitting, ASSUMED_NOMINAL_HZ)
     f_hz = nominal_hz + np.diff(angle.values.read()) / steps_s / (2 * np.pi)
     f_hz[np.abs(f_hz / nominal_hz - 1) >= 0.5] = np.nan
     note = f"Frequency: from the voltage angle's change in each frame; nominal {nominal_hz:g} Hz."
-    guess = f"The nominal frequency is taken to be {nominal_hz:g} Hz (--f-nominal-hz)"
+    guess = "" if known_hz else nominal_guess(nominal_hz)
     values = Series.of(np.r_[f_hz[:1], f_hz])
-    return Signal(values, "Hz", note, nominal_hz, guess="" if known_hz else guess)
+    return Signal(values, "Hz", note, nominal_hz, guess=guess)
 
 
 def power(recording: Recording, voltages: Sequence[Channel], choices: Choices) -> list[Signal]:

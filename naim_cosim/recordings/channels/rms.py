@@ -50,7 +50,7 @@ def rms_voltage(recording: Recording, choices: Choices) -> Signal | None:
         nominal, basis = 1.0, "in pu"
     else:
         nominal, basis = level, f"1 pu is taken to be its median, {level:.6g} {unit}".strip()
-    note = f"Voltage: {'the mean of ' * (len(live) > 1)}{titles_of(live)}; {basis}."
+    note = f"Voltage: {'the mean of ' if len(live) > 1 else ''}{titles_of(live)}; {basis}."
     if dead := [each for each in found if each not in live]:
         note += f" Left out as not connected: {titles_of(dead)}."
     values = mean_of(live, [each.unit[1] / nominal for each in live])

@@ -94,7 +94,7 @@ def _waves_of(
             raise InputError(f"{recording.path}: {titles_of(found)}: their phases are not known.")
         phases = list("abc")
     pairs = list(zip(phases, found, strict=True))
-    listed = ", ".join(titles_of([each]) + f" as {phase}" * bool(phase) for phase, each in pairs)
+    listed = ", ".join(titles_of([x]) + (f" as {phase}" if phase else "") for phase, x in pairs)
     series = {phase: mean_of([each], [each.unit[1]]) for phase, each in pairs}
     note = f"{what.title()} waveforms: {listed}."
     return Waves(series, common_unit(recording, found), note, tuple(found))
@@ -114,11 +114,11 @@ def _the_one(
     recording: Recording, left: list[Place], places: list[Place], what: str
 ) -> Waves | None:
     if left[1:]:
-        listed = "; or ".join(map(_listed, left[:8])) + "; and more" * bool(left[8:])
+        listed = "; or ".join(map(_listed, left[:8])) + ("; and more" if left[8:] else "")
         raise AmbiguityError(f"{recording.path}: the {what} could be {listed}.", what)
     waves = _waves_of(recording, left[0], what, in_order=False)
     others = [each.channel for place in places if place is not left[0] for each in place]
-    note = f" Not used: {titles(others, 6)} (--{what})." * bool(others)
+    note = f" Not used: {titles(others, 6)} (--{what})." if others else ""
     guess = f"Of several {what}s, {titles_of(left[0])} are watched (--{what})"
     guess = "" if all(_alike(left[0], place) for place in places if place is not left[0]) else guess
     return waves and replace(waves, note=waves.note + note, guess=guess)
@@ -153,7 +153,7 @@ def _words(place: Place) -> set[str]:
 
 
 def _alike(these: Place, those: Place) -> bool:
-    """Two sections of one busbar, or one voltage recorded twice, give the same answer."""
+    """Two sections of one busbar, or one voltage recorded twice, give the same result."""
     if [len(each.glimpse) for each in these] != [len(each.glimpse) for each in those]:
         return False
     a, b = (np.concatenate([each.glimpse for each in place]) for place in (these, those))

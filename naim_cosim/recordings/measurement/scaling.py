@@ -41,7 +41,8 @@ def _voltage_base(
     three = len(wiring.v_matrix) == 3
     rms_per_peak = math.sqrt(len(wiring.v_matrix) / 2)
     v_nominal, source = bases.nominal_voltage(peak * rms_per_peak, nominal_hz, three, choices)
-    size = f"{v_nominal:.6g} {wiring.voltages.unit}".strip() + " rms" + " between lines" * three
+    size = f"{v_nominal:.6g} {wiring.voltages.unit}".strip()
+    size += " rms between lines" if three else " rms"
     guess = bases.voltage_guess(v_nominal, source, choices)
     return v_nominal, v_nominal / rms_per_peak, f"1 pu is {size}, {source}.", guess
 

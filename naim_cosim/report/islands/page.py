@@ -90,7 +90,7 @@ def _picked_json(picked: PickedIsland) -> dict[str, Any]:
 
 
 def _buses(count: int) -> str:
-    return f"{count:,} {'bus' if count == 1 else 'buses'}"
+    return counted(count, "bus", "buses")
 
 
 def _verdict(result: IslandsResult) -> Verdict:

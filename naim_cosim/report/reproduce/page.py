@@ -103,7 +103,7 @@ def _summary(result: ReproduceResult, protocols: Sequence[_Protocol]) -> Documen
     """One protocol is given in full. Several give their headlines, and the values that differ."""
     topics = [topic for protocol in protocols for topic in protocol.topics]
     sections = _in_full(protocols[0]) if len(protocols) == 1 else _in_brief(protocols, topics)
-    opening = [Section("Verdict", _tally(result, protocols))] if topics else []
+    opening = [Section("Verdict", _agreement(result, protocols))] if topics else []
     took = f"Took {number_text(result.elapsed_s, 's')}."
     notes = [RULE, took] if topics else [took]
     closing = Section("", [Paragraph(note, quiet=True) for note in notes])
@@ -111,13 +111,13 @@ def _summary(result: ReproduceResult, protocols: Sequence[_Protocol]) -> Documen
 
 
 def _brief(result: ReproduceResult, protocols: Sequence[_Protocol]) -> Document:
-    """Return the tally and each finding's headline. Of too many, those that fail come first."""
+    """Return how many agree, and each headline. Of too many, those that fail come first."""
     found = [replace(v, headline=f"{p.name}: {v.headline}") for p in protocols for v in p.verdicts]
     if len(protocols) == 1:
         lines: list[Block] = [*protocols[0].verdicts]
     else:
         lines = brief.headlines(sorted(found, key=lambda verdict: verdict.tone is not Tone.BAD))
-    blocks = [*_tally(result, protocols), *brief.within(lines, _BRIEF_LINES, "findings")]
+    blocks = [*_agreement(result, protocols), *brief.within(lines, _BRIEF_LINES, "findings")]
     return brief.one_screen(_TITLE, _subtitle(result), blocks)
 
 
@@ -134,19 +134,19 @@ def _in_brief(protocols: Sequence[_Protocol], topics: Sequence[Topic]) -> list[S
 
 
 def _document(result: ReproduceResult, protocols: Sequence[_Protocol]) -> Document:
-    tally = _tally(result, protocols)
-    rule = [Paragraph(RULE, quiet=True)] if tally else []
+    agreement = _agreement(result, protocols)
+    rule = [Paragraph(RULE, quiet=True)] if agreement else []
     runs = f" --runs {result.runs}" if result.runs else ""
     command = Code(f"naim reproduce {' '.join(result.protocols)}{runs} --seed {result.seed}")
     sections = [
-        Section("Verdict", [*tally, *(p.section(p.verdicts) for p in protocols), *rule]),
+        Section("Verdict", [*agreement, *(p.section(p.verdicts) for p in protocols), *rule]),
         *(protocol.section(protocol.sections) for protocol in protocols),
         Section("To repeat", [command, Paragraph(_METHOD), Paragraph(_CREDIT)]),
     ]
     return Document(_TITLE, sections, _subtitle(result))
 
 
-def _tally(result: ReproduceResult, protocols: Sequence[_Protocol]) -> list[Block]:
+def _agreement(result: ReproduceResult, protocols: Sequence[_Protocol]) -> list[Block]:
     agreed = [check.agrees for p in protocols for topic in p.topics for check in topic.checks]
     headline = f"{sum(agreed)} of {len(agreed)} comparisons with published values agree."
     return [Verdict(headline, _OTHER_SIZE if result.runs else "")] if agreed else []

@@ -8,21 +8,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betaincinv, gammaincinv, ndtri, stdtrit
+from scipy.special import ndtri, stdtrit
 
 from naim_cosim.arrays import Floats, Ints
 from naim_cosim.detectors.base import Site
 from naim_cosim.detectors.naim import Naim, NaimSettings
 from naim_cosim.detectors.trips import TripFinder
 from naim_cosim.studies.calibrate.data import Span, count_windows
-from naim_cosim.studies.rates import CONFIDENCE
+from naim_cosim.studies.rates import TAIL, binomial_interval, poisson_interval
 from naim_cosim.theory.power import imbalance_shift
 from naim_cosim.theory.statistic import statistic
 
 BATCHES = 10
 LEVELS = np.linspace(0, 30, 601)  # of D
-_TAIL = (1 - CONFIDENCE) / 2
-_MARGIN = float(stdtrit(BATCHES - 1, _TAIL) / ndtri(_TAIL)) ** 2
+_MARGIN = float(stdtrit(BATCHES - 1, TAIL) / ndtri(TAIL)) ** 2
 
 
 @dataclass(frozen=True)
@@ -55,10 +54,7 @@ class Score:
     @property
     def alarm_interval(self) -> tuple[float, float]:
         hits = self.alarm_share * self.independent_windows
-        misses = self.independent_windows - hits
-        low = float(betaincinv(hits, misses + 1, _TAIL)) if self.alarms else 0.0
-        high = float(betaincinv(hits + 1, misses, 1 - _TAIL)) if self.alarm_share < 1 else 1.0
-        return low, high
+        return binomial_interval(hits, self.independent_windows - hits)
 
     @property
     def trips_per_hour(self) -> float:
@@ -67,8 +63,8 @@ class Score:
     @property
     def trips_interval(self) -> tuple[float, float]:
         bursts, scale = self.trips / self.trips_per_burst, self.trips_per_burst / self.hours
-        low = float(gammaincinv(bursts, _TAIL)) if self.trips else 0.0
-        return scale * low, scale * float(gammaincinv(bursts + 1, 1 - _TAIL))
+        low, high = poisson_interval(bursts)
+        return scale * low, scale * high
 
     @property
     def ks_distance(self) -> float:
@@ -79,21 +75,21 @@ class Score:
 def score(spans: Sequence[Span], site: Site, settings: NaimSettings) -> Score:
     """Run `naim` with these settings over the spans, and return how often it alarms."""
     naim = Naim(site, settings)
-    tally = _Tally(count_windows(spans, naim.window_samples), naim.window_samples)
+    batches = _BatchSums(count_windows(spans, naim.window_samples), naim.window_samples)
     for span in spans:
-        tally.watch(span, Naim(site, settings))
+        batches.watch(span, Naim(site, settings))
     watched = sum(span.samples - naim.window_samples + 1 for span in spans)
     return Score(
         threshold=naim.threshold,
         reach=_reach(naim),
-        alarms=int(tally.alarms.sum()),
-        windows=tally.total,
-        independent_windows=tally.total / tally.windows_per_trial(),
-        trips=int(tally.trips.sum()),
+        alarms=int(batches.alarms.sum()),
+        windows=batches.total,
+        independent_windows=batches.total / batches.windows_per_trial(),
+        trips=int(batches.trips.sum()),
         hours=watched / site.rate_hz / 3600,
-        trips_per_burst=tally.inflation(tally.trips, tally.trips.sum() / tally.total),
-        mean_statistic=float(tally.sums.sum() / tally.total),
-        exceedance=np.cumsum(tally.histogram[::-1])[::-1] / tally.total,
+        trips_per_burst=batches.inflation(batches.trips, batches.trips.sum() / batches.total),
+        mean_statistic=float(batches.sums.sum() / batches.total),
+        exceedance=np.cumsum(batches.histogram[::-1])[::-1] / batches.total,
     )
 
 
@@ -104,7 +100,7 @@ def _reach(naim: Naim) -> Reach:
     return Reach(naim.frequency_band_hz, *sizes[1:].tolist())
 
 
-class _Tally:
+class _BatchSums:
     """Sums for each batch."""
 
     def __init__(self, total: int, window: int) -> None:

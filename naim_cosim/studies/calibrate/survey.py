@@ -46,14 +46,14 @@ def survey(fitted: Sequence[Span], held: Sequence[Span], window: int, nominal_hz
     search = _Search(centre, np.clip(_ROBUST_SIGMAS * spreads[:, None], least, always), window)
     for span in fitted:
         search.through(span)
-    everything, calm = search.squares / np.maximum(search.counts, 1)
+    everything, undisturbed = search.squares / np.maximum(search.counts, 1)
     for span in held:
         search.through(span)
     return Survey(
         means=thinned[:2],
         disturbances=search.found,
         first_disturbances=tuple(search.first),
-        widening=float(np.sqrt(everything / np.maximum(calm, 1e-30)).max()),
+        widening=float(np.sqrt(everything / np.maximum(undisturbed, 1e-30)).max()),
     )
 
 
@@ -79,7 +79,8 @@ class _Search:
         self._centre, self._limits, self._window = np.r_[centre, [[0], [0]]], limits, window
         self.found = 0
         self.first: list[Disturbance] = []
-        self.squares, self.counts = np.zeros((2, 2)), np.zeros((2, 1))  # of all, then of the calm
+        # Of all windows, and then of the undisturbed ones.
+        self.squares, self.counts = np.zeros((2, 2)), np.zeros((2, 1))
 
     def through(self, span: Span) -> None:
         window_s, seen, last = self._window / span.rate_hz, 0, -np.inf

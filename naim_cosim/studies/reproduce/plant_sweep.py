@@ -74,9 +74,9 @@ def _ring_downs(plants: Sequence[Scenario], seed: int) -> Floats:
 
     Each plant runs with and without the jump, on the same sensor noise.
     """
-    calm = {"ambient": Ambient(model="none"), "duration_s": _RING_DOWN_S}
+    noiseless = {"ambient": Ambient(model="none"), "duration_s": _RING_DOWN_S}
     runs = [
-        Run(plant.model_copy(update=calm | {"events": events}), seed, repeat)
+        Run(plant.model_copy(update=noiseless | {"events": events}), seed, repeat)
         for plant, repeat, events in product(plants, range(_REPEATS), ((PHASE_JUMP,), ()))
     ]
     traces = record(runs, may_diverge=True)

@@ -22,6 +22,7 @@ from naim_cosim.detectors.svm_plant import plant_record
 from naim_cosim.engines.base import Request
 from naim_cosim.engines.emt import EmtEngine
 from naim_cosim.errors import InputError, NaimNote, NaimWarning, whole_number
+from naim_cosim.parameter_docs import with_shared_parameters
 from naim_cosim.plant.plan import check_operating_point, make_plan
 from naim_cosim.scenario.files import ScenarioSpec
 from naim_cosim.scenario.plants import PlantSpec
@@ -57,6 +58,7 @@ class _Recipe(Settings):
     most_scr: float = parameter(6.0, "", "the strongest grid", 0.5, 100)
 
 
+@with_shared_parameters
 def train_svm(
     scenario: ScenarioSpec | None = None,
     *,
@@ -83,14 +85,6 @@ def train_svm(
         The range of grids. The field cases go on to 20 if the plant can. A network has its own.
     seed : int
         10,000 or more, which keeps lower seeds for scoring.
-    plant : name, path or Scenario, optional
-        A preset or a plant file, whose inverter replaces the scenario's.
-    overrides : mapping, optional
-        Values by dotted key, such as "droop.kp_pu".
-    workers : int, optional
-        Processes; by default one for each core.
-    progress : bool
-        Whether to show a progress bar.
 
     Returns
     -------

@@ -111,4 +111,4 @@ def _notes(config: Config, count: int, clock: Clock) -> Iterator[str]:
     if len(clock.sections) > 1:
         yield f"Gaps or changes of rate split the record into {len(clock.sections)} sections."
         if slow := [_span(each) for each in clock.sections if not _holds_waves(config, each)]:
-            yield f"Too slow to hold a waveform: {', '.join(slow[:5])}{', …' * (len(slow) > 5)}."
+            yield f"Too slow to hold a waveform: {', '.join(slow[:5])}{', …' if slow[5:] else ''}."

@@ -156,7 +156,7 @@ def _why_empty(space: _Workspace) -> str:
 
 
 def _listed(names: list[str]) -> str:
-    return ", ".join(name[:60] for name in names[:8]) + ", …" * (len(names) > 8)
+    return ", ".join(name[:60] for name in names[:8]) + (", …" if names[8:] else "")
 
 
 def _split(key: str) -> tuple[str, str]:

@@ -91,7 +91,7 @@ def _parser_fault(message: str, layout: Layout) -> str:
 
 
 def _too_many(line: int, layout: Layout) -> str:
-    hint = " Is the comma both separator and decimal mark?" * (layout.separator == ",")
+    hint = " Is the comma both separator and decimal mark?" if layout.separator == "," else ""
     return f"line {line}: has more cells than the table's {len(layout.headings)} columns.{hint}"
 
 
