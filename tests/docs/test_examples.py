@@ -38,6 +38,7 @@ NOT_RUN = {
     "Inverter.fmu": "it needs OpenModelica; tests/engines/test_modelica.py runs it",
 }
 EXTRAS = {
+    "andes-model.md": ["andes"],
     "andes.md": ["andes", "pandapower"],
     "export-fmu.md": ["fmpy"],
     "feeders.md": ["pandapower"],
