@@ -14,7 +14,16 @@ from naim_cosim.scenario.run import Run
 from naim_cosim.scenario.schema import Scenario
 
 NAME = "naim_controller"
-_HEADERS = ("processor", "commands", "control", "fields", "lanes", "plant", "records", "space_vector")
+_HEADERS = (
+    "processor",
+    "commands",
+    "control",
+    "fields",
+    "lanes",
+    "plant",
+    "records",
+    "space_vector",
+)
 _AXES = "inputs a and b are alpha and beta in pu, and the power set-points are in pu"
 _GAIN, _START = "gain_", "start_"
 _MEANINGS = {

@@ -12,7 +12,7 @@ from naim_cosim.report.formats import number_text, records_csv
 from naim_cosim.report.parts import caveat_notes, not_run_notes, peak_text, plant_subtitle
 from naim_cosim.report.publish import SCENARIO_FILE, Content, Report, action_json, file_header
 from naim_cosim.report.run import timeline
-from naim_cosim.report.run.data import signal_table
+from naim_cosim.report.run.data import signal_table, signals_name
 from naim_cosim.scenario.files import to_toml
 from naim_cosim.scenario.variation import values_text
 from naim_cosim.studies.simulate.results import DetectorRun, SimulationResult
@@ -117,16 +117,14 @@ def _json(result: SimulationResult) -> dict[str, Any]:
 
 
 def _files(result: SimulationResult) -> dict[str, Content]:
-    """The signal tables are named as those of `naim run` are."""
     files: dict[str, Content] = {
         "results.csv": records_csv(_rows(result)),
         SCENARIO_FILE: to_toml(result.scenario),
     }
-    stem = safe_name(result.scenario.name)
+    stem, inverters = safe_name(result.scenario.name), len(result.inverter_names)
     for index, example in enumerate(result.example.inverters):
-        place = f".inverter-{index + 1}" if len(result.inverter_names) > 1 else ""
-        files[f"{stem}{place}.signals.csv"] = partial(signal_table, example.signals)
+        files[signals_name(stem, index, inverters)] = partial(signal_table, example.signals)
         for row in (row for row in result if row.own_simulation):
-            name = f"{stem}.with-{safe_name(row.detector)}{place}.signals.csv"
+            name = signals_name(stem, index, inverters, row.detector)
             files[name] = partial(signal_table, row.inverters[index].signals)
     return files

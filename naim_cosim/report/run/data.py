@@ -62,26 +62,31 @@ class Case:
         return f"{self.stem}.toml"
 
     def signals_files(self, result: ScenarioResult) -> dict[str, Example]:
-        """One for each inverter. They go by number, since two names may make one file name."""
+        """One for each inverter."""
         examples, stem = result.example.inverters if result.example else (), self.stem_of(result)
-        if len(examples) == 1:
-            return {f"{stem}.signals.csv": examples[0]}
-        return {
-            f"{stem}.inverter-{k}.signals.csv": example for k, example in enumerate(examples, 1)
-        }
+        return {signals_name(stem, k, len(examples)): each for k, each in enumerate(examples)}
 
     def closed_loop_files(self, result: ScenarioResult, inverter: int) -> dict[str, str]:
         """The name of each detector's own table at one inverter, if it probed or acted there."""
         examples = result.example.inverters if result.example else ()
-        place = f".inverter-{inverter + 1}" if len(examples) > 1 else ""
         return {
-            name: f"{self.stem_of(result)}.with-{safe_name(name)}{place}.signals.csv"
+            name: signals_name(self.stem_of(result), inverter, len(examples), name)
             for example in examples[inverter : inverter + 1]
             for name in own_runs(example)
         }
 
     def stem_of(self, result: ScenarioResult) -> str:
         return self.stem + (f".{safe_name(result.engine)}" if len(self.results) > 1 else "")
+
+
+def signals_name(stem: str, inverter: int, inverters: int, detector: str = "") -> str:
+    """Return the name of a signal table: of the shared simulation, or of a detector's own.
+
+    Inverters go by number, since two of their names may make one file name.
+    """
+    own = f".with-{safe_name(detector)}" if detector else ""
+    place = f".inverter-{inverter + 1}" if inverters > 1 else ""
+    return f"{stem}{own}{place}.signals.csv"
 
 
 def own_runs(example: Example) -> dict[str, Example]:

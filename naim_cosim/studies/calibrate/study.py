@@ -195,10 +195,11 @@ def _too_few(after: Score) -> list[str]:
     if after.trips >= _LEAST_TRIPS or after.hours >= _LEAST_HOURS:
         return []
     low, high = after.trips_interval
+    low = float(f"{low:.2g}")  # two digits, but with no exponent
     trips = "1 trip" if after.trips == 1 else f"{after.trips} trips"
     return [
         f"The data are too few for a rate of false trips: {trips} in {3600 * after.hours:.0f} s "
-        f"held out may mean {low:.2g} to {high:.0f} an hour. Record for longer."
+        f"held out may mean {low:g} to {high:.0f} an hour. Record for longer."
     ]
 
 
