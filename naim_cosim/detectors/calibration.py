@@ -136,7 +136,17 @@ class _File(Settings):
 
 @dataclass(frozen=True)
 class Calibration:
-    """`settings` are keys of `[detectors.naim]`. `origin` names it in messages."""
+    """The settings of `naim` that were fitted to one site. Give it to a study as `calibration=`.
+
+    Attributes
+    ----------
+    f_nominal_hz : float
+        The site's nominal frequency, in Hz.
+    settings : mapping
+        The fitted values, under their keys of `[detectors.naim]`.
+    origin : str
+        What messages call this calibration, such as its file's path.
+    """
 
     f_nominal_hz: float
     settings: Mapping[str, Any]

@@ -112,7 +112,7 @@ class CaseSettings(_NamesDevices):
         None, "", "play the case's own events; if unset, only where the scenario has none"
     )
     grid_bus: int | str | None = parameter(
-        None, "", "a bus that is never islanded; if unset, the part with most generation is not"
+        None, "", "a bus on the grid's side of any split; if unset, the grid has most generation"
     )
     step_s: float = parameter(0.005, "s", "the integrator's step", 5e-4, 0.008)
     events: tuple[CaseEvent, ...] = Field((), max_length=200)

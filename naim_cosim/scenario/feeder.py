@@ -62,7 +62,7 @@ class FeederInverter(_OwnKeys):
         None, "", "a preset or a plant file, in place of [inverter], [droop] and [control]"
     )
     plant_name: str | None = parameter(
-        None, "", "left by `plant`: it then shares only the set-points of those tables"
+        None, "", "name of its plant; if set, it takes only the set-points from those three tables"
     )
     reactor_r_pu: float = parameter(0.05, "pu", "resistance of its coupling reactor", 0, 0.3)
     reactor_x_pu: float = parameter(
@@ -161,15 +161,17 @@ class FeederSettings(AtBuses):
     constant_power_share: float = parameter(
         0.0, "", "share of the island's load that draws constant power", 0, 0.9
     )
-    motor_share: float = parameter(0.0, "", "share of it that is induction motors", 0, 0.9)
-    motor_inertia_s: float = parameter(0.3, "s", "their inertia constant H", 0.02, 10)
+    motor_share: float = parameter(
+        0.0, "", "share of the island's load that is induction motors", 0, 0.9
+    )
+    motor_inertia_s: float = parameter(0.3, "s", "inertia constant H of those motors", 0.02, 10)
     load_bus: int | str | None = parameter(
         None, "", "where load events and load noise act; the island's largest load if unset"
     )
     max_nodes: int = parameter(
         20,
         "",
-        "a larger island is merged down to so many nodes, besides those it must keep",
+        "a larger island is merged down to this many nodes, plus those that always stay",
         2,
         250,
     )

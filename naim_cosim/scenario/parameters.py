@@ -75,7 +75,9 @@ class Inverter(WithForms):
     filter_r_ohm: float | None = _in_si("Ω", "in place of filter_r_pu")
     filter_l_mh: float | None = _in_si("mH", "in place of filter_x_pu")
     filter_c_uf: float | None = _in_si("µF", "in place of filter_b_pu: each capacitor of a star")
-    filter_delta_c_uf: float | None = _in_si("µF", "or each capacitor of a delta")
+    filter_delta_c_uf: float | None = _in_si(
+        "µF", "in place of filter_b_pu: each capacitor of a delta"
+    )
     damping_r_ohm: float | None = _in_si("Ω", "in place of damping_r_pu: each resistor of a star")
     transformer_r_ohm: float | None = _in_si("Ω", "in place of transformer_r_pu, at rated_v")
     transformer_l_mh: float | None = _in_si("mH", "in place of transformer_x_pu, at rated_v")
@@ -133,20 +135,30 @@ class Control(Settings):
     )
     virtual_r_pu: float = parameter(0.0, "pu", "resistance of the virtual impedance", 0, 1)
     virtual_x_pu: float = parameter(0.0, "pu", "its reactance", 0, 2)
-    damper_pu: float = parameter(0.0, "pu", "admittance only: the damper's conductance", 0, 20)
+    damper_pu: float = parameter(0.0, "pu", "conductance that damps the virtual admittance", 0, 20)
     voltage_trim_per_s: float = parameter(
-        0.0, "1/s", "admittance only: gain of an integrator that undoes its voltage drop", 0, 1e3
+        0.0,
+        "1/s",
+        "gain of the integrator that undoes the virtual admittance's voltage drop",
+        0,
+        1e3,
     )
     voltage_kp_pu: float = parameter(0.5, "pu", "voltage loop's proportional gain", 0, 20)
     voltage_ki_per_s: float = parameter(30.0, "1/s", "voltage loop's integral gain", 0, 1e4)
     current_feedforward: float = parameter(0.99, "", "share of output current fed forward", 0, 1.2)
     virtual_resistance_pu: float = parameter(0.05, "pu", "transient virtual resistance", 0, 1)
     high_pass_rad_s: float = parameter(
-        60.0, "rad/s", "high-pass before that resistance, or before the damper", 0, 1e4
+        60.0,
+        "rad/s",
+        "corner of the high-pass filter for that resistance, or for damper_pu",
+        0,
+        1e4,
     )
     current_kp_pu: float = parameter(2.0, "pu", "current loop's proportional gain", 0, 50)
     current_ki_per_s: float = parameter(100.0, "1/s", "current loop's integral gain", 0, 1e5)
-    current_limit_pu: float = parameter(1.5, "pu", "radius of the current reference", 0.1, 100)
+    current_limit_pu: float = parameter(
+        1.5, "pu", "limit on the magnitude of the current reference", 0.1, 100
+    )
     resync_gain_pu: float = parameter(
         0.1, "pu", "frequency per q-axis voltage, in the current limit only", 0, 1
     )
@@ -157,8 +169,10 @@ class Control(Settings):
     design_scr_min: float | None = parameter(
         None, "", "derived gains also suit a grid as weak as this, whatever the job's", 0.5, 100
     )
-    design_scr_max: float | None = parameter(None, "", "and one as strong as this", 0.5, 100)
-    derived: str = parameter("", "", "for the record: the keys that a job derived")
+    design_scr_max: float | None = parameter(
+        None, "", "derived gains also suit a grid as strong as this", 0.5, 100
+    )
+    derived: str = parameter("", "", "the keys that a job derived, listed by that job")
 
     @model_validator(mode="after")
     def _admittance_has_an_inductor(self) -> Self:
@@ -208,7 +222,9 @@ class Load(Settings):
     imbalance_q_pu: float = parameter(0.0, "pu", "Q into the grid", -2, 2)
     quality_factor: float = parameter(1.0, "", "√(Q_L·Q_C)/P", 0.05, 5)
     inductor_x_over_r: float = parameter(100.0, "", "X/R of the load's inductor", 5, 1e9)
-    pv_pu: float = parameter(0.0, "pu", "grid-following PV; the load grows by as much", 0, 3)
+    pv_pu: float = parameter(
+        0.0, "pu", "power of grid-following PV; the load is enlarged to match", 0, 3
+    )
 
 
 class Nonideal(Settings):

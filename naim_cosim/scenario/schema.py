@@ -41,7 +41,11 @@ class Expectation(Settings):
     trip: bool | None = parameter(None, "", "whether it trips after the event starts")
     within_s: float | None = parameter(None, "s", "the longest acceptable delay", 0.001, 1e4)
     cleared_within_s: float | None = parameter(
-        None, "s", "the longest acceptable clearing time; the delay's, if nothing trips", 0.001, 1e4
+        None,
+        "s",
+        "the longest acceptable clearing time; it limits the delay unless the action is trip",
+        0.001,
+        1e4,
     )
     label: Literal["island", "frequency", "voltage", "mixed"] | None = parameter(
         None, "", "the label that it gives the event"
@@ -79,7 +83,7 @@ class Scenario(Settings):
         1000.0, "Hz", "rate of the signals, rounded to divide the control rate", 500, 1e4
     )
     runs: int | None = parameter(
-        None, "", "runs when the job names no number; the engine's own if unset", 1, MAX_RUNS
+        None, "", "number of runs without --runs; the engine's default if unset", 1, MAX_RUNS
     )
     island_survives_s: float | None = parameter(
         None, "s", "if set, the report counts the islands that last this long", 0.001, 1e4
