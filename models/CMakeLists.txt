@@ -25,7 +25,7 @@ endif()
 add_library(naim_kernel MODULE plant/library.c plant/connect.c host/host.c
             detector/naim_probe_core.c detector/naim_probe_batch.c)
 set_target_properties(naim_kernel PROPERTIES PREFIX "" SUFFIX ".bin")
-target_sources(naim_kernel PRIVATE detector/naim_sync_batch.c signals/symmetric_filter.c)
+target_sources(naim_kernel PRIVATE detector/naim_sync_batch.c signals/estimator.c signals/streams.c)
 
 # The one time loop, once per instruction set. library.c picks among them at run time.
 function(add_stepper lanes)

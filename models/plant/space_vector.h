@@ -43,16 +43,20 @@ INLINE cvec small_turn(vec angle)
 }
 
 /* Turn a vector that is `held` radians ahead until it is `wanted` ahead. This happens at most once
- * in a sample, so it may call libm. */
+ * in a sample. A probe's small steps take a series, which is exact to rounding, and others call libm. */
 INLINE void turn_to(cvec *a, vec *held, vec wanted)
 {
-    for (int lane = 0; lane < NAIM_LANES; lane++) {
-        const double jump = LANE(wanted, lane) - LANE(*held, lane);
-        if (jump == 0) continue;
-        const double re = LANE(a->re, lane), im = LANE(a->im, lane);
-        LANE(a->re, lane) = re * cos(jump) - im * sin(jump);
-        LANE(a->im, lane) = re * sin(jump) + im * cos(jump);
-    }
+    const vec jump = wanted - *held, square = jump * jump, small = splat(0.05 * 0.05);
+    if (!any_less(splat(0), square)) return;
+    cvec turn = cx(1 - square * (1.0 / 2 - square * (1.0 / 24 - square * (1.0 / 720 - square * (1.0 / 40320)))),
+                   jump - jump * square * (1.0 / 6 - square * (1.0 / 120 - square * (1.0 / 5040))));
+    if (any_less(small, square))
+        for (int lane = 0; lane < NAIM_LANES; lane++) {
+            if (LANE(square, lane) <= LANE(small, lane)) continue;
+            LANE(turn.re, lane) = cos(LANE(jump, lane));
+            LANE(turn.im, lane) = sin(LANE(jump, lane));
+        }
+    put(a, mul(*a, turn));
     *held = wanted;
 }
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from naim_cosim.arrays import Complexes, Floats
+from naim_cosim.arrays import Complexes, Floats, complex_of
 from naim_cosim.detectors.base import ActiveDetector, Decision
 from naim_cosim.detectors.streaming import WarmUp, WindowMean
 from naim_cosim.detectors.timers import PickUpTimer, delay_samples
@@ -48,7 +48,7 @@ class NegativeSequence(ActiveDetector):
         self._means = WindowMean(self._cycle), WindowMean(self._cycle)
         self._warm_up, self._timer = WarmUp(start), PickUpTimer(delay)
         self._seen = 0
-        self._frame_rad = self._sent_rad = np.zeros((1, 1))
+        self._frame = self._sent = np.ones((1, 1), complex)
         self._sent_hz = np.full((1, 1), 2 * site.f_nominal_hz)
 
         # An angle of 2a·sin φ gives a negative sequence and a third harmonic, both of size a.
@@ -60,10 +60,10 @@ class NegativeSequence(ActiveDetector):
         self._angle_rad = 2 * settings.amplitude_pu - voltage_pu
 
     def command(self, t_s: Floats) -> Command:
-        steps = np.arange(1, len(t_s) + 1) / self.site.rate_hz
-        phase_rad = self._sent_rad + 2 * np.pi * self._sent_hz * steps
-        self._sent_rad = phase_rad[:, -1:] % (2 * np.pi)
-        tone = np.exp(1j * (phase_rad[0] if len(phase_rad) == 1 else phase_rad))
+        steps_rad = 2 * np.pi / self.site.rate_hz * self._sent_hz
+        tone = _turned(self._sent, np.repeat(np.exp(1j * steps_rad), len(t_s), axis=1))
+        self._sent = tone[:, -1:] / np.abs(tone[:, -1:])
+        tone = tone[0] if len(tone) == 1 else tone
         voltage_pu = (self._voltage_pu * tone).real
         return Command(angle_rad=self._angle_rad * tone.imag, voltage_pu=voltage_pu)
 
@@ -86,20 +86,29 @@ class NegativeSequence(ActiveDetector):
 
     def _sequences(self, block: Signals) -> Complexes:
         """Return the positive and the negative sequence of V and of I: (2, 2, runs, samples)."""
-        steps_rad = 2 * np.pi / self.site.rate_hz * block.f_hz
-        start_rad = np.broadcast_to(self._frame_rad, (block.runs, 1))
-        frame_rad = np.cumsum(np.hstack([start_rad, steps_rad]), axis=1)
-        self._frame_rad = frame_rad[:, -1:]
-        waves = np.array([block.require("terminal_wave_pu"), block.require("current_wave_pu")])
-        positive = waves * np.exp(-1j * frame_rad[:, 1:])
+        steps_rad = -2 * np.pi / self.site.rate_hz * block.f_hz
+        frame = _turned(self._frame, complex_of(np.cos(steps_rad), np.sin(steps_rad)))
+        if block.samples:
+            self._frame = frame[:, -1:]
         samples = (self._seen + np.arange(block.samples)) % self._cycle
         self._seen += block.samples
-        both = np.array([positive, positive * np.exp(4j * np.pi / self._cycle * samples)])
-        parts = np.clip([both.real, both.imag], -_LARGEST_PU, _LARGEST_PU)
+        both = np.empty((2, 2, *frame.shape), complex)
+        np.multiply(block.require("terminal_wave_pu"), frame, out=both[0, 0])
+        np.multiply(block.require("current_wave_pu"), frame, out=both[0, 1])
+        np.multiply(both[0], np.exp(4j * np.pi / self._cycle * samples), out=both[1])
+        parts = np.array([both.real, both.imag])
+        parts.clip(-_LARGEST_PU, _LARGEST_PU, out=parts)
         for mean in self._means:
             parts = mean.update(parts)
-        return np.asarray(parts[0] + 1j * parts[1])
+        return complex_of(*parts)
+
+
+def _turned(start: Complexes, turns: Complexes) -> Complexes:
+    """Return a unit vector after each of its turns. That is quicker than a sine of each angle."""
+    turns[:, :1] *= start
+    return np.cumprod(turns, axis=1, out=turns)
 
 
 def _ratio(current: Complexes, voltage: Complexes) -> Complexes:
-    return np.asarray(current * voltage.conj() / np.maximum(np.abs(voltage) ** 2, 1e-18))
+    size = np.maximum(voltage.real**2 + voltage.imag**2, 1e-18)
+    return np.asarray(current * voltage.conj() * (1 / size))

@@ -4,12 +4,15 @@ Each learns its shape from its first block, costs O(block) a call on average, an
 bits however the blocks are cut.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from naim_cosim import native
 from naim_cosim.arrays import Bools, Floats, Ints
+from naim_cosim.errors import whole_number
 
 
 class DelayLine:
@@ -52,23 +55,27 @@ class DelayLine:
         return delayed
 
 
-class WindowSum:
-    """Sum the last `samples` integers exactly.
+class SlidingWindow:
+    """The memory of one of the windows in models/signals/streams.c. It starts with zeros."""
 
-    The running total may wrap around: the difference of two totals is still right, as long as
-    the window's own sum fits in 64 bits.
-    """
+    def __init__(self, samples: int, kind: type) -> None:
+        self._samples, self._kind = whole_number("samples", samples, 1, 2**40), kind
+        self._seen = 0
+        self._memory: NDArray[Any] | None = None
 
-    def __init__(self, samples: int) -> None:
-        self._delay = DelayLine(samples)
-        self._total: Ints | int = 0
-
-    def update(self, values: Ints) -> Ints:
-        totals = np.cumsum(values, axis=-1)
-        totals += self._total
-        if totals.shape[-1]:
-            self._total = totals[..., -1:].copy()
-        return np.asarray(totals - self._delay.update(totals))
+    def step(self, function: str, values: Floats, *settings: float) -> Floats:
+        """Return what that function makes of the next block, in the same shape."""
+        values = np.ascontiguousarray(values, float)
+        rows, samples = values.shape[:-1], values.shape[-1]
+        if self._memory is None:
+            self._memory = np.zeros((*rows, self._samples + 1), self._kind)
+        if self._memory.shape[:-1] != rows:
+            raise ValueError(f"a block of shape {rows} follows one of {self._memory.shape[:-1]}")
+        sizes = math.prod(rows), samples, self._samples, self._seen % self._samples
+        out = np.empty_like(values)
+        native.call(function, values, *sizes, self._memory, out, *settings)
+        self._seen += samples
+        return out
 
 
 class WindowMean:
@@ -85,9 +92,8 @@ class WindowMean:
     SCALE = 2.0**40
 
     def __init__(self, samples: int) -> None:
-        self._sum = WindowSum(samples)
-        self._divisor = self.SCALE * samples
-        self.limit = 2.0**62 / self._divisor
+        self._window = SlidingWindow(samples, np.int64)
+        self.limit = 2.0**62 / (self.SCALE * samples)
 
     def update(self, values: Floats) -> Floats:
         """Take the next block.
@@ -102,7 +108,7 @@ class WindowMean:
         ndarray
             The mean of the window that ends in each sample, in the same shape.
         """
-        return self._sum.update(np.rint(values * self.SCALE).astype(np.int64)) / self._divisor
+        return self._window.step("naim_window_mean", values, self.SCALE)
 
 
 class WarmUp:

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from naim_cosim.arrays import Floats
+from naim_cosim.detectors.streaming import SlidingWindow
 
-_LONGEST_DOUBLED = 256
 _LONGEST_EXACT = 4096
 _STEPS_PER_DELAY = 1000
 
@@ -23,9 +23,6 @@ def delay_samples(delay_s: float, rate_hz: float) -> int:
 class PickUpTimer:
     """Give the lowest level of this sample and the `delay` before it.
 
-    After van Herk: time is cut into window-long spans, and a window is the end of one span and
-    the start of the next. The new span overwrites the last one's minima as they are used up.
-
     Parameters
     ----------
     delay : int
@@ -33,8 +30,7 @@ class PickUpTimer:
     """
 
     def __init__(self, delay: int) -> None:
-        self._length, self._filled = delay + 1, 0
-        self._span = self._lowest = np.empty(0)
+        self._window = SlidingWindow(delay + 1, float)
 
     def update(self, level: Floats) -> Floats:
         """Take the next block.
@@ -49,41 +45,7 @@ class PickUpTimer:
         ndarray
             The level that has been sustained for the delay, in the same shape.
         """
-        if not self._span.size:
-            self._span = np.zeros((*level.shape[:-1], self._length + 1))
-            self._span[..., -1] = np.inf  # a window that is one whole span has no older part
-        if self._length <= _LONGEST_DOUBLED:
-            return self._by_doubling(level)
-        sustained, start = np.empty(level.shape), 0
-        while start < level.shape[-1]:
-            stop = start + self._length - self._filled
-            self._extend_span(level[..., start:stop], sustained[..., start:stop])
-            start = stop
-        return sustained
-
-    def _by_doubling(self, level: Floats) -> Floats:
-        """Widen the window in a few passes, which is quicker than many short spans."""
-        history = self._span[..., : self._length - 1]
-        joined, width = np.concatenate([history, level], axis=-1), 1
-        history[...] = joined[..., level.shape[-1] :]
-        lowest = joined.ravel()  # as one row; what runs over into the next row is cut off below
-        while shift := min(width, self._length - width):
-            np.minimum(lowest[:-shift], lowest[shift:], out=lowest[:-shift])
-            width += shift
-        return lowest.reshape(joined.shape)[..., : level.shape[-1]]
-
-    def _extend_span(self, level: Floats, sustained: Floats) -> None:
-        start, stop = self._filled, self._filled + level.shape[-1]
-        np.fmin.accumulate(level, axis=-1, out=sustained)
-        if start:
-            np.minimum(sustained, self._lowest, out=sustained)
-        self._lowest = sustained[..., -1:].copy()
-        np.minimum(sustained, self._span[..., start + 1 : stop + 1], out=sustained)
-        self._span[..., start:stop] = level
-        self._filled = stop % self._length
-        if not self._filled:
-            backwards = self._span[..., ::-1]
-            np.fmin.accumulate(backwards, axis=-1, out=backwards)
+        return self._window.step("naim_window_least", level)
 
 
 class SteppedTimer:

@@ -32,6 +32,7 @@ class Request:
     signals: frozenset[str] = field(default_factory=lambda: frozenset(SIGNAL_NAMES))
     waveforms: bool = False  # of the first run, around its event
     feedback: Feedback | None = None
+    clearing: bool = True  # the time at which each tripped island dies
     until_dead: bool = False  # the runs may end early, once all their terminals are dead
     plans: dict[int, Plan] = field(default_factory=dict)  # by a run's id(), for its simulations
 

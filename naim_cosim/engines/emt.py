@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from naim_cosim.arrays import Floats
-from naim_cosim.engines.base import Engine, Result
+from naim_cosim.engines.base import BLOCK_SAMPLES, Engine, Result
 from naim_cosim.engines.plant_monitor import PlantMonitor
 from naim_cosim.engines.stability import check_stable
 from naim_cosim.engines.waveforms import Waveforms, rebuild, to_phases
@@ -18,7 +18,7 @@ from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import Signals
 from naim_cosim.signals.block import CONTROLLER_TRIP
 from naim_cosim.signals.command import COMMANDS
-from naim_cosim.signals.terminal import TERMINAL_SIGNALS, TerminalMeter
+from naim_cosim.signals.terminal import CURRENT_SIGNALS, TERMINAL_SIGNALS, TerminalMeter
 
 if TYPE_CHECKING:
     from naim_cosim.engines.hosted.controller import Controller
@@ -102,15 +102,18 @@ class EmtEngine(Engine):
         scenario, plans = self.scenario, self._plans()
         stepper = make_stepper(plans, self.switched, self._zoom())
         monitor = PlantMonitor(stepper.plans)
-        self.facts, closed_loop = monitor.facts, self.request.feedback is not None
+        self.facts = monitor.facts
         for fact in stepper.unknown_facts:
             setattr(self.facts, fact, None)
         rate_hz, nominal_hz = scenario.rate_hz, scenario.inverter.f_nominal_hz
         inverters = range(len(plans[0].circuit.units))
-        meters = [
-            TerminalMeter(rate_hz, nominal_hz, self.request.signals, closed_loop) for _ in inverters
+        meters = [TerminalMeter(rate_hz, nominal_hz, self.request.signals) for _ in inverters]
+        whole = len(plans), BLOCK_SAMPLES + round(SETTLE_S * rate_hz)
+        f_refs = np.broadcast_to(nominal_hz, whole)
+        v_refs = [
+            np.broadcast_to(stepper.reference_voltages_pu(k)[:, None], whole) for k in inverters
         ]
-        v_refs = [stepper.reference_voltages_pu(index)[:, None] for index in inverters]
+        may_trip = self.request.feedback is not None and self.request.clearing
         settling = (1 - round(SETTLE_S * rate_hz), 0)
         for start, stop in chain([settling], self.long_blocks()):
             out = stepper.prepare(start, stop)
@@ -122,12 +125,14 @@ class EmtEngine(Engine):
                 else:
                     monitor.check_bounded(first, part)
                 block = tuple(
-                    self._signals(part, k, meters[k], v_refs[k], stepper.own_trips(part, k))
+                    self._signals(
+                        part, k, meters[k], (f_refs, v_refs[k]), stepper.own_trips(part, k)
+                    )
                     for k in inverters
                 )
                 if start >= 0:
                     yield block
-            for index in inverters if closed_loop else ():
+            for index in inverters if may_trip else ():
                 sizes = (np.abs(out.complex(name, index)) for name in _TERMINAL)
                 self.clearing.watch(start, index, *sizes)
         for row, sentence in stepper.finish():
@@ -141,15 +146,22 @@ class EmtEngine(Engine):
         return [known[id(run)] for run in self.runs]
 
     def _signals(
-        self, out: Outputs, index: int, meter: TerminalMeter, v_refs: Floats, trips: Floats | None
+        self,
+        out: Outputs,
+        index: int,
+        meter: TerminalMeter,
+        refs: tuple[Floats, Floats],
+        trips: Floats | None,
     ) -> Signals:
         rate_hz, nominal_hz = self.scenario.rate_hz, self.scenario.inverter.f_nominal_hz
-        size = out.values.shape[1:]
+        samples = out.values.shape[2]
         terminal: dict[str, Any] = {}
         if self.request.signals & TERMINAL_SIGNALS:
             # The kernel's clock starts with the settling time, so that it need not divide a cycle.
-            t_s = (out.start + np.arange(size[1])) / rate_hz + round(SETTLE_S * rate_hz) / rate_hz
-            terminal = meter.update(t_s, *(out.complex(name, index) for name in _TERMINAL))
+            t_s = (out.start + np.arange(samples)) / rate_hz + round(SETTLE_S * rate_hz) / rate_hz
+            with_current = self.request.signals & CURRENT_SIGNALS
+            current = out.complex("terminal_current", index) if with_current else None
+            terminal = meter.update(t_s, out.complex("terminal_voltage", index), current)
         return Signals(
             rate_hz=rate_hz,
             start_s=out.start / rate_hz,
@@ -157,8 +169,8 @@ class EmtEngine(Engine):
             v_pu=out.real("voltage", index),
             p_pu=out.real("power", index),
             q_pu=out.real("power.im", index),
-            f_ref_hz=np.broadcast_to(nominal_hz, size),
-            v_ref_pu=np.broadcast_to(v_refs, size),
+            f_ref_hz=refs[0][:, :samples],
+            v_ref_pu=refs[1][:, :samples],
             controller_trip=trips,
             **terminal,
         )

@@ -55,8 +55,9 @@ class PlantMonitor:
 
     def check_bounded(self, start: int, out: Outputs) -> None:
         """Raise SimulationError if an output is NaN or far beyond any real value."""
-        if out.values.max() < _DIVERGED_PU and out.values.min() > -_DIVERGED_PU:
-            return
+        with np.errstate(all="ignore"):  # each row's sum of squares takes one quick pass
+            if (out.values[..., None, :] @ out.values[..., None]).max() < _DIVERGED_PU**2:
+                return
         limits_pu = np.full((len(out.values), 1, 1), _DIVERGED_PU)
         if self._plans[0].run.scenario.faults:
             limits_pu[Kernel.channel("out", "breaker_power") :][:2] = _FAULT_POWER_PU
@@ -73,15 +74,17 @@ class PlantMonitor:
     def _watch_angle(self, out: Outputs, inverter: int, samples: Ints) -> None:
         """Synchronism is lost once the angle to the grid has moved by over half a turn."""
         slip_pu = out.real("frequency", inverter) - out.real("frequency", table="drive")
-        drift_rad = (self._sample_angle_rad * slip_pu).cumsum(axis=1)
-        drift_rad += self._drift_rad[inverter, :, None]
+        slip_pu[:, 0] += self._drift_rad[inverter] / self._sample_angle_rad
+        drift_rad = np.cumsum(slip_pu, axis=1, out=slip_pu)
+        drift_rad *= self._sample_angle_rad
         phase_rad = out.real("phase", table="drive")
         for run in np.flatnonzero((self._recloses >= samples[0]) & (self._recloses <= samples[-1])):
             at = self._recloses[run] - samples[0]  # whole turns made as an island are no slip
             turns = np.round((drift_rad[run, at] - phase_rad[run, at]) / (2 * np.pi))
             drift_rad[run, at:] -= 2 * np.pi * turns
         self._drift_rad[inverter] = drift_rad[:, -1]
-        slipped = np.abs(drift_rad - phase_rad) > 1.001 * np.pi
+        drift_rad -= phase_rad
+        slipped = np.abs(drift_rad, out=drift_rad) > 1.001 * np.pi
         if not slipped.any():
             return
         if self._islanded[inverter]:

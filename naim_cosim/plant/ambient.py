@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from naim_cosim import native
 from naim_cosim.arrays import Floats
 from naim_cosim.plant.busy_load import RMS as BUSY_RMS
 from naim_cosim.plant.busy_load import BusyLoad
@@ -89,44 +90,41 @@ class Wander:
             load_pu = load_pu + self._mean_load_pu * self._load.at(t_s)
         return frequency_hz, voltage_pu, load_pu
 
-    def _processes(self, t_s: Floats) -> tuple[Floats, Floats, Floats]:
-        if not any(self._levels):
-            return np.zeros_like(t_s), np.zeros_like(t_s), np.zeros_like(t_s)
-        if t_s[0] < self._t_s[0]:
-            self._rewind()
-        while self._t_s[-1] < t_s[-1]:
-            self._extend(keep_from_s=t_s[0])
-        first, last = np.searchsorted(self._t_s, (t_s[0], t_s[-1]))
-        near = slice(max(first - 1, 0), last + 1)
-        frequency, voltage, load = (
-            np.interp(t_s, self._t_s[near], level * values[near])
-            for level, values in zip(self._levels, self._values, strict=True)
-        )
-        return frequency, voltage, load
+    def _processes(self, t_s: Floats) -> Floats:
+        values = np.zeros((len(self._levels), len(t_s)))
+        if any(self._levels):
+            steps = (t_s - START_S) / _STEP_S
+            if steps[0] < self._first:
+                self._rewind()
+            while self._first + self._values.shape[1] - 1 < steps[-1]:
+                self._extend(keep_from=int(steps[0]))
+            known = self._values, *self._values.shape, self._first
+            native.call("naim_interpolate", *known, steps, len(steps), values)
+        return values
 
     def _rewind(self) -> None:
         self._random = np.random.default_rng(self._seed)
-        self._unlagged, rest, voltage, load = self._random.standard_normal(4)
+        unlagged, rest, voltage, load = self._random.standard_normal(4).tolist()
         share = _FREQUENCY_TAU_S / (_FREQUENCY_TAU_S + _LAG_S)
-        lagged = share * self._unlagged + math.sqrt(share * (1 - share)) * rest
-        self._values = np.array([[lagged], [voltage], [load]])
-        self._t_s, self._steps = np.array([START_S]), 0
+        lagged = share * unlagged + math.sqrt(share * (1 - share)) * rest
+        self._unlagged = self._levels.frequency_hz * unlagged
+        self._values = np.multiply(self._levels, [lagged, voltage, load])[:, None]
+        self._first = 0  # the step of the first value
 
-    def _extend(self, keep_from_s: float) -> None:
+    def _extend(self, keep_from: int) -> None:
         frequency, voltage, load = self._values[:, -1]
-        unlagged = self._unit_ou(_FREQUENCY_TAU_S, self._unlagged)
+        unlagged = self._ou(self._levels.frequency_hz, _FREQUENCY_TAU_S, self._unlagged)
         self._unlagged, pole = unlagged[-1], math.exp(-_STEP_S / _LAG_S)
         piece = [
             first_order(pole, (1 - pole) * unlagged, frequency),
-            self._unit_ou(_VOLTAGE_TAU_S, voltage),
-            self._unit_ou(_LOAD_TAU_S, load),
+            self._ou(self._levels.voltage_pu, _VOLTAGE_TAU_S, voltage),
+            self._ou(self._levels.load_pu, _LOAD_TAU_S, load),
         ]
-        t_s = START_S + _STEP_S * (self._steps + np.arange(1, _PIECE + 1))
-        keep = max(int(np.searchsorted(self._t_s, keep_from_s)) - 1, 0)
-        self._values = np.hstack([self._values[:, keep:], piece])
-        self._t_s, self._steps = np.hstack([self._t_s[keep:], t_s]), self._steps + _PIECE
+        dropped = min(max(keep_from - self._first, 0), self._values.shape[1] - 1)
+        self._values = np.concatenate([self._values[:, dropped:], piece], axis=1)
+        self._first += dropped
 
-    def _unit_ou(self, tau_s: float, before: float) -> Floats:
+    def _ou(self, rms: float, tau_s: float, before: float) -> Floats:
         pole = math.exp(-_STEP_S / tau_s)
-        kicks = math.sqrt(1 - pole**2) * self._random.standard_normal(_PIECE)
+        kicks = rms * math.sqrt(1 - pole**2) * self._random.standard_normal(_PIECE)
         return first_order(pole, kicks, before)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from naim_cosim.arrays import Floats
 from naim_cosim.errors import InputError
 from naim_cosim.plant.devices import CURRENT_LOOP_RAD_S, Source
 from naim_cosim.plant.faults import with_fault_branch
@@ -113,12 +112,12 @@ def size_circuit(
     transformer = _at_speed(inverter.transformer_pu, speed) + virtual
     p_pu = inverter.p_ref_pu - frequency_pu / droop.kp_pu
 
-    def residual(unknowns: Floats) -> Floats:
-        pcc, q_pu = float(unknowns[0]), float(unknowns[1])
+    def residual(unknowns: list[float]) -> list[float]:
+        pcc, q_pu = unknowns
         behind_grid = abs(pcc - grid * flow.conjugate() / pcc)
         internal = abs(pcc + transformer * complex(p_pu, -q_pu) / pcc)
         droop_error = internal - v_ref + droop.kq_pu * (q_pu - inverter.q_ref_pu)
-        return np.array([behind_grid - voltage * abs(source), droop_error])
+        return [behind_grid - voltage * abs(source), droop_error]
 
     root = newton(residual, [1.0, inverter.q_ref_pu])
     # Past the nose of the P–V curve, the PCC at 1 pu is the solution that cannot be held.

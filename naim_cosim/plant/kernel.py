@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from naim_cosim import native
 from naim_cosim.arrays import Floats, Ints
 from naim_cosim.errors import InputError
 from naim_cosim.plant.network import Network, Wiring
-from naim_cosim.resources import resource
 
 MAX_STATES, MAX_INVERTERS, MAX_LOADS, EDGE_DEGREE = 256, 16, 64, 4  # as in plant.h
 POLE_COLUMNS, MAX_BREAKERS = 4, 16  # likewise
@@ -44,7 +44,7 @@ class _Stretch(ctypes.Structure):
 
 @cache
 def _library() -> ctypes.CDLL:
-    library = ctypes.CDLL(str(resource("naim_kernel.bin")))
+    library = native.library()
     pointer, integer = ctypes.c_void_p, ctypes.c_int32
     library.naim_field_names.restype = ctypes.c_char_p
     library.naim_slots.restype = library.naim_scratch_size.restype = ctypes.c_size_t
@@ -155,6 +155,7 @@ class Kernel:
         return np.empty(size) if name in ("out", "meter") else np.zeros(size)
 
     @staticmethod
+    @cache
     def channel(table: str, name: str | None, inverter: int | None = None) -> int:
         """Return the row of a grid's or an inverter's name in one of TABLES."""
         grid, own = fields(f"grid_{table}"), fields(f"inverter_{table}")
@@ -219,7 +220,9 @@ class Kernel:
         start = self._inverter_slot(self.shape.inverters)
         self.slots(run)[start : start + 2 * len(states)] = np.asarray(states, complex).view(float)
 
-    def _inverter_slot(self, inverter: int) -> int:
+    @staticmethod
+    @cache
+    def _inverter_slot(inverter: int) -> int:
         return len(fields("grid")) + inverter * len(fields("inverter"))
 
     def _device_slot(self, device: int) -> int:

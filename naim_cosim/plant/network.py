@@ -1,5 +1,6 @@
 """A balanced linear network in state-space form, and its droop-controlled steady state."""
 
+import cmath
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -23,6 +24,12 @@ class Sensors(NamedTuple):
     filter_voltage: int
     output_current: int
     terminal_voltage: int
+
+    def power(self, states: Complexes) -> complex:
+        """Return P + jQ at the terminal, of all the states' phasors."""
+        return complex(
+            states.item(self.terminal_voltage) * states.item(self.output_current).conjugate()
+        )
 
 
 class Port(NamedTuple):
@@ -79,6 +86,8 @@ class Network:
         The state is then the node's voltage v = vC + Rd·(i − io), which the inverter measures. So
         its row gains Rd·B·(di/dt − dio/dt).
         """
+        if not any(each.damping_r_pu for each in inverters):
+            return self
         coupling = self.coupling.copy()
         for sensors, each in zip(self.wiring.sensors, inverters, strict=True):
             if each.damping_r_pu:
@@ -115,8 +124,9 @@ class Network:
         )
         first_device = size + 1 + len(self.wiring.load_states)
         system[:states] = -rates[:, :size]
-        system[:states, self.wiring.load_states] -= load_pu * rates[:, size + 1 : first_device]
-        system[range(states), range(states)] += np.where(is_open, 1, 1j * omega_rad_s)
+        for column, state in enumerate(self.wiring.load_states, size + 1):
+            system[:states, state] -= load_pu * rates[:, column]
+        system.ravel()[:: size + 1][:states] += np.where(is_open, 1, 1j * omega_rad_s)
         inputs[:states, inverters] = rates[:, size]
         inputs[:states, inverters + 1 :] = rates[:, first_device:]
         for index, sensors in enumerate(self.wiring.sensors):
@@ -167,30 +177,30 @@ class SteadyState:
         return complex(self.states[sensors.filter_voltage] + drop)
 
     def power(self, sensors: Sensors) -> complex:
-        voltage = self.states.item(sensors.terminal_voltage)
-        return complex(voltage * self.states.item(sensors.output_current).conjugate())
+        return sensors.power(self.states)
 
 
-def newton(residual: Callable[[Floats], Floats], guess: Sequence[float]) -> Floats | None:
+def newton(
+    residual: Callable[[list[float]], list[float]], guess: Sequence[float]
+) -> list[float] | None:
     """Return a root near the guess, or None. These systems are tiny, and solved once per run.
 
-    SciPy's `root` is no quicker here and takes 0.3 s to import. Its roots also differ by 1e-12,
-    which the sensors' rounding magnifies until about one trip in 400 moves to another sample.
+    Lists are quicker than arrays at this size, and SciPy's `root` takes 0.3 s to import.
     """
-    point, nudges = np.array(guess, float), 1e-7 * np.eye(len(guess))
+    point = list(guess)
     for _ in range(40):
         error = residual(point)
-        worst = float(np.abs(error).max())
-        if not math.isfinite(worst):
+        if not math.isfinite(sum(error)):
             return None
-        if worst < 1e-10:
+        if max(map(abs, error)) < 1e-10:
             return point
-        slopes = (np.array([residual(nudged) for nudged in point + nudges]) - error) / 1e-7
+        nudged = [residual([*point[:k], x + 1e-7, *point[k + 1 :]]) for k, x in enumerate(point)]
         try:
-            step = np.linalg.solve(slopes.T, error)
+            step = np.linalg.solve(np.subtract(nudged, error).T / 1e-7, error).tolist()
         except np.linalg.LinAlgError:
             return None
-        point -= step * min(1.0, 0.3 / max(np.abs(step).max(), 1e-300))
+        share = min(1.0, 0.3 / max(*map(abs, step), 1e-300))
+        point = [x - share * change for x, change in zip(point, step, strict=True)]
     return None
 
 
@@ -205,8 +215,8 @@ def steady_state(
     """
     wiring, count = network.wiring, len(units)
     island, virtual_pu = network.island(), [unit.control.steady_virtual_pu for unit in units]
-    cut_off = island[[sensors.filter_voltage for sensors in wiring.sensors]]
-    reference = int(cut_off.argmax()) if cut_off.any() else None
+    cut_off = [bool(island[sensors.filter_voltage]) for sensors in wiring.sensors]
+    reference = cut_off.index(True) if any(cut_off) else None
 
     def response_at(frequency_pu: float) -> Complexes:
         omega_rad_s = units[0].inverter.omega_rad_s * (1 + frequency_pu)
@@ -214,38 +224,38 @@ def steady_state(
 
     on_grid = response_at(around.frequency_pu)
 
-    def solution(unknowns: Floats) -> SteadyState:
-        angles, frequency, response = unknowns[:count].copy(), around.frequency_pu, on_grid
+    def solution(unknowns: list[float]) -> tuple[float, Complexes, list[complex]]:
+        """Return the island's frequency, the response's phasors and the devices' inputs."""
+        angles, frequency, response = unknowns[:count], around.frequency_pu, on_grid
         if reference is not None:
-            frequency, angles[reference] = float(angles[reference]), 0
+            frequency, angles[reference] = angles[reference], 0.0
             response = np.where(np.r_[island, cut_off][:, None], response_at(frequency), on_grid)
-        voltages = unknowns[count : 2 * count] * np.exp(1j * angles)
-        inputs = unknowns[2 * count :].view(complex)
-        phasors = response @ np.concatenate([voltages, [around.source_pu], inputs])
-        states, bridges = phasors[:-count], phasors[-count:]
-        return SteadyState(frequency, around.frequency_pu, island, states, bridges, inputs)
+        voltages = map(cmath.rect, unknowns[count : 2 * count], angles)
+        inputs = list(map(complex, unknowns[2 * count :: 2], unknowns[2 * count + 1 :: 2]))
+        return frequency, response.dot([*voltages, around.source_pu, *inputs]), inputs
 
-    def residual(unknowns: Floats) -> Floats:
-        state, errors = solution(unknowns), []
-        voltages = unknowns[count : 2 * count].tolist()
-        for unit, sensors, voltage in zip(units, wiring.sensors, voltages, strict=True):
+    def residual(unknowns: list[float]) -> list[float]:
+        (frequency, phasors, inputs), errors = solution(unknowns), []
+
+        def frequency_at(state: int) -> float:
+            return frequency if island[state] else around.frequency_pu
+
+        for unit, sensors, voltage in zip(units, wiring.sensors, unknowns[count:], strict=False):
             wanted = complex(unit.inverter.p_ref_pu, unit.inverter.q_ref_pu)
-            excess = state.power(sensors) - wanted - around.set_point_step_pu
-            errors.append(
-                state.frequency_at(sensors.filter_voltage) + unit.droop.kp_pu * excess.real
-            )
+            excess = sensors.power(phasors) - wanted - around.set_point_step_pu
+            errors.append(frequency_at(sensors.filter_voltage) + unit.droop.kp_pu * excess.real)
             sag = voltage - unit.v_ref_pu + unit.droop.kq_pu * excess.imag
             errors.append(excess.imag if hold_q else sag)
-        if not network.devices:
-            return np.array(errors)
-        for device, port, given in zip(
-            network.devices, wiring.ports, state.device_inputs, strict=True
-        ):
-            measured = state.states[port.voltage], state.states[port.current]
-            error = device.error(given, *measured, 1 + state.frequency_at(port.voltage))
+        for device, port, given in zip(network.devices, wiring.ports, inputs, strict=True):
+            measured = phasors[port.voltage], phasors[port.current]
+            error = device.error(given, *measured, 1 + frequency_at(port.voltage))
             errors += [error.real, error.imag]
-        return np.array(errors)
+        return errors
 
     flat = np.array([device.guess(1 + 0j, 1.0) for device in network.devices], complex)
     root = newton(residual, [0.0] * count + [unit.v_ref_pu for unit in units] + [*flat.view(float)])
-    return None if root is None else solution(root)
+    if root is None:
+        return None
+    frequency, phasors, inputs = solution(root)
+    parts = phasors[:-count], phasors[-count:], np.array(inputs, complex)
+    return SteadyState(float(frequency), around.frequency_pu, island, *parts)

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from naim_cosim.arrays import Complexes, Floats
+from naim_cosim.arrays import Complexes, Floats, complex_of
 from naim_cosim.plant.faults import FaultSwitches, UnbalancedNetwork
 from naim_cosim.plant.kernel import Kernel
 from naim_cosim.plant.loading import load_kernel, opening_periods
@@ -30,10 +30,8 @@ class Outputs:
         return np.asarray(self.tables[table][Kernel.channel(table, name, inverter)])
 
     def complex(self, name: str, inverter: int | None = None, table: str = "out") -> Complexes:
-        joined = np.empty(self.values.shape[1:], complex)
-        joined.real = self.real(name, inverter, table)
-        joined.imag = self.real(f"{name}.im", inverter, table)
-        return joined
+        first = Kernel.channel(table, name, inverter)
+        return complex_of(*self.tables[table][first : first + 2])
 
     def cut(self, start: int, stop: int) -> "Outputs":
         """Return a view of the outputs alone, from sample `start` up to `stop`."""
@@ -176,22 +174,28 @@ class Stepper:
     def _fill(self, rows: Floats, run: int, t_s: Floats) -> None:
         plan, row = self.plans[run], self.kernel.channel
         scenario, source = plan.run.scenario, abs(plan.circuit.source_pu)
-        drive = plan.timeline.drive(t_s)
         nominal_hz = scenario.inverter.f_nominal_hz
+        unbalance = scenario.nonideal.unbalance_pu * scenario.nonideal.enabled
+        drive = plan.timeline.drive(t_s)
         np.divide(drive.frequency_hz, nominal_hz, out=rows[row("drive", "frequency")])
         np.multiply(source, drive.voltage, out=rows[row("drive", "voltage")])
-        unbalance = scenario.nonideal.unbalance_pu * scenario.nonideal.enabled
+        rows[row("drive", None, len(plan.circuit.units)) :] = drive.load_pu
+        p_step_pu: Floats | float = 0.0
+        q_step_pu: Floats | float = 0.0
         if plan.timeline.has_acted(t_s[-1]):
-            negative = drive.negative_sequence
+            negative, p_step_pu, q_step_pu = (
+                drive.negative_sequence,
+                drive.p_step_pu,
+                drive.q_step_pu,
+            )
             rows[row("drive", "phase")] = drive.phase_rad
             rows[row("drive", "negative_sequence")] = source * (negative.real + unbalance)
             rows[row("drive", "negative_sequence.im")] = source * negative.imag
         else:
             rows[row("drive", "negative_sequence")] = source * unbalance
-        rows[row("drive", None, len(plan.circuit.units)) :] = drive.load_pu
         for index, unit in enumerate(plan.circuit.units):
-            np.add(unit.inverter.p_ref_pu, drive.p_step_pu, out=rows[row("drive", "p_ref", index)])
-            np.add(unit.inverter.q_ref_pu, drive.q_step_pu, out=rows[row("drive", "q_ref", index)])
+            rows[row("drive", "p_ref", index)] = unit.inverter.p_ref_pu + p_step_pu
+            rows[row("drive", "q_ref", index)] = unit.inverter.q_ref_pu + q_step_pu
             if run in self._droop_noise:
                 # One Wiener increment per sample, spread over its control periods.
                 size = scenario.ambient.sigma_pu / self._rate_hz**0.5 / scenario.periods_per_sample

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -144,7 +145,7 @@ class Signals:
         Signals
             One block of all their samples.
         """
-        return _mapped(blocks, np.hstack)
+        return joined(blocks)
 
 
 CONTROLLER_TRIP = "controller_trip"  # no measurement, and so not among SIGNAL_NAMES
@@ -153,6 +154,17 @@ SIGNAL_NAMES = tuple(
     for field in fields(Signals)
     if field.name not in ("rate_hz", "start_s", "command", CONTROLLER_TRIP)
 )
+
+
+def joined(blocks: Sequence[Signals], only: frozenset[str] | None = None) -> Signals:
+    """Return consecutive blocks as one. With `only`, it has no other signals, and no command."""
+    if only is None:
+        return _mapped(blocks, partial(np.concatenate, axis=-1))
+    first, names = blocks[0], only & blocks[0].available
+    parts: dict[str, Any] = {
+        name: np.concatenate([getattr(b, name) for b in blocks], axis=-1) for name in names
+    }
+    return Signals(rate_hz=first.rate_hz, start_s=first.start_s, **parts)
 
 
 def _mapped(blocks: Sequence[Signals], make: Callable[[list[Any]], Any]) -> Signals:

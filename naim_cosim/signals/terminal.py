@@ -15,11 +15,9 @@ TERMINAL_SIGNALS = _ESTIMATED | CURRENT_SIGNALS | {"terminal_wave_pu"}
 class TerminalMeter:
     """Turn voltage and current, demodulated at nominal frequency, into the wanted signals."""
 
-    def __init__(
-        self, rate_hz: float, nominal_hz: float, wanted: frozenset[str], closed_loop: bool = False
-    ) -> None:
-        self._voltage = PhasorEstimator(rate_hz, nominal_hz, closed_loop)
-        self._current = PhasorFilter(rate_hz, nominal_hz, closed_loop)
+    def __init__(self, rate_hz: float, nominal_hz: float, wanted: frozenset[str]) -> None:
+        self._voltage = PhasorEstimator(rate_hz, nominal_hz)
+        self._current = PhasorFilter(rate_hz, nominal_hz)
         self._nominal_hz, self._wanted = nominal_hz, wanted
 
     def update(self, t_s: Floats, voltage: Complexes, current: Complexes | None) -> dict[str, Any]:

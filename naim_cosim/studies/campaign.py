@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from naim_cosim.detectors.base import ActiveDetector
 from naim_cosim.engines.base import Engine
 from naim_cosim.errors import InputError, whole_number
 from naim_cosim.plant.timeline import switchings
@@ -21,6 +22,7 @@ MAX_SIMULATED_S = 3e7
 MAX_SEED = 2**63 - 1
 # A feeder costs about ten times as much as the standard plant.
 NETWORK_RUNS, _NETWORK_RUNS_PER_CHUNK = 40, 8
+_LEAST_CHUNKS, _MOST_GROWTH = 12, 3
 _TABLES_WITH_FILES = ("ambient", "network", "fmu", "detectors")
 
 
@@ -146,7 +148,9 @@ def _groups(jobs: Sequence[Job]) -> Iterator[_Group]:
     batches: dict[Hashable, list[int]] = defaultdict(list)
     for index, job in enumerate(jobs):
         batches[job.batch].append(index)
+    total = sum(job.runs for job in jobs)
     for indices in batches.values():
+        size = _chunk_size(jobs[indices[0]], total)
         group: _Group = []
         room = 0
         for index in indices:
@@ -154,11 +158,21 @@ def _groups(jobs: Sequence[Job]) -> Iterator[_Group]:
             while done < job.runs:
                 if not room or (job.example and not done):
                     yield from [group] if group else []
-                    group, room = [], job.runs_per_chunk
+                    group, room = [], size
                 taken = min(room, job.runs - done)
                 group.append((index, range(done, done + taken)))
                 done, room = done + taken, room - taken
         yield group
+
+
+def _chunk_size(job: Job, total_runs: int) -> int:
+    """A closed loop's exchange costs much the same for any number of runs, so there a large job
+    takes larger chunks. Enough of them remain to keep the workers busy."""
+    scenario, usual = job.scenario, job.runs_per_chunk
+    probes = any(issubclass(cls, ActiveDetector) for cls in job.detectors.types)
+    if not probes or usual == 1 or scenario.network or scenario.controller:
+        return usual
+    return usual * min(max(total_runs // (_LEAST_CHUNKS * usual), 1), _MOST_GROWTH)
 
 
 def _chunk(jobs: Sequence[Job], group: _Group, seed: int) -> Chunk:

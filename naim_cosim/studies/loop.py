@@ -19,6 +19,7 @@ from naim_cosim.plant.timeline import NEVER
 from naim_cosim.scenario.run import Run
 from naim_cosim.scenario.sampling import drawn_run
 from naim_cosim.signals import SIGNAL_NAMES, Signals
+from naim_cosim.signals.block import joined
 from naim_cosim.signals.command import Command
 from naim_cosim.studies.detector_set import DetectorGroup, DetectorSet, action_of, reason_not_run
 from naim_cosim.studies.feedback import DetectorFeedback, FirstFlags
@@ -49,6 +50,7 @@ class Chunk:
     detectors: DetectorSet
     recorders: tuple[type[DetectorRecorder], ...] = (EventRecorder,)
     example: bool = False  # keep the first run in full
+    waveforms: bool = True  # with the example
     probe_cost: bool = False  # measure what each probe costs the grid
     example_s: tuple[float, float] | None = None  # the part to keep; else that around the event
 
@@ -76,7 +78,10 @@ class Chunk:
         costed = probing if self.probe_cost else []
         calms = {group.name: CalmRecorder(self.runs, self.engine) for group in costed}
         unprobed = CalmRecorder(self.runs, self.engine) if calms else None
-        probed = {g.name: self._closed_loop(g, every_run, calm=calms.get(g.name)) for g in probing}
+        probed = {
+            g.name: self._closed_loop(g, every_run, calm=calms.get(g.name), waveforms=not passive)
+            for g in probing
+        }
         first_flags: dict[str, Ints] = {}
         if probed and not passive and scenario.protection.action == "none":
             outcomes = probed[probing[0].name]
@@ -106,11 +111,13 @@ class Chunk:
         rows: Ints,
         quiet_until: int = 0,
         calm: CalmRecorder | None = None,
+        waveforms: bool = True,
     ) -> Outcomes:
         runs = [self.runs[row] for row in rows]
         batch = Batch(runs, [group], runs[0].scenario.protection.action)
         example = bool(self.example and rows[0] == 0)
-        return self._simulate(batch, example, DetectorFeedback(batch, quiet_until), calm)[0]
+        feedback = DetectorFeedback(batch, quiet_until)
+        return self._simulate(batch, example, feedback, calm, waveforms)[0]
 
     def _simulate(
         self,
@@ -118,6 +125,7 @@ class Chunk:
         example: bool,
         feedback: DetectorFeedback | None = None,
         calm: CalmRecorder | None = None,
+        waveforms: bool = True,
     ) -> tuple[Outcomes, dict[str, Ints]]:
         """Return the outcomes, and by detector the sample of each run's first flag if it acts."""
         plant, first_run = PlantRecorder(batch), ExampleRecorder(batch, self.example_s)
@@ -128,14 +136,17 @@ class Chunk:
         needs = plant.needs.union(*(member.needs | member.wants for member in members))
         request = Request(
             signals=frozenset(SIGNAL_NAMES) if example else needs.union(calm.needs if calm else ()),
-            waveforms=example and batch.action == "none",
+            waveforms=example and waveforms and self.waveforms and batch.action == "none",
             feedback=feedback,
+            clearing=batch.action == "trip",
             until_dead=batch.action == "trip" and not example,
             plans=self._plans,
         )
         engine = self.engine(batch.runs, request)
+        steps = _steps(engine, batch.groups, feedback)
+        recorded = plant.signals.union(calm.needs if calm else ())
 
-        for blocks, decisions in _in_long_blocks(_steps(engine, batch.groups, feedback)):
+        for blocks, decisions in _in_long_blocks(steps, None if example else recorded):
             plant.update(blocks)
             if calm:
                 calm.update(blocks)
@@ -170,24 +181,27 @@ def _steps(
         yield blocks, decisions
 
 
-def _in_long_blocks(steps: Iterator[_Step]) -> Iterator[_Step]:
-    """Join a closed loop's short steps, since a recorder costs much the same for any length."""
+def _in_long_blocks(steps: Iterator[_Step], only: frozenset[str] | None) -> Iterator[_Step]:
+    """Join a closed loop's short steps, since a recorder costs much the same for any length.
+
+    Signals other than `only` may be left out.
+    """
     waiting: list[_Step] = []
     samples = 0
     for step in steps:
         waiting.append(step)
         samples += step[0][0].samples
         if samples >= BLOCK_SAMPLES:
-            yield _joined(waiting)
+            yield _joined(waiting, only)
             waiting, samples = [], 0
     if waiting:
-        yield _joined(waiting)
+        yield _joined(waiting, only)
 
 
-def _joined(steps: Sequence[_Step]) -> _Step:
+def _joined(steps: Sequence[_Step], only: frozenset[str] | None) -> _Step:
     if len(steps) == 1:
         return steps[0]
-    blocks = [Signals.join(parts) for parts in zip(*(step[0] for step in steps), strict=True)]
+    blocks = [joined(parts, only) for parts in zip(*(step[0] for step in steps), strict=True)]
     return blocks, {
         name: [Decision.join(parts) for parts in zip(*(s[1][name] for s in steps), strict=True)]
         for name in steps[0][1]

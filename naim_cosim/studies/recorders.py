@@ -348,6 +348,8 @@ class ThresholdRecorder(DetectorRecorder):
 class PlantRecorder:
     """The engine's facts, and the island's frequency and voltage before and after all events."""
 
+    signals = frozenset({"f_hz", "v_pu", "terminal_v_pu"})  # that it reads, where they are given
+
     def __init__(self, batch: Batch) -> None:
         scenario, self._action = batch.scenario, batch.action
         firsts_s = [run.scenario.first_event_s or 0.0 for run in batch.runs]

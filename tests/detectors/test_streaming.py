@@ -3,7 +3,7 @@ import pytest
 from detector_inputs import pieces
 from numpy.lib.stride_tricks import sliding_window_view
 
-from naim_cosim.detectors.streaming import DelayLine, Hold, Hysteresis, WindowSum
+from naim_cosim.detectors.streaming import DelayLine, Hold, Hysteresis, WindowMean
 from naim_cosim.detectors.timers import PickUpTimer, SteppedTimer, bounded_timer
 from naim_cosim.detectors.trips import TripFinder
 
@@ -27,9 +27,10 @@ def test_pieces_match_their_plain_definitions(delay, longest):
     assert np.array_equal(streamed(Hold(delay), rare, longest), windows(rare, delay).any(axis=2))
 
 
-def test_window_sum_is_exact_after_its_total_has_wrapped(longest):
-    values = np.random.default_rng(3).integers(2**58, 2**59, (2, 900))
-    assert np.array_equal(streamed(WindowSum(8), values, longest), windows(values, 7).sum(axis=2))
+def test_window_mean_is_exact_up_to_its_limit(longest):
+    steps = np.random.default_rng(3).integers(2**48, 2**49, (2, 900)) << 10
+    means = streamed(WindowMean(8), steps / WindowMean.SCALE, longest)
+    assert np.array_equal(means, windows(steps, 7).sum(axis=2) / (8 * WindowMean.SCALE))
 
 
 @pytest.mark.parametrize("onset", [0, 33, 40, 41])

@@ -36,9 +36,9 @@ def test_blocks_may_be_cut_anywhere():
 
 @pytest.mark.native
 @pytest.mark.parametrize("nominal_hz", [50.0, 60.0])
-def test_the_closed_loops_filter_is_a_convolution_with_the_same_bits_for_any_block(nominal_hz):
+def test_the_filter_is_a_convolution_with_the_same_bits_for_any_block(nominal_hz):
     baseband = np.random.default_rng(0).standard_normal((3, 200)).view(complex)
-    together, alone = (PhasorFilter(1000.0, nominal_hz, closed_loop=True) for _ in range(2))
+    together, alone = (PhasorFilter(1000.0, nominal_hz) for _ in range(2))
     whole = together.update(baseband)
     held = np.pad(baseband[1], (len(together.taps) - 1, 0), mode="edge")
     assert np.abs(whole[1] - np.convolve(held, together.taps, "valid")).max() < 1e-14

@@ -112,9 +112,9 @@ class _RunStepper(Stepper):
             self._simulation = Simulation(self._feeder(), self.schedule.start_frequency_pu)
         except SimulationError as error:
             raise SimulationError(f"{run.scenario.name}: {error} Use the engine emt.") from None
-        angle_rad, closed_loop = self._plan.start_angle_rad, request.feedback is not None
+        angle_rad = self._plan.start_angle_rad
         samplers = [
-            Sampler(actuator, self._rate_hz, request.signals, angle_rad, closed_loop)
+            Sampler(actuator, self._rate_hz, request.signals, angle_rad)
             for actuator in self._simulation.actuators
         ]
         super().__init__(samplers, run.scenario, self.schedule.first_sample / self._rate_hz)

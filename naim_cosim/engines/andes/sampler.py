@@ -66,14 +66,13 @@ class Sampler:
         rate_hz: float,
         wanted: frozenset[str],
         angle_rad: float = 0.0,
-        closed_loop: bool = False,
     ) -> None:
         self.actuator, device = actuator, actuator.device
         self._device, self._rate_hz, self._angle_rad = device, rate_hz, angle_rad
         self._wanted = wanted | _MEASURED if device.kind == "Bus" else wanted
         self._nominal_hz, self._names = device.f_nominal_hz, list(device.variables)
         metered = self._wanted - {"current_wave_pu"}  # phasors have no negative sequence to show
-        self._meter = TerminalMeter(rate_hz, self._nominal_hz, metered, closed_loop)
+        self._meter = TerminalMeter(rate_hz, self._nominal_hz, metered)
         self._read = device.reader()
         self._first_v_pu = math.nan
         self.trace = Trace(self._row, rate_hz)

@@ -114,7 +114,7 @@ class MappedCoupling:
         self.steps_per_sample = _steps_per_sample(mapping.step_s, self._rate_hz)
         self._timeline, self._changes = Timeline(run), switchings(scenario)
         nominal_hz, closed_loop = self._inverter.f_nominal_hz, request.feedback is not None
-        self._meter = TerminalMeter(self._rate_hz, nominal_hz, TERMINAL_SIGNALS, closed_loop)
+        self._meter = TerminalMeter(self._rate_hz, nominal_hz, TERMINAL_SIGNALS)
         self._times_clearing = mapping.why_no_clearing_time is None
         self.facts, self._reclose = Facts(), RecloseMonitor([run])
         self.checks = SignalChecks(scenario, mapping, f"{scenario.name}: {model.name}", closed_loop)
@@ -291,10 +291,8 @@ class BuiltInCoupling:
         self.run, self.model, plan, scenario = run, model, make_plan(run), run.scenario
         self._feed, self._monitor = PlantFeed(plan), PlantMonitor([plan])
         self._stepper = Stepper([plan], switched=True)  # tells the monitor what the grid does
-        self._nominal_hz, closed_loop = scenario.inverter.f_nominal_hz, request.feedback is not None
-        self._meter = TerminalMeter(
-            scenario.rate_hz, self._nominal_hz, request.signals, closed_loop
-        )
+        self._nominal_hz = scenario.inverter.f_nominal_hz
+        self._meter = TerminalMeter(scenario.rate_hz, self._nominal_hz, request.signals)
         named = ((model.variables[name], value) for name, value in self._feed.parameters().items())
         self.parameters = {variable: variable.cast(value) for variable, value in named}
         self._metered = scenario.reclose_s is not None

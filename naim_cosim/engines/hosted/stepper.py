@@ -60,9 +60,7 @@ class HostedStepper(Stepper):
             fact for fact, output in _FACT_OUTPUTS.items() if output not in self.mapping.outputs
         )
         nominal_hz = scenario.inverter.f_nominal_hz
-        self._estimators = [
-            PhasorEstimator(scenario.rate_hz, nominal_hz, True) for _ in range(count)
-        ]
+        self._estimators = [PhasorEstimator(scenario.rate_hz, nominal_hz) for _ in range(count)]
 
     def reference_voltages_pu(self, inverter: int) -> Floats:
         return np.array([run.rest_voltages_pu[inverter] for run in self._runs])

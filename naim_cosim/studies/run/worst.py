@@ -49,13 +49,13 @@ def with_worst_runs(
         number = worst_number(result, tables[index])
         run = drawn_run(Run(job.scenario, seed, number))
         if number:  # a run depends on its seed and number alone
-            chunks[index] = Chunk(job.engine, (run,), job.detectors, example=True)
+            chunks[index] = Chunk(job.engine, (run,), job.detectors, example=True, waveforms=False)
         else:
             completed[index] = replace(result, worst=WorstRun(run, result.example))
     unsaved = replace(execution, checkpoints=None)  # single runs are not worth keeping
     outcomes = unsaved.map(list(chunks.values()), "Worst runs") if chunks else []
     for (index, chunk), own in zip(chunks.items(), outcomes, strict=True):
         assert own.example is not None
-        worst = WorstRun(chunk.runs[0], replace(own.example, waveforms=None))
+        worst = WorstRun(chunk.runs[0], own.example)
         completed[index] = replace(results[index], worst=worst)
     return completed

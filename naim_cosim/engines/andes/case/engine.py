@@ -71,9 +71,8 @@ class _CaseStepper(Stepper):
         layout = lay_out(scenario.case, scenario.duration_s)
         system = start_system(scenario, layout)
         self.simulation = CaseSimulation(system, layout, scenario.case.step_s)
-        closed_loop = request.feedback is not None
         samplers = [
-            CaseSampler(actuator, scenario.rate_hz, request.signals, closed_loop=closed_loop)
+            CaseSampler(actuator, scenario.rate_hz, request.signals)
             for actuator in self.simulation.actuators
         ]
         super().__init__(samplers, scenario)
