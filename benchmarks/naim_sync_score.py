@@ -15,7 +15,7 @@ from naim_cosim.errors import NaimNote
 from naim_cosim.report.formats import rate_text, share_text
 from naim_cosim.studies.rates import HourlyRate, Share
 
-SEED = 5051
+SEED = 6061
 GRIDS = [
     {"grid.scr": scr, "nonideal.enabled": nonideal}
     for scr, nonideal in product((1.5, 3.16, 6.0), (True, False))
@@ -103,12 +103,12 @@ def standard(*recordings):
     ]:
         title = f"Islands of {smallest_pu:.0%} to {largest_pu:.0%}, `{ambient}`, in {within_s} s"
         changes = island(smallest_pu, largest_pu, within_s)
-        line(title, as_expected("S2.2", 40, changes, GRIDS, ambient=ambient))
+        line(title, as_expected("S2.2", 80, changes, GRIDS, ambient=ambient))
     line("A sag, then an island", as_expected("S2.2", 40, SAG_THEN_ISLAND, GRIDS))
     line("`island-fault`", as_expected("island-fault", 160, AFTER_A_FAULT, ambient="quiet"))
     line("`island-fault`, `busy`", as_expected("island-fault", 160, AFTER_A_FAULT))
-    line("`ride-through`", as_expected("ride-through", 64))
-    line("`field`, on the grid", as_expected(FIELD_GRID, 40))
+    line("`ride-through`", as_expected("ride-through", 112))
+    line("`field`, on the grid", as_expected(FIELD_GRID, 100))
     line("`grid-frequency`", as_expected("grid-frequency", 400))
     line("`oscillation`, `busy`", as_expected("oscillation", 200, ambient="busy"))
     for ambient in ("quiet", "noisy", "busy"):
@@ -121,21 +121,29 @@ def standard(*recordings):
 
 def load(path, from_s):
     played = {"ambient.load_recording": path, "ambient.load_from_s": float(from_s)}
-    line("Islands of 3%", as_expected("S2.2", 80, island(0.03, 0.03, 2.0) | played, GRIDS))
+    line("Islands of 3%", as_expected("S2.2", 160, island(0.03, 0.03, 2.0) | played, GRIDS))
     line("A sag, then an island", as_expected("S2.2", 40, SAG_THEN_ISLAND | played, GRIDS))
     line("`ride-through`", as_expected("ride-through", 16, played))
     line("False trips", false_trips("quiet", played))
 
 
 def presets():
-    for name in PRESETS:
-        cases = [
-            ("S2.2", 40, island(0.03, 0.03, 0.667) | ANY_GRID),
-            ("S2.2", 40, island(0.03, 0.03, 2.0) | ANY_GRID),
-            ("S2.2", 40, SAG_THEN_ISLAND | ANY_GRID),
-            ("ride-through", 8, ANY_GRID),
-        ]
-        line(f"`{name}`", *(as_expected(*case, plant=name) for case in cases))
+    """Score each preset, and the standard plant with 2 s and with 4 s of inertia."""
+    plants = [(f"`{name}`", name, {}) for name in PRESETS]
+    plants += [(f"Lag of {1 / w:g} s", None, {"droop.omega_f_rad_s": w}) for w in (5.0, 2.5)]
+    cases = [
+        ("S2.2", 40, island(0.03, 0.03, 2.0)),
+        ("S2.2", 40, island(0.03, 0.03, 2.0) | {"ambient.model": "busy"}),
+        ("S2.2", 40, SAG_THEN_ISLAND),
+        ("ride-through", 4, {}),
+        ("grid-frequency", 60, {}),
+    ]
+    for title, plant, droop in plants:
+        cells = (
+            as_expected(name, runs, changes | ANY_GRID | droop, plant=plant)
+            for name, runs, changes in cases
+        )
+        line(title, *cells)
 
 
 if __name__ == "__main__":

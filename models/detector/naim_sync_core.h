@@ -36,7 +36,8 @@ typedef struct {
     double frequency_moved, q_moved; /* for the label */
     int64_t seen;                    /* half cycles before the newest */
     int32_t label, held; /* the statistic stays for `held` more */
-    int32_t hold, swing, before, late_window, label_lag, instants[NAIM_SYNC_INSTANTS];
+    int32_t hold, swing, noise_span, lead_up, late_window, label_lag;
+    int32_t instants[NAIM_SYNC_INSTANTS];
     unsigned char jumps[NAIM_SYNC_KEPT]; /* the kind of jump that begins there, or 0 */
     naim_sync_cycle cycles[NAIM_SYNC_KEPT];
 } naim_sync_core;

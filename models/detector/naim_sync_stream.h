@@ -7,7 +7,8 @@
 #include "naim_sync_evidence.h"
 
 #define SWING_S 0.3  /* about one period of the swing against a grid */
-#define BEFORE_S 2.0 /* over which the noise, and the frequency's steadiness, are taken */
+#define NOISE_S 2.0  /* over which the usual change is taken */
+#define LEAD_UP_S 1.0 /* before a jump, in which all should be steady */
 #define FIRST_TEST_S 0.58
 #define TEST_EVERY_S 0.325
 #define WHOLE_WINDOWS 5 /* the first so many instants test all since the jump */
@@ -41,7 +42,8 @@ static void start_core(naim_sync_core *core, const naim_sync_settings *settings)
     core->pull = settings->least_sync_pu * nominal_rad_s * 2 * core->half_cycle_s;
     core->lead = 1 / expm1(fmin(settings->power_filter_rad_s * core->half_cycle_s, 50));
     core->swing = half_cycles(core, SWING_S);
-    core->before = half_cycles(core, BEFORE_S);
+    core->noise_span = half_cycles(core, NOISE_S);
+    core->lead_up = half_cycles(core, LEAD_UP_S);
     core->late_window = half_cycles(core, LATE_WINDOW_S);
     core->hold = half_cycles(core, HOLD_S);
     core->label_lag = half_cycles(core, LABEL_LAG_S);
@@ -83,7 +85,7 @@ static void append_cycle(naim_sync_core *core, const double *means)
     const double p_size = fabs(c->p_change), q_size = fabs(c->q_change);
     const double size = p_size > q_size ? p_size : q_size;
     const double usual = at(ago(core, 1), 0)->usual_change;
-    const double count = core->seen < core->before ? (double)core->seen + 1 : core->before;
+    const double count = core->seen < core->noise_span ? (double)core->seen + 1 : core->noise_span;
     c->usual_change = usual + (size - usual) / count;
     core->recent_change += 3 * (size - core->recent_change) / core->swing;
 }
@@ -95,10 +97,9 @@ static double strongest_evidence(const naim_sync_core *core)
     for (int k = 0; k < NAIM_SYNC_INSTANTS; k++) {
         const int last = core->instants[k], late = last - core->late_window;
         const jump j = ago(core, last);
-        const int quieter = at(j, -core->before / 2)->usual_change > QUIETER * core->recent_change;
-        if (k < WHOLE_WINDOWS && (kind_at(j, 0) & (quieter ? PEAK : CLEAR)))
+        if (k < WHOLE_WINDOWS && (kind_at(j, 0) & PEAK) && stands_out(j))
             strongest = fmax(strongest, evidence(j, FIRST_CHANGE, last));
-        if (late >= core->swing && (kind_at(j, ONSET_LEAD) & ONSET) && is_fault(j, late))
+        if (late >= core->swing && (kind_at(j, JUMP_HALF_CYCLES) & ONSET) && is_fault(j, late))
             strongest = fmax(strongest, evidence(j, late, last));
     }
     return strongest;

@@ -17,7 +17,7 @@ from naim_cosim.signals import Signals
 
 # What docs/naim-sync.md has scored.
 TESTED_KP_PU = (0.01, 0.05)
-LONGEST_TESTED_LAG_S = 0.4
+LONGEST_SAFE_LAG_S = 0.15
 TESTED_SCR = (1.5, 20.0)
 _ROUNDING = 1.02
 
@@ -85,11 +85,11 @@ class NaimSync(Detector):
             text = f"It is made for droops of {low:g} to {high:g} %, not {100 * droop.kp_pu:.3g} %."
             weak = " So low a droop hardly turns the angle, and it misses small islands."
             found.append(text + weak if droop.kp_pu < TESTED_KP_PU[0] else text)
-        if droop.omega_f_rad_s * LONGEST_TESTED_LAG_S * _ROUNDING < 1:
+        if droop.omega_f_rad_s * LONGEST_SAFE_LAG_S * _ROUNDING < 1:
             found.append(
-                f"It was tested on droops that lag by up to {LONGEST_TESTED_LAG_S:g} s, and this "
+                f"It is made for droops that lag by up to {LONGEST_SAFE_LAG_S:g} s, and this "
                 f"inertia makes it {1 / droop.omega_f_rad_s:.3g} s. Such an island looks much like "
-                "a generator trip, so it may be found late or missed."
+                "a generator trip, so it may be missed, and a quick generator trip may trip it."
             )
         if scr is not None and not _within(scr, TESTED_SCR):
             found.append(f"It was tested on grids of SCR {TESTED_SCR[0]:g} to {TESTED_SCR[1]:g}.")

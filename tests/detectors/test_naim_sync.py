@@ -192,6 +192,25 @@ def test_a_droop_without_lag_rides_through_a_small_grid_that_swings():
     assert not decide_without_lag(droop_island(p_pu)).flag.any()
 
 
+def test_a_low_droop_finds_an_island_although_the_grid_had_been_moving_its_power():
+    t_s, random = np.arange(5000) / 1000, np.random.default_rng(4)
+    p_pu = -0.012 * np.minimum(t_s, 3) + 0.02 * (t_s > 3) + random.normal(0, 1e-3, (8, 5000))
+    signals = replace(droop_island(0.8 + p_pu), f_hz=50 * (1 - 0.003 * p_pu))
+    site = Site(droop=Droop(kp_pu=0.003, omega_f_rad_s=1e4, power_filter_rad_s=1e4))
+    flag = NaimSync(site).update(signals).flag
+    assert not flag[:, :3000].any() and flag[:, -1].all()
+
+
+def test_the_less_of_a_step_came_at_once_the_less_is_the_evidence():
+    t_s, at_once = np.arange(5000) / 1000 - 2, np.array([[1.0], [0.7], [0.55], [0.3]])
+    p_pu = 0.03 * (t_s > 0) * (1 - (1 - at_once) * np.exp(-np.abs(t_s) / 0.4))
+    decision = decide_without_lag(
+        droop_island(p_pu + np.random.default_rng(6).normal(0, 2e-3, 5000))
+    )
+    assert (np.diff(decision.statistic.max(axis=1)) < 0).all()
+    assert decision.flag[0].any() and not decision.flag[-1].any()
+
+
 def test_an_island_that_was_missed_is_found_when_its_load_steps():
     wander_pu = np.cumsum(np.random.default_rng(1).normal(0, 1e-4, (8, 9000)), axis=1)
     flag = decide_without_lag(droop_island(0.8 + wander_pu + 0.03 * (np.arange(9000) > 6000))).flag
@@ -204,6 +223,7 @@ def test_an_island_that_was_missed_is_found_when_its_load_steps():
         ({"kp_pu": 0.003}, {}, "misses small islands"),
         ({"kp_pu": 0.1}, {}, "not 10 %"),
         ({"inertia_s": 10.0}, {}, "makes it 1 s"),
+        ({"omega_f_rad_s": 5.0}, {}, "generator trip may trip it"),
         ({}, {"grid.scr": 40.0}, "SCR 1.5 to 20"),
     ],
 )
