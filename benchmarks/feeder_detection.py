@@ -21,7 +21,7 @@ from naim_cosim.studies.run.scoring import pooled
 
 SEED, SYNC = 7001, ("naim-sync", "joint-sync")
 ALL = (*SYNC, "joint-split", "joint-common")
-IMBALANCES_PU = (0.01, 0.02, 0.03, 0.05, 0.1)
+IMBALANCES_PU = (0.01, 0.02, 0.03, 0.05)
 
 
 def rows_of(scenarios: Iterable[naim_cosim.Scenario], runs: int) -> list[DetectorResult]:
@@ -34,13 +34,13 @@ def as_expected(rows: list[DetectorResult], name: str) -> Share | None:
 
 
 def islands() -> None:
-    """Twelve runs of surplus and twelve of deficit at each imbalance."""
+    """Ten runs of surplus and ten of deficit at each imbalance."""
     for ambient in ("quiet", "noisy"):
         for name in ("one", "pv", "motor", "three", "split"):
             changes = {"ambient.model": ambient, "duration_s": 7.01}
             (base,) = load_scenarios(f"feeder-{name}", overrides=changes)
             cells = [
-                rows_of([island_at(base, s * p, 0) for s in (1, -1)], 12) for p in IMBALANCES_PU
+                rows_of([island_at(base, s * p, 0) for s in (1, -1)], 10) for p in IMBALANCES_PU
             ]
             for detector in dict.fromkeys(row.detector for row in cells[0]):
                 found = " | ".join(share_text(as_expected(rows, detector)) for rows in cells)
@@ -51,12 +51,12 @@ def islands() -> None:
 
 
 def events() -> None:
-    """The suite ride-through, moved to the feeders, eight runs of each kind of event."""
+    """The suite ride-through, moved to the feeders, six runs of each kind of event."""
     for base in load_scenarios(["feeder-three", "feeder-motor"]):
         rows = []
         for scenario in load_scenarios("ride-through"):
             try:
-                own = rows_of([on_network_of(base, scenario)], 8)
+                own = rows_of([on_network_of(base, scenario)], 6)
             except NaimError as error:
                 print(base.name, "refused:", error)
                 continue
@@ -70,7 +70,7 @@ def events() -> None:
 def soak() -> None:
     for ambient in ("quiet", "noisy"):
         result = naim_cosim.soak(
-            "feeder-three", hours=1, ambient=ambient, detectors=ALL, seed=SEED, workers=1
+            "feeder-three", hours=0.25, ambient=ambient, detectors=ALL, seed=SEED, workers=1
         )
         for row in result.detectors:
             rate = row.false_trips

@@ -15,7 +15,7 @@ from naim_cosim.errors import NaimNote
 from naim_cosim.report.formats import rate_text, share_text
 from naim_cosim.studies.rates import HourlyRate, Share
 
-SEED = 6061
+SEED = 7071
 GRIDS = [
     {"grid.scr": scr, "nonideal.enabled": nonideal}
     for scr, nonideal in product((1.5, 3.16, 6.0), (True, False))

@@ -21,6 +21,7 @@
 #define ONSET_END 10             /* a fault's first jump is over by this time */
 #define FAULT_Q_SHARE 0.6        /* of P's excursion; a phase jump at an X/R of 2 has under 0.5 */
 #define SWITCHING_SHARPNESS 0.75 /* beyond the fastest swing */
+#define CLEARING_Q_SHARE 0.15    /* of P's excursion */
 #define AT_REST 10.0             /* P's spread afterwards, in changes over a cycle */
 
 /* Where the test holds. The shares are of the step. */
@@ -33,6 +34,7 @@
 /* The misfit of a step. docs/naim-sync.md has the equation. */
 #define UNSTEADY_WEIGHT 1.15
 #define HEAD_START_WEIGHT 0.65 /* of the frequency's, against that of P */
+#define DIP_WEIGHT 4.0
 #define SPREAD_WEIGHT_S 2.4
 #define STEP_TOLERANCE 0.125
 #define NOISE_TOLERANCE 0.44
@@ -55,6 +57,10 @@ typedef struct {
     const naim_sync_core *core;
     int64_t origin;
 } jump;
+
+typedef struct {
+    double p, q;
+} complex_power;
 
 typedef struct {
     double frequency, p;               /* means */
@@ -90,8 +96,16 @@ static double jump_square(jump j, int time)
     return square(to->p - from->p) + square(to->q - from->q);
 }
 
-/* Return how much of a change from b to c stands out from the trend of a to b and c to d. */
-static double sharp_part(double a, double b, double c, double d) { return 2 * (c - b) - (d - a); }
+/* Return how much of that change stands out from the trend on both sides of it. */
+static complex_power sharp_part(jump j, int time)
+{
+    const naim_sync_cycle *a = at(j, time - 2), *b = at(j, time);
+    const naim_sync_cycle *c = at(j, time + JUMP_HALF_CYCLES);
+    const naim_sync_cycle *d = at(j, time + JUMP_HALF_CYCLES + 2);
+    const complex_power sharp = {2 * (c->p - b->p) - (d->p - a->p),
+                                 2 * (c->q - b->q) - (d->q - a->q)};
+    return sharp;
+}
 
 /* Return the kinds of jump that begin here. */
 static unsigned char kind_of(jump j)
@@ -103,31 +117,29 @@ static unsigned char kind_of(jump j)
     const int onset = large && significant && jump_square(j, -1) <= square(LARGE) ? ONSET : 0;
     for (int time = -2; time <= 2; time++)
         if (time != 0 && jump_square(j, time) > size) return (unsigned char)onset;
-    const naim_sync_cycle *a = at(j, -2), *b = at(j, 0);
-    const naim_sync_cycle *c = at(j, JUMP_HALF_CYCLES), *d = at(j, JUMP_HALF_CYCLES + 2);
-    const double sharp =
-        square(sharp_part(a->p, b->p, c->p, d->p)) + square(sharp_part(a->q, b->q, c->q, d->q));
-    const int switching = large && sharp > square(SWITCHING_SHARPNESS) * size ? SWITCHING : 0;
-    return (unsigned char)(onset | switching | PEAK);
+    if (!large) return PEAK;
+    const complex_power sharp = sharp_part(j, 0);
+    const int switching = square(sharp.p) + square(sharp.q) > square(SWITCHING_SHARPNESS) * size;
+    return (unsigned char)(onset | PEAK | (switching ? SWITCHING : 0));
 }
 
-static int switches(jump j, int first, int last)
-{
-    for (int time = first; time <= last; time++)
-        if (kind_at(j, time) & SWITCHING) return 1;
-    return 0;
-}
-
-/* Unlike a phase jump, a fault draws reactive power, or is switched off again before `until`. */
+/* Unlike a phase jump, a fault draws reactive power. If it is resistive, it begins with a
+ * switching and is cleared before `until`, which makes Q step.
+ */
 static int is_fault(jump j, int until)
 {
     double p = 0, q = 0;
-    for (int time = 1; time < j.core->swing; time++) {
+    int switched = 0;
+    for (int time = 0; time < j.core->swing; time++) {
         p = fmax(p, fabs(at(j, time)->p - at(j, 0)->p));
         q = fmax(q, fabs(at(j, time)->q - at(j, 0)->q));
+        if (time <= ONSET_END) switched |= kind_at(j, time) & SWITCHING;
     }
     if (q > LARGE && q > FAULT_Q_SHARE * p) return 1;
-    return switches(j, 0, ONSET_END) && switches(j, ONSET_END + 1, until);
+    const double least = fmax(CLEARING_Q_SHARE * p, LEAST_SIGNIFICANCE * at(j, 0)->usual_change);
+    for (int time = ONSET_END + 2; switched && time <= until; time++)
+        if (fabs(sharp_part(j, time).q) > least) return 1;
+    return 0;
 }
 
 static summary summarise(jump j, int first, int last)
@@ -226,16 +238,15 @@ static int stands_out(jump j)
     return fabs(height) > least && copysign(1, height) * early_rise(j) > least;
 }
 
-/* Return the squares of the shares of the step that were missing at the jump, and soon after.
+/* Return the flaws of a step of which a part was missing at the jump, or soon after it.
  * Shaking that has stopped since may have hidden its own size of the jump.
  */
 static double slowness(jump j, double step, double noise)
 {
-    const double sharp = sharp_part(at(j, -2)->p, at(j, 0)->p, at(j, JUMP_HALF_CYCLES)->p,
-                                    at(j, JUMP_HALF_CYCLES + 2)->p);
-    const double at_once = fmin(sharp / step, edge(j) / step), early = early_rise(j) / step;
+    const double at_once = fmin(sharp_part(j, 0).p / step, edge(j) / step);
     const double hidden = fmax(at(j, 0)->usual_change - noise, 0) / fabs(step);
-    return square(fmax(1 - at_once - hidden, 0)) + square(fmax(1 - early, 0));
+    const double dip = fmax(1 - early_rise(j) / step, 0);
+    return square(fmax(1 - at_once - hidden, 0)) + DIP_WEIGHT * dip * square(dip);
 }
 
 /* Return the evidence of an island in the window. One that starts late follows a fault. */

@@ -129,6 +129,17 @@ def test_it_finds_islands_after_faults():
     assert counts(["island-fault", "island-earth-fault"], 12, sizes, ambient="quiet") == [12, 12]
 
 
+def test_it_finds_an_island_whose_opening_clears_a_resistive_fault_and_leaves_p_as_it_was():
+    fault = event("fault", 2.905, r_pu=0.54, distance=0.67, duration_s=0.4)
+    changes = {
+        "duration_s": 5.1,
+        "events": [event("breaker", 3.0), fault],
+        "load.imbalance_p_pu": -0.11,
+        "expect.within_s": 2.0,
+    }
+    assert counts("S2.2", 4, changes, ambient="busy") == [4]
+
+
 def test_it_rides_through_faults_and_quick_generator_trips():
     assert counts(["grid-fault", "grid-frequency"], 16, ambient="quiet") == [16, 16]
 
