@@ -19,9 +19,8 @@ import naim_cosim
 from naim_cosim.detectors.registry import BUILT_IN
 from naim_cosim.report.formats import share_text
 from naim_cosim.report.style import GREY, detector_colour
-from naim_cosim.studies.rates import Share
+from naim_cosim.studies.rates import Share, pooled
 from naim_cosim.studies.run.results import DetectorResult
-from naim_cosim.studies.run.scoring import pooled
 
 SUITES = ("s2", "ride-through", "iec62116", "ieee1547", "field", "feeder")
 NOISE_PU = (0.002, 0.005, 0.01, 0.015, 0.03, 0.06)

@@ -14,10 +14,9 @@ from naim_cosim.report.formats import share_text
 from naim_cosim.scenario.files import load_scenarios
 from naim_cosim.scenario.run import Run
 from naim_cosim.studies.ndz.islands import island_at
-from naim_cosim.studies.rates import Share
+from naim_cosim.studies.rates import Share, pooled
 from naim_cosim.studies.roc.study import on_network_of
 from naim_cosim.studies.run.results import DetectorResult
-from naim_cosim.studies.run.scoring import pooled
 
 SEED, SYNC = 7001, ("naim-sync", "joint-sync")
 ALL = (*SYNC, "joint-split", "joint-common")

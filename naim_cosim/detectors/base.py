@@ -69,7 +69,7 @@ class Site:
 
 @dataclass(frozen=True)
 class Decision:
-    """A detector's answer for each sample of a block. Each array is (runs, samples).
+    """A detector's decision on each sample of a block. Each array is (runs, samples).
 
     Parameters
     ----------
@@ -149,7 +149,7 @@ class Decision:
 
 
 class Detector(ABC):
-    """A causal observer, fed block after block. How blocks are cut never changes its answer.
+    """A causal observer, fed block after block. How blocks are cut never changes its result.
 
     One instance watches one batch of runs, whose number it learns from the first block.
 
@@ -180,7 +180,7 @@ class Detector(ABC):
 
     @abstractmethod
     def update(self, block: Signals) -> Decision:
-        """Take the next block and answer for each of its samples.
+        """Take the next block and decide on each of its samples.
 
         Parameters
         ----------

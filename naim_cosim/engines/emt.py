@@ -123,7 +123,7 @@ class EmtEngine(Engine):
                 if last == stop:
                     monitor.watch(start, out)
                 else:
-                    monitor.check_bounded(first, part)
+                    monitor.check_latest(first, part)
                 block = tuple(
                     self._signals(
                         part, k, meters[k], (f_refs, v_refs[k]), stepper.own_trips(part, k)

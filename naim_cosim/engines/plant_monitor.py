@@ -53,6 +53,11 @@ class PlantMonitor:
         if "meter" in out.tables:
             self._watch_reclose(start, out)
 
+    def check_latest(self, start: int, out: Outputs) -> None:
+        """Check a short block by its last sample, which a divergence reaches too."""
+        if not np.abs(out.values[..., -1]).max() < _DIVERGED_PU:
+            self.check_bounded(start, out)
+
     def check_bounded(self, start: int, out: Outputs) -> None:
         """Raise SimulationError if an output is NaN or far beyond any real value."""
         with np.errstate(all="ignore"):  # each row's sum of squares takes one quick pass

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from typing import Any
 
 CURRENT_LOOP_RAD_S = 1000.0
-_PLL_RAD_S, _MAGNITUDE_RAD_S, _LEAST_VOLTAGE_PU = 30.0, 100.0, 0.8
+PLL_RAD_S, MAGNITUDE_RAD_S, LEAST_VOLTAGE_PU = 30.0, 100.0, 0.8
 STATOR_PU = 0.03 + 0.16j  # resistance and transient reactance
-_MAGNETISING_PU, _ROTOR_PU, _LOADING = 2.8, 0.02, 0.75
+MAGNETISING_PU, ROTOR_PU, _LOADING = 2.8, 0.02, 0.75
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Source:
 
     def guess(self, voltage: complex, speed: float) -> complex:
         """Return an input near its steady state."""
-        return self._command * voltage / abs(voltage) / max(abs(voltage), _LEAST_VOLTAGE_PU)
+        return self._command * voltage / abs(voltage) / max(abs(voltage), LEAST_VOLTAGE_PU)
 
     def error(self, given: complex, voltage: complex, current: complex, speed: float) -> complex:
         """Return how far these phasors are from a steady state."""
@@ -40,10 +40,10 @@ class Source:
         """Return the kernel's gains and starting state."""
         return {
             "command": self._command * cmath.exp(0.5j * self.omega_rad_s * period_s),
-            "pll_kp": 2 * _PLL_RAD_S / self.omega_rad_s,
-            "pll_rate": _PLL_RAD_S**2 * period_s / self.omega_rad_s,
-            "rate": -math.expm1(-_MAGNITUDE_RAD_S * period_s),
-            "least_voltage": _LEAST_VOLTAGE_PU,
+            "pll_kp": 2 * PLL_RAD_S / self.omega_rad_s,
+            "pll_rate": PLL_RAD_S**2 * period_s / self.omega_rad_s,
+            "rate": -math.expm1(-MAGNITUDE_RAD_S * period_s),
+            "least_voltage": LEAST_VOLTAGE_PU,
             "vector": voltage / abs(voltage),
             "magnitude": abs(voltage),
             "frequency": speed - 1,
@@ -73,31 +73,31 @@ class Motor:
         return Motor(torque / (1 - slip) ** 2, inertia_s, omega_rad_s), _admittance(slip, 1.0)
 
     def guess(self, voltage: complex, speed: float) -> complex:
-        return voltage * (1 - STATOR_PU * _admittance(_ROTOR_PU * _LOADING * 1.15, speed))
+        return voltage * (1 - STATOR_PU * _admittance(ROTOR_PU * _LOADING * 1.15, speed))
 
     def error(self, given: complex, voltage: complex, current: complex, speed: float) -> complex:
         flux = given / (1j * speed)
         rotor = current / flux  # is 1/Xm + j·slip/Rr in a steady state
         torque = (current * flux.conjugate()).imag
-        fan = self.torque_pu * (speed - _ROTOR_PU * rotor.imag) ** 2
-        return complex(rotor.real - 1 / _MAGNETISING_PU, torque - fan)
+        fan = self.torque_pu * (speed - ROTOR_PU * rotor.imag) ** 2
+        return complex(rotor.real - 1 / MAGNETISING_PU, torque - fan)
 
     def fields(
         self, given: complex, voltage: complex, current: complex, speed: float, period_s: float
     ) -> dict[str, Any]:
         flux = given / (1j * speed)
         return {
-            "rate": self.omega_rad_s * period_s * _ROTOR_PU / _MAGNETISING_PU,
-            "magnetising": _MAGNETISING_PU,
+            "rate": self.omega_rad_s * period_s * ROTOR_PU / MAGNETISING_PU,
+            "magnetising": MAGNETISING_PU,
             "torque": self.torque_pu,
             "speed_rate": period_s / (2 * self.inertia_s),
             "vector": flux,
-            "frequency": speed - 1 - _ROTOR_PU * (current / flux).imag,
+            "frequency": speed - 1 - ROTOR_PU * (current / flux).imag,
         }
 
 
 def _admittance(slip: float, speed: float) -> complex:
-    rotor = 1j * speed / complex(1 / _MAGNETISING_PU, slip / _ROTOR_PU)
+    rotor = 1j * speed / complex(1 / MAGNETISING_PU, slip / ROTOR_PU)
     return 1 / (complex(STATOR_PU.real, STATOR_PU.imag * speed) + rotor)
 
 

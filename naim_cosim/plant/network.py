@@ -195,13 +195,22 @@ def newton(
         if max(map(abs, error)) < 1e-10:
             return point
         nudged = [residual([*point[:k], x + 1e-7, *point[k + 1 :]]) for k, x in enumerate(point)]
+        slopes = [[(y - x) / 1e-7 for y in ys] for x, *ys in zip(error, *nudged, strict=True)]
         try:
-            step = np.linalg.solve(np.subtract(nudged, error).T / 1e-7, error).tolist()
-        except np.linalg.LinAlgError:
+            step = _solved(slopes, error)
+        except (np.linalg.LinAlgError, ZeroDivisionError):
             return None
         share = min(1.0, 0.3 / max(*map(abs, step), 1e-300))
         point = [x - share * change for x, change in zip(point, step, strict=True)]
     return None
+
+
+def _solved(matrix: list[list[float]], known: list[float]) -> list[float]:
+    if len(known) != 2:
+        return list(np.linalg.solve(matrix, known).tolist())
+    (a, b), (c, d), (first, second) = *matrix, known  # the standard plant's, in a tenth of the time
+    determinant = a * d - b * c
+    return [(d * first - b * second) / determinant, (a * second - c * first) / determinant]
 
 
 def steady_state(

@@ -129,7 +129,10 @@ class Stepper:
         for inverter, command in enumerate(commands):
             first = Kernel.channel("command", None, inverter)
             rows = out.tables["command"][first:, :, start - out.start : stop - out.start]
-            rows[:4], rows[4], rows[5] = command.offsets, command.tripped, command.island_mode
+            given = *command.offsets, command.tripped, command.island_mode
+            for row, values in zip(rows, given, strict=False):
+                if values.any():  # the table starts as zeros
+                    row[...] = values
             for run in np.flatnonzero(command.tripped[:, -1] & ~self._tripped[:, inverter]):
                 trips[start + int(command.tripped[run].argmax())].append((int(run), inverter))
         return trips

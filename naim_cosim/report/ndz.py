@@ -49,7 +49,7 @@ from naim_cosim.report.style import ALARM, GREY, label_axes
 from naim_cosim.scenario.files import to_toml
 from naim_cosim.studies.ndz.results import NdzResult
 from naim_cosim.studies.ndz.zone import Zone
-from naim_cosim.studies.run.scoring import largest, median
+from naim_cosim.studies.rates import largest, median
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -158,7 +158,8 @@ def _groups(jobs: Sequence[Job]) -> Iterator[_Group]:
             while done < job.runs:
                 if not room or (job.example and not done):
                     yield from [group] if group else []
-                    group, room = [], size
+                    # The example's chunk measures every signal, so it stays small.
+                    group, room = [], job.runs_per_chunk if job.example and not done else size
                 taken = min(room, job.runs - done)
                 group.append((index, range(done, done + taken)))
                 done, room = done + taken, room - taken

@@ -57,7 +57,7 @@ class DetectorFeedback:
         acting = np.arange(start, start + count) >= acts_from[..., None]
         tripped, island_mode = acting & (action == "trip"), acting & (action == "island")
         self.sent = tuple(
-            InverterCommand(each[..., :count] * ~off, off, mode)
+            InverterCommand(each[..., :count] * ~off if off.any() else each[..., :count], off, mode)
             for each, off, mode in zip(offsets, tripped, island_mode, strict=True)
         )
         return self.sent

@@ -23,7 +23,7 @@ from naim_cosim.signals.block import joined
 from naim_cosim.signals.command import Command
 from naim_cosim.studies.detector_set import DetectorGroup, DetectorSet, action_of, reason_not_run
 from naim_cosim.studies.feedback import DetectorFeedback, FirstFlags
-from naim_cosim.studies.probe_cost import CalmRecorder
+from naim_cosim.studies.probe_cost import CostRecorder
 from naim_cosim.studies.recorders import (
     Batch,
     DetectorRecorder,
@@ -76,10 +76,10 @@ class Chunk:
         passive, probing = [g for g in groups if not g.probes], [g for g in groups if g.probes]
         every_run = np.arange(len(self.runs))
         costed = probing if self.probe_cost else []
-        calms = {group.name: CalmRecorder(self.runs, self.engine) for group in costed}
-        unprobed = CalmRecorder(self.runs, self.engine) if calms else None
+        costs = {group.name: CostRecorder(self.runs, self.engine) for group in costed}
+        unprobed = CostRecorder(self.runs, self.engine) if costs else None
         probed = {
-            g.name: self._closed_loop(g, every_run, calm=calms.get(g.name), waveforms=not passive)
+            g.name: self._closed_loop(g, every_run, cost=costs.get(g.name), waveforms=not passive)
             for g in probing
         }
         first_flags: dict[str, Ints] = {}
@@ -89,13 +89,13 @@ class Chunk:
                 unprobed.simulate(self.runs, self.engine)
         else:
             outcomes, first_flags = self._simulate(
-                Batch(self.runs, passive), self.example, calm=unprobed
+                Batch(self.runs, passive), self.example, cost=unprobed
             )
         for name, own in probed.items():
             if unprobed:
                 early = own.detectors[name]["early_trips"] > 0
                 acted = early & (scenario.protection.action != "none")
-                calms[name].write_cost(unprobed, own.plant, left_out=acted)
+                costs[name].write_cost(unprobed, own.plant, left_out=acted)
             outcomes = _with_own(outcomes, name, own, every_run)
         for name, samples in first_flags.items():
             outcomes.own_plants[name] = outcomes.plant.copy()
@@ -110,21 +110,21 @@ class Chunk:
         group: DetectorGroup,
         rows: Ints,
         quiet_until: int = 0,
-        calm: CalmRecorder | None = None,
+        cost: CostRecorder | None = None,
         waveforms: bool = True,
     ) -> Outcomes:
         runs = [self.runs[row] for row in rows]
         batch = Batch(runs, [group], runs[0].scenario.protection.action)
         example = bool(self.example and rows[0] == 0)
         feedback = DetectorFeedback(batch, quiet_until)
-        return self._simulate(batch, example, feedback, calm, waveforms)[0]
+        return self._simulate(batch, example, feedback, cost, waveforms)[0]
 
     def _simulate(
         self,
         batch: Batch,
         example: bool,
         feedback: DetectorFeedback | None = None,
-        calm: CalmRecorder | None = None,
+        cost: CostRecorder | None = None,
         waveforms: bool = True,
     ) -> tuple[Outcomes, dict[str, Ints]]:
         """Return the outcomes, and by detector the sample of each run's first flag if it acts."""
@@ -135,7 +135,7 @@ class Chunk:
         members = [member for group in batch.groups for member in group.members]
         needs = plant.needs.union(*(member.needs | member.wants for member in members))
         request = Request(
-            signals=frozenset(SIGNAL_NAMES) if example else needs.union(calm.needs if calm else ()),
+            signals=frozenset(SIGNAL_NAMES) if example else needs.union(cost.needs if cost else ()),
             waveforms=example and waveforms and self.waveforms and batch.action == "none",
             feedback=feedback,
             clearing=batch.action == "trip",
@@ -144,12 +144,12 @@ class Chunk:
         )
         engine = self.engine(batch.runs, request)
         steps = _steps(engine, batch.groups, feedback)
-        recorded = plant.signals.union(calm.needs if calm else ())
+        recorded = plant.signals.union(cost.needs if cost else ())
 
         for blocks, decisions in _in_long_blocks(steps, None if example else recorded):
             plant.update(blocks)
-            if calm:
-                calm.update(blocks)
+            if cost:
+                cost.update(blocks)
             for recorder in recorders:
                 recorder.update(decisions[recorder.group.name])
             for name, first in flags.items():

@@ -46,7 +46,7 @@ def pooled_cost(plants: Records) -> ProbeCost | None:
     )
 
 
-class CalmRecorder:
+class CostRecorder:
     """Keeps P and each phase's squared voltage of a few runs, until their first event."""
 
     def __init__(self, runs: Sequence[Run], engine: type[Engine]) -> None:
@@ -54,9 +54,9 @@ class CalmRecorder:
         offers = engine.offers(self._scenario)
         voltage = "terminal_wave_pu" if "terminal_wave_pu" in offers else "terminal_v_pu"
         self.needs = _WAVES if offers >= _WAVES else frozenset({"p_pu", voltage})
-        calm_s = np.array([_calm_s(run) for run in runs]) * (self.needs <= offers)
-        self.rows: Ints = np.flatnonzero(calm_s)
-        self._stops = (calm_s[self.rows] * self._scenario.rate_hz).astype(int)
+        recorded_s = np.array([_recorded_s(run) for run in runs]) * (self.needs <= offers)
+        self.rows: Ints = np.flatnonzero(recorded_s)
+        self._stops = (recorded_s[self.rows] * self._scenario.rate_hz).astype(int)
         self._parts: list[Floats] = []
         self._left = int(self._stops.max(initial=0))
         if not self._left:
@@ -77,7 +77,7 @@ class CalmRecorder:
                 if self._left <= 0:
                     break
 
-    def write_cost(self, passive: "CalmRecorder", plants: Records, left_out: Bools) -> None:
+    def write_cost(self, passive: "CostRecorder", plants: Records, left_out: Bools) -> None:
         """Put what these runs have over the `passive` ones into their PLANT_RECORDs."""
         if not self._parts:
             return
@@ -108,9 +108,13 @@ class CalmRecorder:
         return np.array([power_pu, *(voltage * _PHASE_AXES).real ** 2])
 
 
-def _calm_s(run: Run) -> float:
+def _recorded_s(run: Run) -> float:
     """Return how long a run is recorded: 0 if it is too short, or enough others are."""
     scenario = run.scenario
-    calm_s = scenario.duration_s if scenario.first_event_s is None else scenario.first_event_s
-    wanted = run.index < MOST_RUNS and run.index * calm_s < _LONGEST_S
-    return min(calm_s, _SETTLE_S + _LONGEST_S) if wanted and calm_s >= _SETTLE_S + _LEAST_S else 0.0
+    recorded_s = scenario.duration_s if scenario.first_event_s is None else scenario.first_event_s
+    wanted = run.index < MOST_RUNS and run.index * recorded_s < _LONGEST_S
+    return (
+        min(recorded_s, _SETTLE_S + _LONGEST_S)
+        if wanted and recorded_s >= _SETTLE_S + _LEAST_S
+        else 0.0
+    )

@@ -1,6 +1,11 @@
-"""Counts with their confidence intervals."""
+"""Counts with their confidence intervals, and other summaries of many runs."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+
+import numpy as np
+
+from naim_cosim.arrays import Bools, Floats
 
 CONFIDENCE = 0.95
 TAIL = (1 - CONFIDENCE) / 2  # on each side of an interval
@@ -56,3 +61,24 @@ def poisson_interval(count: float) -> tuple[float, float]:
 
     low = float(gammaincinv(count, TAIL)) if count else 0.0
     return low, float(gammaincinv(count + 1, 1 - TAIL))
+
+
+def pooled(shares: Iterable[Share | None]) -> Share | None:
+    known = [share for share in shares if share]
+    return Share(sum(s.count for s in known), sum(s.total for s in known)) if known else None
+
+
+def share_of(happened: Bools) -> Share:
+    return Share(int(happened.sum()), len(happened))
+
+
+def median(values: Floats) -> float | None:
+    """Return the median of those that are no NaN, or None."""
+    known = values[~np.isnan(values)]
+    return float(np.median(known)) if known.size else None
+
+
+def largest(values: Floats) -> float | None:
+    """Return the largest of those that are no NaN, or None."""
+    known = values[~np.isnan(values)]
+    return float(known.max()) if known.size else None

@@ -8,7 +8,7 @@ from naim_cosim.detectors.timers import PickUpTimer, SteppedTimer, bounded_timer
 from naim_cosim.detectors.trips import TripFinder
 
 LEVEL = np.random.default_rng(2).normal(size=(3, 900)).cumsum(axis=1)
-pytestmark = pytest.mark.parametrize("longest", [1, 40, 700])
+pytestmark = [pytest.mark.native, pytest.mark.parametrize("longest", [1, 40, 700])]
 
 
 def streamed(piece, values, longest):
@@ -25,6 +25,20 @@ def test_pieces_match_their_plain_definitions(delay, longest):
     assert np.array_equal(streamed(DelayLine(delay), LEVEL, longest), past[..., 0])
     assert np.array_equal(streamed(PickUpTimer(delay), LEVEL, longest), past.min(axis=2))
     assert np.array_equal(streamed(Hold(delay), rare, longest), windows(rare, delay).any(axis=2))
+
+
+def test_a_timer_passes_a_nan_on_for_as_long_as_its_window_holds_it(longest):
+    level = np.where(np.arange(900) % 97 == 13, np.nan, LEVEL)
+    found = streamed(PickUpTimer(20), level, longest)
+    assert np.array_equal(found, windows(level, 20).min(axis=2), equal_nan=True)
+
+
+@pytest.mark.parametrize("piece", [PickUpTimer, WindowMean])
+def test_a_window_refuses_a_block_with_more_runs(piece, longest):
+    window = piece(5)
+    window.update(LEVEL[:1, :longest])
+    with pytest.raises(ValueError, match=r"a block of shape \(3,\) follows one of \(1,\)"):
+        window.update(LEVEL)
 
 
 def test_window_mean_is_exact_up_to_its_limit(longest):

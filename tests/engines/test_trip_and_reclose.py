@@ -109,6 +109,12 @@ def test_an_angle_offset_turns_an_island_and_is_undone_by_a_grid():
     assert slip_rad == pytest.approx(-0.02, rel=1e-3)
 
 
+def test_the_series_for_small_angle_steps_meets_the_sine_for_large_ones():
+    steps = [Script(offsets_from=1001, angle_rad=0.05 + side) for side in (-1e-14, 1e-14)]
+    small, large = (commanded(island(0), step)[0].terminal_phasor_pu for step in steps)
+    assert np.abs(small - large).max() < 1e-11
+
+
 def test_an_out_of_phase_reclose_against_the_runge_kutta_model():
     no_limits = {"control.current_limit_pu": 9, "control.p_max_pu": 9}  # as in that model
     scenario = island(0.2, event("reclose", 0.4), duration_s=0.7, **no_limits)

@@ -30,6 +30,7 @@ def test_it_is_stationary_from_the_first_instant(model, rms):
         )
 
 
+@pytest.mark.native
 def test_a_path_does_not_depend_on_how_it_is_read():
     t_s = np.arange(0, 90, 0.013)
     whole, pieces = np.array(wander(1).at(t_s)), wander(1)
@@ -37,6 +38,13 @@ def test_a_path_does_not_depend_on_how_it_is_read():
     read = np.hstack([pieces.at(part) for part in np.array_split(t_s, 37)])
     assert np.array_equal(read, whole)
     assert not np.array_equal(wander(2).at(t_s), whole)
+
+
+@pytest.mark.native
+def test_a_path_is_straight_between_its_steps_of_10_ms():
+    steps_s, t_s = START_S + 0.01 * np.arange(4001), np.linspace(START_S, START_S + 40, 9001)
+    for at_steps, found in zip(wander(3).at(steps_s), wander(3).at(t_s), strict=True):
+        assert found == pytest.approx(np.interp(t_s, steps_s, at_steps), abs=1e-14)
 
 
 def test_a_level_can_be_replaced_alone():

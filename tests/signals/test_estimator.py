@@ -27,11 +27,20 @@ def test_steady_state_limits_with_a_harmonic_of_one_percent(nominal_hz, offset_h
     assert f_error_hz < 0.005
 
 
+@pytest.mark.native
 def test_blocks_may_be_cut_anywhere():
     baseband = 1 + 0.1 * np.random.default_rng(1).normal(size=(2, 300, 2)) @ [1, 1j]
     whole, streamed = PhasorEstimator(1000.0, 60.0).update(baseband), PhasorEstimator(1000.0, 60.0)
     parts = [streamed.update(baseband[:, a:b]).f_hz for a, b in pieces(300, 50) if b > a]
-    assert np.hstack(parts) == pytest.approx(whole.f_hz, abs=1e-10)
+    assert np.array_equal(np.hstack(parts), whole.f_hz)
+
+
+@pytest.mark.native
+@pytest.mark.parametrize("offset_hz", [-30, -1.28, 0.01, 1.27, 1.28, 8])  # a series up to 1.273
+def test_a_pure_tone_gives_its_frequency_to_rounding(offset_hz):
+    estimator = PhasorEstimator(1000.0, 50.0)
+    found = estimator.update(np.exp(2j * np.pi * offset_hz * times(0.1))[None])
+    assert found.f_hz[0, estimator.warm_up :] == pytest.approx(50 + offset_hz, abs=1e-12)
 
 
 @pytest.mark.native

@@ -8,6 +8,7 @@ import naim_cosim
 from naim_cosim import ActiveDetector, Command, Decision, Detector, InputError, Observer
 from naim_cosim.engines.emt import EmtEngine
 from naim_cosim.plant.kernel import instruction_sets
+from naim_cosim.studies.loop import Chunk
 
 PROBE = str(ROOT / "examples" / "own_probe.py")
 SHORT = {"duration_s": 2.5, "events.0.at_s": 1.0, "preprint_claim": ""}
@@ -164,6 +165,16 @@ def test_feedback_does_not_depend_on_workers_chunks_or_lanes(action, monkeypatch
     monkeypatch.setattr(EmtEngine, "runs_per_chunk", 2)
     monkeypatch.setenv("NAIM_INSTRUCTION_SET", instruction_sets()[-1])
     assert rows(run(**job, workers=2)) == first
+
+
+def test_a_large_job_with_a_probe_takes_larger_chunks_to_the_same_result(monkeypatch):
+    job = {"detectors": [Chaser], "runs": 7, "ambient": "noisy", "workers": 1}
+    first, sizes, simulate = rows(run(**job)), [], Chunk.__call__
+    monkeypatch.setattr(EmtEngine, "runs_per_chunk", 2)
+    monkeypatch.setattr("naim_cosim.studies.campaign._LEAST_CHUNKS", 1)
+    monkeypatch.setattr(Chunk, "__call__", lambda one: sizes.append(len(one.runs)) or simulate(one))
+    assert rows(run(**job)) == first
+    assert sizes[:2] == [2, 5]  # the first has the example
 
 
 def test_a_job_with_feedback_resumes(tmp_path, monkeypatch):

@@ -231,7 +231,7 @@ class NaimSource(Injector):
 
     def __init__(self, system: Any, config: Any) -> None:
         super().__init__(system, config, {"Sn": 1.0})
-        pll, least = devices._PLL_RAD_S, str(devices._LEAST_VOLTAGE_PU)
+        pll, least = devices.PLL_RAD_S, str(devices.LEAST_VOLTAGE_PU)
         divisor = f"({larger('size', least, 1e-4)})"
         # The command leads by as much as the current loop lags at nominal frequency.
         self._constants({"lag": f"w0 / {CURRENT_LOOP_RAD_S}", "Id0": "p0 / v", "Iq0": "-q0 / v"})
@@ -239,7 +239,7 @@ class NaimSource(Injector):
         self._constants({"p_set": "Id0 * size0", "q_set": "-Iq0 * size0"})
         self._defined("vd", "v * cos(a - theta)", "v")
         self._defined("vq", "v * sin(a - theta)", "0")
-        self._state("size", f"{devices._MAGNITUDE_RAD_S} * (vd - size)", "v")
+        self._state("size", f"{devices.MAGNITUDE_RAD_S} * (vd - size)", "v")
         self._state("dw", f"{pll**2} * vq / w0", "0")
         self._state("theta", f"w0 * dw + {2 * pll} * vq", "a")
         turning = f"(w0 * (1 + dw) + {2 * pll} * vq)"
@@ -262,7 +262,7 @@ class NaimMotor(Injector):
 
     def __init__(self, system: Any, config: Any) -> None:
         super().__init__(system, config, {"Sn": 1.0})
-        r, x, rotor = STATOR_PU.real, STATOR_PU.imag, devices._ROTOR_PU
+        r, x, rotor = STATOR_PU.real, STATOR_PU.imag, devices.ROTOR_PU
         self._constants(
             {
                 "ix0": "-(p0 * cos(a) + q0 * sin(a)) / v",
@@ -289,12 +289,12 @@ class NaimMotor(Injector):
         self._defined("Qe", "-share * v * (sin(a) * ix - cos(a) * iy)", "Qref")
 
     def norton(self, position: int) -> tuple[complex, complex]:
-        admittance = 1 / (STATOR_PU + devices._ROTOR_PU)
+        admittance = 1 / (STATOR_PU + devices.ROTOR_PU)
         per_flux = complex(
-            -devices._ROTOR_PU * self.magnetising.v[position], 1 + self.dw.v[position]
+            -devices.ROTOR_PU * self.magnetising.v[position], 1 + self.dw.v[position]
         )
         return admittance, admittance * per_flux * self._phasor("fx", "fy", position)
 
     def hold(self, position: int, motor: Motor) -> None:
-        self.magnetising.v[position] = 1 / devices._MAGNETISING_PU
+        self.magnetising.v[position] = 1 / devices.MAGNETISING_PU
         self.fan.v[position], self.inertia.v[position] = motor.torque_pu, motor.inertia_s

@@ -11,9 +11,9 @@ from naim_cosim.report.parts import detector_notes, filled_sections, share_cell
 from naim_cosim.report.run.overview import Family, detector_headings, within_line
 from naim_cosim.report.run.verdicts import by_detector, engines_of, with_engine
 from naim_cosim.scenario.sampling import family_name
-from naim_cosim.studies.rates import Share
+from naim_cosim.studies.rates import Share, median, pooled
 from naim_cosim.studies.run.results import DetectorResult, RecloseResult, RunResult, ScenarioResult
-from naim_cosim.studies.run.scoring import expected_of, median, pooled
+from naim_cosim.studies.run.scoring import expected_of
 
 _MOST_POINTS = 5
 _CLEARING_COLUMNS = ("Islands cleared", "95 % interval", "Median clearing", "Slowest")

@@ -30,6 +30,7 @@ from naim_cosim.scenario.files import to_toml
 from naim_cosim.scenario.sampling import swept_values
 from naim_cosim.signals.block import SIGNAL_NAMES, Signals
 from naim_cosim.studies.detector_set import islanded
+from naim_cosim.studies.rates import pooled
 from naim_cosim.studies.run.recorded import RecordedResult
 from naim_cosim.studies.run.results import (
     DetectorResult,
@@ -40,7 +41,6 @@ from naim_cosim.studies.run.results import (
     RunResult,
     ScenarioResult,
 )
-from naim_cosim.studies.run.scoring import pooled
 
 _ROWS_PER_PIECE = 4096
 _NUMBER = "%.13g"  # 0.01 nHz at 50 Hz: far below any sensor's step, and quick to print

@@ -16,9 +16,8 @@ from naim_cosim.report.run.verdicts import engines_of, expectations, verdict_cel
 from naim_cosim.scenario.sampling import family_name, swept_values
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.scenario.variation import keys_of, overlap
-from naim_cosim.studies.rates import Share
+from naim_cosim.studies.rates import Share, pooled
 from naim_cosim.studies.run.results import DetectorResult, RunResult, ScenarioResult
-from naim_cosim.studies.run.scoring import pooled
 
 _LINE_LETTERS, _GAP_LETTERS = 80, 2
 FAILED = "Runs failed in each scenario"

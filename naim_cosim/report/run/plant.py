@@ -16,8 +16,8 @@ from naim_cosim.scenario.schema import Scenario
 from naim_cosim.scenario.variation import keys_of
 from naim_cosim.signals import Signals
 from naim_cosim.studies.detector_set import islanded
+from naim_cosim.studies.rates import pooled
 from naim_cosim.studies.run.results import ScenarioResult
-from naim_cosim.studies.run.scoring import pooled
 from naim_cosim.studies.survival import FREQUENCY_BAND_PU, VOLTAGE_BAND_PU
 
 _MOST_EVENTS_LISTED = 4

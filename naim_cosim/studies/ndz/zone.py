@@ -6,10 +6,9 @@ import numpy as np
 
 from naim_cosim.arrays import Floats, Ints
 from naim_cosim.studies.ndz.islands import found
-from naim_cosim.studies.rates import Share
+from naim_cosim.studies.rates import Share, largest, median
 from naim_cosim.studies.readable import Readable
 from naim_cosim.studies.records import Records
-from naim_cosim.studies.run.scoring import largest, median
 from naim_cosim.theory.design import Ellipse
 
 

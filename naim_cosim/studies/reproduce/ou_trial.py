@@ -11,11 +11,10 @@ from naim_cosim.scenario.events import Breaker
 from naim_cosim.scenario.parameters import Ambient, Control
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.studies.execution.parallel import Execution
-from naim_cosim.studies.rates import Share
+from naim_cosim.studies.rates import Share, share_of
 from naim_cosim.studies.reproduce.estimates import Estimate, Row, Tables, rows_of
 from naim_cosim.studies.reproduce.plant_traces import Traces, batches, block_means, record
 from naim_cosim.studies.run.comparison import TOLERANCE
-from naim_cosim.studies.run.scoring import share_of
 from naim_cosim.theory import ou
 from naim_cosim.theory.droop import Droop
 from naim_cosim.theory.statistic import statistic, threshold

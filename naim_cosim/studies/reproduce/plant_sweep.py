@@ -16,9 +16,9 @@ from naim_cosim.scenario.run import Run
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import Signals
 from naim_cosim.studies.execution.parallel import Execution
+from naim_cosim.studies.rates import median, share_of
 from naim_cosim.studies.reproduce.estimates import Estimate, Row, Tables, rows_of
 from naim_cosim.studies.reproduce.plant_traces import Traces, batches, block_means, record
-from naim_cosim.studies.run.scoring import median, share_of
 from naim_cosim.theory import ou
 from naim_cosim.theory.droop import Droop
 

@@ -10,10 +10,9 @@ from naim_cosim.plant.plan import at_rest
 from naim_cosim.scenario.schema import Expectation
 from naim_cosim.studies.campaign import Job
 from naim_cosim.studies.detector_set import reason_not_run
-from naim_cosim.studies.rates import Share
+from naim_cosim.studies.rates import Share, median, share_of
 from naim_cosim.studies.records import Outcomes, Records
 from naim_cosim.studies.run.results import ComparedMetric, DetectorResult, OuComparison
-from naim_cosim.studies.run.scoring import median, share_of
 
 TOLERANCE = 0.1  # the preprint's own
 MOST_RUNS = 200

@@ -1,6 +1,5 @@
 """Hold each detector's outcomes against what the scenario expects."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +13,7 @@ from naim_cosim.studies.campaign import Job
 from naim_cosim.studies.caveats import caveats_of
 from naim_cosim.studies.detector_set import DetectorGroup, islanded, reason_not_run, why_untimed
 from naim_cosim.studies.probe_cost import pooled_cost
-from naim_cosim.studies.rates import Share
+from naim_cosim.studies.rates import Share, largest, median, share_of
 from naim_cosim.studies.records import Outcomes, Records, ScoredRuns
 from naim_cosim.studies.run.reasons import expectation_text, reason
 from naim_cosim.studies.run.results import (
@@ -31,33 +30,12 @@ from naim_cosim.studies.survival import Collapse, survived
 MOST_MISSES = 3
 
 
-def pooled(shares: Iterable[Share | None]) -> Share | None:
-    known = [share for share in shares if share]
-    return Share(sum(s.count for s in known), sum(s.total for s in known)) if known else None
-
-
-def share_of(happened: Bools) -> Share:
-    return Share(int(happened.sum()), len(happened))
-
-
-def median(values: Floats) -> float | None:
-    """Return the median of those that are no NaN, or None."""
-    known = values[~np.isnan(values)]
-    return float(np.median(known)) if known.size else None
-
-
-def largest(values: Floats) -> float | None:
-    """Return the largest of those that are no NaN, or None."""
-    known = values[~np.isnan(values)]
-    return float(known.max()) if known.size else None
-
-
 def expected_of(scenario: Scenario, detector: str) -> Expectation:
     """Return what the detector is held to. If nothing trips, a clearing limit binds the delay."""
     expect = scenario.expect.of(detector)
     if expect.cleared_within_s is None or expect.trip is False:
         return expect
-    if scenario.protection.action == "trip" and scenario.opening_s is not None:
+    if scenario.trips_island:
         return expect.model_copy(update={"trip": True})
     within_s = min(expect.within_s or np.inf, expect.cleared_within_s)
     return expect.model_copy(update={"trip": True, "within_s": within_s, "cleared_within_s": None})
@@ -150,7 +128,7 @@ def score_detectors(job: Job, outcomes: Outcomes) -> tuple[DetectorResult, ...]:
 def _with_action(row: DetectorResult, scenario: Scenario, outcomes: Outcomes) -> DetectorResult:
     records, plant = outcomes.detectors[row.detector], outcomes.own_plants[row.detector]
     acted = plant[records["trips"] + records["early_trips"] > 0]
-    clears = scenario.protection.action == "trip" and scenario.opening_s is not None
+    clears = scenario.trips_island
     return replace(
         row,
         cleared=share_of(~np.isnan(records["clearing_s"])) if clears else None,
