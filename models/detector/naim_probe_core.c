@@ -15,6 +15,7 @@
 #include "naim_probe_test.h"
 
 #define LEAST_VOLTAGE_PU 0.7
+#define SAG_PU 0.9 /* a fault that draws little Q hides the grid only below it */
 #define STRESS_CURRENT_PU 1.08
 #define STRESS_CHANGE_PU 0.25
 #define USUAL_MEMORY 1000 /* of the P and Q from which a change counts */
@@ -37,8 +38,15 @@ static void note_conditions(naim_probe_core *c, const double *means)
     const double q_rise_pu = q_pu - c->usual_q_pu;
     const double change_pu = sqrt(square(p_pu - c->usual_p_pu) + square(q_rise_pu));
 
-    /* On a given impedance, the grid's response falls by as much as Q rises. */
-    int stressed = q_rise_pu > 0.1 + 0.15 * c->grid_pu || s2 > square(STRESS_CURRENT_PU * v_pu);
+    /* On a given impedance, the grid's response falls by as much as Q rises. Means over a period of
+     * the tone keep the tone itself from counting. */
+    double mean_pu[2] = {0, 0};
+    for (int i = P; i <= Q; i++) {
+        c->latest[c->seen % PERIOD][i] = means[i];
+        for (int k = 0; k < PERIOD; k++) mean_pu[i] += c->latest[k][i] / PERIOD;
+    }
+    int stressed = mean_pu[Q] - c->usual_q_pu > 0.1 + 0.15 * c->grid_pu
+                   || square(mean_pu[P]) + square(mean_pu[Q]) > square(STRESS_CURRENT_PU * v_pu);
     int low = v_pu < LEAST_VOLTAGE_PU;
     if (!knows_terminal) {
         const int changed = change_pu > STRESS_CHANGE_PU;
@@ -49,10 +57,13 @@ static void note_conditions(naim_probe_core *c, const double *means)
     c->since_low = low ? 0 : c->since_low + 1;
     c->since_stress = stressed || c->unsure ? 0 : c->since_stress + 1;
 
-    /* A short circuit beyond a weak line looks like a large island, until it is cleared. */
+    /* A short circuit beyond a weak line looks like a large island, until it is cleared. While the
+     * voltage is known to be sound, only a rise of Q speaks for one. */
     c->stressed_s = stressed ? c->stressed_s + 0.5 / c->settings.f_nominal_hz : 0;
     const double close_fault_s = q_rise_pu > STRESS_CHANGE_PU ? change_pu * FAULT_S_PER_PU : 0;
-    c->may_be_fault = stressed && c->stressed_s < fmax(FAULT_S, close_fault_s);
+    const double wait_s = knows_terminal && v_pu > SAG_PU ? q_rise_pu * FAULT_S_PER_PU
+                                                          : fmax(FAULT_S, close_fault_s);
+    c->may_be_fault = stressed && c->stressed_s < wait_s;
 }
 
 static void take_half_cycle(naim_probe_core *c, double *means)

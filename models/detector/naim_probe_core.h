@@ -10,9 +10,10 @@
 extern "C" {
 #endif
 
+#define NAIM_PROBE_PERIOD 8  /* half cycles in a period of the tone */
 #define NAIM_PROBE_KEPT 96   /* half cycles in the longest window */
 #define NAIM_PROBE_COLUMNS 9 /* of the widest least-squares fit */
-#define NAIM_PROBE_ALTERNATIVES 3
+#define NAIM_PROBE_ALTERNATIVES 4
 #define NAIM_PROBE_SIGNALS 8 /* members of naim_probe_sample, and the tone's quadrature */
 
 typedef struct {
@@ -30,6 +31,18 @@ typedef struct {
 typedef struct {
     double half_period, sine, nudge_signs[2];
 } naim_probe_clock;
+
+/* A response to the tone: the part in phase with it, and the part a quarter turn ahead. */
+typedef struct {
+    double re, im;
+} naim_probe_phasor;
+
+/* What the watch knows of P, or of Q. */
+typedef struct {
+    naim_probe_phasor reference;  /* its response on the grid */
+    naim_probe_phasor miss;       /* what that has lately failed to explain */
+    double noise_pu2, recent_pu2; /* the noise near the tone, and just now */
+} naim_probe_channel;
 
 /* Sums of products, for least squares. */
 typedef struct {
@@ -64,20 +77,20 @@ typedef struct {
     /* What may be a fault or a sag. Each `since` counts half cycles. */
     int64_t since_low, since_stress;
     int64_t unsure; /* half cycles for which a large change still counts as stress */
-    double usual_p_pu, usual_q_pu, stressed_s;
+    double latest[NAIM_PROBE_PERIOD][2], usual_p_pu, usual_q_pu, stressed_s;
     int32_t may_be_fault;
 
     /* The watch. */
-    double grid_re, grid_im, grid_pu; /* the reference: the grid's response, and its size */
-    double tested_pu;                 /* that size after the last test */
-    double miss_re, miss_im, noise_pu2, recent_pu2; /* the noise near the tone, and just now */
-    double doubts[NAIM_PROBE_ALTERNATIVES], doubt;  /* and the greatest of them */
-    double steady_rad;                              /* the tone that the noise asks for */
+    naim_probe_channel channels[2];
+    double grid_pu, tested_pu; /* the size of P's reference: now, and after the last test */
+    double odds[NAIM_PROBE_ALTERNATIVES], doubt;   /* and the greatest log-likelihood ratio */
+    double steady_rad;                             /* the tone that the noise asks for */
     int64_t since_steady, learnt, blind, settle;
 
     /* The test. */
     double evidence;
     int64_t since_full, at_level, flagged;
+    int32_t likely; /* a long fit has spoken for an island */
 
     double planned_rad, planned_pu, amplitude_rad, half_period;
     int32_t planned_pace;

@@ -8,7 +8,7 @@
 #include "naim_probe_core.h"
 
 #define PI 3.14159265358979323846
-#define PERIOD 8       /* of the tone, which is therefore at a quarter of the mains frequency */
+#define PERIOD NAIM_PROBE_PERIOD
 #define SMOOTHING 0.75 /* sensor noise gathers near the mains frequency */
 #define COLOUR 1.7     /* what that adds to white noise at the tone, over its mean */
 #define SURE 4.0       /* standard errors */
@@ -19,7 +19,32 @@ static const int WINDOWS[] = {12, 14, 17, 22, 30, 44, 64, NAIM_PROBE_KEPT};
 
 enum { P, Q, TONE, QUADRATURE, FREQUENCY, VOLTAGE, P_REF, TERMINAL };
 
+typedef naim_probe_phasor phasor;
+
 static double square(double x) { return x * x; }
+static double size_of(phasor z) { return sqrt(square(z.re) + square(z.im)); }
+static double dot(phasor a, phasor b) { return a.re * b.re + a.im * b.im; }
+
+static phasor scaled(phasor z, double factor)
+{
+    const phasor product = {factor * z.re, factor * z.im};
+    return product;
+}
+
+static phasor sum(phasor a, phasor b)
+{
+    const phasor both = {a.re + b.re, a.im + b.im};
+    return both;
+}
+
+/* A quarter turn ahead. */
+static phasor ahead(phasor z)
+{
+    const phasor turned = {-z.im, z.re};
+    return turned;
+}
+
+static phasor direction(phasor z) { return scaled(z, 1 / fmax(size_of(z), 1e-100)); }
 
 static void gram_add(naim_probe_gram *g, const double *row, int columns)
 {
@@ -38,7 +63,8 @@ static void gram_remove(naim_probe_gram *g, int k, int columns)
 
 /* The responses of P and Q as phasors, each with its residual sum of squares. */
 typedef struct {
-    double re[2], im[2], residual[2];
+    phasor response[2];
+    double residual[2];
     double rr, ri, ii; /* the inverse of the tone's sums of products */
     double freedom;
     int window;
@@ -67,10 +93,10 @@ static int fit_window(const naim_probe_core *c, int window, response_fit *fit)
     fit->freedom = window - 6;
     for (int i = P; i <= Q; i++) {
         const double uy = g.sums[4][6 + i], vy = g.sums[5][6 + i];
-        fit->re[i] = fit->rr * uy + fit->ri * vy;
-        fit->im[i] = fit->ri * uy + fit->ii * vy;
+        const phasor z = {fit->rr * uy + fit->ri * vy, fit->ri * uy + fit->ii * vy};
+        fit->response[i] = z;
         /* The floor keeps a simulation without noise from claiming endless precision. */
-        const double left = g.sums[6 + i][6 + i] - fit->re[i] * uy - fit->im[i] * vy;
+        const double left = g.sums[6 + i][6 + i] - z.re * uy - z.im * vy;
         fit->residual[i] = fmax(left, 0) + 1e-6 * uu;
     }
     return 1;
@@ -80,12 +106,11 @@ typedef struct {
     double value, error;
 } estimate;
 
-/* The part of a response that lies along a phase, with its standard error. */
-static estimate along(const response_fit *fit, int signal, double phase_rad)
+/* The part of a response that lies along a direction, with its standard error. */
+static estimate along(const response_fit *fit, int signal, phasor u)
 {
-    const double x = cos(phase_rad), y = sin(phase_rad);
-    const double spread = fit->rr * x * x + 2 * fit->ri * x * y + fit->ii * y * y;
-    const estimate part = {fit->re[signal] * x + fit->im[signal] * y,
+    const double spread = fit->rr * u.re * u.re + 2 * fit->ri * u.re * u.im + fit->ii * u.im * u.im;
+    const estimate part = {dot(fit->response[signal], u),
                            sqrt(COLOUR * spread * fit->residual[signal] / fit->freedom)};
     return part;
 }
@@ -93,11 +118,11 @@ static estimate along(const response_fit *fit, int signal, double phase_rad)
 /* The log-likelihood ratio of a difference of `t` standard errors, for noise of unknown size. */
 static double log_ratio(double t, double freedom) { return freedom / 2 * log1p(t * t / freedom); }
 
-static void set_reference(naim_probe_core *c, double re, double im)
+static void set_reference(naim_probe_core *c, phasor p, phasor q)
 {
-    c->grid_re = re;
-    c->grid_im = im;
-    c->grid_pu = fmax(sqrt(re * re + im * im), 1e-3);
+    c->channels[P].reference = p;
+    c->channels[Q].reference = q;
+    c->grid_pu = fmax(size_of(p), 1e-3);
 }
 
 /* What the weakest grid gives. A filter on P that we were not told of lowers the reference too. */

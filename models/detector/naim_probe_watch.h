@@ -4,36 +4,33 @@
 
 #include "naim_probe_fit.h"
 
-#define LEAST_RAD 0.0015    /* so that neighbours on a quiet feeder all send the same */
-#define QUIET_COST_PU 0.011 /* peak power of that least tone, at most */
+#define LEAST_RAD 0.0018    /* so that neighbours on a quiet feeder all send the same */
+#define QUIET_COST_PU 0.01  /* peak power of that least tone, at most */
 #define TONE_OVER_NOISE 2.1 /* the response's peak over the noise's rms */
 #define TAIL 4.0            /* degrees of freedom of the noise's Student distribution */
-#define WIDER 1.15          /* noise under the alternative, so that lasting turmoil is doubt */
 #define SOME_DOUBT 2.5      /* above it the tone grows */
-#define MOST_DOUBT 12.0     /* above it a test starts */
-#define SETTLE 100       /* after a test; it doubles while tests follow each other */
-#define MODEL_ERROR 0.07 /* of the reference: no noise is taken for less */
-#define DROWNED 0.5      /* the square of the response's peak, over the noise's */
-#define MOST_BLIND 36
+#define MUCH_DOUBT 5.0      /* above it the reference stands still */
+#define MOST_DOUBT 22.0     /* above it a test starts; one load step seldom gives so much */
+#define SETTLE 100          /* after a test; it doubles while tests follow each other */
+#define MODEL_ERROR 0.07    /* of the reference: no noise is taken for less */
+#define DROWNED 0.5         /* the square of the response's peak, over the noise's */
+#define MOST_BLIND 36       /* half cycles without an answer, less those with one */
 #define FADE (1 - 1.0 / PERIOD)
 #define MEMORY 400.0 /* of the reference and the noise */
-
-/* What the response may have become, as a multiple of the reference: real and imaginary part. */
-static const double ALTERNATIVES[NAIM_PROBE_ALTERNATIVES][2] = {{0, 0}, {0.3, 0.7}, {0.7, 0}};
 
 static void begin_watching(naim_probe_core *c)
 {
     c->mode = NAIM_PROBE_WATCHING;
     c->doubt = c->evidence = 0;
-    c->flagged = c->blind = 0;
+    c->flagged = c->blind = c->likely = 0;
     c->tested_pu = c->grid_pu;
-    memset(c->doubts, 0, sizeof c->doubts);
+    for (int k = 0; k < NAIM_PROBE_ALTERNATIVES; k++) c->odds[k] = 1;
 }
 
 static double needed_rad(const naim_probe_core *c)
 {
     const double least_rad = fmin(LEAST_RAD, QUIET_COST_PU / c->grid_pu);
-    return fmax(TONE_OVER_NOISE * sqrt(c->noise_pu2) / c->grid_pu, least_rad);
+    return fmax(TONE_OVER_NOISE * sqrt(c->channels[P].noise_pu2) / c->grid_pu, least_rad);
 }
 
 static void look_for_grid(naim_probe_core *c)
@@ -41,11 +38,12 @@ static void look_for_grid(naim_probe_core *c)
     response_fit fit = {.window = 0};
     for (int k = 1; k < WINDOW_COUNT && WINDOWS[k] + 2 < c->since_low; k++) {
         if (!fit_window(c, WINDOWS[k], &fit)) continue;
-        const estimate size = along(&fit, P, atan2(fit.im[P], fit.re[P]));
+        const estimate size = along(&fit, P, direction(fit.response[P]));
         if (size.value < 0.1 || log_ratio(size.value / size.error, fit.freedom) < c->threshold)
             continue;
-        set_reference(c, fit.re[P], fit.im[P]);
-        c->noise_pu2 = 2 * COLOUR * fit.residual[P] / fit.freedom; /* a bend has two changes */
+        set_reference(c, fit.response[P], fit.response[Q]);
+        for (int i = P; i <= Q; i++) /* a bend has two changes */
+            c->channels[i].noise_pu2 = 2 * COLOUR * fit.residual[i] / fit.freedom;
         c->learnt = 2 * WINDOWS[k];
         c->settle = SETTLE;
         c->steady_rad = needed_rad(c);
@@ -54,97 +52,125 @@ static void look_for_grid(naim_probe_core *c)
     }
 }
 
-/* A change over one cycle, of the changes: it has no trend and no ripple at mains frequency. */
+/* The change of the changes over half a period of the tone. It passes the tone, and has no trend and
+ * nothing at twice or four times the tone's frequency, where a load's resonance and a DC offset lie. */
 static double bend(const naim_probe_core *c, int signal, int age)
 {
-    return c->changes[(c->seen - age) % NAIM_PROBE_KEPT][signal]
-           - c->changes[(c->seen - age - 2) % NAIM_PROBE_KEPT][signal];
+    const int64_t now = c->seen - age, then = now - PERIOD / 2;
+    return (c->changes[now % NAIM_PROBE_KEPT][signal] - c->changes[then % NAIM_PROBE_KEPT][signal])
+           / sqrt(2);
 }
 
-/* Whether the last period held little but a tone, and one far larger than ours: a neighbour's test. */
+/* Its dot product with a response is the bend that the tone gives. */
+static phasor tone_bend(const naim_probe_core *c, int age)
+{
+    const phasor tone = {bend(c, TONE, age), bend(c, QUADRATURE, age)};
+    return tone;
+}
+
+/* Whether the last period held mostly a tone far larger than ours, which drove P backwards: a
+ * neighbour's test. */
 static int neighbour_tests(const naim_probe_core *c, double scale2)
 {
-    double re = 0, im = 0, all = 0;
+    const phasor reference = c->channels[P].reference;
+    double backwards = 0, all = 0, shape2 = 0;
     for (int age = 0; age < PERIOD; age++) {
-        const double miss =
-            bend(c, P, age) - c->grid_re * bend(c, TONE, age) - c->grid_im * bend(c, QUADRATURE, age);
-        re += miss * cos(2 * PI * age / PERIOD);
-        im += miss * sin(2 * PI * age / PERIOD);
+        const phasor tone = tone_bend(c, age);
+        const double miss = bend(c, P, age) - dot(reference, tone);
+        const double shape = dot(reference, direction(tone));
+        backwards -= miss * shape;
         all += square(miss);
+        shape2 += square(shape);
     }
-    return all > PERIOD * square(SURE) * scale2 && 2 * (square(re) + square(im)) / PERIOD > 0.7 * all;
+    return all > PERIOD * square(SURE) * scale2 && backwards > 0.7 * sqrt(all * shape2);
 }
 
-/* The latest bend of P, and what the tone would make of it. */
+/* The latest bend of P or Q, what the reference makes of the tone's, and the noise's variance. */
 typedef struct {
-    double tone, quadrature, tone2, measured, expected, leading;
+    double measured, expected, scale2;
 } observation;
 
-static observation observe(const naim_probe_core *c)
+/* The odds that the bend should have been `other`, to the power 2 / (TAIL + 1). Heavy tails make a
+ * load step count for little. */
+static double odds(const observation *o, double other)
 {
-    const double u = bend(c, TONE, 0), v = bend(c, QUADRATURE, 0);
-    const observation seen = {u,
-                              v,
-                              u * u + v * v,
-                              bend(c, P, 0),
-                              c->grid_re * u + c->grid_im * v,
-                              c->grid_re * v - c->grid_im * u};
-    return seen;
+    return (TAIL * o->scale2 + square(o->measured - o->expected))
+           / (TAIL * o->scale2 + square(o->measured - other));
 }
 
-/* Page's test of the reference against each alternative. Heavy tails make a load step count for
- * little. While the swing rings from a test, only a response that has gone is doubted. */
-static void add_doubt(naim_probe_core *c, const observation *o, double scale2, int settling)
+/* Page's test of the reference against each alternative. A load's P is only the part that goes against
+ * Q, and its Q may grow when no grid holds the angle. That is the clearest sign where PV and a large
+ * load give as much P as the grid did. While the swing rings from a test, the last is left out. */
+static void add_doubt(naim_probe_core *c, const observation *o, int settling)
 {
-    const double wider = settling ? 1 : WIDER;
-    const double as_grid = TAIL * scale2 + square(o->measured - o->expected);
-    c->doubt = 0;
+    const phasor p = c->channels[P].reference, q = c->channels[Q].reference;
+    const double load_p = -fmin(fmax(-dot(p, q) / (dot(q, q) + 1e-100), 0), 1) * o[Q].expected;
+    const double steps[NAIM_PROBE_ALTERNATIVES] = {
+        odds(o + P, 0),                                                 /* no response */
+        odds(o + P, load_p),                                            /* a load's */
+        odds(o + P, load_p / DROP) * odds(o + Q, o[Q].expected / DROP), /* the same, grown */
+        odds(o + P, square(DROP) * o[P].expected)};                     /* a weaker grid's */
+    double most = 1;
     for (int k = 0; k < NAIM_PROBE_ALTERNATIVES - settling; k++) {
-        const double other = ALTERNATIVES[k][0] * o->expected + ALTERNATIVES[k][1] * o->leading;
-        const double as_other = TAIL * scale2 + square((o->measured - other) / wider);
-        c->doubts[k] = fmax(c->doubts[k] + (TAIL + 1) / 2 * log(as_grid / as_other) - log(wider), 0);
-        c->doubt = fmax(c->doubt, c->doubts[k]);
+        c->odds[k] = fmax(c->odds[k] * steps[k], 1);
+        most = fmax(most, c->odds[k]);
     }
+    c->doubt = (TAIL + 1) / 2 * log(most);
 }
 
 /* Follow the noise and the reference. The noise that counts is near the tone, so the misses are
  * summed in the tone's frame. */
-static void learn(naim_probe_core *c, const observation *o, double scale2)
+static void learn(naim_probe_core *c, const observation *o, phasor tone)
 {
-    const double miss = o->measured - o->expected, rate = 1 / fmin((double)++c->learnt, MEMORY);
-    const double weighted = (TAIL + 1) * miss / (TAIL + square(miss) / scale2);
-    c->miss_re = FADE * c->miss_re + weighted * o->tone / sqrt(o->tone2);
-    c->miss_im = FADE * c->miss_im + weighted * o->quadrature / sqrt(o->tone2);
-    if (c->since_steady > SETTLE) {
-        const double noise_pu2 = (1 - FADE * FADE) * (square(c->miss_re) + square(c->miss_im));
-        c->noise_pu2 += rate * (fmin(noise_pu2, 4 * scale2) - c->noise_pu2);
+    const double rate = 1 / fmin((double)++c->learnt, MEMORY);
+    const int trusted = c->doubt <= MUCH_DOUBT && c->since_stress;
+    const double step = trusted ? 2 * rate / size_of(tone) : 0;
+    const phasor frame = direction(tone);
+    phasor learnt[2];
+    for (int i = P; i <= Q; i++) {
+        naim_probe_channel *channel = c->channels + i;
+        const double miss = o[i].measured - o[i].expected;
+        const phasor weighted = scaled(frame, (TAIL + 1) * miss / (TAIL + square(miss) / o[i].scale2));
+        channel->miss = sum(scaled(channel->miss, FADE), weighted);
+        const double noise_pu2 = (1 - FADE * FADE) * dot(channel->miss, channel->miss);
+        if (c->since_steady > SETTLE)
+            channel->noise_pu2 += rate * (fmin(noise_pu2, 4 * o[i].scale2) - channel->noise_pu2);
+        learnt[i] = sum(channel->reference, scaled(weighted, step));
     }
     c->steady_rad += 2 * rate * (needed_rad(c) - c->steady_rad);
-    if (c->doubt > 2 * SOME_DOUBT || !c->since_stress) return;
-    const double step = 2 * rate * weighted / o->tone2;
-    set_reference(c, c->grid_re + step * o->tone, c->grid_im + step * o->quadrature);
+    set_reference(c, learnt[P], learnt[Q]);
 }
 
 static void watch(naim_probe_core *c)
 {
-    const observation o = observe(c);
-    const double miss2 = square(o.measured - o.expected);
-    c->recent_pu2 = FADE * c->recent_pu2 + (1 - FADE) * fmin(miss2, square(o.measured));
-    /* Our own test stays in the bends for a while, and a neighbour's may end later. */
-    if (c->since_steady <= PERIOD / 2 + 2) c->recent_pu2 = 0;
-    if (c->since_steady <= PERIOD + 4 || !(o.tone2 > 1e-12)) return;
-
+    const phasor tone = tone_bend(c, 0);
+    const double tone2 = dot(tone, tone), model_error2 = square(MODEL_ERROR * c->grid_pu) * tone2;
     const int settling = c->since_steady < c->settle;
-    const double noise_pu2 = settling ? fmax(c->noise_pu2, 2 * c->recent_pu2) : c->noise_pu2;
-    const double scale2 = noise_pu2 + square(MODEL_ERROR * c->grid_pu) * o.tone2;
-    add_doubt(c, &o, scale2, settling);
-    /* Noise that drowns the tone proves nothing. Nor may the reference fade away untested. */
-    const int drowned = settling && square(c->grid_pu) * o.tone2 < DROWNED * scale2;
-    c->blind = drowned ? c->blind + 1 : c->blind - (c->blind > 0);
-    if (!drowned) learn(c, &o, scale2);
+    observation o[2];
+    for (int i = P; i <= Q; i++) {
+        naim_probe_channel *channel = c->channels + i;
+        o[i].measured = bend(c, i, 0);
+        o[i].expected = dot(channel->reference, tone);
+        const double noise_pu2 = fmin(square(o[i].measured - o[i].expected), square(o[i].measured));
+        channel->recent_pu2 = FADE * channel->recent_pu2 + (1 - FADE) * noise_pu2;
+        /* Our own test stays in the bends for a while, and a neighbour's may end later. */
+        if (c->since_steady <= PERIOD) channel->recent_pu2 = 0;
+        o[i].scale2 = fmax(channel->noise_pu2, settling ? 2 * channel->recent_pu2 : 0) + model_error2;
+    }
+    if (c->since_steady <= 2 * PERIOD - 2 || !(tone2 > 1e-12)) return;
+
+    add_doubt(c, o, settling);
+    /* Noise that drowns the tone proves nothing, and nor does doubt that lingers. */
+    const int drowned = settling && square(c->grid_pu) * tone2 < DROWNED * o[P].scale2;
+    c->blind = drowned || c->doubt > MUCH_DOUBT ? c->blind + 1 : c->blind - (c->blind > 0);
+    if (!drowned) learn(c, o, tone);
+    /* Nor may the reference fade away untested. */
     const int overdue = c->blind > MOST_BLIND || c->grid_pu < square(DROP) * c->tested_pu;
-    const int may_join = miss2 > square(SURE) * scale2 && (!settling || c->doubt > SOME_DOUBT);
-    if (c->doubt > MOST_DOUBT || overdue || (may_join && neighbour_tests(c, scale2))) {
+    /* A neighbour's test is no noise, so it is compared with the noise of calmer times. */
+    const double calm2 = c->channels[P].noise_pu2 + model_error2;
+    const int may_join = square(o[P].measured - o[P].expected) > square(SURE) * calm2
+                         && (!settling || c->doubt > SOME_DOUBT);
+    if (c->doubt > MOST_DOUBT || overdue || (may_join && neighbour_tests(c, calm2))) {
         if (c->since_steady >= 2 * c->settle) c->settle = SETTLE;
         else if (c->settle < 8 * SETTLE) c->settle *= 2;
         c->mode = NAIM_PROBE_TESTING;

@@ -82,10 +82,22 @@ def test_the_tone_grows_with_the_noise_and_shrinks_on_a_stiff_grid():
         sent = in_a_loop(with_wander(lambda t_s: response_pu, size_pu), 4000)[1]
         return np.median(np.abs(sent[0, 2000:]).reshape(-1, 40).max(axis=1))
 
-    assert peak_rad(2, 0.001) == pytest.approx(0.0015, rel=0.01)
-    assert peak_rad(20, 0.001) * 20 == pytest.approx(0.011, rel=0.02)
+    assert peak_rad(2, 0.001) == pytest.approx(0.0018, rel=0.01)
+    assert peak_rad(20, 0.001) * 20 == pytest.approx(0.01, rel=0.02)
     assert 0.002 < peak_rad(2, 0.03) < 0.005
     assert peak_rad(1, 0.05) == pytest.approx(0.005, rel=0.01)
+
+
+def test_a_load_step_seldom_brings_a_test():
+    """A test flickers far more than the steady tone. Each run has its own size and instant."""
+    wandering = with_wander(lambda t_s: 5.0, 0.03, 64, 3600)
+    sizes_pu, at_s = np.linspace(0.01, 0.1, 64)[:, None], 3 + np.arange(64)[:, None] % 8 / 100
+
+    def plant(t_s, angle_rad):
+        return wandering(t_s, angle_rad) + sizes_pu * np.clip((t_s - at_s) / 0.035, 0, 1)
+
+    sent = in_a_loop(plant, 3600, runs=64)[1]
+    assert (np.abs(sent[:, 3000:]).max(axis=1) > 0.02).mean() < 0.1
 
 
 def test_the_weakest_grid_never_trips_it_in_a_rough_load():

@@ -38,7 +38,7 @@ def test_it_sends_and_trips_as_observer_does(f_nominal_hz, step_s):
 def test_the_clock_sets_the_tones_phase():
     t_s = 1.7e9 + 0.013 + np.arange(200) / 1000
     rows = np.column_stack([np.tile([50, 1, 0.8, 0, 0], (200, 1)), t_s])
-    wanted = 0.0015 * np.sin(2 * np.pi * 12.5 * (t_s - 1.7e9 + 0.001))
+    wanted = 0.0018 * np.sin(2 * np.pi * 12.5 * (t_s - 1.7e9 + 0.001))
     np.testing.assert_allclose(Instance(BLOCK).replay(1e-3, rows)["angle_rad"], wanted, atol=1e-7)
 
 

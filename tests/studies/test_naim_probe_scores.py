@@ -39,11 +39,23 @@ def test_every_balanced_island_is_found(plant, ambient, scr, quality, median_s, 
     assert row.delay_max_s < slowest_s
 
 
-def test_an_island_whose_pv_makes_the_load_respond_is_found():
-    """The last run has 1 pu of PV. Its load answers the tone with 0.5 pu/rad, in a grid's phase."""
-    (row,) = rows("island-pv", {}, runs=4, seed=7001)
-    assert (row.trips.count, row.early_trips.count) == (4, 0)
-    assert row.delay_max_s < 1
+@pytest.mark.parametrize("plant", ["regfm-a1", "vsm"])
+def test_an_island_whose_pv_and_load_give_as_much_p_as_the_grid_did_is_found(plant):
+    """P's response is 1.5 to 1.9 pu/rad both before and after the opening."""
+    changes = {"grid.scr": 2.5, "load.pv_pu": 0.9, "load.quality_factor": 2.2}
+    changes |= {**BALANCED, "inverter.p_ref_pu": 0.82, "events.0.at_s": 2.4}
+    (row,) = rows("S2.2", changes, plant=plant, ambient="busy")
+    assert (row.trips.count, row.early_trips.count) == (8, 0)
+    assert row.delay_s < 0.8
+
+
+def test_an_island_that_overloads_the_inverter_is_not_waited_for_as_a_fault():
+    """The wait for a fault is 0.4 s."""
+    changes = {"load.imbalance_p_pu": -0.35, "load.imbalance_q_pu": -0.15}
+    changes |= {"events.0.at_s": 2.4, "duration_s": 3.0}
+    (row,) = rows("S2.2", changes, ambient="noisy")
+    assert (row.trips.count, row.early_trips.count) == (8, 0)
+    assert row.delay_max_s < 0.4
 
 
 def test_a_weak_resistive_grid_with_pv_is_no_island_after_it_loses_a_line():
