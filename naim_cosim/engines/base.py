@@ -9,6 +9,7 @@ from naim_cosim.engines.facts import ClearingMonitor, Facts
 from naim_cosim.engines.waveforms import Waveforms
 from naim_cosim.plant.feeder.remarks import tell_of_reductions
 from naim_cosim.plant.plan import Plan, check_operating_point
+from naim_cosim.plant.stepping import Settled
 from naim_cosim.scenario.run import Run
 from naim_cosim.scenario.schema import Scenario
 from naim_cosim.signals import SIGNAL_NAMES, Signals
@@ -35,6 +36,7 @@ class Request:
     clearing: bool = True  # the time at which each tripped island dies
     until_dead: bool = False  # the runs may end early, once all their terminals are dead
     plans: dict[int, Plan] = field(default_factory=dict)  # by a run's id(), for its simulations
+    settled: Settled = field(default_factory=dict)  # likewise
 
 
 class Engine(ABC):

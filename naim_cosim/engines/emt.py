@@ -1,7 +1,6 @@
 """The engines on the C kernel: `emt` with exact PWM edges, `averaged` with the pulses spread."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import chain
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -114,8 +113,17 @@ class EmtEngine(Engine):
             np.broadcast_to(stepper.reference_voltages_pu(k)[:, None], whole) for k in inverters
         ]
         may_trip = self.request.feedback is not None and self.request.clearing
-        settling = (1 - round(SETTLE_S * rate_hz), 0)
-        for start, stop in chain([settling], self.long_blocks()):
+
+        def measured(part: Outputs) -> tuple[Signals, ...]:
+            return tuple(
+                self._signals(part, k, meters[k], (f_refs, v_refs[k]), stepper.own_trips(part, k))
+                for k in inverters
+            )
+
+        out = stepper.settle(1 - round(SETTLE_S * rate_hz), self.request.settled)
+        monitor.watch(out.start, out)
+        measured(out)  # which starts the meters
+        for start, stop in self.long_blocks():
             out = stepper.prepare(start, stop)
             for first, last, commands in self.exchanges(start, stop):
                 stepper.step(out, first, last, commands)
@@ -124,14 +132,7 @@ class EmtEngine(Engine):
                     monitor.watch(start, out)
                 else:
                     monitor.check_latest(first, part)
-                block = tuple(
-                    self._signals(
-                        part, k, meters[k], (f_refs, v_refs[k]), stepper.own_trips(part, k)
-                    )
-                    for k in inverters
-                )
-                if start >= 0:
-                    yield block
+                yield measured(part)
             for index in inverters if may_trip else ():
                 sizes = (np.abs(out.complex(name, index)) for name in _TERMINAL)
                 self.clearing.watch(start, index, *sizes)

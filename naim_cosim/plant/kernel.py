@@ -173,6 +173,13 @@ class Kernel:
         copied._memory[...] = self.slots(0)[:, None]
         return copied
 
+    def saved(self) -> Floats:
+        """Return a copy of every run's memory, for `restore` on a kernel of the same runs."""
+        return self._memory.copy()
+
+    def restore(self, saved: Floats) -> None:
+        self._memory[...] = saved
+
     def get(self, slots: Ints) -> Floats:
         """Return some slots of every run, as (runs, slots)."""
         values = self._memory[:, slots].transpose(0, 2, 1)

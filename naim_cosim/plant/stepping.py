@@ -1,7 +1,7 @@
 """Step a batch of planned runs through their events."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import ClassVar
@@ -36,6 +36,9 @@ class Outputs:
     def cut(self, start: int, stop: int) -> "Outputs":
         """Return a view of the outputs alone, from sample `start` up to `stop`."""
         return Outputs(start, {"out": self.values[..., start - self.start : stop - self.start]})
+
+
+Settled = dict[Hashable, tuple[Outputs, Floats]]  # with the kernel's memory afterwards
 
 
 class Stepper:
@@ -85,6 +88,19 @@ class Stepper:
         """Produce the samples from `start` up to `stop`, with no commands."""
         out = self.prepare(start, stop)
         self.step(out, start, stop)
+        return out
+
+    def settle(self, start: int, known: Settled) -> Outputs:
+        """Produce the samples from `start` up to 0. No command acts on them, so all simulations of
+        the same plans share them through `known`. A library's state cannot be copied."""
+        out = self.prepare(start, 0)  # in any case, since it draws the droop's noise
+        key = bytes(self.kernel.shape), *map(id, self.plans)
+        if key in known and not self.hosted:
+            out, memory = known[key]
+            self.kernel.restore(memory)
+        else:
+            self.step(out, start, 0)
+            known[key] = out, self.kernel.saved()
         return out
 
     def prepare(self, start: int, stop: int) -> Outputs:

@@ -14,7 +14,6 @@ import numpy as np
 from naim_cosim.arrays import Ints
 from naim_cosim.detectors.base import Decision
 from naim_cosim.engines.base import BLOCK_SAMPLES, Engine, Request
-from naim_cosim.plant.plan import Plan
 from naim_cosim.plant.timeline import NEVER
 from naim_cosim.scenario.run import Run
 from naim_cosim.scenario.sampling import drawn_run
@@ -65,9 +64,9 @@ class Chunk:
         return replace(outcomes, drawn=tuple(run.drawn for run in runs))
 
     @cached_property
-    def _plans(self) -> dict[int, Plan]:
+    def _shared(self) -> Request:
         """What the simulations of the same runs share. It lives only as long as the call."""
-        return {}
+        return Request()
 
     def _outcomes(self) -> Outcomes:
         scenario = self.runs[0].scenario
@@ -134,13 +133,13 @@ class Chunk:
         flags = {} if feedback else {group.name: FirstFlags(batch, group) for group in acting}
         members = [member for group in batch.groups for member in group.members]
         needs = plant.needs.union(*(member.needs | member.wants for member in members))
-        request = Request(
+        request = replace(
+            self._shared,
             signals=frozenset(SIGNAL_NAMES) if example else needs.union(cost.needs if cost else ()),
             waveforms=example and waveforms and self.waveforms and batch.action == "none",
             feedback=feedback,
             clearing=batch.action == "trip",
             until_dead=batch.action == "trip" and not example,
-            plans=self._plans,
         )
         engine = self.engine(batch.runs, request)
         steps = _steps(engine, batch.groups, feedback)

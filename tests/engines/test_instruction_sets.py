@@ -81,3 +81,11 @@ def test_runs_that_cannot_share_a_batch_are_refused(key):
     other = {"inverter.f_nominal_hz": 60, "duration_s": 1}.get(key, 5000)
     with pytest.raises(ValueError, match="batch"):
         simulate([ideal(), ideal({key: other})])
+
+
+def test_simulations_that_share_their_settling_equal_those_that_do_not():
+    runs, shared = mixed_runs({}), base.Request()
+    for engine in (EmtEngine, EmtEngine, AveragedEngine):
+        ((block,),) = engine(runs, shared).blocks()
+        assert np.array_equal(block.terminal_phasor_pu, table(runs, engine)[:, -1])
+    assert len(shared.settled) == 2
