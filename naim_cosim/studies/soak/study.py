@@ -1,5 +1,6 @@
 """False trips per hour, over long grid-connected running."""
 
+import math
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -37,7 +38,8 @@ from naim_cosim.studies.soak.segments import Cutter, Segment
 MAX_HOURS, MAX_OVERLAP_S = 5000.0, 3600.0
 _MODEL_HOURS = 1.0
 _SPARE_OVERLAP_S = 5.0  # for what a detector remembers beyond the history that it must have
-_LANES, _NETWORK_LANES = 16, 8
+_LANES, _MOST_LANES, _NETWORK_LANES = 16, 64, 8
+_MOST_CHUNKS = 8  # past this many, each gets more lanes
 _LIMITS = ("lost_synchronism", "current_limited", "overloaded")  # fields of Facts
 _DROPPED = (
     *("title", "preprint_claim", "events", "expect"),
@@ -169,7 +171,10 @@ def _chunks(job: Job, segments: Sequence[Segment], seed: int) -> list[Chunk]:
     """Segments of like length share a chunk, and all run for as long as its longest."""
     plant, chunks = job.scenario, []
     ordered = sorted(segments, key=lambda segment: -segment.stop)
-    lanes = _LANES if plant.network is None else _NETWORK_LANES
+    # A closed loop's exchange costs much the same for any number of runs.
+    lanes = min(_LANES * math.ceil(len(ordered) / (_LANES * _MOST_CHUNKS)), _MOST_LANES)
+    if plant.network is not None:
+        lanes = _NETWORK_LANES
     acts = plant.protection.action != "none"  # then a flag that is already up would act too
     for start in range(0, len(ordered), lanes):
         scenario = plant.model_copy(update={"duration_s": ordered[start].stop / plant.rate_hz})
