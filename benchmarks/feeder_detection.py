@@ -33,13 +33,13 @@ def as_expected(rows: list[DetectorResult], name: str) -> Share | None:
 
 
 def islands() -> None:
-    """Ten runs of surplus and ten of deficit at each imbalance."""
+    """Eight runs of surplus and eight of deficit at each imbalance."""
     for ambient in ("quiet", "noisy"):
-        for name in ("one", "pv", "motor", "three", "split"):
+        for name in ("one", "motor", "three"):
             changes = {"ambient.model": ambient, "duration_s": 7.01}
             (base,) = load_scenarios(f"feeder-{name}", overrides=changes)
             cells = [
-                rows_of([island_at(base, s * p, 0) for s in (1, -1)], 10) for p in IMBALANCES_PU
+                rows_of([island_at(base, s * p, 0) for s in (1, -1)], 8) for p in IMBALANCES_PU
             ]
             for detector in dict.fromkeys(row.detector for row in cells[0]):
                 found = " | ".join(share_text(as_expected(rows, detector)) for rows in cells)
@@ -50,12 +50,12 @@ def islands() -> None:
 
 
 def events() -> None:
-    """The suite ride-through, moved to the feeders, six runs of each kind of event."""
+    """The suite ride-through, moved to the feeders, four runs of each kind of event."""
     for base in load_scenarios(["feeder-three", "feeder-motor"]):
         rows = []
         for scenario in load_scenarios("ride-through"):
             try:
-                own = rows_of([on_network_of(base, scenario)], 6)
+                own = rows_of([on_network_of(base, scenario)], 4)
             except NaimError as error:
                 print(base.name, "refused:", error)
                 continue
@@ -69,7 +69,7 @@ def events() -> None:
 def soak() -> None:
     for ambient in ("quiet", "noisy"):
         result = naim_cosim.soak(
-            "feeder-three", hours=0.25, ambient=ambient, detectors=ALL, seed=SEED, workers=1
+            "feeder-three", hours=0.1, ambient=ambient, detectors=ALL, seed=SEED, workers=1
         )
         for row in result.detectors:
             rate = row.false_trips

@@ -15,6 +15,7 @@
 /* What starts a test */
 #define LEAST_JUMP 0.005
 #define LEAST_SIGNIFICANCE 4.0 /* in usual changes over a cycle */
+#define EDGE_MARGIN 0.003      /* a smaller step is within the wander of a grid's frequency */
 
 /* A fault */
 #define LARGE 0.07
@@ -233,9 +234,9 @@ static double early_rise(jump j)
  */
 static int stands_out(jump j)
 {
-    const double least = LEAST_SIGNIFICANCE * fmin(at(j, 0)->usual_change, j.core->recent_change);
-    const double height = edge(j);
-    return fabs(height) > least && copysign(1, height) * early_rise(j) > least;
+    const double noise = fmin(at(j, 0)->usual_change, j.core->recent_change);
+    const double least = LEAST_SIGNIFICANCE * noise, height = edge(j);
+    return fabs(height) > least + EDGE_MARGIN && copysign(1, height) * early_rise(j) > least;
 }
 
 /* Return the flaws of a step of which a part was missing at the jump, or soon after it.

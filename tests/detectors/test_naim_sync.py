@@ -222,6 +222,12 @@ def test_the_less_of_a_step_came_at_once_the_less_is_the_evidence():
     assert decision.flag[0].any() and not decision.flag[-1].any()
 
 
+def test_a_step_within_the_wander_of_a_noisy_grid_starts_no_test():
+    t_s, step_pu = np.arange(6000) / 1000, np.array([[0.0055], [0.01]])
+    p_pu = 0.8 + step_pu * (t_s > 3) + 0.0012 * np.sin(2 * np.pi * 25 * t_s)
+    assert decide_without_lag(droop_island(p_pu)).flag.any(axis=1).tolist() == [False, True]
+
+
 def test_an_island_that_was_missed_is_found_when_its_load_steps():
     wander_pu = np.cumsum(np.random.default_rng(1).normal(0, 1e-4, (8, 9000)), axis=1)
     flag = decide_without_lag(droop_island(0.8 + wander_pu + 0.03 * (np.arange(9000) > 6000))).flag
