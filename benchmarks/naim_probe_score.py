@@ -246,7 +246,7 @@ if __name__ == "__main__":
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; all by default")
     parser.add_argument("--size", type=float, default=1.0, help="multiplies the number of runs")
     parser.add_argument("--hours", type=float, default=200.0, help="of the soak")
-    parser.add_argument("--seed", type=int, default=20000, help="it was tuned on lower ones")
+    parser.add_argument("--seed", type=int, default=30000, help="it was tuned on lower ones")
     parser.add_argument("--engine", default="averaged")
     parser.add_argument("--workers", type=int)
     parser.add_argument("--plants", nargs="+", default=list(PLANTS), choices=PLANTS)

@@ -14,7 +14,9 @@
 #include "naim_probe_slow.h"
 #include "naim_probe_test.h"
 
-#define LEAST_VOLTAGE_PU 0.7
+/* On a weak grid near a pole slip, the terminal may lie midway between the two sources. Then neither
+ * P nor Q responds, and the voltage is down to 0.71 to 0.78 pu. */
+#define LEAST_VOLTAGE_PU 0.8
 #define SAG_PU 0.9 /* a fault that draws little Q hides the grid only below it */
 #define STRESS_CURRENT_PU 1.08
 #define STRESS_CHANGE_PU 0.25

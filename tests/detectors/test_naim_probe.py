@@ -117,7 +117,7 @@ def test_neither_the_cuts_nor_the_other_runs_change_the_answer():
     np.testing.assert_array_equal(sent_in_cuts[0], sent[0])
 
 
-@pytest.mark.parametrize(("v_pu", "trips"), [(1.0, True), (0.5, False), (0.0, False)])
+@pytest.mark.parametrize(("v_pu", "trips"), [(0.85, True), (0.75, False), (0.0, False)])
 def test_a_deep_sag_or_a_dead_line_is_no_evidence(v_pu, trips):
     plant = with_wander(lambda t_s: 2.0 * (t_s < 1), 0.001)
     decision, _ = in_a_loop(plant, 2000, terminal=lambda t_s: np.where(t_s < 1, 1, v_pu))

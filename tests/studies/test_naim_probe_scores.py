@@ -72,6 +72,15 @@ def test_a_weak_resistive_grid_with_pv_is_no_island_after_it_loses_a_line():
     assert row.nuisance_trips.count == 0
 
 
+def test_the_top_of_a_weak_grids_power_curve_is_no_island():
+    """The ramp takes the voltage down to 0.74 pu, where neither P nor Q responds to the tone."""
+    changes = {"grid.scr": 1.53, "grid.x_over_r": 7.76, "inverter.p_ref_pu": 0.63}
+    changes |= {"load.imbalance_p_pu": 0.25, "load.imbalance_q_pu": -0.04, "duration_s": 3.0}
+    changes |= {"events.0.at_s": 1.5, "events.0.rate_hz_s": -3.0, "events.0.duration_s": 0.26}
+    (row,) = rows("ramp-3", changes, plant="vsm")
+    assert row.nuisance_trips.count == 0
+
+
 def test_the_weakest_grid_rides_through_and_the_tone_costs_little():
     (row,) = rows("sag-long", {"grid.scr": 1.5, "events.0.at_s": 3.1, "duration_s": 6.0})
     assert row.nuisance_trips.count == 0
