@@ -136,7 +136,8 @@ static int is_fault(jump j, int until)
         q = fmax(q, fabs(at(j, time)->q - at(j, 0)->q));
         if (time <= ONSET_END) switched |= kind_at(j, time) & SWITCHING;
     }
-    if (q > LARGE && q > FAULT_Q_SHARE * p) return 1;
+    /* On a resistive feeder a ramp moves Q too, but smoothly, and less than it moves P. */
+    if (q > LARGE && q > (switched ? FAULT_Q_SHARE * p : p)) return 1;
     const double least = fmax(CLEARING_Q_SHARE * p, LEAST_SIGNIFICANCE * at(j, 0)->usual_change);
     for (int time = ONSET_END + 2; switched && time <= until; time++)
         if (fabs(sharp_part(j, time).q) > least) return 1;
