@@ -47,8 +47,8 @@ static void note_conditions(naim_probe_core *c, const double *means)
         c->latest[c->seen % PERIOD][i] = means[i];
         for (int k = 0; k < PERIOD; k++) mean_pu[i] += c->latest[k][i] / PERIOD;
     }
-    int stressed = mean_pu[Q] - c->usual_q_pu > 0.1 + 0.15 * c->grid_pu
-                   || square(mean_pu[P]) + square(mean_pu[Q]) > square(STRESS_CURRENT_PU * v_pu);
+    const int overloaded = square(mean_pu[P]) + square(mean_pu[Q]) > square(STRESS_CURRENT_PU * v_pu);
+    int stressed = overloaded || mean_pu[Q] - c->usual_q_pu > 0.1 + 0.15 * c->grid_pu;
     int low = v_pu < LEAST_VOLTAGE_PU;
     if (!knows_terminal) {
         const int changed = change_pu > STRESS_CHANGE_PU;
@@ -65,7 +65,8 @@ static void note_conditions(naim_probe_core *c, const double *means)
     const double close_fault_s = q_rise_pu > STRESS_CHANGE_PU ? change_pu * FAULT_S_PER_PU : 0;
     const double wait_s = knows_terminal && v_pu > SAG_PU ? q_rise_pu * FAULT_S_PER_PU
                                                           : fmax(FAULT_S, close_fault_s);
-    c->may_be_fault = stressed && c->stressed_s < wait_s;
+    /* No load can overload the inverter backwards. A grid can, and its response is then lost. */
+    c->may_be_fault = (stressed && c->stressed_s < wait_s) || (overloaded && mean_pu[P] < 0);
 }
 
 static void take_half_cycle(naim_probe_core *c, double *means)

@@ -124,6 +124,16 @@ def test_a_deep_sag_or_a_dead_line_is_no_evidence(v_pu, trips):
     assert decision.flag.any() == trips
 
 
+@pytest.mark.parametrize(("p_pu", "trips"), [(1.2, True), (-0.5, True), (-1.2, False)])
+def test_an_overload_backwards_is_no_evidence(p_pu, trips):
+    calm = with_wander(lambda t_s: 2.0 * (t_s < 1), 0.001)
+
+    def plant(t_s, angle_rad):
+        return calm(t_s, angle_rad) + (p_pu - 0.8) * (t_s >= 1)
+
+    assert in_a_loop(plant, 2000, terminal=np.ones_like)[0].flag.any() == trips
+
+
 @pytest.mark.parametrize(
     ("unit", "host"),
     [
