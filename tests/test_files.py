@@ -20,7 +20,7 @@ def job(path, files, kind="run"):
 
 
 def contents(path):
-    return {p.name: p.read_text() for p in path.iterdir() if p.name != MANIFEST}
+    return {p.name: p.read_text("utf-8") for p in path.iterdir() if p.name != MANIFEST}
 
 
 def test_write_new_refuses_files_folders_and_dangling_links(tmp_path):
@@ -33,7 +33,7 @@ def test_write_new_refuses_files_folders_and_dangling_links(tmp_path):
     for name in "abc":
         with pytest.raises(InputError, match="exists already"):
             write_new(tmp_path / name, "second")
-    assert (tmp_path / "a").read_text() == "first"
+    assert (tmp_path / "a").read_text("utf-8") == "first"
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a", "b", "c"]
 
 
@@ -108,7 +108,7 @@ def test_nothing_outside_the_folder_is_touched(tmp_path):
     write_new(tmp_path / "out" / MANIFEST, json.dumps({"format": 1, "files": {"../other": entry}}))
     with pytest.raises(InputError, match="outside"):
         job(tmp_path / "out", {}).write("../other", "new")
-    assert (tmp_path / "other").read_text() == "mine"
+    assert (tmp_path / "other").read_text("utf-8") == "mine"
 
 
 @pytest.mark.parametrize("text", ["", "[]", '{"format": 2}', '{"format": 1, "files": {"a": 1}}'])
@@ -131,7 +131,7 @@ def test_a_lock_file_left_by_a_power_cut_holds_nobody_up(tmp_path, monkeypatch):
     monkeypatch.setattr("naim_cosim.locking.PATIENCE_S", 0)
     (tmp_path / ".naim-lock").touch()
     job(tmp_path, {"results.csv": "new"})
-    assert (tmp_path / "results.csv").read_text() == "new"
+    assert (tmp_path / "results.csv").read_text("utf-8") == "new"
 
 
 @pytest.mark.skipif(sys.platform != "win32", reason="only Windows cannot replace an open file")

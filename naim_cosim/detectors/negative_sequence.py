@@ -105,8 +105,9 @@ class NegativeSequence(ActiveDetector):
 
 def _turned(start: Complexes, turns: Complexes) -> Complexes:
     """Return a unit vector after each of its turns. That is quicker than a sine of each angle."""
-    turns[:, :1] *= start
-    return np.cumprod(turns, axis=1, out=turns)
+    # One operation makes every product, because NumPy's `*` rounds otherwise on Windows.
+    chain = np.hstack([np.broadcast_to(start, (len(turns), 1)), turns])
+    return np.cumprod(chain, axis=1, out=chain)[:, 1:]
 
 
 def _ratio(current: Complexes, voltage: Complexes) -> Complexes:

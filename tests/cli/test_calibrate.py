@@ -1,4 +1,5 @@
 import shlex
+import sys
 import tomllib
 from pathlib import Path
 
@@ -38,14 +39,15 @@ def stored(folder):
 
 
 def test_a_table_gives_a_file_that_run_accepts(naim):
-    write_table("<b>.csv")
-    found = naim("calibrate", "<b>.csv", "--out", "fit", "--json").json
+    name = "&lt.csv" if sys.platform == "win32" else "<b>.csv"  # markup that a file's name may hold
+    write_table(name)
+    found = naim("calibrate", name, "--out", "fit", "--json").json
     assert (found["stretches"], found["rate_hz"], found["after"]["windows"]) == (2, 10, 257)
     assert found["settings"]["covariance_pu2_s"][0][0] == pytest.approx(0.1 * 4e-8, rel=0.15)
-    assert "<b>" not in Path("fit/report.html").read_text("utf-8")
+    assert name not in Path("fit/report.html").read_text("utf-8")
     assert naim(*RUN, "--calibration", "fit/calibration.toml", "--out", "a").status == 0
     assert stored("a") == found["settings"]
-    assert "7 samples at 10 a second" in naim("calibrate", "<b>.csv", "--verbose").out
+    assert "7 samples at 10 a second" in naim("calibrate", name, "--verbose").out
 
 
 def test_bad_input(naim):

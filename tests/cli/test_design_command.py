@@ -118,5 +118,5 @@ def test_the_report_without_a_voltage_droop(naim, tmp_path):
     answer = naim("design", "--kq=0", "--out=sheet", "--verbose")
     assert "unbounded" in answer.out
     assert "False-alarm share against window" in (tmp_path / "sheet/report.html").read_text("utf-8")
-    saved = json.loads((tmp_path / "sheet/results.json").read_text())
+    saved = json.loads((tmp_path / "sheet/results.json").read_text("utf-8"))
     assert saved["ndz"]["q_half_axis_pu"] is None

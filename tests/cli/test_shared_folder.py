@@ -36,7 +36,7 @@ def test_the_repeat_command_names_the_scenario_that_was_written(naim):
     Path("base.dat").write_text("mine")
     job = "run", "base.toml", "--set", "load.imbalance_p_pu=0", "--runs", 1, "--comtrade"
     data = naim(*job, *QUICK, "--out", ".").json
-    assert data == json.loads(Path("results.json").read_text())
+    assert data == json.loads(Path("results.json").read_text("utf-8"))
     assert data["command"].startswith("naim run base.new1.toml ")
     assert data["command"] in Path("report.html").read_text("utf-8")
     (scenario,) = data["scenarios"]
@@ -44,7 +44,7 @@ def test_the_repeat_command_names_the_scenario_that_was_written(naim):
         "base.new1.toml",
         "base.new1.cfg",
     )
-    assert Path("base.new1.dat").exists() and Path("base.toml").read_text() == BASE
+    assert Path("base.new1.dat").exists() and Path("base.toml").read_text("utf-8") == BASE
     assert data["results"][0]["met"] is False  # the user's own file would pass
     assert repeated(naim, data)["results"] == data["results"]
 
@@ -80,7 +80,7 @@ def test_jobs_that_started_together_keep_each_others_entries(tmp_path):
     first.write("a.csv", "a")
     second.write("b.csv", "b")
     assert second.write("a.csv", "later") == tmp_path / "a.csv"
-    assert list(json.loads((tmp_path / MANIFEST).read_text())["files"]) == ["a.csv", "b.csv"]
+    assert list(json.loads((tmp_path / MANIFEST).read_text("utf-8"))["files"]) == ["a.csv", "b.csv"]
     OutputFolder(tmp_path, "run", ["a.csv", "b.csv"])  # the next job is not refused
 
 
@@ -93,7 +93,7 @@ def test_a_job_waits_while_another_writes(tmp_path):
         assert other.is_alive()
         first.write("results.json", "first")
     other.join()
-    assert (tmp_path / "results.json").read_text() == "second"
+    assert (tmp_path / "results.json").read_text("utf-8") == "second"
 
 
 def test_a_job_does_not_wait_for_ever(tmp_path, monkeypatch):

@@ -1,6 +1,7 @@
 """`impedance`, `kalman` and `svm`: the protocol, and each against a closed form."""
 
 import json
+import re
 from dataclasses import replace
 from functools import cache
 
@@ -148,7 +149,7 @@ def test_svm_margin_is_the_kernel_sum():
 )
 def test_svm_refuses_a_damaged_model(tmp_path, change, message):
     path = tmp_path / "model.json"
-    path.write_text(json.dumps(json.loads(SHIPPED.read_text()) | change))
+    path.write_text(json.dumps(json.loads(SHIPPED.read_text("utf-8")) | change))
     with pytest.raises(InputError, match=f"model.json: .*{message}"):
         make("svm", settings={"model": str(path)})
 
@@ -156,5 +157,6 @@ def test_svm_refuses_a_damaged_model(tmp_path, change, message):
 def test_svm_refuses_what_is_no_model(tmp_path):
     (tmp_path / "binary").write_bytes(b"\x80\x04\x95")
     for name, message in [("binary", "not the JSON"), ("absent", "no such"), ("", "no such")]:
-        with pytest.raises(InputError, match=f"^[^:]*: [^:]*: [^:]*{message}"):
-            make("svm", settings={"model": str(tmp_path / name)})
+        path = str(tmp_path / name)
+        with pytest.raises(InputError, match=f"^[^:]*: {re.escape(path)}: [^:]*{message}"):
+            make("svm", settings={"model": path})

@@ -9,6 +9,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from c_blocks import COMPILER, SUFFIX
 from manual import PAGES, ROOT, commands
 
 from naim_cosim import load_scenarios
@@ -69,8 +70,10 @@ class Reader:
                 if program == "naim":
                     self.command(line, arguments)
                 else:
-                    program = sys.executable if program == "python" else program
-                    subprocess.run([program, *arguments], check=True)
+                    start = {"python": [sys.executable], "cc": COMPILER}.get(program, [program])
+                    if program == "cc":
+                        arguments[arguments.index("-o") + 1] += SUFFIX
+                    subprocess.run([*start, *arguments], check=True)
 
     def powershell(self, script):
         assert not any(map(is_run, script.splitlines())), "Write it for sh, so that it is run."

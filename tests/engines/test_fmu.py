@@ -34,7 +34,7 @@ def fmus(tmp_path_factory):
 
 def mapping(**changes):
     """The example's mapping, with entries of its tables changed, or removed by None."""
-    values = tomllib.loads((EXAMPLE / "droop.toml").read_text()) | {"settle_s": 0.1}
+    values = tomllib.loads((EXAMPLE / "droop.toml").read_text("utf-8")) | {"settle_s": 0.1}
     for key, change in changes.items():
         if isinstance(change, dict):
             change = {k: v for k, v in (values[key] | change).items() if v is not None}
@@ -131,11 +131,11 @@ def test_without_a_mapping_a_draft_is_written_and_never_overwritten(naim, fmus):
     answer.refused("needs a mapping", draft.name)
     assert "grid.f" in answer.err
     naim(*arguments, "--mapping", draft).refused("uncomment")
-    lines = draft.read_text().splitlines()
+    lines = draft.read_text("utf-8").splitlines()
     edited = [line.removeprefix("# ") for line in lines[2:] if "?" not in line]
     draft.write_text(text := "\n".join(edited))
     naim(*arguments).refused("droop2.mapping-2.toml")
-    assert draft.read_text() == text
+    assert draft.read_text("utf-8") == text
     guessed = island(fmus[2], draft, ISLAND | {"load.imbalance_p_pu": 0})
     assert guessed.example.signals.terminal_f_hz == pytest.approx(50)
     drafted = tomllib.loads(text)

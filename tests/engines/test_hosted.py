@@ -45,7 +45,9 @@ def island(p_pu=0.2, **more):
 def tiny(tmp_path_factory):
     @cache
     def built(step_s=1e-4, *options):
-        source = Path(__file__).parents[1].joinpath("support", "tiny_controller.c").read_text()
+        source = (
+            Path(__file__).parents[1].joinpath("support", "tiny_controller.c").read_text("utf-8")
+        )
         sources = {"tiny.c": source, "cigre_interface.h": model_sources("dll")["cigre_interface.h"]}
         folder = tmp_path_factory.mktemp("tiny")
         return str(build(sources, folder, "-shared", "-fPIC", f"-DSTEP_S={step_s}", *options))

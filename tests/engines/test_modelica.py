@@ -58,7 +58,7 @@ def pyfmi(tmp_path, monkeypatch):
 
 
 def mapping(**changes):
-    values = tomllib.loads((EXAMPLE / "inverter.toml").read_text())
+    values = tomllib.loads((EXAMPLE / "inverter.toml").read_text("utf-8"))
     for key, change in changes.items():
         values[key] = values[key] | change if isinstance(change, dict) else change
     return values

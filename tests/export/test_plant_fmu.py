@@ -138,7 +138,7 @@ def test_a_users_file_is_never_replaced(naim):
     assert naim(*arguments).status == naim(*arguments).status == 0
     Path("here/fmi2/naim.fmu").write_text("mine")
     naim(*arguments).refused("naim.fmu", "will not be overwritten")
-    assert Path("here/fmi2/naim.fmu").read_text() == "mine"
+    assert Path("here/fmi2/naim.fmu").read_text("utf-8") == "mine"
 
 
 @pytest.mark.parametrize(

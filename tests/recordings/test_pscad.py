@@ -29,7 +29,7 @@ def values_of(recording):
 
 
 def edit(file, old, new):
-    file.write_text(file.read_text().replace(old, new))
+    file.write_text(file.read_text("utf-8").replace(old, new))
 
 
 @pytest.mark.parametrize("name", ["", "case_1.inf", "case_1_01.out", "case_1_03.out"])

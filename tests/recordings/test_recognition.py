@@ -25,7 +25,8 @@ def write(tmp_path):
     def save(columns, name="a.csv"):
         columns = {"t_s": T} | columns
         rows = [columns, *zip(*columns.values(), strict=True)]
-        (tmp_path / name).write_text("".join(";".join(map(str, row)) + "\n" for row in rows))
+        text = "".join(";".join(map(str, row)) + "\n" for row in rows)
+        (tmp_path / name).write_text(text, "utf-8")
         return tmp_path / name
 
     return save

@@ -36,7 +36,7 @@ def tripped():
 
 def test_the_files_hold_the_clearing_time_the_reclose_and_the_detectors_own_run(tripped, tmp_path):
     naim_cosim.save(tripped, out=tmp_path)
-    data = json.loads((tmp_path / "results.json").read_text())
+    data = json.loads((tmp_path / "results.json").read_text("utf-8"))
     (naim, rocof), (scenario,) = data["results"], data["scenarios"]
     assert naim.keys() == rocof.keys() and (naim["cleared"], rocof["cleared"]) == (2, 0)
     assert naim["clearing_max_s"] == pytest.approx(naim["delay_max_s"] + 0.04 + 0.022, abs=0.004)

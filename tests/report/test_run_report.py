@@ -35,7 +35,7 @@ def renamed(one, name, title="", **changes):
 def test_the_folder_holds_the_results_and_repeats_them(result, tmp_path):
     page = save(run_report(result), OutputFolder(tmp_path, "run")).read_text("utf-8")
     assert all(text in page for text in ("Verdict", "PWM ripple", "OU model"))
-    data = json.loads((tmp_path / "results.json").read_text())
+    data = json.loads((tmp_path / "results.json").read_text("utf-8"))
     naim = next(row for row in data["results"] if row["detector"] == "naim")
     assert (data["format"], naim["runs"], naim["trips"], naim["false_trips"]) == (1, 4, 4, 0)
     assert naim["trips_interval"] == pytest.approx([0.025**0.25, 1])

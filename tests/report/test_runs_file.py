@@ -23,8 +23,8 @@ def test_it_holds_the_records_and_spares_a_users_own_file(study, tmp_path):
     (tmp_path / "runs.csv").write_text("mine")
     with pytest.warns(NaimWarning, match="runs.new1.csv"):
         naim_cosim.save(result, out=tmp_path)
-    assert (tmp_path / "runs.csv").read_text() == "mine"
-    header, *rows = csv.reader((tmp_path / "runs.new1.csv").read_text().splitlines())
+    assert (tmp_path / "runs.csv").read_text("utf-8") == "mine"
+    header, *rows = csv.reader((tmp_path / "runs.new1.csv").read_text("utf-8").splitlines())
     assert header == result.records.columns and len(rows) == len(result.records) > 0
     peak, good = header.index("peak_statistic"), header.index("as_expected")
     for row, record in zip(rows, result.records.rows(), strict=True):

@@ -63,7 +63,7 @@ def test_a_preset_leaves_its_inner_gains_to_be_derived_for_any_grid(name):
         "overload_ki_per_s",
     }
     assert control.model_fields_set & set(DERIVED_KEYS["control"]) <= from_source
-    assert scenario.inverter.plant_name == name and name in options._INVERTERS
+    assert scenario.inverter.plant_name == name and name in options._PLANTS
 
 
 def test_the_laboratory_inverter_in_per_unit():

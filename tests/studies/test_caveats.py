@@ -49,7 +49,7 @@ def shown(result, folder, capsys):
     """Return the terminal's text, the page, and the rows of the JSON."""
     naim.show(result)
     naim.save(result, out=folder)
-    rows = json.loads((folder / "results.json").read_text())["results"]
+    rows = json.loads((folder / "results.json").read_text("utf-8"))["results"]
     return (
         " ".join(capsys.readouterr().out.split()),
         (folder / "report.html").read_text("utf-8"),

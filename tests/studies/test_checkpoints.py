@@ -68,7 +68,7 @@ def test_chunks_of_another_version_are_not_used(job, monkeypatch):
 
 def test_an_edited_recording_or_detector_counts_as_other_settings(job, tmp_path):
     recording, own = tmp_path / "grid.csv", tmp_path / "own.py"
-    source = (Path(__file__).parents[2] / "examples" / "own_detector.py").read_text()
+    source = (Path(__file__).parents[2] / "examples" / "own_detector.py").read_text("utf-8")
 
     def simulated(frequency_hz, band):
         rows = (f"{t},{frequency_hz + t / 1e4},1" for t in range(30))

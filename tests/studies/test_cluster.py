@@ -36,7 +36,7 @@ def test_results_equal_the_local_ones_also_when_a_worker_is_killed(naim, address
         words = [*job.split(), "--detectors", "naim,naim-sync", "--json"]
         assert naim(*words, "--scheduler", address).json == naim(*words, "--workers", 1).json
 
-    source = (Path(__file__).parents[2] / "examples" / "own_detector.py").read_text()
+    source = (Path(__file__).parents[2] / "examples" / "own_detector.py").read_text("utf-8")
     fuse = tmp_path / "fuse"
     kill_once = (
         "import contextlib, os\n        with contextlib.suppress(FileNotFoundError):\n"

@@ -162,7 +162,7 @@ def test_the_command_writes_a_scenario_and_keeps_an_edited_one(naim):
     assert naim_cosim.load_scenarios(path)[0].inverter.plant_name == "vsm"
     path.write_text("# mine")
     assert "naim run study/scenario.new1.toml" in naim(*arguments).out
-    assert path.read_text() == "# mine"
+    assert path.read_text("utf-8") == "# mine"
 
 
 def test_the_verdict_of_the_sweep_names_the_loadings_that_stay_live():

@@ -73,7 +73,7 @@ def test_the_axes_replace_a_drawn_imbalance():
 def test_the_command_writes_what_repeats_it(naim, tmp_path, monkeypatch):
     data = naim("ndz", "S2.4", *SMALL, "--runs", 2, "--out", "a", "--json").json
     assert data["results"][0]["map"]["found_share"] == [[1, 1, 1], [1, 0, 1], [1, 1, 1]]
-    rows = list(csv.DictReader((tmp_path / "a/results.csv").read_text().splitlines()))
+    rows = list(csv.DictReader((tmp_path / "a/results.csv").read_text("utf-8").splitlines()))
     assert list(rows[4].values()) == ["naim", "0.0", "0.0", "0", "2", "0", ""]
     monkeypatch.chdir(tmp_path / "a")
     assert naim(*shlex.split(data["command"])[1:], "--workers", 2, "--json").json == data

@@ -45,7 +45,7 @@ def test_a_signal_table_gives_the_trips_of_its_run(simulated):
 
 def test_five_columns_are_enough_for_naim_and_naim_sync(simulated, tmp_path):
     path, expected = simulated
-    lines = (",".join(line.split(",")[:5]) for line in path.read_text().splitlines())
+    lines = (",".join(line.split(",")[:5]) for line in path.read_text("utf-8").splitlines())
     (tmp_path / "five.csv").write_text("\n".join(lines))
     result = naim_cosim.replay(tmp_path / "five.csv", workers=1)
     for name in ("naim", "naim-sync"):

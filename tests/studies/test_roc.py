@@ -77,7 +77,7 @@ def test_the_command_scores_on_the_second_seed_alone(naim, tmp_path):
     assert row["shipped"]["ambient_trips"]["hours"] == pytest.approx(0.02)
     assert row["at_ambient_budget"]["islands_found"]["total"] == 2
     assert row["at_both_budgets"]["islands_found"]["count"] == 0  # the ramp moves further
-    rows = list(csv.DictReader((tmp_path / "a/results.csv").read_text().splitlines()))
+    rows = list(csv.DictReader((tmp_path / "a/results.csv").read_text("utf-8").splitlines()))
     assert sum(each["setting"] == "curve" for each in rows) == len(row["curve"]["threshold"])
 
 

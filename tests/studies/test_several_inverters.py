@@ -71,7 +71,7 @@ def test_the_command_reports_each_inverter_and_lays_a_split_to_the_right_one(nai
         str(tmp_path / "o"),
         *options,
     )
-    data = json.loads((tmp_path / "o/results.json").read_text())
+    data = json.loads((tmp_path / "o/results.json").read_text("utf-8"))
     rows = {row["detector"]: row for row in data["results"]}
     assert len(rows) == len(data["results"])
     assert [name for name, row in rows.items() if row["needs_communication"]] == [

@@ -79,7 +79,7 @@ def test_a_run_is_shown_saved_and_serialised(study, tmp_path, capsys):
     assert [row["delay_s"] for row in data["results"]] == [row.delay_s for row in one]
     assert data["inverters"][0]["trip_times_s"]["naim"] == list(one.trip_times_s["naim"])
     assert "<img" in naim.save(one, out=tmp_path).read_text("utf-8")
-    assert json.loads((tmp_path / "results.json").read_text()) == data
+    assert json.loads((tmp_path / "results.json").read_text("utf-8")) == data
     table = np.genfromtxt(tmp_path / "drawn.signals.csv", delimiter=",", names=True)
     assert table["f_hz"] == pytest.approx(one.signals.f_hz[0], abs=1e-9)
     (stored,) = naim.load_scenarios(tmp_path / "scenario.toml")

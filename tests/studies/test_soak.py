@@ -87,7 +87,7 @@ def test_check_fails_on_a_trip_and_the_stored_job_repeats(naim, tmp_path, monkey
     first = naim("soak", "--ambient", "a.csv", "--detectors", "naim", "--check", "--out", "out")
     assert first.status == 1
     monkeypatch.chdir(tmp_path / "out")
-    data = json.loads((tmp_path / "out/results.json").read_text())
+    data = json.loads((tmp_path / "out/results.json").read_text("utf-8"))
     assert naim(*shlex.split(data["command"])[1:], "--json").json == data
     assert "<b>" not in (tmp_path / "out/report.html").read_text("utf-8")
 

@@ -210,4 +210,4 @@ def test_a_bare_case_gets_a_draft_that_holds_its_names_as_text(naim, tmp_path):
     assert [switch.device.idx for switch in layout.switches] == ['a"\nruns = 7']
     (tmp_path / "grid.toml").write_text("mine")
     assert "exists already" in naim("run", "grid.json").err
-    assert (tmp_path / "grid.toml").read_text() == "mine"
+    assert (tmp_path / "grid.toml").read_text("utf-8") == "mine"

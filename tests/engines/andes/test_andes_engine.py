@@ -37,7 +37,7 @@ def test_s2_4_gives_the_decisions_and_the_shift_of_emt(naim, tmp_path):
     assert andes == emt | {"negative-sequence": None}  # phasors have no negative sequence
     assert set(emt.values()) == {0, 1}
     shifts_hz = [
-        np.loadtxt(path.read_text().splitlines()[-100:], delimiter=",")[:, 1].mean() - 50
+        np.loadtxt(path.read_text("utf-8").splitlines()[-100:], delimiter=",")[:, 1].mean() - 50
         for path in (tmp_path / "out" / f"S2.4.{name}.signals.csv" for name in ("emt", "andes"))
     ]
     assert shifts_hz[0] == pytest.approx(shifts_hz[1], rel=0.01)
@@ -125,5 +125,5 @@ def test_processes_that_start_cold_together_say_so_and_leave_a_whole_cache(tmp_p
     assert any("generating code for Bus, once" in err for _, err in said)
     assert not (tmp_path / ".andes" / "pycode").exists()
     (damaged,) = tmp_path.glob("cache/naim-cosim/andes/Bus-*")
-    damaged.write_text(damaged.read_text()[:300])
+    damaged.write_text(damaged.read_text("utf-8")[:300])
     assert "generating code for Bus, once" in start().communicate()[1]
