@@ -18,6 +18,7 @@
  * P nor Q responds, and the voltage is down to 0.71 to 0.78 pu. */
 #define LEAST_VOLTAGE_PU 0.8
 #define SAG_PU 0.9 /* a fault that draws little Q hides the grid only below it */
+#define LIGHT_LOAD_PU 0.2
 #define STRESS_CURRENT_PU 1.08
 #define STRESS_CHANGE_PU 0.25
 #define USUAL_MEMORY 1000 /* of the P and Q from which a change counts */
@@ -48,6 +49,7 @@ static void note_conditions(naim_probe_core *c, const double *means)
         for (int k = 0; k < PERIOD; k++) mean_pu[i] += c->latest[k][i] / PERIOD;
     }
     const int overloaded = square(mean_pu[P]) + square(mean_pu[Q]) > square(STRESS_CURRENT_PU * v_pu);
+    c->lightly_loaded = square(mean_pu[P]) + square(mean_pu[Q]) < square(LIGHT_LOAD_PU);
     int stressed = overloaded || mean_pu[Q] - c->usual_q_pu > 0.1 + 0.15 * c->grid_pu;
     int low = v_pu < LEAST_VOLTAGE_PU;
     if (!knows_terminal) {

@@ -78,7 +78,7 @@ typedef struct {
     int64_t since_low, since_stress;
     int64_t unsure; /* half cycles for which a large change still counts as stress */
     double latest[NAIM_PROBE_PERIOD][2], usual_p_pu, usual_q_pu, stressed_s;
-    int32_t may_be_fault;
+    int32_t may_be_fault, lightly_loaded;
 
     /* The watch. */
     naim_probe_channel channels[2];

@@ -54,6 +54,14 @@ static double through_voltage_pu(const naim_probe_core *c, phasor q, phasor u, d
     return fmax(fmin(VOLTAGE_SPILL * fmin(against_pu, load_pu), (c->grid_pu - left_pu) / 3), 0);
 }
 
+/* The part of P's response that lies across Q's. No load gives any. */
+static estimate across_q(const response_fit *fit)
+{
+    estimate across = along(fit, P, ahead(direction(fit->response[Q])));
+    across.value = fabs(across.value);
+    return across;
+}
+
 /* A load with much PV can give as much P as the grid did. But that P follows the voltage, which
  * falls as Q rises, so none of it lies across Q. Nor does a resistive grid's in a phasor simulator.
  * So the reference must have such a part, Q must be large enough to explain P, and Q must have
@@ -67,10 +75,10 @@ static void look_across_q(const naim_probe_core *c, const response_fit *fit, fin
     const phasor u = direction(fit->response[Q]);
     const estimate against = along(fit, P, scaled(u, -1)), q_size = along(fit, Q, u);
     if (!(against.value > 0 && q_size.value > 0)) return;
-    estimate across = along(fit, P, ahead(u));
+    estimate across = across_q(fit);
     const double turn_error_rad = along(fit, Q, ahead(u)).error / q_size.value;
     const double scale = fmin(c->grid_pu, 1) / fmin(before_pu, 1); /* so that least_pu fits this part */
-    across.value = scale * fabs(across.value);
+    across.value *= scale;
     across.error = scale * hypot(across.error, turn_error_rad * against.value);
     const estimate unexplained = less(against, q_size);
 
@@ -90,6 +98,15 @@ static finding judge(const naim_probe_core *c, const response_fit *fit)
     estimate p = in_phase(fit, P, u);
     if (!stressed) p.value -= through_voltage_pu(c, fit->response[Q], u, p.value);
     finding found = {p, evidence_of(c, fit, p), 0};
+    /* Near zero current, dead time shrinks and turns the response to a small tone, and with it the
+     * reference. The response to a larger tone then leads that, as a load's would. */
+    const estimate across = across_q(fit);
+    if (p.value < least_pu(c) && at_least(across, 1) > c->settings.least_response_pu) {
+        const finding grid = {across, 0, 0};
+        return grid;
+    }
+    /* So at light load an island must lack both parts. */
+    if (c->lightly_loaded) found.evidence = fmin(found.evidence, evidence_of(c, fit, across));
     if (!stressed) {
         look_across_q(c, fit, &found);
         return found;

@@ -22,6 +22,7 @@
 #define ONSET_END 10             /* a fault's first jump is over by this time */
 #define FAULT_Q_SHARE 0.6        /* of P's excursion; a phase jump at an X/R of 2 has under 0.5 */
 #define SWITCHING_SHARPNESS 0.75 /* beyond the fastest swing */
+#define DEAD_ZONE 0.2            /* below this current, dead time makes a smooth change jump */
 #define CLEARING_Q_SHARE 0.15    /* of P's excursion */
 #define AT_REST 10.0             /* P's spread afterwards, in changes over a cycle */
 
@@ -37,6 +38,7 @@
 #define HEAD_START_WEIGHT 0.65 /* of the frequency's, against that of P */
 #define DIP_WEIGHT 4.0
 #define SPREAD_WEIGHT_S 2.4
+#define DEAD_ZONE_WEIGHT 4.0 /* on slowness, since there a ramp begins with a jump too */
 #define STEP_TOLERANCE 0.125
 #define NOISE_TOLERANCE 0.44
 #define FREE_MISFIT 2.9
@@ -108,6 +110,11 @@ static complex_power sharp_part(jump j, int time)
     return sharp;
 }
 
+static int in_dead_zone(jump j, int time)
+{
+    return square(at(j, time)->p) + square(at(j, time)->q) < square(DEAD_ZONE);
+}
+
 /* Return the kinds of jump that begin here. */
 static unsigned char kind_of(jump j)
 {
@@ -120,7 +127,9 @@ static unsigned char kind_of(jump j)
         if (time != 0 && jump_square(j, time) > size) return (unsigned char)onset;
     if (!large) return PEAK;
     const complex_power sharp = sharp_part(j, 0);
-    const int switching = square(sharp.p) + square(sharp.q) > square(SWITCHING_SHARPNESS) * size;
+    int switching = square(sharp.p) + square(sharp.q) > square(SWITCHING_SHARPNESS) * size;
+    for (int time = 0; time <= JUMP_HALF_CYCLES && size < square(2 * DEAD_ZONE); time++)
+        switching &= !in_dead_zone(j, time);
     return (unsigned char)(onset | PEAK | (switching ? SWITCHING : 0));
 }
 
@@ -131,8 +140,10 @@ static int is_fault(jump j, int until)
 {
     double p = 0, q = 0;
     int switched = 0;
-    for (int time = 0; time < j.core->swing; time++) {
+    /* P's way here counts too, or the end of a steep ramp would pass. */
+    for (int time = 1 - j.core->swing; time < j.core->swing; time++)
         p = fmax(p, fabs(at(j, time)->p - at(j, 0)->p));
+    for (int time = 0; time < j.core->swing; time++) {
         q = fmax(q, fabs(at(j, time)->q - at(j, 0)->q));
         if (time <= ONSET_END) switched |= kind_at(j, time) & SWITCHING;
     }
@@ -278,7 +289,8 @@ static double evidence(jump j, int first, int last)
                               HEAD_START_WEIGHT * (at(j, 0)->frequency - before.frequency) / shift;
     const double window_s = (last - first) * core->half_cycle_s;
     const double spread = SPREAD_WEIGHT_S / window_s * after.p_spread / height;
-    const double slow = late ? 0 : slowness(j, step, noise);
+    const double slow_weight = late ? 0 : in_dead_zone(j, 0) ? DEAD_ZONE_WEIGHT : 1;
+    const double slow = slow_weight * slowness(j, step, noise);
     const double flaws = unsteady + fmax(head_start, 0) + slow + spread;
     const double misfit = flaws / (STEP_TOLERANCE + NOISE_TOLERANCE * noise / height);
     if (misfit > MOST_MISFIT) return 0;

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from naim_cosim import native
 from naim_cosim.arrays import Floats
 from naim_cosim.detectors.base import ActiveDetector, Decision, Label
 from naim_cosim.detectors.checked import finite_signal
-from naim_cosim.resources import resource
+from naim_cosim.detectors.light_load import light_load_caveats
 from naim_cosim.settings import Settings, parameter
 from naim_cosim.signals import Signals
 from naim_cosim.signals.command import Command
@@ -52,7 +53,7 @@ class NaimProbeSettings(Settings):
 
 @cache
 def _library() -> ctypes.CDLL:
-    library = ctypes.CDLL(str(resource("naim_kernel.bin")))
+    library = native.library()
     pointer, count = ctypes.c_void_p, ctypes.c_int64
     library.naim_probe_batch_size.restype = ctypes.c_size_t
     library.naim_probe_batch_start.argtypes = (pointer, pointer, pointer)
@@ -121,6 +122,7 @@ class NaimProbe(ActiveDetector):
     def caveats(self, plant: Mapping[str, Any]) -> Iterable[str]:
         if self._samples > self.history_s * self.site.rate_hz and not self._responded:
             yield _NO_RESPONSE
+        yield from light_load_caveats(plant)
         for key, (low, high) in TESTED.items():
             value = plant.get(key)
             if value is not None and not low <= value <= high:

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from naim_cosim import native
 from naim_cosim.detectors.base import Decision, Detector
-from naim_cosim.resources import resource
+from naim_cosim.detectors.light_load import light_load_caveats
 from naim_cosim.settings import Settings, parameter
 from naim_cosim.signals import Signals
 
@@ -79,7 +80,7 @@ class NaimSync(Detector):
         return Decision(statistic, statistic > self.threshold, label=label)
 
     def caveats(self, plant: Mapping[str, Any]) -> list[str]:
-        droop, scr, found = self.site.droop, plant.get("grid.scr"), []
+        droop, scr, found = self.site.droop, plant.get("grid.scr"), light_load_caveats(plant)
         if not _within(droop.kp_pu, TESTED_KP_PU):
             low, high = (100 * each for each in TESTED_KP_PU)
             text = f"It is made for droops of {low:g} to {high:g} %, not {100 * droop.kp_pu:.3g} %."
@@ -102,7 +103,7 @@ def _within(value: float, tested: tuple[float, float]) -> bool:
 
 @cache
 def _library() -> ctypes.CDLL:
-    library = ctypes.CDLL(str(resource("naim_kernel.bin")))
+    library = native.library()
     pointer, count = ctypes.c_void_p, ctypes.c_int64
     library.naim_sync_batch_size.restype = ctypes.c_size_t
     library.naim_sync_batch_start.restype = library.naim_sync_batch_take.restype = None

@@ -1,9 +1,13 @@
 """Inject a small negative sequence, and watch the admittance that it meets."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from naim_cosim.arrays import Complexes, Floats, complex_of
 from naim_cosim.detectors.base import ActiveDetector, Decision
+from naim_cosim.detectors.light_load import light_load_caveats
 from naim_cosim.detectors.streaming import WarmUp, WindowMean
 from naim_cosim.detectors.timers import PickUpTimer, delay_samples
 from naim_cosim.settings import Settings, parameter
@@ -58,6 +62,9 @@ class NegativeSequence(ActiveDetector):
         voltage_pu = min(settings.amplitude_pu, most_pu)
         self._voltage_pu = -voltage_pu * lead
         self._angle_rad = 2 * settings.amplitude_pu - voltage_pu
+
+    def caveats(self, plant: Mapping[str, Any]) -> list[str]:
+        return light_load_caveats(plant)
 
     def command(self, t_s: Floats) -> Command:
         steps_rad = 2 * np.pi / self.site.rate_hz * self._sent_hz
