@@ -1,6 +1,7 @@
 """Every built-in detector on every suite, and against load noise: the figures of docs/contest.md.
 
     python benchmarks/contest.py suites [NAME ...]   # prints the tables
+    python benchmarks/contest.py idle                # false trips near zero output
     python benchmarks/contest.py noise               # writes load-noise.svg into the working folder
 
 `--runs` replaces the number of runs of each scenario, or of each point of the figure.
@@ -27,6 +28,10 @@ NOISE_PU = (0.002, 0.005, 0.01, 0.015, 0.03, 0.06)
 BUSY_PU = 0.015  # what `busy` gives on the standard plant
 ISLANDS = {"Island with a 3 % surplus": 0.03, "Balanced island": 0.0}
 ISLAND = {"expect.within_s": 2.0, "duration_s": 7.0}
+IDLE = {
+    "random.inverter.p_ref_pu": {"uniform": [0.0, 0.08]},
+    "random.load.imbalance_p_pu": {"uniform": [-0.6, -0.4]},
+}
 
 
 def failures(rows: Iterable[DetectorResult]) -> Share:
@@ -58,6 +63,18 @@ def score_suite(suite: str, runs: int | None, workers: int | None) -> None:
             for row in one.detectors:
                 delay = f"{row.delay_s:.2f} s" if row.delay_s is not None else ""
                 print(one.scenario.name, row.detector, share_text(row.as_expected), delay)
+
+
+def score_idle(runs: int, workers: int | None) -> None:
+    """Print the false trips of the detectors that read small responses, near zero output."""
+    names = ["naim-probe", "naim-sync", "negative-sequence"]
+    result = naim_cosim.run(
+        "ride-through", detectors=names, runs=runs, seed=4, workers=workers, overrides=IDLE
+    )
+    for name in names:
+        false = failures(one[name] for one in result.scenarios)
+        events = ", ".join(one.scenario.name for one in result.scenarios if not one[name].met)
+        print(f"| `{name}` | {share_text(false)} | {events} |")
 
 
 def found_by_noise(surplus_pu: float, runs: int, workers: int | None) -> dict[str, list[Share]]:
@@ -112,13 +129,15 @@ def draw_noise(runs: int, workers: int | None) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["suites", "noise"])
+    parser.add_argument("part", choices=["suites", "idle", "noise"])
     parser.add_argument("suites", nargs="*", default=SUITES)
     parser.add_argument("--runs", type=int)
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()
     if options.part == "noise":
         draw_noise(options.runs or 48, options.workers)
+    elif options.part == "idle":
+        score_idle(options.runs or 24, options.workers)
     else:
         for each in options.suites:
             score_suite(each, options.runs, options.workers)
