@@ -24,6 +24,7 @@
 #define SWITCHING_SHARPNESS 0.75 /* beyond the fastest swing */
 #define DEAD_ZONE 0.2            /* below this current, dead time makes a smooth change jump */
 #define CLEARING_Q_SHARE 0.15    /* of P's excursion */
+#define Q_DRIFT_SHARE 0.1        /* of the step, in a window afterwards */
 #define AT_REST 10.0             /* P's spread afterwards, in changes over a cycle */
 
 /* Where the test holds. The shares are of the step. */
@@ -68,6 +69,7 @@ typedef struct {
 typedef struct {
     double frequency, p;               /* means */
     double frequency_spread, p_spread; /* standard deviations */
+    double q_drift;                    /* from the first quarter of the window to the last */
     double noise;                      /* the rms change of P or of Q, whichever is more */
     double lowest_voltage;
     double set_point; /* the P* that the droop law implies */
@@ -159,7 +161,8 @@ static summary summarise(jump j, int first, int last)
 {
     if (first < -j.origin) first = (int)-j.origin; /* the first that was seen */
     const naim_sync_cycle *start = at(j, first);   /* sums count from here, to keep their digits */
-    double f = 0, p = 0, f2 = 0, p2 = 0, dp2 = 0, dq2 = 0;
+    const int quarter = (last - first) / 4 + 1;
+    double dq = 0, f = 0, p = 0, f2 = 0, p2 = 0, dp2 = 0, dq2 = 0;
     summary s;
     s.lowest_voltage = start->voltage;
     for (int time = first; time <= last; time++) {
@@ -170,6 +173,7 @@ static summary summarise(jump j, int first, int last)
         p2 += square(c->p - start->p);
         dp2 += square(c->p_change);
         dq2 += square(c->q_change);
+        dq += c->q * ((time > last - quarter) - (time < first + quarter));
         if (c->voltage < s.lowest_voltage) s.lowest_voltage = c->voltage;
     }
     const double count = last - first + 1, span_s = (last - first) * j.core->half_cycle_s;
@@ -179,6 +183,7 @@ static summary summarise(jump j, int first, int last)
     s.p = start->p + p / count;
     s.frequency_spread = sqrt(fmax(f2 / count - square(f / count), 0));
     s.p_spread = sqrt(fmax(p2 / count - square(p / count), 0));
+    s.q_drift = dq / quarter;
     s.noise = sqrt(fmax(dp2, dq2) / count);
     s.set_point = s.p + (s.frequency + slope / settings->omega_f_rad_s) / settings->kp_pu;
     return s;
@@ -276,6 +281,8 @@ static double evidence(jump j, int first, int last)
     if (fmin(before.lowest_voltage, after.lowest_voltage) < LEAST_VOLTAGE) return 0;
     if (height <= LEAST_STEP * sqrt(size) || shift == 0) return 0;
     if (late && after.p_spread > AT_REST * noise) return 0;
+    /* A generator trip also draws Q, which then drifts as the other machines' regulators act. */
+    if (late && fabs(after.q_drift) > AT_REST * noise + Q_DRIFT_SHARE * height) return 0;
 
     /* Droop moved the frequency. In an overloaded island it runs on, but P is flat at once. */
     const double droop_share = 1 - (after.set_point - before.set_point) / step;

@@ -168,3 +168,9 @@ def test_an_inverter_that_is_too_small_for_the_dispatch_is_refused(tmp_path):
 def test_other_studies_refuse_a_case(study):
     with pytest.raises(InputError, match="only `naim run`"):
         getattr(naim_cosim, study)("kundur-trip")
+
+
+def test_naim_sync_takes_no_generator_trip_that_draws_q_for_a_fault_and_an_island():
+    (result,) = naim_cosim.run("ieee14-trip", detectors="naim-sync", workers=1).scenarios
+    assert result.example.signals.q_pu[0, -1] - result.example.signals.q_pu[0, 0] > 0.07
+    assert result["naim-sync"].trips.count == 0
